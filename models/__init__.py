@@ -1,0 +1,1 @@
+"""Optimisation models, their solution and their audit. Nothing here knows of workspaces."""

@@ -1,0 +1,1 @@
+"""Constraint families that every study shares."""

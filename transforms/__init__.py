@@ -1,0 +1,1 @@
+"""Frames in, frames out: readers, physics and fitted curves."""

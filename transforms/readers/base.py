@@ -1,0 +1,43 @@
+"""What a reader is given and what it gives back."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+import polars as pl
+
+from tailrace.warehouse.schemas.ledger import REJECTS
+
+BRASILIA = "America/Sao_Paulo"
+
+
+@dataclass(frozen=True)
+class File:
+    """A file's bytes, read once, so that what is hashed is what is parsed."""
+
+    path: str
+    data: bytes = field(repr=False)
+
+    @property
+    def name(self) -> str:
+        return self.path.replace("\\", "/").rsplit("/", 1)[-1]
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user says about files that cannot say it themselves."""
+
+    system: str | None = None
+    timezone: str = BRASILIA
+    decimal: Literal["point", "comma"] | None = None
+    dates: Literal["day-first", "month-first"] | None = None
+
+
+@dataclass(frozen=True)
+class Parsed:
+    """A source's rows by table name: typed, with `file` and `line`, and not yet validated.
+
+    `rejects` holds the rows that could not even be typed.
+    """
+
+    tables: dict[str, pl.DataFrame]
+    rejects: pl.DataFrame = field(default_factory=REJECTS.empty)

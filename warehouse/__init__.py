@@ -1,0 +1,1 @@
+"""Schemas, the Parquet store and the DuckDB catalog over it."""

@@ -1,0 +1,9 @@
+"""Every table that is stored, by name."""
+
+from tailrace.warehouse.schemas.ledger import BATCHES, FIT_TABLES, REJECTS
+from tailrace.warehouse.schemas.results import RESULT_TABLES
+from tailrace.warehouse.schemas.series import SERIES_TABLES
+from tailrace.warehouse.schemas.system import SYSTEM_TABLES
+
+LAKE_TABLES = (BATCHES, REJECTS, *SYSTEM_TABLES, *SERIES_TABLES, *FIT_TABLES)
+TABLES = {table.name: table for table in (*LAKE_TABLES, *RESULT_TABLES)}

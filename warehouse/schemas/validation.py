@@ -1,0 +1,120 @@
+"""Pass a frame through its table's pandera schema, and say which rows fail and why."""
+
+from collections.abc import Iterator
+from functools import cache
+
+import pandera.polars as pa
+import polars as pl
+from pandera.errors import SchemaErrors
+
+from tailrace.warehouse.schemas import TABLES
+from tailrace.warehouse.schemas.ledger import REJECTS
+from tailrace.warehouse.schemas.table import Column, Rule, Table
+
+PROVENANCE = ("file", "line")
+
+
+def validate(table: Table, frame: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Split a reader's rows into the good ones and a frame of `rejects`.
+
+    `frame` holds typed columns of the table, with `file` and `line`; the good rows keep those two.
+    Rows that repeat each other count once. Rows that share a key and disagree are all rejected.
+    """
+    frame = table.conform(frame, keep=PROVENANCE)
+    faults = _faults(table, frame)
+    if faults.height:
+        frame = frame.filter(~pl.int_range(pl.len()).is_in(faults["row"].implode()))
+    frame, clashes = _without_duplicates(table, frame)
+    return frame, pl.concat([REJECTS.conform(faults), clashes])
+
+
+def require(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
+    """A frame that we made ourselves, in its table's form. A failure here is a bug."""
+    checked: pl.DataFrame = _schema(table.name).validate(table.conform(frame))
+    return checked
+
+
+def describe(rejects: pl.DataFrame) -> str:
+    """The first reject as one line, with a count of the rest."""
+    first = rejects.sort("file", "line", maintain_order=True).row(0, named=True)
+    where = first["file"] + (f", line {first['line']}" if first["line"] is not None else "")
+    subject = f"{first['field']} " if first["field"] else ""
+    value = f"{first['value']!r} " if first["value"] is not None else ""
+    more = f" (and {rejects.height - 1:,} more)" if rejects.height > 1 else ""
+    return f"{where}: {subject}{value}{first['reason']}{more}"
+
+
+def _column_rules(column: Column) -> Iterator[Rule]:
+    name, values = column.name, pl.col(column.name)
+    if not column.optional:
+        yield Rule(name, values.is_not_null(), "is empty")
+    if column.dtype.is_float():
+        yield Rule(name, values.is_finite(), "is not a finite number")
+    if column.at_least is not None:
+        yield Rule(name, values >= column.at_least, f"must be at least {column.at_least:g}")
+    if column.above is not None:
+        yield Rule(name, values > column.above, f"must be above {column.above:g}")
+    if column.below is not None:
+        yield Rule(name, values < column.below, f"must be below {column.below:g}")
+    if column.choices:
+        yield Rule(name, values.is_in(column.choices), f"must be one of {', '.join(column.choices)}")
+
+
+def _rules(table: Table) -> list[Rule]:
+    return [*(rule for column in table.columns for rule in _column_rules(column)), *table.rules]
+
+
+@cache
+def _schema(name: str) -> pa.DataFrameSchema:
+    """Types are never coerced, and nulls are left to the rules, which name the row."""
+
+    def check(rule: Rule) -> pa.Check:
+        holds = rule.holds.fill_null(True)
+        return pa.Check(
+            lambda data: data.lazyframe.select(holds), error=f"{rule.field} {rule.reason}"
+        )
+
+    table = TABLES[name]
+    return pa.DataFrameSchema(
+        {c.name: pa.Column(c.dtype, nullable=True, description=c.doc) for c in table.columns},
+        checks=[check(rule) for rule in _rules(table)],
+        name=name,
+    )
+
+
+def _faults(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
+    """The first rule that each failing row breaks."""
+    try:
+        _schema(table.name).validate(frame, lazy=True)
+    except SchemaErrors as failure:
+        numbered = frame.with_row_index("row")
+        rules = _rules(table)
+        broken = [rules[error.check_index] for error in failure.schema_errors]
+        return pl.concat(
+            numbered.filter(~rule.holds).select(
+                "row",
+                *PROVENANCE,
+                field=pl.lit(rule.field),
+                value=pl.col(rule.field).cast(pl.String),
+                reason=pl.lit(rule.reason),
+            )
+            for rule in broken
+        ).unique("row", keep="first", maintain_order=True)
+    return pl.DataFrame()
+
+
+def _without_duplicates(table: Table, frame: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    if not table.key or frame.n_unique(table.key) == frame.height:
+        return frame, REJECTS.empty()
+    frame = frame.unique(table.dtypes.names(), keep="first", maintain_order=True)
+    clashes = pl.len().over(table.key) > 1
+    rejects = frame.with_columns(
+        field=pl.lit(table.key[-1]),
+        value=pl.col(table.key[-1]).cast(pl.String),
+        reason=pl.format(
+            "is given more than once with different values, on lines {} and {}",
+            pl.col("line").min().over(table.key),
+            pl.col("line").max().over(table.key),
+        ),
+    ).filter(clashes)
+    return frame.filter(~clashes), REJECTS.conform(rejects)
