@@ -60,7 +60,8 @@ class Table:
 
         if frame.width == 0:
             return self.empty()
-        return frame.with_columns(map(values, self.columns)).select(*self.dtypes, *keep)
+        names = dict.fromkeys((*self.dtypes, *keep))
+        return frame.with_columns(map(values, self.columns)).select(*names)
 
     def from_rows(self, rows: list[dict[str, Any]]) -> pl.DataFrame:
         return self.conform(pl.DataFrame(rows, schema=self.dtypes))

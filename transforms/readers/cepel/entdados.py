@@ -1,0 +1,104 @@
+"""The hydro side of `entdados.dat`: plants, initial volumes, travel times and maintenance."""
+
+from collections import Counter, defaultdict
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+
+from tailrace.errors import InputError
+from tailrace.transforms.readers.base import File
+from tailrace.transforms.readers.cepel.cadastre import Entry, next_in
+from tailrace.transforms.readers.cepel.overrides import override
+from tailrace.transforms.readers.cepel.records import Calendar, Record, Row, Span, records
+
+LONGEST_HORIZON_HOURS = 24 * 28
+
+
+@dataclass(frozen=True)
+class General:
+    calendar: Calendar
+    entries: list[Entry]
+    plants: list[Row]
+    maintenance: list[Row]
+    ignored: Counter[str]
+
+
+def read_entdados(file: File, cadastre: dict[int, Entry], start: datetime) -> General:
+    """Applies the deck's overrides to `cadastre`."""
+    by_kind: defaultdict[str, list[Record]] = defaultdict(list)
+    for record in records(file):
+        by_kind[record.content.split()[0].upper()].append(record)
+    for kind, what in (("TM", "periods"), ("UH", "hydro plants")):
+        if kind not in by_kind:
+            raise InputError(f"{file.path}: there are no {kind} records, so no {what}")
+
+    calendar = Calendar(Span(start, start + _duration(by_kind.pop("TM"))))
+    ignored: Counter[str] = Counter()
+    for record in by_kind.pop("AC", []):
+        entry = cadastre.get(record.integer(5, 7, "plant"))
+        if entry is None or not override(entry, record):
+            ignored[f"AC {record.text(10, 15)}"] += 1
+
+    listed = _listed(by_kind.pop("UH"), cadastre)
+    plants = {code: _plant(cadastre, code, listed) for code in listed}
+    for record in by_kind.pop("TVIAG", []):
+        plant = plants.get(record.integer(7, 9, "plant"))
+        to_plant = record.text(15, 15).upper() == "H"
+        if plant and to_plant and plant["downstream"] == str(record.integer(11, 13, "next plant")):
+            plant["travel_hours"] = record.number(20, 22, "travel time")
+        else:
+            ignored["TVIAG to a river section or off the cascade"] += 1
+
+    entries = [cadastre[code] for code in listed]
+    units = {(row["plant"], row["unit"]) for entry in entries for row in entry.unit_rows()}
+    maintenance = []
+    for record in by_kind.pop("MH", []):
+        outage = _outage(record, calendar)
+        if (outage["plant"], outage["unit"]) not in units:
+            ignored["MH of a unit that the cadastre lacks"] += 1
+        elif outage["hours"] and not record.optional(31, 31, "availability"):
+            maintenance.append(outage)
+
+    ignored.update({kind: len(rest) for kind, rest in by_kind.items()})
+    return General(calendar, entries, list(plants.values()), maintenance, ignored)
+
+
+def _duration(periods: list[Record]) -> timedelta:
+    hours = sum(record.optional(20, 24, "duration") or 1.0 for record in periods)
+    if not 0 < hours <= LONGEST_HORIZON_HOURS:
+        raise periods[-1].error(f"the periods add up to {hours:g} hours")
+    return timedelta(hours=hours)
+
+
+def _listed(plants: list[Record], cadastre: dict[int, Entry]) -> dict[int, Record]:
+    listed: dict[int, Record] = {}
+    for record in plants:
+        code = record.integer(5, 7, "plant")
+        if code not in cadastre:
+            raise record.error(f"plant {code} is not in the cadastre")
+        if code in listed:
+            raise record.error(f"plant {code} is already on line {listed[code].line}")
+        listed[code] = record
+    return listed
+
+
+def _plant(cadastre: dict[int, Entry], code: int, listed: dict[int, Record]) -> Row:
+    entry, record = cadastre[code], listed[code]
+    percent = record.number(30, 39, "initial volume")
+    if not 0 <= percent <= 100:
+        raise record.error(f"initial volume {percent:g} is not 0 to 100% of the useful volume")
+    volume = entry.volume_min_hm3 + percent / 100 * (entry.volume_max_hm3 - entry.volume_min_hm3)
+    downstream = next_in(cadastre, code, listed)
+    return entry.plant_row() | {
+        **record.origin,
+        "downstream": None if downstream is None else str(downstream),
+        "initial_volume_hm3": min(volume, entry.volume_max_hm3),
+    }
+
+
+def _outage(record: Record, calendar: Calendar) -> Row:
+    return {
+        **record.origin,
+        "plant": str(record.integer(5, 7, "plant")),
+        "unit": f"{record.integer(10, 11, 'set')}-{record.integer(13, 14, 'unit')}",
+        **calendar.span(record, 15).columns,
+    }

@@ -1,0 +1,73 @@
+"""`hidr.dat`: the binary cadastre, 320 or 600 records of 792 or 832 bytes."""
+
+import numpy as np
+from idessem.dessem import Hidr
+
+from tailrace.errors import InputError
+from tailrace.transforms.readers.base import File
+from tailrace.transforms.readers.cepel.cadastre import Entry, UnitSet
+from tailrace.transforms.readers.cepel.records import Row
+
+SIZES = {count * width for count in (320, 600) for width in (792, 832)}
+
+
+def read_hidr(file: File) -> dict[int, Entry]:
+    """The named records, by plant code."""
+    if len(file.data) not in SIZES:
+        raise InputError(
+            f"{file.path}: {len(file.data):,} bytes are not 320 or 600 records of 792 or 832 "
+            "bytes; the file is cut short or is not a cadastre"
+        )
+    try:
+        rows = Hidr.read(file.data).cadastro.to_dict("index")
+        return {
+            int(code): _entry(int(code), row, {"file": file.path, "line": int(code)})
+            for code, row in rows.items()
+            if row["nome_usina"].strip("\0 ")
+        }
+    except (ValueError, TypeError, AttributeError) as error:
+        raise InputError(f"{file.path}: the cadastre's records are damaged") from error
+
+
+def _entry(code: int, row: Row, origin: Row) -> Entry:
+    def typed(column: str) -> float:
+        """The decimal that was typed in, such as 0.815, and not its nearest single-precision."""
+        return float(str(np.float32(row[column])))
+
+    def polynomial(suffix: str) -> list[float]:
+        return [float(row[f"a{degree}_{suffix}"]) for degree in range(5)]
+
+    return Entry(
+        code=code,
+        name=row["nome_usina"].strip("\0 "),
+        origin=origin,
+        downstream=int(row["codigo_usina_jusante"]),
+        volume_min_hm3=typed("volume_minimo"),
+        volume_max_hm3=typed("volume_maximo"),
+        forebay=polynomial("volume_cota"),
+        productivity=typed("produtibilidade_especifica"),
+        loss=typed("perdas"),
+        loss_type=int(row["tipo_perda"]),
+        mean_tailrace_m=typed("canal_fuga_medio"),
+        spill_raises_tailrace=bool(row["influencia_vertimento_canal_fuga"]),
+        turbine_type=int(row["tipo_turbina"]),
+        set_count=int(row["numero_conjuntos_maquinas"]),
+        sets=[
+            UnitSet(
+                units=_unit_count(int(row[f"maquinas_conjunto_{n}"])),
+                power_mw=typed(f"potencia_nominal_conjunto_{n}"),
+                flow_m3s=float(row[f"vazao_nominal_conjunto_{n}"]),
+                head_m=typed(f"queda_nominal_conjunto_{n}"),
+            )
+            for n in range(1, 6)
+        ],
+        family_count=int(row["numero_polinomios_jusante"]),
+        family_levels_m=[typed(f"referencia_jusante_{n}") for n in range(1, 7)],
+        families=[polynomial(f"jusante_{n}") for n in range(1, 7)],
+    )
+
+
+def _unit_count(units: int) -> int:
+    if not 0 <= units < 1000:
+        raise ValueError(f"{units} units in a set")
+    return units
