@@ -9,6 +9,9 @@ from tailrace.warehouse.schemas.ledger import REJECTS
 
 BRASILIA = "America/Sao_Paulo"
 
+DecimalMark = Literal["point", "comma"]
+DateOrder = Literal["day-first", "month-first"]
+
 
 @dataclass(frozen=True)
 class File:
@@ -28,8 +31,8 @@ class Options:
 
     system: str | None = None
     timezone: str = BRASILIA
-    decimal: Literal["point", "comma"] | None = None
-    dates: Literal["day-first", "month-first"] | None = None
+    decimal: DecimalMark | None = None
+    dates: DateOrder | None = None
 
 
 @dataclass(frozen=True)
@@ -41,3 +44,20 @@ class Parsed:
 
     tables: dict[str, pl.DataFrame]
     rejects: pl.DataFrame = field(default_factory=REJECTS.empty)
+
+
+@dataclass(frozen=True)
+class Checked:
+    """A source's validated rows by table name, still with `file` and `line`, and its rejects."""
+
+    tables: dict[str, pl.DataFrame]
+    rejects: pl.DataFrame
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """What is not read: `refused` if the user should mind, else harmlessly passed over."""
+
+    path: str
+    reason: str
+    refused: bool

@@ -28,6 +28,15 @@ def decode(file: File) -> str:
     return _tidy(text)
 
 
+def utf8(file: File) -> bytes:
+    """The text as polars reads it. Plain ASCII, the usual case of a large file, is not copied."""
+    head = file.data[:SAMPLE_BYTES].removesuffix(b"\r")
+    plain = b"\0" not in head and head.count(b"\r") == head.count(b"\r\n")
+    if plain and file.data.isascii() and not file.data.endswith(END_OF_FILE.encode()):
+        return file.data
+    return decode(file).encode()
+
+
 def preview(file: File, size: int) -> str:
     """The text of the first `size` bytes, which may end in the middle of a character."""
     head = file.data[:size]

@@ -20,7 +20,13 @@ INFLOWS = Table(
 RELEASES = Table(
     "releases",
     "Known outflows: the water in transit at a study's start, and that of plants left out",
-    (SYSTEM, PLANT, START, HOURS, number("flow_m3s", "Mean turbined plus spilled flow", at_least=0)),
+    (
+        SYSTEM,
+        PLANT,
+        START,
+        HOURS,
+        number("flow_m3s", "Mean turbined plus spilled flow", at_least=0),
+    ),
     key=("system", "plant", "start"),
 )
 

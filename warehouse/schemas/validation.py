@@ -57,7 +57,9 @@ def _column_rules(column: Column) -> Iterator[Rule]:
     if column.below is not None:
         yield Rule(name, values < column.below, f"must be below {column.below:g}")
     if column.choices:
-        yield Rule(name, values.is_in(column.choices), f"must be one of {', '.join(column.choices)}")
+        yield Rule(
+            name, values.is_in(column.choices), f"must be one of {', '.join(column.choices)}"
+        )
 
 
 def _rules(table: Table) -> list[Rule]:

@@ -1,4 +1,4 @@
-"""A plant as the CEPEL cadastre holds it, open to a deck's overrides, and its rows in our tables."""
+"""A plant of the CEPEL cadastre, open to a deck's overrides, and its rows in our tables."""
 
 from collections.abc import Container
 from dataclasses import dataclass
@@ -106,5 +106,9 @@ def _crest(terms: list[float], nominal_flow: float) -> float | None:
     if not np.isfinite(terms).all():
         return None
     slope = Polynomial(terms).trim().deriv()
-    turns = [root.real for root in slope.roots() if not root.imag and root.real > nominal_flow]
+    turns = [
+        root.real
+        for root in map(complex, slope.roots())
+        if not root.imag and root.real > nominal_flow
+    ]
     return min((float(flow) for flow in turns if slope.deriv()(flow) < 0), default=None)

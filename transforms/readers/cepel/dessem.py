@@ -1,7 +1,7 @@
 """The hydro side of a DESSEM deck, as a system with its inflows and earlier releases."""
 
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import PurePath
 
 import polars as pl
@@ -15,6 +15,7 @@ from tailrace.transforms.readers.cepel.hidr import read_hidr
 from tailrace.transforms.readers.cepel.operuh import read_operuh
 from tailrace.transforms.readers.cepel.polinjus import read_polinjus
 from tailrace.transforms.readers.cepel.records import Row, records
+from tailrace.transforms.readers.links import refuse_loops
 from tailrace.warehouse.schemas import TABLES
 
 INDEX = "dessem.arq"
@@ -28,11 +29,15 @@ MNEMONICS = {
     "polinjus": None,
 }
 REQUIRED = ("entdados", "hidr", "dadvaz")
-OUTPUT_PREFIXES = ("pdo_", "avl_", "log_")
+OUTPUT_PREFIXES = ("pdo_", "avl_", "log_", "dec_", "eco_", "des_log")
 
 
-def is_deck(names: Iterable[str]) -> bool:
-    return any(name.lower() == INDEX or _stem(name) == "entdados" for name in names)
+def is_deck(files: Sequence[File]) -> bool:
+    return any(file.name.lower() == INDEX or _stem(file.name) == "entdados" for file in files)
+
+
+def is_output(file: File) -> bool:
+    return file.name.lower().startswith(OUTPUT_PREFIXES)
 
 
 def read_deck(files: Sequence[File], system: str) -> Parsed:
@@ -40,6 +45,7 @@ def read_deck(files: Sequence[File], system: str) -> Parsed:
     start = read_start(deck["dadvaz"])
     general = read_entdados(deck["entdados"], read_hidr(deck["hidr"]), start)
     entries = {entry.code: entry for entry in general.entries}
+    refuse_loops({row["plant"]: row for row in general.plants})
     downstream = {row["plant"]: row["downstream"] for row in general.plants}
     inflows, regulated = read_inflows(deck["dadvaz"], general.calendar, downstream)
 
@@ -50,6 +56,11 @@ def read_deck(files: Sequence[File], system: str) -> Parsed:
         rows["tailrace_curves"] = [row for row in curves if row["plant"] in downstream]
     if "deflant" in deck:
         rows["releases"], ignored["deflant"] = read_deflant(deck["deflant"], start, downstream)
+        # A deck lists all the water in transit, so a plant that it leaves out has none.
+        listed = {row["plant"] for row in rows["releases"]}
+        for row in general.plants:
+            if row.get("travel_hours") and row["plant"] not in listed:
+                row["initial_outflow_m3s"] = 0.0
     if "operuh" in deck:
         rows["limits"], ignored["operuh"] = read_operuh(deck["operuh"], general.calendar, entries)
 
@@ -93,11 +104,7 @@ def _ignored(
     files: Sequence[File], deck: dict[str, File], counts: dict[str, Counter[str]]
 ) -> list[Row]:
     read = {file.path for file in deck.values()}
-    unread = [
-        file
-        for file in files
-        if file.path not in read and not file.name.lower().startswith((INDEX, *OUTPUT_PREFIXES))
-    ]
+    unread = [file for file in files if file.path not in read and file.name.lower() != INDEX]
     return [
         *(
             {"file": deck[stem].name, "record": record, "count": count}

@@ -1,7 +1,7 @@
 """`hidr.dat`: the binary cadastre, 320 or 600 records of 792 or 832 bytes."""
 
 import numpy as np
-from idessem.dessem import Hidr
+from idessem.dessem.hidr import Hidr
 
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File

@@ -1,0 +1,39 @@
+"""Short ways to put a file through the readers."""
+
+from datetime import UTC, datetime
+
+import polars as pl
+
+from tailrace.transforms.readers.sources import Options, Source, discover
+
+
+def utc(text):
+    return datetime.fromisoformat(text).replace(tzinfo=UTC)
+
+
+def source(path, **options):
+    found = list(discover(path, Options(**options)))
+    assert [s for s in found if not isinstance(s, Source) and s.refused] == []
+    (only,) = [s for s in found if isinstance(s, Source)]
+    return only
+
+
+def read(path, **options):
+    return source(path, **options).read()
+
+
+def write(folder, text, name="table.csv", encoding="utf-8"):
+    folder.mkdir(parents=True, exist_ok=True)
+    (folder / name).write_bytes(text.encode(encoding))
+    return folder / name
+
+
+def row(frame, **key):
+    return frame.row(
+        by_predicate=pl.all_horizontal(pl.col(k) == v for k, v in key.items()), named=True
+    )
+
+
+def values(frame):
+    """The rows in order of their values, wherever they came from."""
+    return frame.drop("file", "line").sort(pl.all()).rows()

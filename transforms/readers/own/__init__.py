@@ -1,0 +1,1 @@
+"""Our own tables, for someone who has no deck."""

@@ -1,0 +1,112 @@
+"""The columns that each of our own tables may have, and which table a header belongs to."""
+
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import cached_property
+
+from tailrace.errors import suggest
+from tailrace.transforms.readers.own.portuguese import SYNONYMS
+from tailrace.transforms.readers.tabular.header import Header, fold
+from tailrace.warehouse.schemas import series, system
+from tailrace.warehouse.schemas.table import Table
+
+# Columns for the user's own remarks, which are not stored.
+NOTES = (
+    "note",
+    "notes",
+    "comment",
+    "comments",
+    "nota",
+    "notas",
+    "obs",
+    "observacao",
+    "observacoes",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """A table as a user writes it.
+
+    `extra` columns are not stored as such, `implied` ones need not be given, and `aliases` are
+    other names for a column. `marks` are the columns that tell it from the other tables.
+    """
+
+    table: Table
+    marks: tuple[str, ...]
+    extra: tuple[str, ...] = ()
+    implied: tuple[str, ...] = ()
+    aliases: tuple[tuple[str, str], ...] = ()
+
+    @cached_property
+    def spellings(self) -> dict[str, str]:
+        """The column that each accepted name stands for."""
+        stored = [name for name in self.table.dtypes if name not in ("system", "revision")]
+        interval = ["end", "date", "hour"] if "start" in stored else []
+        english = {name: name for name in (*stored, *interval, *self.extra)} | dict(self.aliases)
+        return english | {
+            word: column for name, column in english.items() for word in SYNONYMS.get(name, ())
+        }
+
+    @cached_property
+    def _by_key(self) -> dict[str, str]:
+        return {fold(word): column for word, column in self.spellings.items()}
+
+    def likeness(self, header: Header) -> float:
+        """Above zero if the header is this table's, even with a name or two misspelt."""
+        keys = [key for key in header.keys if key and key not in NOTES]
+        known = [self._by_key[key] for key in keys if key in self._by_key]
+        if not known or len(keys) > 2 * len(self.spellings):
+            return 0
+        near = [
+            self._by_key[match]
+            for key in keys
+            if key not in self._by_key
+            for match in get_close_matches(key, self._by_key, n=1, cutoff=0.8)
+        ]
+        if not {*known, *near} & {*self.marks} or len(known + near) < max(2, len(keys) / 2):
+            return 0
+        return len(known) + len(near) / 2
+
+    def columns(self, header: Header) -> dict[str, str]:
+        """The header's name for each column that it gives."""
+        given: dict[str, str] = {}
+        for name, key in zip(header.names, header.keys, strict=True):
+            if not name or key in NOTES:
+                continue
+            if key not in self._by_key:
+                hint = suggest(name, self.spellings)
+                raise header.error(f"'{name}' is not a column of {self.table.name}.{hint}")
+            if (column := self._by_key[key]) in given:
+                raise header.error(f"'{given[column]}' and '{name}' are the same column")
+            given[column] = name
+        supplied = {*given, *self.implied, "system", "hours", *(["start"] * ("date" in given))}
+        for field in self.table.columns:
+            if field.required and field.name not in supplied:
+                name = next((a for a, column in self.aliases if column == field.name), field.name)
+                raise header.error(f"{self.table.name} needs a column '{name}'")
+        return given
+
+
+PLANTS = Layout(
+    system.PLANTS,
+    marks=("volume_max_hm3", "volume_min_hm3", "downstream", "forebay_a0", "head_m"),
+    extra=("head_m", "productivity_mw_per_m3s"),
+    implied=("name", "forebay_a0", "productivity_mw_per_m3s_m"),
+)
+LAYOUTS = (
+    PLANTS,
+    Layout(system.UNITS, marks=("power_max_mw", "power_min_mw"), extra=("count",)),
+    Layout(system.TAILRACE_CURVES, marks=("a0", "a1", "downstream_level_m")),
+    Layout(system.LIMITS, marks=("quantity", "lower", "upper")),
+    Layout(series.INFLOWS, ("flow_m3s",), implied=("source",), aliases=(("plant", "site"),)),
+    Layout(series.RELEASES, ("flow_m3s",), aliases=(("outflow_m3s", "flow_m3s"),)),
+    Layout(system.MAINTENANCE, marks=("unit",)),
+    Layout(series.PRICES, marks=("price",), implied=("currency",)),
+)
+
+
+def layout_of(header: Header) -> Layout | None:
+    """The likeliest layout; of equals, the first."""
+    best = max(LAYOUTS, key=lambda layout: layout.likeness(header))
+    return best if best.likeness(header) else None

@@ -1,0 +1,1 @@
+"""Series as their publishers give them: one module for each publisher."""

@@ -1,0 +1,1 @@
+"""One layer under every tabular reader: headers, cells, numbers and times as people save them."""

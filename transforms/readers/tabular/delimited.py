@@ -1,0 +1,103 @@
+"""Delimited text: the rows that may be its header, and the cells below with their true lines."""
+
+import csv
+import io
+import re
+from collections.abc import Iterator
+from functools import partial
+from pathlib import PurePath
+
+import polars as pl
+
+from tailrace.errors import InputError
+from tailrace.transforms.readers.base import File
+from tailrace.transforms.readers.encoding import preview, utf8
+from tailrace.transforms.readers.tabular.header import TOP_ROWS, Header, tidy_names
+
+DELIMITERS = ";,\t|"
+TOP_BYTES = 65_536
+# Excel quotes a comment that holds the delimiter. Its own #N/A and #REF! are cells, not comments.
+COMMENT = r' *"?#(?!N/[AD]\b|[A-Z/0]+[!?])'
+# Columns read beyond the header's, to notice a row that overflows it.
+SPARE_COLUMNS = 2
+
+
+def text_headers(file: File) -> Iterator[Header]:
+    """Each of the top lines, split at the delimiter that gives it the most cells."""
+    text = preview(file, TOP_BYTES)
+    if "\0" in text[:1024]:
+        return
+    lines = text.split("\n", TOP_ROWS)[:TOP_ROWS]
+    for index, line in enumerate(lines):
+        if not line.strip() or re.match(COMMENT, line):
+            continue
+        present = [mark for mark in DELIMITERS if mark in line]
+        # A header of one word leaves the choice to the row below it.
+        sample = line if present else "".join(lines[index + 1 : index + 2])
+        delimiter = max(present or DELIMITERS, key=lambda mark: len(_split(sample, mark)))
+        yield Header(
+            file=file.path,
+            title=PurePath(file.name).stem,
+            line=index + 1,
+            names=tidy_names(_split(line, delimiter)),
+            body=partial(_body, file, delimiter, index + 1),
+            above="\n".join(lines[:index]),
+            decimal="point" if delimiter == "," else None,
+        )
+
+
+def _split(line: str, delimiter: str) -> list[str]:
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:
+        return line.split(delimiter)
+
+
+def _body(file: File, delimiter: str, header_line: int, width: int) -> pl.DataFrame:
+    data = utf8(file)
+    if b"#" in data:
+        data = re.sub(rb"(?m)^" + COMMENT.encode() + rb".*", b"", data)
+    _refuse_if_cut(file, data, delimiter, header_line)
+    read = partial(
+        pl.read_csv,
+        has_header=False,
+        separator=delimiter,
+        skip_lines=header_line,
+        schema={str(position): pl.String for position in range(width + SPARE_COLUMNS)},
+        truncate_ragged_lines=True,
+        missing_columns="insert",
+        extra_columns="ignore",
+        raise_if_empty=False,
+    )
+    try:
+        cells = read(data)
+    except pl.exceptions.PolarsError:
+        cells = read(_requoted(data, delimiter))
+    line = pl.int_range(pl.len(), dtype=pl.Int64) + header_line + 1
+    if b'"' in data and data.count(b"\n") > header_line + cells.height:
+        breaks = pl.sum_horizontal(pl.all().str.count_matches("\n", literal=True)).cast(pl.Int64)
+        line += breaks.cum_sum() - breaks
+    return cells.select(line.alias("line"), pl.all())
+
+
+def _refuse_if_cut(file: File, data: bytes, delimiter: str, header_line: int) -> None:
+    """A last line with no line end, and with fewer cells than the two before it, was cut off."""
+    *before, last = data[-TOP_BYTES:].decode(errors="replace").split("\n")
+    if not last.strip(" \t\r*") or not before:
+        return
+    full = min(len(_split(line.rstrip("\r"), delimiter)) for line in before[-2:])
+    looks_like_data = len(_split(last, delimiter)) > 1 or last.lstrip('"')[:1].isdigit()
+    open_quote = last.count('"') % 2 and not before[-1].count('"') % 2
+    if open_quote or (looks_like_data and len(_split(last, delimiter)) < full):
+        line = data.count(b"\n") + 1
+        if line > header_line:
+            raise InputError(f"{file.path}, line {line}: the file is cut short in this line")
+
+
+def _requoted(data: bytes, delimiter: str) -> bytes:
+    """Each line on its own, so that a stray quote spoils one row and not the rest."""
+    out = io.StringIO()
+    lines = data.decode().replace("\r", "").removesuffix("\n").split("\n")
+    writer = csv.writer(out, delimiter=delimiter, lineterminator="\n")
+    writer.writerows(_split(line, delimiter) for line in lines)
+    return out.getvalue().encode()
