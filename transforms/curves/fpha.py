@@ -1,27 +1,102 @@
 """Production curves: planes whose least value approximates a plant's power."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
+from tailrace.transforms.curves.envelope import Cloud, fit_envelope
+from tailrace.transforms.curves.grid import fitting_grid, ranges, varying
 from tailrace.transforms.curves.physics import Plant, Point
+from tailrace.transforms.curves.tailrace import Floats
+from tailrace.transforms.curves.window import Window, reachable_window
+
+__all__ = ["MAX_PLANES", "TOLERANCE_PCT", "Window", "curve_mw", "fit_planes", "reachable_window"]
+
+MAX_PLANES = 10
+TOLERANCE_PCT = 0.02
+SLOPES = {
+    "volume_hm3": "mw_per_hm3",
+    "turbined_m3s": "mw_per_turbined_m3s",
+    "spilled_m3s": "mw_per_spilled_m3s",
+    "downstream_level_m": "mw_per_downstream_m",
+    "lateral_m3s": "mw_per_lateral_m3s",
+}
+COLUMNS = pl.Schema(dict.fromkeys(("constant_mw", *SLOPES.values()), pl.Float64()))
+SECANT_POINTS = 10
 
 
-@dataclass(frozen=True)
-class Window:
-    """The ranges that a curve must cover. Either may be a single value."""
+def fit_planes(
+    plant: Plant,
+    window: Window,
+    units_on: int | None = None,
+    max_planes: int = MAX_PLANES,
+    tolerance_pct: float = TOLERANCE_PCT,
+) -> pl.DataFrame:
+    """The FPHA of the whole plant, or of `units_on` units, with the columns of `fpha_planes`.
 
-    volume_hm3: tuple[float, float]
-    downstream_level_m: tuple[float, float] = (np.nan, np.nan)
+        power ≤ constant + Σ slope · (volume, turbined, spilled, downstream level, lateral flow)
+
+    A grid of exact power, its concave hull, merging of near-equal planes, a least-squares
+    correction and a secant for spill (Viviescas 2019, 3.2.2; Diniz, Silva and Saboia 2022, 5.3).
+    No plane is negative inside the window, and a curve that starts at no flow gives no power there.
+    """
+    if not plant.units or units_on == 0:
+        return pl.DataFrame(schema=COLUMNS)
+    grid = fitting_grid(plant, window, units_on)
+    peak_mw = grid["power_mw"].to_numpy().max()
+    if peak_mw <= 0:
+        return pl.DataFrame({name: [0.0] for name in COLUMNS})
+
+    flows = grid["turbined_m3s"].to_numpy()
+    ends = {axis: ranges(plant, window)[axis] for axis in varying(plant, window)}
+    least, most = flows.min(), flows.max()
+    # Units held at one flow still need an axis of flow for the hull to stand on.
+    ends["turbined_m3s"] = (least, most) if most - least > 1e-9 * most else (0.0, most)
+    origin, far = np.array(list(ends.values())).T
+    cloud = Cloud(
+        design=np.column_stack(
+            [np.ones(grid.height), (grid.select(*ends).to_numpy() - origin) / (far - origin)]
+        ),
+        power=grid["power_mw"].to_numpy() / peak_mw,
+        weight=grid["weight"].to_numpy(),
+        anchored=bool(origin[-1] == 0),
+    )
+    planes = peak_mw * fit_envelope(cloud, grid["hull"].to_numpy(), max_planes, tolerance_pct / 100)
+
+    slopes = planes[:, 1:] / (far - origin)
+    spill_max_m3s = window.spill_max_m3s or most
+    secants = _spill_secants(plant, _centres(grid, cloud, planes, units_on), spill_max_m3s)
+    columns = {
+        **dict.fromkeys(COLUMNS, np.zeros(len(planes))),
+        **{SLOPES[axis]: slope for axis, slope in zip(ends, slopes.T, strict=True)},
+        "constant_mw": planes[:, 0] - slopes @ origin,
+        # Any steeper, and a plant that spills with its units at their least would have no
+        # feasible power. A plane's first term is its least value in the window.
+        "mw_per_spilled_m3s": np.clip(secants, -planes[:, 0] / spill_max_m3s, 0),
+    }
+    order = np.argsort(-slopes[:, -1], kind="stable")
+    # Adding zero turns −0.0 into 0.0.
+    return pl.DataFrame({name: values[order] + 0.0 for name, values in columns.items()})
 
 
-def fit_planes(plant: Plant, window: Window) -> pl.DataFrame:
-    """Planes for the whole plant, with the slope columns of `fpha_planes`."""
-    at = Point(np.mean(window.volume_hm3), 0.0, 0.0, np.mean(window.downstream_level_m))
-    flows = np.linspace(0, max(float(plant.max_turbined_m3s(at)), 1), 6)
-    power = plant.power_mw(Point(at.volume_hm3, flows, 0.0, at.downstream_level_m))
-    slopes = np.diff(power) / np.diff(flows)
-    return pl.DataFrame(
-        {"constant_mw": power[:-1] - slopes * flows[:-1], "mw_per_turbined_m3s": slopes}
-    ).with_columns(mw_per_hm3=0.0, mw_per_spilled_m3s=0.0, mw_per_downstream_m=0.0)
+def curve_mw(planes: pl.DataFrame, at: Point) -> Floats:
+    """The least of the planes at each point."""
+    coordinates = np.broadcast_arrays(1.0, *(np.nan_to_num(getattr(at, axis)) for axis in SLOPES))
+    values = np.stack(coordinates, axis=-1) @ planes.select(*COLUMNS).to_numpy().T
+    return np.asarray(values.min(axis=-1))
+
+
+def _centres(grid: pl.DataFrame, cloud: Cloud, planes: Floats, units_on: int | None) -> Point:
+    """The mean of the grid's points on each plane, as a column of points."""
+    own = (cloud.binding(planes) == np.arange(len(planes))[:, None]) + 1e-12
+    shares = own / own.sum(axis=1, keepdims=True)
+    axes = (axis for axis in SLOPES if axis != "spilled_m3s")
+    return Point(**{a: (shares @ grid[a].to_numpy())[:, None] for a in axes}, units_on=units_on)
+
+
+def _spill_secants(plant: Plant, centres: Point, spill_max_m3s: float) -> Floats:
+    """The slope k that minimises Σ (power(s) − power(0) − k·s)² over spills s, at each centre."""
+    spills = np.linspace(0, spill_max_m3s, SECANT_POINTS + 1)
+    power = plant.power_mw(replace(centres, spilled_m3s=spills))
+    return np.asarray((power - power[:, :1]) @ spills / (spills @ spills))

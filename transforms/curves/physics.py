@@ -1,6 +1,9 @@
 """A plant's exact production: the truth that curves are fitted to and schedules are audited on."""
 
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Literal
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
@@ -16,12 +19,27 @@ LEAST_HEAD_M = 0.01
 
 @dataclass(frozen=True)
 class Point:
-    """An operating point, or arrays of them that broadcast together."""
+    """An operating point, or arrays of them that broadcast together.
+
+    `lateral_m3s` is Σ factor · flow over the plant's `laterals`. With `units_on` left at None, the
+    number of units that gives the most power runs.
+    """
 
     volume_hm3: ArrayLike
     turbined_m3s: ArrayLike = 0.0
     spilled_m3s: ArrayLike = 0.0
     downstream_level_m: ArrayLike = np.nan
+    lateral_m3s: ArrayLike = 0.0
+    units_on: ArrayLike | None = None
+
+
+@dataclass(frozen=True)
+class Lateral:
+    """Water that raises a plant's tailrace: another plant's outflow, or a site's inflow."""
+
+    kind: Literal["outflow", "inflow"]
+    source: str
+    factor: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -61,6 +79,7 @@ class Plant:
     inflow_includes_upstream: bool = False
     initial_volume_hm3: float | None = None
     initial_outflow_m3s: float | None = None
+    laterals: tuple[Lateral, ...] = ()
 
     @property
     def label(self) -> str:
@@ -76,7 +95,7 @@ class Plant:
 
     def tailrace_m(self, at: Point) -> Floats:
         flow = np.add(at.turbined_m3s, np.multiply(self.spill_raises_tailrace, at.spilled_m3s))
-        return self.tailrace.level_m(flow, at.downstream_level_m)
+        return self.tailrace.level_m(flow + np.asarray(at.lateral_m3s), at.downstream_level_m)
 
     def net_head_m(self, at: Point) -> Floats:
         gross = self.forebay_m(at.volume_hm3) - self.tailrace_m(at)
@@ -85,7 +104,7 @@ class Plant:
     def power_mw(self, at: Point) -> Floats:
         """ρ · turbined flow · net head. Never clipped: too much water is the audit's to find."""
         turbined = np.asarray(at.turbined_m3s, float)
-        return self.productivity_mw_per_m3s_m * turbined * self.net_head_m(at)
+        return np.asarray(self.productivity_mw_per_m3s_m * turbined * self.net_head_m(at))
 
     def flow_for_power_m3s(self, power_mw: float, head_m: ArrayLike) -> Floats:
         return power_mw / (self.productivity_mw_per_m3s_m * np.maximum(head_m, LEAST_HEAD_M))
@@ -106,12 +125,30 @@ class Plant:
 
     def max_turbined_m3s(self, at: Point, units: tuple[Unit, ...] | None = None) -> Floats:
         """The flow of `units`, all by default, at full gate, with the tailrace that it raises."""
-        flow = np.zeros(np.broadcast(at.volume_hm3, at.spilled_m3s, at.downstream_level_m).shape)
-        running = self.units if units is None else units
+        return self._settled_m3s(at, self.units if units is None else units, self.unit_max_flow_m3s)
+
+    def flow_range_m3s(self, at: Point) -> tuple[Floats, Floats]:
+        """The least and greatest flow of `at.units_on` units, a single number, or of the plant."""
+        if at.units_on is None:
+            most = self.max_turbined_m3s(at)
+            return np.zeros_like(most), most
+        count = int(np.asarray(at.units_on))
+        largest = sorted(self.units, key=lambda unit: -unit.power_max_mw)[:count]
+        smallest = sorted(self.units, key=lambda unit: (unit.power_min_mw, unit.flow_min_m3s))
+        most = self.max_turbined_m3s(at, tuple(largest))
+        least = self._settled_m3s(at, tuple(smallest[:count]), self.unit_min_flow_m3s)
+        return np.minimum(least, most), most
+
+    def _settled_m3s(
+        self, at: Point, units: tuple[Unit, ...], limit: Callable[[Unit, Floats], Floats]
+    ) -> Floats:
+        """The flow at which every unit is at its `limit` under the head that this flow leaves."""
+        alike = Counter(replace(unit, unit="") for unit in units)
+        flow = np.zeros(())
         for _ in range(50):
-            head = self.net_head_m(Point(at.volume_hm3, flow, at.spilled_m3s, at.downstream_level_m))
+            head = self.net_head_m(replace(at, turbined_m3s=flow))
             previous = flow
-            flow = sum((self.unit_max_flow_m3s(unit, head) for unit in running), 0 * previous)
-            if np.allclose(flow, previous, rtol=1e-9):
+            flow = sum((count * limit(unit, head) for unit, count in alike.items()), 0 * head)
+            if (np.abs(flow - previous) <= 1e-9 * flow).all():
                 break
         return flow

@@ -69,13 +69,18 @@ class Tailrace:
         return [family.downstream_level_m for family in self.families]
 
     def level_m(self, flow_m3s: ArrayLike, downstream_level_m: ArrayLike) -> Floats:
-        """Linear between the two nearest families; outside them, the nearest one holds."""
+        """Linear between the two nearest families; outside them, the nearest one holds.
+
+        A downstream level that is not known (NaN) is taken as halfway from the first to the last.
+        """
         if not self.drowned:
             return self.families[0].level_m(flow_m3s)
+        levels = self.reference_levels_m
         downstream = np.asarray(downstream_level_m, float)
+        downstream = np.where(np.isnan(downstream), (levels[0] + levels[-1]) / 2, downstream)
         return np.asarray(
             sum(
-                np.interp(downstream, self.reference_levels_m, weights) * family.level_m(flow_m3s)
+                np.interp(downstream, levels, weights) * family.level_m(flow_m3s)
                 for family, weights in zip(self.families, np.eye(len(self.families)), strict=True)
             )
         )

@@ -29,11 +29,13 @@ REJECTS = Table(
     ),
 )
 
-UNITS_ON = count("units_on", "The number of units that the curve is for")
+UNITS_ON = count(
+    "units_on", "The number of units that the curve is for; null for the whole plant", optional=True
+)
 
 FPHA_PLANES = Table(
     "fpha_planes",
-    "Production curves over the whole reservoir: power is at most the least of a plant's planes",
+    "Production curves: within its window, power is at most the least of a curve's planes",
     (
         SYSTEM,
         PLANT,
@@ -44,6 +46,7 @@ FPHA_PLANES = Table(
         number("mw_per_turbined_m3s", "Its slope in turbined flow"),
         number("mw_per_spilled_m3s", "Its slope in spill"),
         number("mw_per_downstream_m", "Its slope in the next reservoir's level"),
+        number("mw_per_lateral_m3s", "Its slope in the weighted sum of lateral_flows"),
     ),
     key=("system", "plant", "units_on", "plane"),
 )
@@ -58,6 +61,14 @@ FPHA_QUALITY = Table(
         count("planes", "Planes in the curve"),
         number("mean_error_pct", "Σ|curve − exact| / Σ exact", at_least=0),
         number("max_error_pct", "The largest |curve − exact|, over the greatest power", at_least=0),
+        number("spill_error_pct", "The mean error with spill up to spill_max_m3s", at_least=0),
+        number("volume_min_hm3", "The least volume of the curve's window"),
+        number("volume_max_hm3", "Its greatest volume"),
+        number("downstream_min_m", "Its lowest downstream level, if drowned", optional=True),
+        number("downstream_max_m", "Its highest downstream level, if drowned", optional=True),
+        number("lateral_min_m3s", "Its least lateral flow"),
+        number("lateral_max_m3s", "Its greatest lateral flow"),
+        number("spill_max_m3s", "Its greatest spill"),
     ),
     key=("system", "plant", "units_on"),
 )

@@ -1,0 +1,109 @@
+"""Every curve of a system, and how true each is: the tables that `tailrace fit` stores."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from tailrace.errors import InputError
+from tailrace.transforms.curves.fpha import MAX_PLANES, TOLERANCE_PCT, curve_mw, fit_planes
+from tailrace.transforms.curves.grid import check_points, point_of
+from tailrace.transforms.curves.physics import Plant
+from tailrace.transforms.curves.plants import plants_of
+from tailrace.transforms.curves.window import Range, Window, system_windows
+from tailrace.warehouse.schemas.ledger import FIT_TABLES, FPHA_PLANES
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """A curve gets planes until its mean error is `tolerance_pct` or it has `max_planes`.
+
+    The window is what `window_hours` can reach from the initial volume. It is the whole reservoir
+    if that is None, and for a plant with no initial volume.
+    """
+
+    max_planes: int = MAX_PLANES
+    tolerance_pct: float = TOLERANCE_PCT
+    window_hours: float | None = 24.0
+    per_unit_count: bool = True
+
+    def __post_init__(self) -> None:
+        if self.max_planes < 1:
+            raise InputError(f"a curve needs at least 1 plane, not {self.max_planes}")
+        if not 0 <= self.tolerance_pct < 100:
+            raise InputError(f"the tolerance must be from 0 to 100%, not {self.tolerance_pct:g}")
+        if self.window_hours is not None and not 0 < self.window_hours < np.inf:
+            raise InputError(f"the window must be above 0 hours, not {self.window_hours:g}")
+
+
+def fit_system(
+    tables: Mapping[str, pl.DataFrame],
+    options: FitOptions = FitOptions(),
+) -> dict[str, pl.DataFrame]:
+    """The frames of `FIT_TABLES`, by name, from one system's tables and series."""
+    plants = plants_of(tables)
+    inflows = _inflow_ranges(tables, options.window_hours)
+    windows = system_windows(plants, inflows, options.window_hours)
+    planes, quality = [], []
+    for name, plant in plants.items():
+        counts = range(1, len(plant.units) + 1) if options.per_unit_count else ()
+        for units_on in (None, *counts) if plant.units else ():
+            curve = fit_planes(
+                plant, windows[name], units_on, options.max_planes, options.tolerance_pct
+            )
+            key = {"plant": name, "units_on": units_on}
+            planes += [key | {"plane": n} | row for n, row in enumerate(curve.to_dicts(), start=1)]
+            quality.append(key | _quality(plant, windows[name], units_on, curve))
+
+    rows = {FPHA_PLANES.name: planes, "fpha_quality": quality}
+    system = pl.lit(tables["plants"]["system"].first(), pl.String)
+    return {t.name: t.from_rows(rows[t.name]).with_columns(system=system) for t in FIT_TABLES}
+
+
+def _quality(
+    plant: Plant, window: Window, units_on: int | None, planes: pl.DataFrame
+) -> dict[str, Any]:
+    points = check_points(plant, window, units_on)
+    at, exact = point_of(points, units_on), points["power_mw"].to_numpy()
+    error = np.abs(curve_mw(planes, at) - exact)
+    spill_max_m3s = window.spill_max_m3s or points["turbined_m3s"].to_numpy().max()
+    spilling = replace(at, spilled_m3s=np.linspace(0, spill_max_m3s, points.height))
+    exact_spilling = np.maximum(plant.power_mw(spilling), 0)
+    error_spilling = np.abs(curve_mw(planes, spilling) - exact_spilling)
+    return {
+        "planes": planes.height,
+        "mean_error_pct": _percent(error.sum(), exact.sum()),
+        "max_error_pct": _percent(error.max(), exact.max()),
+        "spill_error_pct": _percent(error_spilling.sum(), exact_spilling.sum()),
+        "volume_min_hm3": window.volume_hm3[0],
+        "volume_max_hm3": window.volume_hm3[1],
+        **_ends("downstream_{}_m", window.downstream_level_m),
+        **_ends("lateral_{}_m3s", window.lateral_m3s),
+        "spill_max_m3s": spill_max_m3s,
+    }
+
+
+def _percent(part: float, whole: float) -> float:
+    return 100 * part / whole if whole else 0.0
+
+
+def _ends(column: str, ends: Range) -> dict[str, float | None]:
+    low, high = (None if np.isnan(end) else float(end) for end in ends)
+    return {column.format("min"): low, column.format("max"): high}
+
+
+def _inflow_ranges(tables: Mapping[str, pl.DataFrame], hours: float | None) -> dict[str, Range]:
+    """Each site's least and greatest inflow: within the window's hours, if it has any there."""
+    if "inflows" not in tables:
+        return {}
+    inflows = tables["inflows"]
+    start = tables["systems"]["start"].to_list() if "systems" in tables else []
+    if hours and any(start):
+        end = pl.col("start") + pl.duration(seconds=pl.col("hours") * 3600)
+        within = (end > start[0]) & (pl.col("start") < start[0] + timedelta(hours=hours))
+        inflows = inflows.filter(within | ~within.any().over("site"))
+    ends = inflows.group_by("site").agg(low=pl.min("flow_m3s"), high=pl.max("flow_m3s"))
+    return {site: (low, high) for site, low, high in ends.iter_rows()}
