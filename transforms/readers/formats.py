@@ -1,58 +1,73 @@
 """Every format that can be ingested. A new reader is one module and one line here."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from tailrace.transforms.readers.base import File, Parsed
-from tailrace.transforms.readers.cepel import dessem
+from tailrace.transforms.readers.base import Parsed
+from tailrace.transforms.readers.cepel import dessem, newave
+from tailrace.transforms.readers.own import wide
 from tailrace.transforms.readers.own.layouts import layout_of
-from tailrace.transforms.readers.own.long import read_long
-from tailrace.transforms.readers.publishers import ccee
+from tailrace.transforms.readers.own.long import SHARED_SERIES, read_long
+from tailrace.transforms.readers.publishers import ccee, entsoe, ninja, omie, ons, rts
+from tailrace.transforms.readers.publishers import ons_hydrology as hydrology
 from tailrace.transforms.readers.tabular.header import Header
 from tailrace.transforms.readers.tabular.sheet import Sheet
-
-# Series that anyone's system may use. Our other tables belong to the system of their folder.
-SHARED_SERIES = ("prices", "wind", "demand")
 
 
 @dataclass(frozen=True)
 class Tabular:
-    """A format known by its header. `by_name` if the file's name also shapes the rows."""
+    """A format known by its header.
+
+    `label` gives whatever the rows take from the file's name, so that the digest can cover it.
+    `columns` names the columns of a format whose header does not.
+    """
 
     name: str
     read: Callable[[Sheet], Parsed]
-    by_name: bool = False
-    of_system: bool = False
+    label: Callable[[Header], str] = lambda header: ""
+    columns: Callable[[Header], Header] = lambda header: header
     own: bool = False
+    of_system: bool = False
 
 
-@dataclass(frozen=True)
-class Deck:
-    """A format of several files, which describe a whole system."""
+PUBLISHED: dict[Callable[[Header], bool], Tabular] = {
+    ccee.is_pld: Tabular("CCEE hourly PLD", ccee.read_pld),
+    ons.is_cmo: Tabular("ONS CMO", ons.read_cmo),
+    ons.is_load_curve: Tabular("ONS load curve", ons.read_load_curve),
+    ons.is_balance: Tabular("ONS energy balance", ons.read_balance),
+    ons.is_capacity_factor: Tabular("ONS capacity factor", ons.read_capacity_factor),
+    hydrology.is_daily: Tabular("ONS daily hydrology", hydrology.read_daily),
+    hydrology.is_hourly: Tabular("ONS hourly hydrology", hydrology.read_hourly),
+    omie.is_prices: Tabular("OMIE marginalpdbc", omie.read_prices, omie.version, omie.named),
+    entsoe.is_export: Tabular("ENTSO-E day-ahead prices", entsoe.read_export),
+    ninja.is_wind: Tabular("Renewables.ninja wind", ninja.read_wind, ninja.site),
+    rts.is_wind: Tabular("RTS-GMLC wind", rts.read_wind),
+    rts.is_load: Tabular("RTS-GMLC load", rts.read_load),
+}
 
-    name: str
-    recognises: Callable[[Sequence[File]], bool]
-    read: Callable[[Sequence[File], str], Parsed]
+# Formats of several files. Each is offered the files of a folder that are not tables.
+DECKS = (dessem.find_deck, newave.find_deck)
 
 
-PUBLISHED: tuple[tuple[Callable[[Header], bool], Tabular], ...] = (
-    (ccee.is_pld, Tabular("CCEE hourly PLD", ccee.read_pld)),
-)
+def recognise(candidates: Sequence[Header]) -> tuple[Tabular, Header] | None:
+    """The topmost row that is the header of a known format.
 
-DECKS = (Deck("DESSEM deck", dessem.is_deck, dessem.read_deck),)
-
-
-def recognise(candidates: Iterable[Header]) -> tuple[Tabular, Header] | None:
-    """The topmost row that is the header of a known format."""
+    Almost any row that begins with 'date' could head a wide table, so those are tried last.
+    """
     for header in candidates:
-        for recognises, tabular in PUBLISHED:
+        for recognises, tabular in PUBLISHED.items():
             if recognises(header):
-                return tabular, header
+                return tabular, tabular.columns(header)
         if layout := layout_of(header):
-            return _own(layout.table.name, partial(read_long, layout)), header
+            name = layout.table.name
+            return _own(f"{name} table", name, partial(read_long, layout)), header
+    for header in sorted(filter(wide.is_wide, candidates), key=lambda row: -len(row.names)):
+        if shape := wide.wide_of(header):
+            read = partial(wide.read_wide, shape)
+            return _own(f"wide {shape.table} table", shape.table, read), header
     return None
 
 
-def _own(table: str, read: Callable[[Sheet], Parsed]) -> Tabular:
-    return Tabular(f"{table} table", read, of_system=table not in SHARED_SERIES, own=True)
+def _own(name: str, table: str, read: Callable[[Sheet], Parsed]) -> Tabular:
+    return Tabular(name, read, own=True, of_system=table not in SHARED_SERIES)

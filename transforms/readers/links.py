@@ -9,7 +9,7 @@ from tailrace.errors import InputError, suggest
 
 Row = dict[str, Any]
 
-OF_PLANTS = ("units", "tailrace_curves", "maintenance", "limits", "releases")
+OF_PLANTS = ("units", "maintenance", "limits", "releases")
 
 
 def check_links(tables: Mapping[str, pl.DataFrame]) -> None:
@@ -23,7 +23,8 @@ def check_links(tables: Mapping[str, pl.DataFrame]) -> None:
             raise _error("plants", row, cause + _nearest(row["downstream"], plants))
     refuse_loops(plants)
 
-    for name in OF_PLANTS:
+    # CEPEL publishes its curves as a file of their own, which may be ingested with no plants.
+    for name in (*OF_PLANTS, "tailrace_curves") if plants else OF_PLANTS:
         for row in _rows(tables, name, distinct="plant"):
             if row["plant"] not in plants:
                 hint = _nearest(row["plant"], plants) if plants else " Ingest the plants first."

@@ -7,12 +7,15 @@ from pathlib import Path
 
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import Checked, File, Options, Parsed, Skipped
-from tailrace.transforms.readers.cepel.dessem import is_output
+from tailrace.transforms.readers.cepel.deck import is_output
+from tailrace.transforms.readers.cepel.newave import find_deck
 from tailrace.transforms.readers.checks import check
+from tailrace.transforms.readers.encoding import preview
 from tailrace.transforms.readers.files import Folder, walk
 from tailrace.transforms.readers.formats import DECKS, Tabular, recognise
-from tailrace.transforms.readers.tabular.delimited import text_headers
+from tailrace.transforms.readers.own.wide import WIDE, is_wide
 from tailrace.transforms.readers.tabular.header import Header
+from tailrace.transforms.readers.tabular.pages import pages
 from tailrace.transforms.readers.tabular.sheet import Sheet
 
 __all__ = ["Checked", "Options", "Skipped", "Source", "discover"]
@@ -58,7 +61,7 @@ def discover(path: Path, options: Options) -> Iterator[Source | Skipped]:
 
 
 def _in_folder(folder: Folder, options: Options) -> Iterator[Source | Skipped]:
-    system = options.system or folder.name or "system"
+    named = replace(options, system=options.system or folder.name or "system")
     of_system: list[_Table] = []
     others: list[File] = []
     for file in folder.files:
@@ -66,62 +69,85 @@ def _in_folder(folder: Folder, options: Options) -> Iterator[Source | Skipped]:
             yield file
             continue
         try:
-            tables = _tables(file)
+            found = {where: recognise(candidates) for where, candidates in pages(file).items()}
         except InputError as error:
-            yield Skipped(file.path, str(error).removeprefix(f"{file.path}: "), refused=True)
+            yield _refusal(file.path, error)
             continue
-        others += [] if tables else [file]
+        tables = [_Table(file, *table) for table in found.values() if table]
+        if not tables:
+            others.append(file)
+            continue
+        for where in (where for where, table in found.items() if not table):
+            yield Skipped(where, "a worksheet in no known format", refused=False)
         of_system += [table for table in tables if table.format.of_system]
         if shared := [table for table in tables if not table.format.of_system]:
             yield _from_tables(file.path, shared, replace(options, system=None))
-    yield from _from_deck(folder.path, others, system)
+    try:
+        yield from _from_others(folder.path, others, named)
+    except InputError as error:
+        yield _refusal(folder.path, error)
     if of_system:
         files = {table.file.path for table in of_system}
-        path = files.pop() if len(files) == 1 else folder.path
-        yield _from_tables(path, of_system, replace(options, system=system))
-
-
-def _tables(file: File) -> list[_Table]:
-    found = recognise(text_headers(file))
-    return [_Table(file, *found)] if found else []
+        yield _from_tables(files.pop() if len(files) == 1 else folder.path, of_system, named)
 
 
 def _from_tables(path: str, tables: list[_Table], options: Options) -> Source:
     formats = sorted({table.format.name for table in tables})
     # A publisher's times are in the publisher's zone, whatever the user's.
     zone = options.timezone if any(table.format.own for table in tables) else None
-    names = sorted(table.file.name.lower() for table in tables if table.format.by_name)
-    settings = (formats, names, options.system, zone, options.decimal, options.dates)
+    labels = sorted(table.format.label(table.header) for table in tables)
+    settings = (formats, labels, options.system, zone, options.decimal, options.dates)
     return Source(
         format=formats[0] if len(formats) == 1 else "own tables",
         path=path,
         system=options.system,
         whole_system=False,
-        digest=_digest((table.file for table in tables), settings),
+        digest=_digest({table.file.path: table.file for table in tables}.values(), settings),
         parts=lambda: (table.format.read(Sheet(table.header, options)) for table in tables),
     )
 
 
-def _from_deck(path: str, files: list[File], system: str) -> Iterator[Source | Skipped]:
-    deck = next((deck for deck in DECKS if deck.recognises(files)), None)
-    if deck is None:
-        yield from (Skipped(file.path, _why_unknown(file), refused=True) for file in files)
-        return
-    inputs = [file for file in files if not is_output(file)]
-    yield from (
-        Skipped(f.path, "a model's output", refused=False) for f in filter(is_output, files)
-    )
-    settings = (deck.name, system, sorted(file.name.lower() for file in inputs))
-    digest = _digest(inputs, settings)
-    yield Source(deck.name, path, system, True, digest, lambda: [deck.read(inputs, system)])
+def _from_others(path: str, files: list[File], options: Options) -> Iterator[Source | Skipped]:
+    """The folder's deck, if it has one, and why each other file is not read."""
+    deck = next(filter(None, (find(files) for find in DECKS)), None)
+    claimed = {file.path for file in deck.files} if deck else set()
+    for file in files:
+        if deck and is_output(file):
+            yield Skipped(file.path, "a model's output", refused=False)
+        elif file.path not in claimed:
+            yield Skipped(file.path, _why_unknown(file), refused=True)
+    if deck:
+        system = str(options.system)
+        inputs = [file for file in deck.files if not is_output(file)]
+        # A file that is not read is stored by its name, in ignored_records.
+        names = sorted(file.name.lower() for file in inputs) if len(inputs) > 1 else []
+        yield Source(
+            format=deck.format,
+            path=inputs[0].path if len(inputs) == 1 else path,
+            system=system,
+            whole_system=deck.whole_system,
+            digest=_digest(inputs, (deck.format, system, names)),
+            parts=lambda: [deck.read(system, options)],
+        )
+
+
+def _refusal(path: str, error: InputError) -> Skipped:
+    return Skipped(path, str(error).removeprefix(f"{path}: "), refused=True)
 
 
 def _why_unknown(file: File) -> str:
-    head = file.data[:1024].strip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").lower()
-    if not head and len(file.data) <= 1024:
+    top = preview(file, 1024).strip().lower()
+    if not top and len(file.data) <= 1024:
         return "the file is empty"
-    if head.startswith((b"<!doctype html", b"<html", b"<?xml")):
+    if top.startswith(("<!doctype html", "<html", "<?xml")):
         return "this is a web page, not data"
+    if is_output(file):
+        return "a model's output, which is not an input"
+    if any(is_wide(header) for page in pages(file).values() for header in page):
+        tables = ", ".join(wide.table for wide in WIDE)
+        return f"if this is a wide table, put what it holds in its name: one of {tables}"
+    if find_deck([file]):
+        return "the folder has another file of this kind; ingest this one alone, with --system"
     return "its content is in no known format"
 
 

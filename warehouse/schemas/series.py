@@ -2,14 +2,24 @@
 
 import polars as pl
 
-from tailrace.warehouse.schemas.table import HOURS, PLANT, START, SYSTEM, Rule, Table, number, text
+from tailrace.warehouse.schemas.table import (
+    HOURS,
+    PLANT,
+    START,
+    SYSTEM,
+    Rule,
+    Table,
+    count,
+    number,
+    text,
+)
 
 INFLOWS = Table(
     "inflows",
     "Water that enters a reservoir from its own catchment",
     (
         text("source", "Where the series comes from; a system's own inflows bear its name"),
-        text("site", "The plant's id"),
+        text("site", "The plant's id, or a gauging station's number"),
         START,
         HOURS,
         number("flow_m3s", "Mean flow; negative where losses exceed the catchment's yield"),
@@ -40,6 +50,9 @@ PRICES = Table(
         HOURS,
         number("price", "Price of one MWh"),
         text("currency", "The price's currency, as an ISO 4217 code"),
+        count(
+            "revision", "The publisher's version; a higher one outranks a newer batch", default=1
+        ),
     ),
     key=("market", "zone", "start"),
     rules=(
@@ -51,4 +64,54 @@ PRICES = Table(
     ),
 )
 
-SERIES_TABLES = (INFLOWS, RELEASES, PRICES)
+SOURCE = text("source", "Where the series comes from")
+
+WIND = Table(
+    "wind",
+    "Wind power, as forecast and as it turned out",
+    (
+        SOURCE,
+        text("site", "The farm, subsystem or point"),
+        text("kind", "Actual or forecast", choices=("actual", "forecast"), default="actual"),
+        START,
+        HOURS,
+        number("power_mw", "Mean power; a farm at rest may draw a little"),
+    ),
+    key=("source", "site", "kind", "start"),
+)
+
+DEMAND = Table(
+    "demand",
+    "Load",
+    (
+        SOURCE,
+        text("zone", "The subsystem or region"),
+        START,
+        HOURS,
+        number("power_mw", "Mean load"),
+    ),
+    key=("source", "zone", "start"),
+)
+
+MEASUREMENTS = Table(
+    "measurements",
+    "What was measured at each reservoir, as published",
+    (
+        SOURCE,
+        PLANT,
+        START,
+        HOURS,
+        number("useful_volume_pct", "Storage at the end; may lie outside 0 to 100", optional=True),
+        number("forebay_m", "The reservoir's level at the end", optional=True),
+        number("tailrace_m", "The tailrace's level", optional=True),
+        number("inflow_m3s", "Mean inflow, with the releases from upstream", optional=True),
+        number("outflow_m3s", "Mean outflow", optional=True),
+        number("turbined_m3s", "Mean turbined flow", optional=True),
+        number("spilled_m3s", "Mean spill", optional=True),
+        number("natural_m3s", "The flow had there been no reservoirs", optional=True),
+        number("incremental_m3s", "The natural flow of the plant's own catchment", optional=True),
+    ),
+    key=("source", "plant", "start"),
+)
+
+SERIES_TABLES = (INFLOWS, RELEASES, PRICES, WIND, DEMAND, MEASUREMENTS)

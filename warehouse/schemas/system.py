@@ -148,6 +148,33 @@ LIMITS = Table(
     ),
 )
 
+STATIONS = Table(
+    "stations",
+    "The gauging stations of a CEPEL deck",
+    (
+        SYSTEM,
+        text("station", "The station's number, which is the site of its natural flows"),
+        text("name", "The station's name"),
+        count("first_year", "The first year of its consolidated history", optional=True),
+        count("last_year", "The last; later months are provisional", optional=True),
+        flag("artificial", "Whether its flows follow operating rules and are not natural"),
+    ),
+    key=("system", "station"),
+)
+
+PLANT_STATIONS = Table(
+    "plant_stations",
+    "The station that each plant's incremental inflow is derived from",
+    (
+        SYSTEM,
+        PLANT,
+        text("station", "The station's number"),
+        flag("artificial", "Whether that station is artificial"),
+        flag("artificial_upstream", "Whether a station that is subtracted from it is artificial"),
+    ),
+    key=("system", "plant"),
+)
+
 IGNORED_RECORDS = Table(
     "ignored_records",
     "What a deck holds that no model honours",
@@ -159,4 +186,4 @@ IGNORED_RECORDS = Table(
     ),
 )
 
-SYSTEM_TABLES = (SYSTEMS, PLANTS, UNITS, TAILRACE_CURVES, MAINTENANCE, LIMITS, IGNORED_RECORDS)
+SYSTEM_TABLES = (SYSTEMS, PLANTS, UNITS, TAILRACE_CURVES, MAINTENANCE, LIMITS, STATIONS, PLANT_STATIONS, IGNORED_RECORDS)

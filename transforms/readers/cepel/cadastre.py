@@ -1,15 +1,18 @@
 """A plant of the CEPEL cadastre, open to a deck's overrides, and its rows in our tables."""
 
-from collections.abc import Container
+from collections.abc import Container, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from tailrace.transforms.readers.cepel.records import Row
+from tailrace.errors import InputError
+from tailrace.transforms.readers.cepel.records import Record, Row
+from tailrace.transforms.readers.links import refuse_loops
 
 TURBINES = {2: "kaplan", 3: "pelton"}
 LOSS_IN_PERCENT = 1
+MOST_UNITS = 999
 
 
 @dataclass
@@ -25,6 +28,7 @@ class Entry:
     code: int
     name: str
     origin: Row
+    station: int
     downstream: int
     volume_min_hm3: float
     volume_max_hm3: float
@@ -40,6 +44,11 @@ class Entry:
     family_count: int
     family_levels_m: list[float]
     families: list[list[float]]
+    outflow_min_m3s: float | None = None
+
+    def volume_at(self, useful_pct: float) -> float:
+        share = useful_pct / 100
+        return (1 - share) * self.volume_min_hm3 + share * self.volume_max_hm3
 
     def plant_row(self) -> Row:
         loss = "head_loss_pct" if self.loss_type == LOSS_IN_PERCENT else "head_loss_m"
@@ -55,6 +64,7 @@ class Entry:
             "tailrace_m": self.mean_tailrace_m,
             loss: self.loss,
             "spill_raises_tailrace": self.spill_raises_tailrace,
+            "outflow_min_m3s": self.outflow_min_m3s,
         }
 
     def unit_rows(self) -> list[Row]:
@@ -90,15 +100,50 @@ class Entry:
         ]
 
 
-def next_in(cadastre: dict[int, Entry], code: int, present: Container[int]) -> int | None:
+def placed_rows(
+    cadastre: Mapping[int, Entry], listed: Mapping[int, tuple[Record, float] | None]
+) -> list[Row]:
+    """Rows of `plants` in their cascade. A deck lists each with its % of useful volume."""
+    rows = {}
+    for code, initial in listed.items():
+        entry, below = cadastre[code], _next_in(cadastre, code, listed)
+        row = rows[str(code)] = entry.plant_row() | {"downstream": below and str(below)}
+        if initial:
+            record, percent = initial
+            if not 0 <= percent <= 100:
+                raise record.error(f"initial volume {percent:g} is not 0 to 100% of useful volume")
+            volume = max(entry.volume_min_hm3, min(entry.volume_at(percent), entry.volume_max_hm3))
+            row |= record.origin | {"initial_volume_hm3": volume}
+    refuse_loops(rows)
+    return list(rows.values())
+
+
+def tailrace_curves(entries: list[Entry], piecewise: list[Row]) -> list[Row]:
+    """The plants' curves from `polinjus`, and for those that it lacks, from the cadastre."""
+    plants = {str(entry.code): entry for entry in entries}
+    covered = {row["plant"] for row in piecewise}
+    return [row for row in piecewise if row["plant"] in plants] + [
+        row
+        for plant, entry in plants.items()
+        if plant not in covered
+        for row in entry.tailrace_rows()
+    ]
+
+
+def _next_in(cadastre: Mapping[int, Entry], code: int, present: Container[int]) -> int | None:
     """The first plant below `code` that is `present`. The cadastre also lists unbuilt ones."""
     for _ in cadastre:
-        code = cadastre[code].downstream
-        if code in present:
-            return code
+        entry = cadastre[code]
+        code = entry.downstream
+        if not code or code in present:
+            return code or None
         if code not in cadastre:
-            break
-    return None
+            raise _error(entry, f"flows into {code}, which is not in the cadastre")
+    raise _error(entry, "is in a cascade that runs in a loop")
+
+
+def _error(entry: Entry, cause: str) -> InputError:
+    return Record(**entry.origin, content="").error(f"plant {entry.code} {cause}")
 
 
 def _crest(terms: list[float], nominal_flow: float) -> float | None:

@@ -1,23 +1,21 @@
 """The hydro side of a DESSEM deck, as a system with its inflows and earlier releases."""
 
-from collections import Counter
 from collections.abc import Sequence
 from pathlib import PurePath
 
-import polars as pl
-
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File, Parsed
+from tailrace.transforms.readers.cepel.cadastre import tailrace_curves
 from tailrace.transforms.readers.cepel.dadvaz import read_inflows, read_start
+from tailrace.transforms.readers.cepel.deck import Deck, ignored_records, to_frames
 from tailrace.transforms.readers.cepel.deflant import read_deflant
 from tailrace.transforms.readers.cepel.entdados import read_entdados
 from tailrace.transforms.readers.cepel.hidr import read_hidr
 from tailrace.transforms.readers.cepel.operuh import read_operuh
 from tailrace.transforms.readers.cepel.polinjus import read_polinjus
 from tailrace.transforms.readers.cepel.records import Row, records
-from tailrace.transforms.readers.links import refuse_loops
-from tailrace.warehouse.schemas import TABLES
 
+FORMAT = "DESSEM deck"
 INDEX = "dessem.arq"
 # The usual stem of each file that we read, and its mnemonic in the deck's index.
 MNEMONICS = {
@@ -29,92 +27,62 @@ MNEMONICS = {
     "polinjus": None,
 }
 REQUIRED = ("entdados", "hidr", "dadvaz")
-OUTPUT_PREFIXES = ("pdo_", "avl_", "log_", "dec_", "eco_", "des_log")
 
 
-def is_deck(files: Sequence[File]) -> bool:
-    return any(file.name.lower() == INDEX or _stem(file.name) == "entdados" for file in files)
-
-
-def is_output(file: File) -> bool:
-    return file.name.lower().startswith(OUTPUT_PREFIXES)
+def find_deck(files: Sequence[File]) -> Deck | None:
+    if not _roles(files).keys() & {"index", "entdados", "dadvaz"}:
+        return None
+    return Deck(FORMAT, list(files), True, lambda system, _: read_deck(files, system))
 
 
 def read_deck(files: Sequence[File], system: str) -> Parsed:
-    deck = _find(files)
-    start = read_start(deck["dadvaz"])
-    general = read_entdados(deck["entdados"], read_hidr(deck["hidr"]), start)
+    roles = _roles(files)
+    if missing := [f"{stem}.dat" for stem in REQUIRED if stem not in roles]:
+        where = files[0].path if len(files) == 1 else PurePath(files[0].path).parent
+        raise InputError(
+            f"{where}: this DESSEM deck lacks {' and '.join(missing)}; ingest a deck's whole folder"
+        )
+    start = read_start(roles["dadvaz"])
+    general = read_entdados(roles["entdados"], read_hidr(roles["hidr"]), start)
     entries = {entry.code: entry for entry in general.entries}
-    refuse_loops({row["plant"]: row for row in general.plants})
     downstream = {row["plant"]: row["downstream"] for row in general.plants}
-    inflows, regulated = read_inflows(deck["dadvaz"], general.calendar, downstream)
+    inflows, regulated = read_inflows(roles["dadvaz"], general.calendar, downstream)
 
     rows: dict[str, list[Row]] = {"tailrace_curves": [], "releases": [], "limits": []}
     ignored = {"entdados": general.ignored}
-    if "polinjus" in deck:
-        curves, ignored["polinjus"] = read_polinjus(deck["polinjus"])
-        rows["tailrace_curves"] = [row for row in curves if row["plant"] in downstream]
-    if "deflant" in deck:
-        rows["releases"], ignored["deflant"] = read_deflant(deck["deflant"], start, downstream)
+    if "polinjus" in roles:
+        rows["tailrace_curves"], ignored["polinjus"] = read_polinjus(roles["polinjus"])
+    if "deflant" in roles:
+        rows["releases"], ignored["deflant"] = read_deflant(roles["deflant"], start, downstream)
         # A deck lists all the water in transit, so a plant that it leaves out has none.
         listed = {row["plant"] for row in rows["releases"]}
         for row in general.plants:
             if row.get("travel_hours") and row["plant"] not in listed:
                 row["initial_outflow_m3s"] = 0.0
-    if "operuh" in deck:
-        rows["limits"], ignored["operuh"] = read_operuh(deck["operuh"], general.calendar, entries)
+    if "operuh" in roles:
+        rows["limits"], ignored["operuh"] = read_operuh(roles["operuh"], general.calendar, entries)
 
-    piecewise = {row["plant"] for row in rows["tailrace_curves"]}
-    for entry in general.entries:
-        if str(entry.code) not in piecewise:
-            rows["tailrace_curves"] += entry.tailrace_rows()
-    rows["systems"] = [{"format": "DESSEM deck", **general.calendar.horizon.columns}]
+    rows["systems"] = [{"format": FORMAT, **general.calendar.horizon.columns}]
     rows["plants"] = [
         row | {"inflow_includes_upstream": row["plant"] in regulated} for row in general.plants
     ]
     rows["units"] = [row for entry in general.entries for row in entry.unit_rows()]
+    rows["tailrace_curves"] = tailrace_curves(general.entries, rows["tailrace_curves"])
     rows["maintenance"] = general.maintenance
     rows["inflows"] = [row | {"source": system} for row in inflows]
-    rows["ignored_records"] = _ignored(files, deck, ignored)
-    return Parsed({name: _frame(name, table, system) for name, table in rows.items()})
+    rows["ignored_records"] = ignored_records(files, roles, ignored)
+    return Parsed(to_frames(rows, system))
 
 
-def _stem(name: str) -> str:
-    return PurePath(name).stem.lower()
-
-
-def _find(files: Sequence[File]) -> dict[str, File]:
+def _roles(files: Sequence[File]) -> dict[str, File]:
     """Each file by its role: the one that the index names, else the one with the usual stem."""
     by_name = {file.name.lower(): file for file in files}
-    index = records(by_name[INDEX]) if INDEX in by_name else ()
+    roles = {"index": by_name[INDEX]} if INDEX in by_name else {}
+    index = records(by_name[INDEX]) if roles else ()
     named = {record.text(1, 9).upper(): record.text(50, 130).lower() for record in index}
-    deck = {}
     for stem, mnemonic in MNEMONICS.items():
         wanted = (named.get(mnemonic or "", ""), f"{stem}.csv", f"{stem}.dat")
-        usual = (name for name in sorted(by_name) if _stem(name) == stem)
+        usual = (name for name in sorted(by_name) if PurePath(name).stem == stem)
         if found := next((name for name in (*wanted, *usual) if name in by_name), None):
-            deck[stem] = by_name[found]
-    if missing := [f"{stem}.dat" for stem in REQUIRED if stem not in deck]:
-        folder = PurePath(files[0].path).parent
-        raise InputError(f"{folder}: this DESSEM deck lacks {' and '.join(missing)}")
-    return deck
-
-
-def _ignored(
-    files: Sequence[File], deck: dict[str, File], counts: dict[str, Counter[str]]
-) -> list[Row]:
-    read = {file.path for file in deck.values()}
-    unread = [file for file in files if file.path not in read and file.name.lower() != INDEX]
-    return [
-        *(
-            {"file": deck[stem].name, "record": record, "count": count}
-            for stem, counter in counts.items()
-            for record, count in sorted(counter.items())
-        ),
-        *({"file": file.name, "record": "*", "count": 1} for file in unread),
-    ]
-
-
-def _frame(table: str, rows: list[Row], system: str) -> pl.DataFrame:
-    schema = {**TABLES[table].dtypes, "file": pl.String(), "line": pl.Int64()}
-    return pl.DataFrame([row | {"system": system} for row in rows], schema=schema)
+            roles[stem] = by_name[found]
+    return roles

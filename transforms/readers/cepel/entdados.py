@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File
-from tailrace.transforms.readers.cepel.cadastre import Entry, next_in
+from tailrace.transforms.readers.cepel.cadastre import Entry, placed_rows
 from tailrace.transforms.readers.cepel.overrides import override
 from tailrace.transforms.readers.cepel.records import Calendar, Record, Row, Span, records
 
@@ -39,7 +39,8 @@ def read_entdados(file: File, cadastre: dict[int, Entry], start: datetime) -> Ge
             ignored[f"AC {record.text(10, 15)}"] += 1
 
     listed = _listed(by_kind.pop("UH"), cadastre)
-    plants = {code: _plant(cadastre, code, listed) for code in listed}
+    initial = {code: (uh, uh.number(30, 39, "initial volume")) for code, uh in listed.items()}
+    plants = {int(row["plant"]): row for row in placed_rows(cadastre, initial)}
     for record in by_kind.pop("TVIAG", []):
         plant = plants.get(record.integer(7, 9, "plant"))
         to_plant = record.text(15, 15).upper() == "H"
@@ -79,20 +80,6 @@ def _listed(plants: list[Record], cadastre: dict[int, Entry]) -> dict[int, Recor
             raise record.error(f"plant {code} is already on line {listed[code].line}")
         listed[code] = record
     return listed
-
-
-def _plant(cadastre: dict[int, Entry], code: int, listed: dict[int, Record]) -> Row:
-    entry, record = cadastre[code], listed[code]
-    percent = record.number(30, 39, "initial volume")
-    if not 0 <= percent <= 100:
-        raise record.error(f"initial volume {percent:g} is not 0 to 100% of the useful volume")
-    volume = entry.volume_min_hm3 + percent / 100 * (entry.volume_max_hm3 - entry.volume_min_hm3)
-    downstream = next_in(cadastre, code, listed)
-    return entry.plant_row() | {
-        **record.origin,
-        "downstream": None if downstream is None else str(downstream),
-        "initial_volume_hm3": min(volume, entry.volume_max_hm3),
-    }
 
 
 def _outage(record: Record, calendar: Calendar) -> Row:

@@ -5,10 +5,17 @@ from idessem.dessem.hidr import Hidr
 
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File
-from tailrace.transforms.readers.cepel.cadastre import Entry, UnitSet
+from tailrace.transforms.readers.cepel.cadastre import MOST_UNITS, Entry, UnitSet
 from tailrace.transforms.readers.cepel.records import Row
 
 SIZES = {count * width for count in (320, 600) for width in (792, 832)}
+
+
+def is_hidr(file: File) -> bool:
+    """The right size, and a first record that begins with a name and a station's number."""
+    return (
+        len(file.data) in SIZES and min(file.data[:12]) >= ord(" ") and file.data[14:16] == b"\0\0"
+    )
 
 
 def read_hidr(file: File) -> dict[int, Entry]:
@@ -41,6 +48,7 @@ def _entry(code: int, row: Row, origin: Row) -> Entry:
         code=code,
         name=row["nome_usina"].strip("\0 "),
         origin=origin,
+        station=int(row["posto"]),
         downstream=int(row["codigo_usina_jusante"]),
         volume_min_hm3=typed("volume_minimo"),
         volume_max_hm3=typed("volume_maximo"),
@@ -68,6 +76,6 @@ def _entry(code: int, row: Row, origin: Row) -> Entry:
 
 
 def _unit_count(units: int) -> int:
-    if not 0 <= units < 1000:
+    if not 0 <= units <= MOST_UNITS:
         raise ValueError(f"{units} units in a set")
     return units

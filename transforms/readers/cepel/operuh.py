@@ -66,8 +66,7 @@ def _limits(
         if value is None:
             return None
         if quantity == "volume_hm3":  # given in % of the useful volume
-            useful = entry.volume_max_hm3 - entry.volume_min_hm3
-            return entry.volume_min_hm3 + value / 100 * useful
+            return entry.volume_at(value)
         return -value if ramp and side == "lower" else value
 
     # Each side is overlaid alone: a record that leaves one side blank does not lift it.

@@ -1,6 +1,6 @@
 """The `AC` records of a DESSEM deck, which change the cadastre for one study."""
 
-from tailrace.transforms.readers.cepel.cadastre import Entry
+from tailrace.transforms.readers.cepel.cadastre import MOST_UNITS, Entry
 from tailrace.transforms.readers.cepel.records import Record
 
 NUMBERS = {
@@ -23,17 +23,14 @@ def override(entry: Entry, record: Record) -> bool:
         return record.to_number(words[position], f"the value of {kind}")
 
     def within(position: int, what: str, first: int, last: int) -> int:
-        value = record.to_integer(words[position], f"the {what} of {kind}")
-        if not first <= value <= last:
-            raise record.error(f"the {what} of {kind} must be {first} to {last}, not {value}")
-        return value
+        return record.to_bounded(words[position], f"the {what} of {kind}", first, last)
 
     if kind in NUMBERS:
         setattr(entry, NUMBERS[kind], number(0))
     elif kind in SET_NUMBERS:
         setattr(entry.sets[within(0, "set", 1, 5) - 1], SET_NUMBERS[kind], number(1))
     elif kind == "NUMMAQ":
-        entry.sets[within(0, "set", 1, 5) - 1].units = within(1, "number of units", 0, 999)
+        entry.sets[within(0, "set", 1, 5) - 1].units = within(1, "number of units", 0, MOST_UNITS)
     elif kind == "NUMCON":
         entry.set_count = within(0, "number of sets", 0, 5)
     elif kind == "NUMJUS":

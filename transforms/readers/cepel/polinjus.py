@@ -3,8 +3,9 @@
 import re
 from collections import Counter
 
+from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File
-from tailrace.transforms.readers.cepel.records import Record, Row, records
+from tailrace.transforms.readers.cepel.records import Record, Row, records, top
 
 FAMILY = "HIDRELETRICA-CURVAJUSANTE"
 SEGMENT_COUNT = f"{FAMILY}-POLINOMIOPORPARTES"
@@ -19,6 +20,10 @@ LAYOUTS = {
     "CURVAJUS": ("level", "segments"),
     "PPPJUS": TERMS,
 }
+
+
+def is_polinjus(file: File) -> bool:
+    return bool(re.search(rf'(?im)^[ "]*(?:{FAMILY}[ "]*;|CURVAJUS\s)', top(file)))
 
 
 def read_polinjus(file: File) -> tuple[list[Row], Counter[str]]:
@@ -49,6 +54,8 @@ def read_polinjus(file: File) -> tuple[list[Row], Counter[str]]:
         if "a0" in values:
             segments.append((family, {name: values[name] for name in TERMS}, record))
 
+    if not levels:
+        raise InputError(f"{file.path}: there are no tailrace curves in it")
     found = Counter(family for family, _, _ in segments)
     for family, (count, record) in promised.items():
         if found[family] < count:

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import BRASILIA, File
-from tailrace.transforms.readers.encoding import decode
+from tailrace.transforms.readers.encoding import decode, preview
 
 Value = TypeVar("Value")
 Row = dict[str, Any]
@@ -33,6 +33,10 @@ class Record:
 
     def text(self, first: int, last: int) -> str:
         return self.content[first - 1 : last].strip()
+
+    def word(self, position: int) -> str:
+        """For records in free format. Counts from 0, and is empty beyond the last word."""
+        return "".join(self.content.split()[position : position + 1])
 
     def number(self, first: int, last: int, what: str) -> float:
         return self.to_number(self.text(first, last), f"{what} (columns {first}-{last})")
@@ -59,6 +63,17 @@ class Record:
         if not value.is_integer() or abs(value) > 1e9:
             raise self.error(f"{what} {word!r} is not a whole number")
         return int(value)
+
+    def to_bounded(self, word: str, what: str, first: int, last: int) -> int:
+        value = self.to_integer(word, what)
+        if not first <= value <= last:
+            raise self.error(f"{what} must be {first} to {last}, not {value}")
+        return value
+
+
+def top(file: File) -> str:
+    """Enough of the file's text to know it by."""
+    return preview(file, 16_384)
 
 
 def records(file: File) -> Iterator[Record]:

@@ -7,6 +7,8 @@ import polars as pl
 from tailrace.transforms.readers.tabular import clock
 from tailrace.transforms.readers.tabular.sheet import Sheet
 
+INTERVAL = ("start", "end", "date", "hour")
+
 
 def read_intervals(
     sheet: Sheet,
@@ -16,7 +18,7 @@ def read_intervals(
     regular: bool,
 ) -> dict[str, pl.Series]:
     """`start` and `hours`. Only a `regular` table, a series, may leave its step to be inferred."""
-    name = given.get("start") or given.get("date") or given["hour"]
+    name = given.get("start") or given["date"]
     start = _starts(sheet, given, name, series)
     if "end" in given:
         until_end = _until_end(sheet, given["end"], start)

@@ -5,6 +5,7 @@ from difflib import get_close_matches
 from functools import cached_property
 
 from tailrace.errors import suggest
+from tailrace.transforms.readers.own.intervals import INTERVAL
 from tailrace.transforms.readers.own.portuguese import SYNONYMS
 from tailrace.transforms.readers.tabular.header import Header, fold
 from tailrace.warehouse.schemas import series, system
@@ -41,8 +42,8 @@ class Layout:
     @cached_property
     def spellings(self) -> dict[str, str]:
         """The column that each accepted name stands for."""
-        stored = [name for name in self.table.dtypes if name not in ("system", "revision")]
-        interval = ["end", "date", "hour"] if "start" in stored else []
+        stored = [name for name in self.table.dtypes if name != "system"]
+        interval = INTERVAL if "start" in stored else ()
         english = {name: name for name in (*stored, *interval, *self.extra)} | dict(self.aliases)
         return english | {
             word: column for name, column in english.items() for word in SYNONYMS.get(name, ())
@@ -51,6 +52,9 @@ class Layout:
     @cached_property
     def _by_key(self) -> dict[str, str]:
         return {fold(word): column for word, column in self.spellings.items()}
+
+    def column(self, name: str) -> str | None:
+        return self._by_key.get(fold(name))
 
     def likeness(self, header: Header) -> float:
         """Above zero if the header is this table's, even with a name or two misspelt."""
@@ -103,6 +107,8 @@ LAYOUTS = (
     Layout(series.RELEASES, ("flow_m3s",), aliases=(("outflow_m3s", "flow_m3s"),)),
     Layout(system.MAINTENANCE, marks=("unit",)),
     Layout(series.PRICES, marks=("price",), implied=("currency",)),
+    Layout(series.DEMAND, marks=("power_mw",), implied=("source",)),
+    Layout(series.WIND, marks=("power_mw",), implied=("source",)),
 )
 
 

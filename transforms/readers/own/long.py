@@ -3,13 +3,17 @@
 import polars as pl
 
 from tailrace.transforms.readers.base import Parsed
-from tailrace.transforms.readers.own.intervals import read_intervals
+from tailrace.transforms.readers.own.intervals import INTERVAL, read_intervals
 from tailrace.transforms.readers.own.layouts import Layout
+from tailrace.transforms.readers.own.portuguese import SYNONYMS
 from tailrace.transforms.readers.tabular.sheet import Sheet
 from tailrace.warehouse.schemas.series import SERIES_TABLES
+from tailrace.warehouse.schemas.table import Table
 
 Columns = dict[str, pl.Series]
 
+# Series that any system may use. Our other tables belong to the system of their folder.
+SHARED_SERIES = ("prices", "wind", "demand")
 CURRENCIES = {"PLD": "BRL", "CMO": "BRL", "OMIE": "EUR"}
 MOST_UNITS = 999
 # Water through a plant of about 92% efficiency. It turns a constant productivity into a head.
@@ -19,7 +23,7 @@ FOREBAY = tuple(f"forebay_a{degree}" for degree in range(5))
 
 def read_long(layout: Layout, sheet: Sheet) -> Parsed:
     table, given = layout.table, layout.columns(sheet.header)
-    columns = _typed(layout, sheet, given)
+    columns = typed(layout, sheet, given)
     if "start" in table.dtypes:
         names = [c.name for c in table.columns if c.dtype == pl.String and c.name in columns]
         series = [columns[name] for name in names if name in (table.key or names)]
@@ -33,18 +37,24 @@ def read_long(layout: Layout, sheet: Sheet) -> Parsed:
         if columns["currency"].count() < columns["market"].count():
             raise sheet.header.error("prices needs a column 'currency'")
 
-    owner = {name: sheet.options.system for name in ("system", "source") if name in table.dtypes}
-    rows = sheet.rows(**(owner | columns))
+    rows = sheet.rows(**(owner(table, sheet) | columns))
     return sheet.parsed(**{table.name: _each_unit(rows) if "count" in columns else rows})
 
 
-def _typed(layout: Layout, sheet: Sheet, given: dict[str, str]) -> Columns:
+def owner(table: Table, sheet: Sheet) -> dict[str, str | None]:
+    """Whose rows they are, unless a column says."""
+    name = "own" if table.name in SHARED_SERIES else sheet.options.system
+    return {column: name for column in ("system", "source") if column in table.dtypes}
+
+
+def typed(layout: Layout, sheet: Sheet, given: dict[str, str]) -> Columns:
+    """Each given column in its declared type, except those that place the interval."""
     declared = {column.name: column for column in layout.table.columns}
     columns: Columns = {}
     numeric = []
     for column, name in given.items():
         field = declared.get(column)
-        if column in ("start", "end", "date", "hour"):
+        if column in INTERVAL:
             continue
         if column == "count":
             columns[column] = sheet.whole(name, 1, MOST_UNITS)
@@ -55,8 +65,8 @@ def _typed(layout: Layout, sheet: Sheet, given: dict[str, str]) -> Columns:
         elif field.dtype == pl.Boolean:
             columns[column] = sheet.flag(name)
         elif field.choices:
-            words = {choice: choice for choice in field.choices}
-            columns[column] = sheet.choice(name, words, f"one of {', '.join(words)}")
+            words = {word: c for c in field.choices for word in (c, *SYNONYMS.get(c, ()))}
+            columns[column] = sheet.choice(name, words, f"one of {', '.join(field.choices)}")
         else:
             columns[column] = sheet.text(name)
     if "currency" in columns:

@@ -1,4 +1,4 @@
-"""Other names for the columns of our own tables. Case, accents and punctuation never matter."""
+"""Other names for our tables' columns and values. Case, accents and punctuation never matter."""
 
 SYNONYMS = {
     "plant": ("usina", "central", "cod_usina", "codigo_usina"),
@@ -22,7 +22,6 @@ SYNONYMS = {
     "outflow_max_m3s": ("defluencia_maxima_m3s",),
     "spill_min_m3s": ("vertimento_minimo_m3s",),
     "spill_max_m3s": ("vertimento_maximo_m3s",),
-    "outflow_ramp_m3s_per_h": ("rampa_defluencia_m3s_h",),
     "initial_outflow_m3s": ("defluencia_inicial_m3s",),
     "unit": ("unidade", "maquina"),
     "count": ("quantidade",),
@@ -60,4 +59,11 @@ SYNONYMS = {
     "currency": ("moeda",),
     "kind": ("tipo",),
     "power_mw": ("potencia_mw", "geracao_mw", "carga_mw"),
+    "actual": ("verificado", "verificada", "realizado", "realizada"),
+    "forecast": ("previsto", "prevista", "previsao"),
+    "forebay_m": ("nivel_montante_m",),
+    "turbined_m3s": ("turbinamento_m3s", "vazao_turbinada_m3s"),
+    "spilled_m3s": ("vertimento_m3s", "vazao_vertida_m3s"),
+    "outflow_ramp_m3s_per_h": ("rampa_defluencia_m3s_h",),
+    "turbined_ramp_m3s_per_h": ("rampa_turbinamento_m3s_h",),
 }

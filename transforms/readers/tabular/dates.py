@@ -99,6 +99,7 @@ def _in_one_format(cells: pl.Series, order: DateOrder) -> pl.DataFrame:
     for spelling in (*days, *formats):
         if first.str.to_datetime(spelling, strict=False).count():
             wall = cells.str.to_datetime(spelling, time_unit="us", strict=False)
+            wall = wall.dt.round("1s") if "%.f" in spelling else wall
             break
     else:
         wall = pl.repeat(None, cells.len(), dtype=WALL, eager=True)

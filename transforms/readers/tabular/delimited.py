@@ -29,7 +29,8 @@ def text_headers(file: File) -> Iterator[Header]:
         return
     lines = text.split("\n", TOP_ROWS)[:TOP_ROWS]
     for index, line in enumerate(lines):
-        if not line.strip() or re.match(COMMENT, line):
+        # A deck's files name their fields in comments, which begin with an ampersand.
+        if not line.strip() or line.lstrip().startswith("&") or re.match(COMMENT, line):
             continue
         present = [mark for mark in DELIMITERS if mark in line]
         # A header of one word leaves the choice to the row below it.

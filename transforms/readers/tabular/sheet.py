@@ -15,7 +15,7 @@ FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "sim", "s", "si", "verdadei
 FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0", "nao", "falso"), False)
 LONGEST_VALUE = 80
 
-Column = pl.Series | pl.Expr | str | float | None
+Column = pl.Series | str | float | None
 
 
 class Sheet:
@@ -181,6 +181,19 @@ class Sheet:
             **{name: pl.lit(v) if isinstance(v, str) else v for name, v in columns.items()},
         )
         return frame.filter(~self._bad) if self._bad.any() else frame
+
+    def long_rows(
+        self, wide: Mapping[str, pl.Series], label: str, value: str, **columns: Column
+    ) -> pl.DataFrame:
+        """`rows` again for each of the `wide` columns, less its empty cells."""
+        cells = {str(position): values for position, values in enumerate(wide.values())}
+        rows = self.rows(**columns, **cells)
+        return pl.concat(
+            rows.select(
+                "file", "line", *columns, pl.lit(name).alias(label), pl.col(key).alias(value)
+            )
+            for key, name in zip(cells, wide, strict=True)
+        ).drop_nulls(value)
 
     def parsed(self, **tables: pl.DataFrame) -> Parsed:
         return Parsed(tables, pl.concat(self._rejects))

@@ -1,0 +1,87 @@
+"""`CadUsH.csv`: the cadastre as CEPEL's editor exports it."""
+
+import polars as pl
+
+from tailrace.errors import InputError
+from tailrace.transforms.readers.base import File, Options
+from tailrace.transforms.readers.cepel.cadastre import MOST_UNITS, Entry, UnitSet
+from tailrace.transforms.readers.cepel.records import Row
+from tailrace.transforms.readers.tabular.header import Header
+from tailrace.transforms.readers.tabular.pages import pages
+from tailrace.transforms.readers.tabular.sheet import Sheet
+from tailrace.warehouse.schemas.validation import describe
+
+FIVE = range(1, 6)
+DEGREES = range(5)
+SCALARS = {
+    "volume_min_hm3": "Vol.min",
+    "volume_max_hm3": "Vol.Máx",
+    "productivity": "Prod.Esp",
+    "loss": "Valor Perdas",
+    "mean_tailrace_m": "Canal Fuga Médio",
+}
+# Whole numbers, some followed by their meaning, as in '34 - I. SOLTEIRA'.
+CODES = {
+    "code": "CodUsina",
+    "station": "Posto",
+    "downstream": "Jusante",
+    "loss_type": "Tipo Perdas",
+    "turbine_type": "Tipo Turbina",
+    "set_count": "Num.Conj",
+    "family_count": "Num.Pols",
+}
+TERMS = (
+    *(f"PCV({degree})" for degree in DEGREES),
+    *(f"{name}({n})" for n in FIVE for name in ("PotEf", "QEf", "HEf", "PJRM")),
+    *(f"PJA{degree}({n})" for n in FIVE for degree in DEGREES),
+)
+
+
+def is_cadush(file: File) -> bool:
+    return _header(file) is not None
+
+
+def read_cadush(file: File, options: Options) -> dict[int, Entry]:
+    header = _header(file)
+    if header is None:
+        raise InputError(f"{file.path}: the cadastre's header, from CodUsina on, is missing")
+    sheet = Sheet(header, options)
+
+    def column(start: str) -> str:
+        return start if header.has(start) else header.find(start) or start
+
+    scalars = {key: column(start) for key, start in SCALARS.items()}
+    numbers = sheet.numbers([*scalars.values(), *TERMS])
+    columns = {key: numbers[name] for key, name in scalars.items()} | {t: numbers[t] for t in TERMS}
+    for key, start in CODES.items():
+        digits = sheet.text(column(start)).str.extract(r"^([0-9]{1,4})(?:[.,]0+)?(?:\s|-|$)")
+        columns[key] = digits.cast(pl.Int64).alias(column(start))
+    columns |= {f"#Maq({n})": sheet.whole(f"#Maq({n})", 0, MOST_UNITS) for n in FIVE}
+    columns["spill_raises_tailrace"] = sheet.flag(column("Infl.Vert"))
+    columns["name"] = sheet.text("Usina")
+    for key, values in columns.items():
+        name = scalars.get(key) or column(CODES.get(key, values.name))
+        sheet.reject(values.is_null(), name, "is empty or cannot be read")
+    sheet.reject(~columns["code"].is_first_distinct(), "CodUsina", "is there twice")
+    if (rejects := sheet.parsed().rejects).height:
+        raise InputError(describe(rejects))
+    return {row["code"]: _entry(row) for row in sheet.rows(**columns).iter_rows(named=True)}
+
+
+def _header(file: File) -> Header | None:
+    rows = (header for page in pages(file).values() for header in page)
+    return next((header for header in rows if header.has("CodUsina", "Usina", "PCV(0)")), None)
+
+
+def _entry(row: Row) -> Entry:
+    return Entry(
+        **{key: row[key] for key in (*SCALARS, *CODES, "name", "spill_raises_tailrace")},
+        origin={"file": row["file"], "line": row["line"]},
+        forebay=[row[f"PCV({degree})"] for degree in DEGREES],
+        sets=[
+            UnitSet(row[f"#Maq({n})"], row[f"PotEf({n})"], row[f"QEf({n})"], row[f"HEf({n})"])
+            for n in FIVE
+        ],
+        family_levels_m=[row[f"PJRM({n})"] for n in FIVE],
+        families=[[row[f"PJA{degree}({n})"] for degree in DEGREES] for n in FIVE],
+    )

@@ -1,0 +1,56 @@
+"""What CEPEL's decks have in common: files with roles, and an account of what is not read."""
+
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+
+import polars as pl
+
+from tailrace.transforms.readers.base import File, Options, Parsed
+from tailrace.transforms.readers.cepel.records import Row
+from tailrace.warehouse.schemas import TABLES
+
+OUTPUT_PREFIXES = ("pdo_", "avl_", "log_", "dec_", "eco_", "des_log", "relato.", "pmo.dat")
+
+
+@dataclass(frozen=True)
+class Deck:
+    """The files that belong together. `read` takes the system's name and the user's options."""
+
+    format: str
+    files: list[File]
+    whole_system: bool
+    read: Callable[[str, Options], Parsed]
+
+
+def is_output(file: File) -> bool:
+    return file.name.lower().startswith(OUTPUT_PREFIXES)
+
+
+def ignored_records(
+    files: Iterable[File], roles: Mapping[str, File], counts: Mapping[str, Counter[str]]
+) -> list[Row]:
+    """The records left out of each file that has a role, and the files that have none."""
+    read = {file.path for file in roles.values()}
+    return [
+        *(
+            {"file": roles[role].name, "record": record, "count": count}
+            for role, counter in counts.items()
+            for record, count in sorted(counter.items())
+        ),
+        *(
+            {"file": file.name, "record": "*", "count": 1}
+            for file in files
+            if file.path not in read and not is_output(file)
+        ),
+    ]
+
+
+def to_frames(tables: Mapping[str, list[Row]], system: str) -> dict[str, pl.DataFrame]:
+    provenance = {"file": pl.String(), "line": pl.Int64()}
+    return {
+        name: pl.DataFrame(
+            [row | {"system": system} for row in rows], schema={**TABLES[name].dtypes, **provenance}
+        )
+        for name, rows in tables.items()
+    }

@@ -1,0 +1,35 @@
+"""Renewables.ninja's wind power at a point: hourly, in kW and UTC."""
+
+import re
+
+from tailrace.transforms.readers.base import Parsed
+from tailrace.transforms.readers.tabular import clock
+from tailrace.transforms.readers.tabular.header import Header
+from tailrace.transforms.readers.tabular.sheet import Sheet
+
+SOLAR = r"(?i)ninja.(?:solar|pv)|irradiance"
+
+
+def is_wind(header: Header) -> bool:
+    solar = re.search(SOLAR, f"{header.above} {header.title} {header.names}")
+    return header.has("time", "electricity") and not solar
+
+
+def site(header: Header) -> str:
+    """Latitude and longitude from the comment above the header, or else the file's name."""
+    point = re.search(r"\)\s*-\s*(-?\d+\.\d+)[\s,;\"]+(-?\d+\.\d+)", header.above)
+    return f"{point[1]},{point[2]}" if point else header.title
+
+
+def read_wind(sheet: Sheet) -> Parsed:
+    start, kilowatts = sheet.times("time", "UTC"), sheet.number("electricity")
+    return sheet.parsed(
+        wind=sheet.rows(
+            source="Renewables.ninja",
+            site=site(sheet.header),
+            kind="actual",
+            start=start,
+            hours=clock.infer_hours(start, "UTC").fill_null(1.0),
+            power_mw=kilowatts / 1000,
+        )
+    )

@@ -1,0 +1,54 @@
+"""RTS-GMLC's wind and load: one column for each farm or region. Its times are stored as UTC."""
+
+import polars as pl
+
+from tailrace.errors import InputError
+from tailrace.transforms.readers.base import Parsed
+from tailrace.transforms.readers.tabular import clock
+from tailrace.transforms.readers.tabular.header import Header
+from tailrace.transforms.readers.tabular.sheet import Sheet
+
+CALENDAR = ("year", "month", "day", "period")
+DAY_AHEAD_PERIODS, REAL_TIME_PERIODS = 24, 288
+
+
+def is_wind(header: Header) -> bool:
+    return {"WIND" in name.upper() for name in _series(header)} == {True}
+
+
+def is_load(header: Header) -> bool:
+    return {name.isdigit() for name in _series(header)} == {True}
+
+
+def read_wind(sheet: Sheet) -> Parsed:
+    rows, day_ahead = _read(sheet, "site")
+    kind = "forecast" if day_ahead else "actual"
+    return sheet.parsed(wind=rows.with_columns(source=pl.lit("RTS-GMLC"), kind=pl.lit(kind)))
+
+
+def read_load(sheet: Sheet) -> Parsed:
+    rows, day_ahead = _read(sheet, "zone")
+    source = "RTS-GMLC-day-ahead" if day_ahead else "RTS-GMLC-real-time"
+    return sheet.parsed(demand=rows.with_columns(source=pl.lit(source)))
+
+
+def _series(header: Header) -> list[str]:
+    if not header.has(*CALENDAR):
+        return []
+    return [
+        n for n, key in zip(header.names, header.keys, strict=True) if n and key not in CALENDAR
+    ]
+
+
+def _read(sheet: Sheet, label: str) -> tuple[pl.DataFrame, bool]:
+    """The rows, and whether they are the day-ahead series, which is hourly."""
+    day = sheet.days(sheet.whole("Year", 1900, 2199), sheet.whole("Month", 1, 12), "Day")
+    period = sheet.whole("Period", 1, REAL_TIME_PERIODS)
+    day_ahead = (period <= DAY_AHEAD_PERIODS).sum() > period.count() / 2
+    periods = DAY_AHEAD_PERIODS if day_ahead else REAL_TIME_PERIODS
+    if not (period == periods).any():
+        raise InputError(f"{sheet.header.file}: there is no whole day of 24 or 288 periods")
+    sheet.reject(period > periods, "Period", "lies beyond the end of that day")
+    start = (day + clock.minutes((period - 1) * (24 * 60 // periods))).dt.replace_time_zone("UTC")
+    powers = sheet.numbers(_series(sheet.header), apart=True)
+    return sheet.long_rows(powers, label, "power_mw", start=start, hours=24 / periods), day_ahead

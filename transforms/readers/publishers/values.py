@@ -1,0 +1,28 @@
+"""What the publishers' files have in common."""
+
+from collections.abc import Sequence
+
+import polars as pl
+
+from tailrace.transforms.readers.tabular.sheet import Sheet
+
+SUBMARKETS = {"SE": "SE", "S": "S", "NE": "NE", "N": "N", "SE/CO": "SE"}
+SUBMARKETS |= {"SUDESTE": "SE", "SUL": "S", "NORDESTE": "NE", "NORTE": "N"}
+SUBMARKETS |= {"SUDESTE/CENTRO-OESTE": "SE"}
+
+# No published price, power, level or flow comes near this. A spreadsheet that expects decimal
+# commas turns 212.40000000 into 21.240.000.000, and the true value cannot be recovered.
+LARGEST = 1e6
+
+
+def published(sheet: Sheet, names: Sequence[str]) -> list[pl.Series]:
+    """Columns of numbers. A row that gives none of them is not yet published, and is no fault."""
+    columns = sheet.numbers(names)
+    for name, values in columns.items():
+        sheet.reject(
+            values.is_finite() & (values.abs() >= LARGEST),
+            name,
+            "is too large; a spreadsheet may have dropped its decimal point",
+        )
+    sheet.skip(pl.DataFrame(columns).select(pl.all_horizontal(pl.all().is_null())).to_series())
+    return list(columns.values())
