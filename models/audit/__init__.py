@@ -1,0 +1,120 @@
+"""The audit: a schedule's rows replayed against exact physics.
+
+It is told the study's data and reads the result frames. It shares no equation with the model.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from tailrace.models.audit.findings import Findings
+from tailrace.models.audit.units import check_units
+from tailrace.models.audit.water import Flows, check_balance, check_limits, follow_releases
+from tailrace.models.cascade import Cascade
+from tailrace.warehouse.schemas.results import FINDINGS
+
+POWER_TOLERANCE_PCT = 0.1
+
+
+@dataclass(frozen=True)
+class Audit:
+    """`hydro` is the schedule with its exact levels, power and arrivals."""
+
+    hydro: pl.DataFrame
+    findings: pl.DataFrame
+    power_error_pct: float
+
+    @property
+    def violations(self) -> int:
+        return self.findings.filter(kind="violation").height
+
+
+def audit(cascade: Cascade, hydro: pl.DataFrame, units: pl.DataFrame) -> Audit:
+    """Audit rows of `hydro_schedule` and `unit_schedule`, scenario by scenario."""
+    findings = Findings(cascade.horizon)
+    replayed = []
+    for name in cascade.inflow_m3s.indexes.get("scenario", ["base"]):
+        own = (frame.filter(scenario=str(name)) for frame in (hydro, units))
+        inflow = cascade.inflow_m3s
+        inflow = inflow.sel(scenario=name) if "scenario" in inflow.dims else inflow
+        replayed += _replay(findings, replace(cascade, inflow_m3s=inflow), *own)
+    if not replayed:
+        return Audit(hydro, FINDINGS.from_rows(findings.rows), np.inf)
+
+    schedule = pl.concat(replayed)
+    missed, exact = schedule.select(
+        missed=((pl.col("power_mw") - pl.col("exact_power_mw")).abs() * pl.col("hours")).sum(),
+        exact=(pl.col("exact_power_mw").abs() * pl.col("hours")).sum(),
+    ).row(0)
+    error_pct = 100 * missed / exact if exact else 100.0 * bool(missed)
+    return Audit(schedule, FINDINGS.from_rows(findings.rows), error_pct)
+
+
+def _replay(
+    findings: Findings, cascade: Cascade, hydro: pl.DataFrame, units: pl.DataFrame
+) -> list[pl.DataFrame]:
+    rows = _by_plant(cascade, hydro.sort("start"))
+    unit_rows = _by_plant(cascade, units.sort("unit", "start"))
+    if not _complete(findings, cascade, rows, unit_rows):
+        return []
+    flows = {
+        name: Flows(*(own[c].to_numpy() for c in ("turbined_m3s", "spilled_m3s", "volume_hm3")))
+        for name, own in rows.items()
+    }
+    arriving, transit = follow_releases(cascade, flows)
+    ends = np.array([flow.volume_hm3 for flow in flows.values()])
+    points = cascade.points(
+        (np.column_stack([cascade.initial_volume_hm3, ends[:, :-1]]) + ends) / 2,
+        np.array([flow.turbined_m3s for flow in flows.values()]),
+        np.array([flow.spilled_m3s for flow in flows.values()]),
+    )
+    limits = _by_plant(cascade, cascade.limits)
+
+    replayed = []
+    for plant, at, inflow in zip(
+        cascade.plants, points, cascade.inflow_m3s.to_numpy(), strict=True
+    ):
+        name = plant.plant
+        check_balance(findings, plant, flows[name], inflow + arriving[name])
+        check_limits(findings, plant, flows[name], limits[name])
+        exact = rows[name].with_columns(
+            forebay_m=plant.forebay_m(at.volume_hm3),
+            tailrace_m=plant.tailrace_m(at),
+            exact_power_mw=plant.power_mw(at),
+            inflow_m3s=inflow,
+            arriving_m3s=arriving[name],
+            transit_hm3=transit[name],
+        )
+        # One period's false claim could hide in the day's total, so each is held to the tolerance.
+        claimed = (exact["power_mw"] - exact["exact_power_mw"]).abs().to_numpy()
+        allowed = POWER_TOLERANCE_PCT / 100 * plant.capacity_mw
+        findings.check(name, "power that the water gives", claimed * ~(claimed <= allowed), "MW")
+        check_units(findings, cascade, plant, exact, unit_rows[name], plant.net_head_m(at))
+        replayed.append(exact)
+    return replayed
+
+
+def _by_plant(cascade: Cascade, frame: pl.DataFrame) -> dict[str, pl.DataFrame]:
+    parts = frame.partition_by("plant", as_dict=True)
+    return {name: parts.get((name,), frame.clear()) for name in cascade.position}
+
+
+def _complete(
+    findings: Findings,
+    cascade: Cascade,
+    rows: dict[str, pl.DataFrame],
+    unit_rows: dict[str, pl.DataFrame],
+) -> bool:
+    """Whether each plant and each of its units has every period, once."""
+    starts = cascade.horizon.frame["start"].to_list()
+    before = len(findings.rows)
+    for plant in cascade.plants:
+        names = sorted(unit.unit for unit in plant.units)
+        whole = (
+            rows[plant.plant]["start"].to_list() == starts
+            and unit_rows[plant.plant]["start"].to_list() == starts * len(names)
+            and unit_rows[plant.plant]["unit"].to_list() == [n for n in names for _ in starts]
+        )
+        findings.check(plant.plant, "one row for each period and unit", not whole, "periods")
+    return len(findings.rows) == before

@@ -1,0 +1,113 @@
+"""What the components need of linopy beyond its own algebra."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Literal
+
+import linopy
+import numpy as np
+import pandas as pd
+import xarray as xr
+from linopy import LinearExpression, Model, Variable
+from numpy.typing import ArrayLike
+
+TERM = "_term"
+# Coefficients, and a variable or an array of its labels.
+Term = tuple[ArrayLike, Variable | ArrayLike]
+
+
+def new_model() -> Model:
+    # The legacy semantics would reorder or zero-fill coordinates that do not match.
+    linopy.options["semantics"] = "v1"
+    return Model()
+
+
+def previous(variable: Variable) -> LinearExpression:
+    """The variable a period earlier, and zero before the first. A bare shift drops that row."""
+    period = variable.indexes["period"]
+    earlier = xr.DataArray(np.arange(len(period)) - 1, [period])
+    return pick(variable, earlier >= 0, period=earlier.clip(0))
+
+
+def pick(variable: Variable, weights: xr.DataArray, **positions: xr.DataArray) -> LinearExpression:
+    """weights · variable[positions], summed over the dimension TERM if they have it.
+
+    Sparse links, such as a river's, cost one term each where a matrix product would be dense.
+    """
+    labels = variable.labels.drop_vars(list(positions)).isel(positions)
+    labels, weights = xr.broadcast(labels, weights.astype(float))
+    terms = xr.Dataset({"vars": labels.where(weights != 0, -1), "coeffs": weights})
+    return LinearExpression(
+        terms if TERM in terms.dims else terms.expand_dims(TERM), variable.model
+    )
+
+
+def combine(model: Model, like: xr.DataArray, terms: Iterable[Term]) -> LinearExpression:
+    """Σ coefficients · variables over plain arrays that broadcast to `like`.
+
+    For rows that are rebuilt at every refit, where aligning labelled arrays term by term would
+    take longer than the solve.
+    """
+    pairs = [(w, v.labels if isinstance(v, Variable) else v) for w, v in terms]
+    weights, labels = (
+        np.stack([np.broadcast_to(part, like.shape) for part in parts], axis=-1)
+        for parts in zip(*pairs, strict=True)
+    )
+    dims = (*like.dims, TERM)
+    data = {"coeffs": (dims, weights.astype(float)), "vars": (dims, np.where(weights, labels, -1))}
+    return LinearExpression(xr.Dataset(data, like.coords), model)
+
+
+def ragged(rows: Sequence[Sequence[float]], index: pd.Index) -> xr.DataArray:
+    """Lists of unequal length as one array over `index` and TERM, padded with zeros."""
+    padded = np.zeros((len(rows), max(1, *map(len, rows))))
+    for place, row in enumerate(rows):
+        padded[place, : len(row)] = row
+    return xr.DataArray(padded, {index.name: index}, [index.name, TERM])
+
+
+class Rows:
+    """Constraints that are replaced together."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._names: list[str] = []
+
+    def add(
+        self,
+        name: str,
+        like: xr.DataArray,
+        terms: Iterable[Term],
+        sign: Literal["<=", ">=", "=="],
+        bound: ArrayLike = 0.0,
+        where: ArrayLike = True,
+    ) -> None:
+        """Σ terms (sign) bound, wherever `where` holds. All are plain arrays shaped as `like`."""
+        if not np.any(where):
+            return
+        mask = like.copy(data=np.broadcast_to(where, like.shape))
+        bound = like.copy(data=np.where(mask, bound, 0.0))
+        self.model.add_constraints(combine(self.model, like, terms), sign, bound, name, mask=mask)
+        self._names.append(name)
+
+    def clear(self) -> None:
+        self.model.remove_constraints(self._names)
+        self._names = []
+
+
+def total_by(
+    variable: Variable,
+    dim: str,
+    owners: Sequence[Hashable],
+    index: pd.Index,
+    weights: ArrayLike = 1.0,
+) -> LinearExpression:
+    """For each label of `index`, the sum of the members of `dim` that it owns."""
+    members: dict[Hashable, list[int]] = {owner: [] for owner in index}
+    for place, owner in enumerate(owners):
+        members.get(owner, []).append(place)
+    each = np.broadcast_to(weights, len(owners))
+    return pick(
+        variable,
+        ragged([each[places].tolist() for places in members.values()], index),
+        **{dim: ragged(list(members.values()), index).astype(int)},
+    )

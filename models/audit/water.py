@@ -1,0 +1,80 @@
+"""Replay a schedule's water: where each release goes, and every limit on the way."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from tailrace.models.audit.findings import Findings
+from tailrace.models.cascade import Cascade
+from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant
+from tailrace.transforms.curves.tailrace import Floats
+
+MEASURES = {"_hm3": "hm³", "_m": "m", "_m3s": "m³/s", "_per_h": "m³/s per h"}
+
+
+@dataclass(frozen=True)
+class Flows:
+    """One plant's schedule."""
+
+    turbined_m3s: Floats
+    spilled_m3s: Floats
+    volume_hm3: Floats
+
+    @property
+    def outflow_m3s(self) -> Floats:
+        return self.turbined_m3s + self.spilled_m3s
+
+
+def follow_releases(
+    cascade: Cascade, flows: Mapping[str, Flows]
+) -> tuple[dict[str, Floats], dict[str, Floats]]:
+    """What arrives at each plant in m³/s, and what each has in transit in hm³.
+
+    All that has arrived by some time is all that had been released a travel time earlier.
+    """
+    edges, hours = cascade.horizon.edges, cascade.horizon.hours
+    arriving = {name: cascade.outside_m3s.get(name, 0) + 0 * edges[1:] for name in flows}
+    transit = {}
+    for plant in cascade.plants:
+        times, rates = edges, flows[plant.plant].outflow_m3s
+        if earlier := cascade.earlier_m3s.get(plant.plant):
+            times, rates = np.r_[earlier.edges[:-1], times], np.r_[earlier.values, rates]
+        released = np.r_[0, np.cumsum(rates * np.diff(times))]
+        arrived = np.interp(edges - plant.travel_hours, times, released)
+        transit[plant.plant] = HM3_PER_M3S_HOUR * (released[-len(edges) :] - arrived)[1:]
+        if below := cascade.receiver(plant):
+            arriving[below.plant] = arriving[below.plant] + np.diff(arrived) / hours
+    return arriving, transit
+
+
+def check_balance(findings: Findings, plant: Plant, flows: Flows, entering_m3s: Floats) -> None:
+    gained = HM3_PER_M3S_HOUR * findings.horizon.hours * (entering_m3s - flows.outflow_m3s)
+    changes = np.diff(flows.volume_hm3, prepend=plant.initial_volume_hm3 or 0)
+    # Both ways round: one finds the period at fault, the other a drift too slow to show in any.
+    step, drift = np.abs(changes - gained), abs(changes.sum() - gained.sum())
+    findings.check(plant.plant, "water balance", np.r_[step[:-1], max(step[-1], drift)], "hm³")
+    findings.check(plant.plant, "turbined flow below zero", -flows.turbined_m3s, "m³/s")
+    findings.check(plant.plant, "spill below zero", -flows.spilled_m3s, "m³/s")
+
+
+def check_limits(findings: Findings, plant: Plant, flows: Flows, limits: pl.DataFrame) -> None:
+    """A hard limit that is missed is a violation; any other is slack."""
+    keys = ("rule", "quantity", "side", "firmness")
+    for (rule, quantity, side, firmness), rows in limits.group_by(keys, maintain_order=True):
+        periods = rows["period"].to_numpy()
+        if quantity == "forebay_m":
+            values = plant.forebay_m(flows.volume_hm3)[periods]
+        elif "ramp" in quantity:
+            flow = flows.outflow_m3s if quantity.startswith("outflow") else flows.turbined_m3s
+            before = np.where(periods > 0, flow[periods - 1], rows["before_m3s"].to_numpy())
+            values = (flow[periods] - before) / findings.horizon.hours
+        else:
+            values = getattr(flows, quantity)[periods]
+        beyond = (values - rows["value"].to_numpy()) * (1 if side == "upper" else -1)
+        excess = np.zeros(findings.horizon.periods)
+        np.maximum.at(excess, periods, beyond)
+        measure = next(measure for end, measure in MEASURES.items() if quantity.endswith(end))
+        kind = "violation" if firmness == "hard" else "slack"
+        findings.check(plant.plant, rule, excess, measure, kind=kind)

@@ -1,0 +1,105 @@
+"""What a running unit can take, which depends on head.
+
+    on · least(head) ≤ flow ≤ on · most(head)
+
+Both sides multiply two unknowns, so each stage of a solve has its own linear stand-in.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from linopy import Variable
+from numpy.typing import ArrayLike
+
+from tailrace.models.algebra import Rows
+from tailrace.models.components.units import Units
+from tailrace.models.curves import slope
+from tailrace.models.solver import Solution
+from tailrace.transforms.curves.physics import Plant, Unit
+from tailrace.transforms.curves.tailrace import Floats
+
+Limit = Callable[[Plant, Unit, Floats], Floats]
+MOST: Limit = Plant.unit_max_flow_m3s
+LEAST: Limit = Plant.unit_min_flow_m3s
+HEAD_STEP_M = 1e-4
+
+
+def _full_power(plant: Plant, unit: Unit, head_m: Floats) -> Floats:
+    return plant.flow_for_power_m3s(unit.power_max_mw, head_m)
+
+
+def _least_power(plant: Plant, unit: Unit, head_m: Floats) -> Floats:
+    return plant.flow_for_power_m3s(unit.power_min_mw, head_m)
+
+
+@dataclass(frozen=True, eq=False)
+class FlowLimits:
+    """Arrays of heads are by plant; `owners` is the position of each group's plant."""
+
+    rows: Rows
+    units: Units
+    head_m: Variable
+    owners: list[int]
+
+    def for_any_head(self, head_range_m: Floats) -> None:
+        """The widest range that any head allows, so that no true schedule is cut off."""
+        heads = np.linspace(*head_range_m.T, 33).T
+        most, least = self._each(MOST, heads).max(-1), self._each(LEAST, heads).min(-1)
+        self._per_unit_on(self._spread(most), self._spread(least))
+
+    def with_free_commitment(self, heads_m: Floats) -> None:
+        """Two rows stand in for the product: one with head held, one with all units on."""
+        self._per_unit_on(self._each(MOST, heads_m), self._each(LEAST, heads_m))
+        self._most_by_head(heads_m, self._by_flow(self.units.commitment.on.upper))
+
+    def with_fixed_commitment(self, heads_m: Floats, solution: Solution) -> None:
+        """`on` is known, so only the functions of head are linearised."""
+        on = np.rint(self._by_flow(solution[self.units.commitment.on]))
+        units = [group.unit for group in self.units.groups]
+        nominal = self._spread([unit.flow_max_m3s or np.inf for unit in units])
+        least = self._spread([unit.flow_min_m3s for unit in units])
+        self._per_unit_on(np.minimum(nominal, 2 * self._each(MOST, heads_m)), least)
+        self._most_by_head(heads_m, on)
+        self._by_head("unit_least_power", _least_power, ">=", heads_m, on)
+
+    def at_fixed_heads(self, heads_m: Floats, solution: Solution) -> None:
+        """For a solution whose water will not change. What the audit let pass stays allowed."""
+        on = np.rint(self._by_flow(solution[self.units.commitment.on]))
+        each = solution[self.units.flow_m3s].to_numpy() / np.where(on > 0, on, np.nan)
+        most, least = self._each(MOST, heads_m), self._each(LEAST, heads_m)
+        self._per_unit_on(np.fmax(most, each), np.fmin(least, each))
+
+    def _per_unit_on(self, most: Floats, least: Floats) -> None:
+        flow, on = self.units.flow_m3s, self._by_flow(self.units.commitment.on.labels)
+        self.rows.add("unit_most_flow", flow.labels, [(1, flow), (-most, on)], "<=")
+        self.rows.add("unit_least_flow", flow.labels, [(1, flow), (-least, on)], ">=", 0, least > 0)
+
+    def _most_by_head(self, heads_m: Floats, count: Floats) -> None:
+        self._by_head("unit_most_power", _full_power, "<=", heads_m, count)
+        self._by_head("unit_full_gate", Plant.turbine_limit_m3s, "<=", heads_m, count)
+
+    def _by_head(
+        self, name: str, limit: Limit, sign: Literal["<=", ">="], heads_m: Floats, count: Floats
+    ) -> None:
+        """flow (sign) count · (limit(h) + limit'(h) · (head − h)), about the heads h."""
+        value = self._each(limit, heads_m)
+        rate = slope(lambda h: np.nan_to_num(self._each(limit, h)), heads_m, HEAD_STEP_M)
+        flow, head = self.units.flow_m3s, self.head_m.labels.to_numpy()[self.owners]
+        bound = count * np.nan_to_num(value - rate * heads_m[self.owners], posinf=0)
+        terms = [(1, flow), (-count * rate, head)]
+        # Where the limit does not move with head, the rows on `on` have said it all.
+        self.rows.add(name, flow.labels, terms, sign, bound, (count > 0) & (rate != 0))
+
+    def _each(self, limit: Limit, heads_m: Floats) -> Floats:
+        groups = zip(self.units.groups, self.owners, strict=True)
+        return np.stack([limit(group.plant, group.unit, heads_m[place]) for group, place in groups])
+
+    def _spread(self, by_group: ArrayLike) -> Floats:
+        return np.reshape(by_group, (-1, *[1] * (self.units.flow_m3s.ndim - 1)))
+
+    def _by_flow(self, of_commitment: ArrayLike) -> Floats:
+        """A commitment that scenarios share lacks their dimension."""
+        values = np.asarray(of_commitment)
+        return values if values.ndim == self.units.flow_m3s.ndim else values[:, None]

@@ -1,0 +1,62 @@
+"""A whole cascade in a model: water, units, production and limits."""
+
+from dataclasses import dataclass
+
+import polars as pl
+from linopy import LinearExpression, Model, Variable
+
+from tailrace.models.cascade import Cascade
+from tailrace.models.components.limits import Limits, add_limits
+from tailrace.models.components.production import Production, add_production
+from tailrace.models.components.units import Units, add_units
+from tailrace.models.components.water import Water, add_water
+from tailrace.models.fleet import Group, group_units
+
+# What a hm³ of needless slack costs, in multiples of the most that a hm³ can earn.
+SLACK_PRICES = {"target": 20.0, "soft": 400.0}
+# Small enough to decide nothing but ties, in multiples of the same.
+TIE_BREAK = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Hydro:
+    """`excess` holds, by firmness, the slack beyond the least that the limits can do with."""
+
+    cascade: Cascade
+    water: Water
+    units: Units
+    production: Production
+    limits: Limits
+    excess: dict[str, Variable]
+
+    def shortfall_hm3(self, firmness: str) -> LinearExpression:
+        return self.limits.shortfall_hm3(pl.col("firmness") == firmness)
+
+    def penalty(self, most_per_hm3: float) -> LinearExpression:
+        """What steers a solve and is no part of a study's objective.
+
+        Besides the price of slack: water is kept where spilling it gains nothing, and units whose
+        commitment is of no consequence stay on, where they restrict no flow.
+        """
+        tie = TIE_BREAK * most_per_hm3
+        idle = self.units.by_group(is_carefree) * self.units.commitment.on
+        ties = 0.01 * tie * self.water.spilled_m3s.sum() - tie * idle.sum()
+        prices = (most_per_hm3 * SLACK_PRICES[name] * var for name, var in self.excess.items())
+        return sum(prices, ties)
+
+
+def is_carefree(group: Group) -> bool:
+    """Whether a unit can stay on at no flow, start and stop, all for nothing."""
+    unit = group.unit
+    costly = unit.flow_min_m3s or unit.power_min_mw or unit.start_cost or unit.stop_cost
+    return not costly and unit.max_starts is None
+
+
+def add_hydro(model: Model, cascade: Cascade, group: bool = True, elastic: bool = False) -> Hydro:
+    water = add_water(model, cascade)
+    units = add_units(model, water, group_units(cascade, group))
+    production = add_production(model, water, units)
+    limits = add_limits(model, water, elastic)
+    present = [name for name in SLACK_PRICES if name in cascade.limits["firmness"]]
+    excess = {name: model.add_variables(0, name=f"excess_{name}_slack") for name in present}
+    return Hydro(cascade, water, units, production, limits, excess)

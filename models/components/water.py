@@ -1,0 +1,86 @@
+"""The water balance of a river tree."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from linopy import LinearExpression, Model, Variable
+
+from tailrace.models.algebra import pick, previous, ragged
+from tailrace.models.cascade import Cascade
+from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
+
+
+@dataclass(frozen=True, eq=False)
+class Water:
+    """Variables over plant, period and, if the inflows have one, scenario."""
+
+    cascade: Cascade
+    turbined_m3s: Variable
+    spilled_m3s: Variable
+    # The change in volume since the start: smaller numbers than the volumes themselves.
+    stored_hm3: Variable
+    arriving_m3s: LinearExpression
+
+    @property
+    def outflow_m3s(self) -> LinearExpression:
+        return self.turbined_m3s + self.spilled_m3s
+
+    @property
+    def mean_stored_hm3(self) -> LinearExpression:
+        return 0.5 * self.stored_hm3 + 0.5 * previous(self.stored_hm3)
+
+    def cost(self, value_per_hm3: xr.DataArray) -> LinearExpression:
+        """The worth of the water used, against what would be stored had nothing been released.
+
+        A release loses its reservoir's value and gains the next one's, arrived or in transit.
+        """
+        cascade = self.cascade
+        receivers = map(cascade.receiver, cascade.plants)
+        below = [value_per_hm3.loc[plant.plant] if plant else 0 for plant in receivers]
+        lost = (value_per_hm3 - cascade.by_plant(below)) * HM3_PER_M3S_HOUR * cascade.horizon.hours
+        return (lost * self.outflow_m3s).sum(["plant", "period"])
+
+
+def add_water(model: Model, cascade: Cascade) -> Water:
+    """stored[t] − stored[t−1] = 0.0036 · hours · (inflow + arriving − turbined − spilled)[t]"""
+    coords = [cascade.inflow_m3s.indexes[dim] for dim in cascade.inflow_m3s.dims]
+    turbined = model.add_variables(0, coords=coords, name="turbined_m3s")
+    spilled = model.add_variables(0, coords=coords, name="spilled_m3s")
+    stored = model.add_variables(coords=coords, name="stored_hm3")
+    arriving = _routed(turbined, cascade) + _routed(spilled, cascade) + known_arrivals(cascade)
+    # Written in m³/s, so that the solver's tolerance is a trickle and not a lake.
+    filling = (stored - previous(stored)) / (HM3_PER_M3S_HOUR * cascade.horizon.hours)
+    model.add_constraints(
+        filling + turbined + spilled - arriving == cascade.inflow_m3s, name="water_balance"
+    )
+    return Water(cascade, turbined, spilled, stored, arriving)
+
+
+def known_arrivals(cascade: Cascade) -> xr.DataArray:
+    """Water that was in transit at the start, and that of plants left out, in m³/s."""
+    horizon = cascade.horizon
+    known = np.zeros((len(cascade.plants), horizon.periods))
+    for place, plant in enumerate(cascade.plants):
+        known[place] += cascade.outside_m3s.get(plant.plant, 0)
+        below, earlier = cascade.receiver(plant), cascade.earlier_m3s.get(plant.plant)
+        if below and earlier:
+            known[cascade.position[below.plant]] += earlier.mean(horizon.edges - plant.travel_hours)
+    return xr.DataArray(known, [cascade.index, horizon.index])
+
+
+def _routed(flow: Variable, cascade: Cascade) -> LinearExpression:
+    """arriving[t] = (1 − f) · flow[t − k] + f · flow[t − k − 1], for a travel time of k + f periods."""
+    links: list[list[tuple[int, float, float]]] = [[] for _ in cascade.plants]
+    for place, plant in enumerate(cascade.plants):
+        if below := cascade.receiver(plant):
+            whole, part = divmod(round(plant.travel_hours / cascade.horizon.hours, 9), 1)
+            shares = [(place, whole, 1 - part), (place, whole + 1, part)]
+            links[cascade.position[below.plant]] += [link for link in shares if link[2]]
+    source, lag, share = (
+        ragged([[link[field] for link in row] for row in links], cascade.index)
+        for field in range(3)
+    )
+    period = cascade.horizon.index
+    released = xr.DataArray(period, [period]) - lag.astype(int)
+    return pick(flow, share * (released >= 0), plant=source.astype(int), period=released.clip(0))

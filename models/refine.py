@@ -1,0 +1,219 @@
+"""From a model with approximate curves to a schedule that is true, with a gap.
+
+1. Find the least slack that the soft limits need, and price only what exceeds it.
+2. Solve on each plant's FPHA.
+3. Polish: with commitments fixed, refit and solve in a shrinking region until the audit passes.
+4. Refit around that schedule and free the commitments. This gives the bound, and where the gap is
+   still open, a new schedule to polish.
+"""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from linopy import LinearExpression, Model
+
+from tailrace.models.audit import POWER_TOLERANCE_PCT, Audit, audit
+from tailrace.models.components.hydro import SLACK_PRICES, Hydro, is_carefree
+from tailrace.models.schedule import Schedule, read_schedule
+from tailrace.models.solver import Bounds, Solution, Solver, integer_labels
+
+log = logging.getLogger(__name__)
+
+MOST_ROUNDS = 8
+MOST_POLISHES = 14
+SHRINK = 4.0
+# Where tangents touch, in shares of full flow from the centre: closest where the optimum is likely.
+WIDE_REACH = [sign * share for share in (1 / 27, 1 / 9, 1 / 3, 2 / 3, 1) for sign in (1, -1)]
+NEAR_REACH = [1 / 3, -1 / 3, 1, -1]
+# Polishing aims well inside the tolerance, so that curve error does not blur the gap.
+POLISHED_PCT = POWER_TOLERANCE_PCT / 100
+LEAST_POLISH_SECONDS = 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    solution: Solution
+    schedule: Schedule
+    audit: Audit
+
+    @property
+    def true(self) -> bool:
+        return not self.audit.violations and self.audit.power_error_pct <= POWER_TOLERANCE_PCT
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """`headroom` is how much better than `best` the model with free commitments may be.
+
+    With no `best`, `infeasible` tells a proof from a search that ran out.
+    """
+
+    best: Candidate | None = None
+    headroom: float | None = None
+    infeasible: bool = False
+
+
+def relative_gap(objective: float, headroom: float) -> float:
+    return headroom / max(abs(objective), 1.0)
+
+
+@dataclass(eq=False)
+class Refinement:
+    """`value` is the study's own objective; the model's also holds penalties."""
+
+    model: Model
+    hydro: Hydro
+    value: LinearExpression
+    solver: Solver
+    gap: float
+    report: Callable[[str], None] = log.info
+
+    def run(self) -> Outcome:
+        self.hydro.production.use_fitted()
+        trial = self._least_slack()
+        if trial.found:
+            self.report("Solving on the fitted production curves")
+            trial = self.solver.solve(self.model, gap=self.gap, seconds=self.solver.remaining / 2)
+        if trial.status == "stopped" and not trial.found:
+            trial = self.solver.solve(self.model, gap=1.0)
+
+        outcome = Outcome(infeasible=trial.status == "infeasible")
+        for _ in range(MOST_ROUNDS):
+            if not trial.found:
+                break
+            candidate = self._polish(trial)
+            if outcome.best and outcome.best.true and not self._beats(candidate, outcome.best):
+                break
+            best = candidate or outcome.best
+            trial = self._free(best.solution if best else trial, bool(best and best.true))
+            outcome = self._outcome(best, trial)
+            if self._closed(outcome) or not self.solver.remaining:
+                break
+        return replace(outcome, best=self._tidy(outcome.best)) if outcome.best else outcome
+
+    def _least_slack(self) -> Solution:
+        """A constant penalty for slack that nothing can avoid would make any gap look tiny."""
+        hydro = self.hydro
+        shortfalls = {name: hydro.shortfall_hm3(name) for name in hydro.excess}
+        weighted = [SLACK_PRICES[name] ** 2 / 400 * total for name, total in shortfalls.items()]
+        total = sum(weighted, 0 * hydro.water.spilled_m3s.sum())
+        least = self.solver.solve(self.model, relax=True, minimise=total)
+        for name, shortfall in shortfalls.items() if least.found else ():
+            needed = max(float(least[shortfall]), 0.0)
+            self.model.add_constraints(
+                shortfall - hydro.excess[name] <= needed, name=f"{name}_slack"
+            )
+        return least
+
+    def _polish(self, trial: Solution) -> Candidate | None:
+        """Successive linear programming. Returns the last schedule reached, true or not."""
+        production = self.hydro.production
+        commitments = trial.hold(integer_labels(self.model), rounded=True)
+        candidate, centre, radius = None, trial, 1.0
+        for _ in range(MOST_POLISHES):
+            production.pin_understated(centre)
+            reach = WIDE_REACH if radius == 1 else [radius * share for share in NEAR_REACH]
+            production.use_tangents(centre, reach, committed=True)
+            step = self.solver.solve(
+                self.model,
+                relax=True,
+                bounds=[commitments, *self._region(centre, radius)],
+                start=centre,
+                seconds=max(self.solver.remaining, LEAST_POLISH_SECONDS),
+            )
+            if step.status == "infeasible" and radius < 1:
+                radius = min(radius * SHRINK**2, 1.0)
+                continue
+            if step.status != "optimal":
+                break
+            schedule = read_schedule(self.hydro, step)
+            candidate = Candidate(
+                step, schedule, audit(self.hydro.cascade, schedule.hydro, schedule.units)
+            )
+            error = candidate.audit.power_error_pct
+            self.report(f"Refitting around the schedule: power error {error:.4f}%")
+            if candidate.true and error <= POLISHED_PCT:
+                break
+            centre, radius = step, radius / SHRINK
+        return candidate
+
+    def _region(self, centre: Solution, radius: float) -> list[Bounds]:
+        if radius == 1:
+            return []
+        water, cascade = self.hydro.water, self.hydro.cascade
+        width = radius * cascade.by_plant(np.maximum(cascade.full_flow_m3s, 1))
+        regions = []
+        for flow in (water.turbined_m3s, water.spilled_m3s):
+            now = centre[flow]
+            reach = np.maximum(radius * now, width)
+            regions.append(Bounds(flow.labels, now - reach, now + reach))
+        return regions
+
+    def _free(self, centre: Solution, true: bool) -> Solution:
+        self.hydro.production.use_tangents(centre, WIDE_REACH, committed=False)
+        self.report("Solving with free commitments on the refitted curves")
+        return self.solver.solve(
+            self.model,
+            absolute_gap=max(self.gap / 2 * abs(float(centre[self.value])), 1e-6),
+            start=centre if true else None,
+            seconds=0.8 * self.solver.remaining,
+        )
+
+    @property
+    def _direction(self) -> int:
+        return 1 if self.model.sense == "max" else -1
+
+    def _beats(self, candidate: Candidate | None, best: Candidate) -> bool:
+        if candidate is None or not candidate.true:
+            return False
+        return self._direction * (candidate.solution.objective - best.solution.objective) > 1e-6
+
+    def _outcome(self, best: Candidate | None, free: Solution) -> Outcome:
+        if best is None or not best.true:
+            refuted = free.status == "infeasible"
+            return Outcome(None if refuted else best, infeasible=refuted)
+        if not np.isfinite(free.bound):
+            return Outcome(best)
+        return Outcome(best, max(self._direction * (free.bound - best.solution.objective), 0.0))
+
+    def _closed(self, outcome: Outcome) -> bool:
+        if outcome.best is None or outcome.headroom is None:
+            return False
+        gap = relative_gap(float(outcome.best.solution[self.value]), outcome.headroom)
+        self.report(f"A true schedule, within {gap:.3%} of the bound")
+        return gap <= self.gap
+
+    def _tidy(self, best: Candidate) -> Candidate:
+        """Switch off the units that are on for no reason. Water and power stay as they are."""
+        units = self.hydro.units
+        carefree = units.by_group(is_carefree) > 0
+        if not best.true or not carefree.any():
+            return best
+        on = units.commitment.on
+        loose = {
+            on.name,
+            units.commitment.starts.name,
+            units.commitment.stops.name,
+            units.flow_m3s.name,
+        }
+        held = [
+            best.solution.hold(var.labels)
+            for name, var in self.model.variables.items()
+            if name not in loose
+        ]
+        held.append(best.solution.hold(on.labels.where(~carefree, -1), rounded=True))
+        # A fixed order of preference among a plant's groups keeps them from taking turns.
+        order = 1 + 1e-3 * units.by_group(lambda group: group.plant.units.index(group.unit))
+        self.hydro.production.use_heads_of(best.solution)
+        tidy = self.solver.solve(
+            self.model, bounds=held, minimise=(order * on).sum(), gap=1e-4, seconds=10
+        )
+        if not tidy.found:
+            return best
+        schedule = read_schedule(self.hydro, tidy)
+        tidied = Candidate(
+            tidy, schedule, audit(self.hydro.cascade, schedule.hydro, schedule.units)
+        )
+        return tidied if tidied.true else best

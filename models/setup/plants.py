@@ -1,0 +1,89 @@
+"""A system's plants as a study changes them."""
+
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import replace
+from difflib import get_close_matches
+from typing import Any
+
+from tailrace.errors import InputError
+from tailrace.models.setup.spec import CascadeStudy, PlantSpec, UnitsSpec
+from tailrace.transforms.curves.physics import Plant, Point, Unit
+
+
+def find_plant(plants: Mapping[str, Plant], word: str, system: str | None) -> str:
+    """The id of the plant with this id or name. Case and accents do not matter in a name."""
+    if word in plants:
+        return word
+    wanted = _plain(word)
+    found = [p for p in plants.values() if wanted in (_plain(p.name), _plain(p.plant))]
+    if len(found) == 1:
+        return found[0].plant
+    if found:
+        raise InputError(
+            f"'{word}' could be plant {' or '.join(p.label for p in found)}; use its id"
+        )
+    known = {_plain(text): p for p in plants.values() for text in (p.plant, p.name)}
+    nearest = get_close_matches(wanted, known, n=1, cutoff=0.4)
+    hint = f" Did you mean {known[nearest[0]].label}?" if nearest else ""
+    raise InputError(f"system '{system}' has no plant '{word}'.{hint}")
+
+
+def specs_by_id(plants: Mapping[str, Plant], study: CascadeStudy) -> dict[str, PlantSpec]:
+    """Each plant's `[plant.ID]` table, empty where the study has none."""
+    given: dict[str, PlantSpec] = {}
+    for word, spec in study.plant.items():
+        name = find_plant(plants, word, study.system)
+        if name in given:
+            raise InputError(f"plant {plants[name].label} has two [plant] tables")
+        given[name] = spec
+    return dict.fromkeys(plants, PlantSpec()) | given
+
+
+def changed(plant: Plant, spec: PlantSpec, all_units: UnitsSpec) -> Plant:
+    """Volume limits only widen the reservoir here: narrower ones are limits like any other."""
+    keys = {"initial_volume_hm3", "initial_outflow_m3s", "travel_hours"}
+    plant = replace(plant, **spec.model_dump(include=keys, exclude_none=True))
+    if spec.volume_min_hm3 is not None:
+        plant = replace(plant, volume_min_hm3=min(plant.volume_min_hm3, spec.volume_min_hm3))
+    if spec.volume_max_hm3 is not None:
+        plant = replace(plant, volume_max_hm3=max(plant.volume_max_hm3, spec.volume_max_hm3))
+    if plant.initial_volume_hm3 is None and plant.volume_min_hm3 == plant.volume_max_hm3:
+        plant = replace(plant, initial_volume_hm3=plant.volume_max_hm3)
+    volume = plant.initial_volume_hm3
+    if volume is not None and not plant.volume_min_hm3 <= volume <= plant.volume_max_hm3:
+        raise InputError(
+            f"initial_volume_hm3 = {volume:g} lies outside the reservoir of plant {plant.label}, "
+            f"which holds {plant.volume_min_hm3:g} to {plant.volume_max_hm3:g} hm³"
+        )
+    if (spec.initial_units_on or 0) > len(plant.units):
+        raise InputError(
+            f"initial_units_on = {spec.initial_units_on}, but plant {plant.label} has "
+            f"{len(plant.units)} units"
+        )
+
+    own = spec.model_dump(include=set(UnitsSpec.model_fields), exclude_none=True)
+    units = [_changed_unit(plant, unit, all_units.model_copy(update=own)) for unit in plant.units]
+    if spec.initial_units_on is not None:
+        units = [replace(u, initially_on=n < spec.initial_units_on) for n, u in enumerate(units)]
+    return replace(plant, units=tuple(units))
+
+
+def _changed_unit(plant: Plant, unit: Unit, spec: UnitsSpec) -> Unit:
+    changes: dict[str, Any] = spec.model_dump(include={"max_starts"}, exclude_none=True)
+    if spec.min_flow_pct is not None:
+        full_head = plant.net_head_m(Point(plant.volume_max_hm3))
+        nominal = unit.flow_max_m3s or float(plant.unit_max_flow_m3s(unit, full_head))
+        changes["flow_min_m3s"] = spec.min_flow_pct / 100 * nominal
+    if spec.min_power_pct is not None:
+        changes["power_min_mw"] = spec.min_power_pct / 100 * unit.power_max_mw
+    if spec.start_cost_per_mw is not None:
+        changes["start_cost"] = spec.start_cost_per_mw * unit.power_max_mw
+    if spec.stop_cost_per_mw is not None:
+        changes["stop_cost"] = spec.stop_cost_per_mw * unit.power_max_mw
+    return replace(unit, **changes)
+
+
+def _plain(text: str) -> str:
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())

@@ -1,0 +1,101 @@
+"""The water that a study does not decide: inflows, earlier releases, and plants left out."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+import polars as pl
+
+from tailrace.errors import InputError
+from tailrace.models.horizon import HOUR, Horizon, Steps
+from tailrace.models.setup.spec import PlantSpec
+from tailrace.transforms.curves.physics import Plant
+from tailrace.transforms.curves.tailrace import Floats
+
+COLUMNS = ("start", "hours", "flow_m3s")
+
+
+@dataclass(frozen=True, eq=False)
+class River:
+    """All the system's plants. `notes` gathers what had to be assumed."""
+
+    horizon: Horizon
+    plants: Mapping[str, Plant]
+    specs: Mapping[str, PlantSpec]
+    inflows: pl.DataFrame
+    releases: pl.DataFrame
+    notes: list[str] = field(default_factory=list)
+
+    def inflow_m3s(self, site: str) -> Floats:
+        plant = self.plants.get(site)
+        if plant and (constant := self.specs[site].inflow_m3s) is not None:
+            return np.full(self.horizon.periods, constant)
+        what = f"the inflow of plant {plant.label}" if plant else f"the inflow at {site}"
+        return self.horizon.mean(self.inflows.filter(site=site), "flow_m3s", what)
+
+    def above(self, plant: Plant) -> list[Plant]:
+        """The plants whose outflow adds to this one's inflow."""
+        if plant.inflow_includes_upstream:
+            return []
+        return [other for other in self.plants.values() if other.downstream == plant.plant]
+
+    def earlier_m3s(self, plant: Plant) -> Steps:
+        """A plant's outflow during its travel time before the start."""
+        known = self._known(plant, -plant.travel_hours, 0)
+        if known is None:
+            raise InputError(
+                f"water takes {plant.travel_hours:g} h from plant {plant.label} to the next, but "
+                "its outflow before the start is unknown; give its initial_outflow_m3s or releases"
+            )
+        return known
+
+    def last_outflow_m3s(self, plant: Plant) -> float | None:
+        """The outflow just before the start, if that is known."""
+        rows = self.horizon.spans(self._rows(plant, -1, 0)).filter(
+            pl.col("begin") < 0, pl.col("end") >= 0
+        )
+        return rows["flow_m3s"][-1] if rows.height else None
+
+    def left_out_m3s(self, plant: Plant, delay_hours: float) -> Floats:
+        """The outflow of a plant that the study leaves out, as seen `delay_hours` later."""
+        edges = self.horizon.edges - delay_hours
+        if known := self._known(plant, edges[0], edges[-1]):
+            flow = known.mean(edges)
+            self.notes.append(
+                f"Plant {plant.label} is left out and keeps its last known release, "
+                f"{known.values[-1]:,.0f} m³/s."
+            )
+            return flow
+        self.notes.append(
+            f"Plant {plant.label} is left out and has no known release, so it passes on what it "
+            "receives."
+        )
+        arriving = sum(self.left_out_m3s(other, other.travel_hours) for other in self.above(plant))
+        return np.maximum(self.inflow_m3s(plant.plant) + arriving, 0)
+
+    def _known(self, plant: Plant, begin: float, end: float) -> Steps | None:
+        rows = self._rows(plant, begin, end)
+        if rows.is_empty():
+            return None
+        return self.horizon.steps(
+            rows, "flow_m3s", f"the outflow of plant {plant.label}", begin, end
+        )
+
+    def _rows(self, plant: Plant, begin: float, end: float) -> pl.DataFrame:
+        """Stored releases, over the steady initial outflow, and with the last one held."""
+
+        def steady(first: float, flow: float) -> pl.DataFrame:
+            row = (self.horizon.start + first * HOUR, end + 1 - first, flow)
+            return pl.DataFrame([row], self.releases.select(COLUMNS).schema, orient="row")
+
+        stored = self.releases.filter(plant=plant.plant).select(COLUMNS)
+        layers = [stored.clear()]
+        if plant.initial_outflow_m3s is not None:
+            layers.append(steady(begin - 1, plant.initial_outflow_m3s))
+        if stored.height and self.specs[plant.plant].initial_outflow_m3s is None:
+            last = self.horizon.spans(stored).sort("end", maintain_order=True).row(-1, named=True)
+            layers += [
+                stored,
+                *([steady(last["end"], last["flow_m3s"])] if last["end"] < end else []),
+            ]
+        return pl.concat(layers)

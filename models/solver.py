@@ -1,0 +1,245 @@
+"""The one way in which a linopy model reaches HiGHS."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from threading import Thread
+from time import perf_counter
+from typing import Literal
+
+import highspy
+import numpy as np
+import xarray as xr
+from linopy import LinearExpression, Model, Variable
+from numpy.typing import ArrayLike, NDArray
+
+from tailrace.models.algebra import TERM
+from tailrace.transforms.curves.tailrace import Floats
+
+log = logging.getLogger(__name__)
+
+Status = highspy.HighsModelStatus
+INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
+# HiGHS sometimes runs past its own time limit; this much later it is told to stop.
+GRACE_SECONDS = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class Bounds:
+    """Narrower bounds for some columns, for one solve."""
+
+    labels: ArrayLike
+    lower: ArrayLike = -np.inf
+    upper: ArrayLike = np.inf
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`values` and `duals` are by linopy's label; `values` is empty where nothing was found."""
+
+    status: Literal["optimal", "stopped", "infeasible"]
+    objective: float = np.nan
+    bound: float = np.nan
+    values: Floats = field(default_factory=lambda: np.empty(0), repr=False)
+    duals: Floats = field(default_factory=lambda: np.empty(0), repr=False)
+    basis: highspy.HighsBasis | None = field(default=None, repr=False)
+
+    @property
+    def found(self) -> bool:
+        return self.values.size > 0
+
+    def __getitem__(self, what: Variable | LinearExpression) -> xr.DataArray:
+        if isinstance(what, Variable):
+            return what.labels.copy(data=self.values[what.labels.to_numpy()])
+        values = what.vars.copy(data=self.values[what.vars.to_numpy()])
+        return (what.coeffs * values).sum(TERM) + what.const
+
+    def hold(self, labels: ArrayLike, rounded: bool = False) -> Bounds:
+        """Bounds that keep these columns as they are here."""
+        values = self.values[np.asarray(labels)]
+        values = np.rint(values) if rounded else values
+        return Bounds(labels, values, values)
+
+
+def integer_labels(model: Model) -> NDArray[np.int64]:
+    variables = [*model.integers.items(), *model.binaries.items()]
+    labels = np.concatenate([[], *(var.labels.to_numpy().ravel() for _, var in variables)])
+    return labels[labels >= 0].astype(np.int64)
+
+
+class Solver:
+    """Solves a study's models within one time limit, and keeps count of the time."""
+
+    def __init__(self, time_limit: float = np.inf) -> None:
+        self.time_limit = time_limit
+        self.seconds = 0.0
+
+    @property
+    def remaining(self) -> float:
+        return max(self.time_limit - self.seconds, 0.0)
+
+    def solve(
+        self,
+        model: Model,
+        *,
+        seconds: float | None = None,
+        gap: float = 0.0,
+        absolute_gap: float = 1e-6,
+        relax: bool = False,
+        bounds: Iterable[Bounds] = (),
+        start: Solution | None = None,
+        minimise: LinearExpression | None = None,
+        options: Mapping[str, bool | int | float | str] | None = None,
+    ) -> Solution:
+        """Solve `model`, which is left as it is.
+
+        `relax` drops integrality, `minimise` stands in for the objective, and `start` lends its
+        integers to a MILP or its basis to an LP of the same shape.
+        """
+        problem = Problem(model, relax=relax, minimise=minimise)
+        problem.narrow(bounds)
+        problem.configure({"mip_rel_gap": gap, "mip_abs_gap": absolute_gap, **(options or {})})
+        if start is not None:
+            problem.start_from(start)
+        return self.run(problem, seconds)
+
+    def run(self, problem: "Problem", seconds: float | None = None) -> Solution:
+        began = perf_counter()
+        try:
+            return problem.run(self.remaining if seconds is None else seconds)
+        finally:
+            self.seconds += perf_counter() - began
+
+
+class Problem:
+    """A model loaded into HiGHS, where it can be changed and solved again.
+
+    linopy's own hand-over prints to standard output, and takes a time-out with no incumbent for a
+    solution of zeros, so its matrices are passed directly.
+    """
+
+    def __init__(
+        self, model: Model, relax: bool = False, minimise: LinearExpression | None = None
+    ) -> None:
+        matrices = model.matrices
+        self.labels, self.row_labels = matrices.vlabels, matrices.clabels
+        # A missing term has the label -1, which the spare last place answers.
+        self.columns = np.full(self.labels.max() + 2, -1)
+        self.columns[self.labels] = np.arange(len(self.labels))
+        self.lower, self.upper = matrices.lb.copy(), matrices.ub.copy()
+        self.integers = np.flatnonzero((matrices.vtypes != "C") & (not relax))
+
+        self.highs = highspy.Highs()
+        self.configure({"output_flag": False})
+        self.highs.addVars(len(self.labels), self.lower, self.upper)
+        self._set(
+            self.highs.changeColsIntegrality, self.integers, np.ones(self.integers.size, "u1")
+        )
+        costs = matrices.c if minimise is None else self._costs(minimise)
+        self._set(self.highs.changeColsCost, np.arange(len(costs)), costs)
+        if minimise is None and model.sense == "max":
+            self.highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+        if matrices.A is not None:
+            rows = matrices.A.tocsr()
+            lower = np.where(matrices.sense == "<", -np.inf, matrices.b)
+            upper = np.where(matrices.sense == ">", np.inf, matrices.b)
+            added = self.highs.addRows(
+                rows.shape[0], lower, upper, rows.nnz, rows.indptr, rows.indices, rows.data
+            )
+            if added == highspy.HighsStatus.kError:
+                raise ValueError("HiGHS refused the model's rows")
+
+    def configure(self, options: Mapping[str, bool | int | float | str]) -> None:
+        for name, value in options.items():
+            if self.highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+                raise ValueError(f"HiGHS has no option {name} = {value!r}")
+
+    def narrow(self, bounds: Iterable[Bounds]) -> None:
+        """Replace any earlier narrowing. Bounds never reach outside the model's own."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        for bound in bounds:
+            labels, low, high = np.broadcast_arrays(bound.labels, bound.lower, bound.upper)
+            columns = self.columns[labels[labels >= 0]]
+            own = lower[columns], upper[columns]
+            lower[columns] = low[labels >= 0].clip(*own)
+            upper[columns] = high[labels >= 0].clip(*own)
+        self._set(self.highs.changeColsBounds, np.arange(len(lower)), lower, upper)
+
+    def start_from(self, start: Solution) -> None:
+        if self.integers.size and start.found:
+            values = np.rint(start.values[self.labels[self.integers]])
+            self._set(self.highs.setSolution, self.integers, values)
+        elif start.basis is not None and len(start.basis.row_status) == len(self.row_labels):
+            self.highs.setBasis(start.basis)
+
+    def run(self, seconds: float) -> Solution:
+        deadline = perf_counter() + seconds
+        self._run_until(deadline)
+        if self.highs.getModelStatus() not in (Status.kOptimal, Status.kTimeLimit):
+            # Presolve has called feasible models infeasible, and a stale basis can derail simplex.
+            self.highs.clearSolver()
+            self.configure({"presolve": "off"})
+            self._run_until(deadline)
+            self.configure({"presolve": "choose"})
+        return self._solution()
+
+    def _run_until(self, deadline: float) -> None:
+        # HiGHS counts its limit from the first of a problem's solves.
+        left = max(deadline - perf_counter(), 0.0)
+        self.configure({"time_limit": self.highs.getRunTime() + left})
+        stop: list[bool] = []
+        for event in self._interrupts:
+            event.clear()
+            event.subscribe(lambda happening: happening.interrupt(bool(stop)))
+        # In a thread of its own, HiGHS leaves this one free to hear Ctrl-C or a cancellation.
+        worker = Thread(target=self.highs.run, daemon=True)
+        worker.start()
+        try:
+            while worker.is_alive() and perf_counter() < deadline + GRACE_SECONDS:
+                worker.join(0.1)
+        finally:
+            stop.append(True)
+            worker.join()
+
+    @property
+    def _interrupts(self) -> tuple[highspy.highs.HighsCallback, ...]:
+        return self.highs.cbSimplexInterrupt, self.highs.cbIpmInterrupt, self.highs.cbMipInterrupt
+
+    def _solution(self) -> Solution:
+        status, info = self.highs.getModelStatus(), self.highs.getInfo()
+        if status in INFEASIBLE:
+            return Solution("infeasible")
+        proved = status == Status.kOptimal
+        objective = info.objective_function_value
+        bound = info.mip_dual_bound if self.integers.size else objective if proved else np.nan
+        if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+            log.debug("HiGHS stopped with no solution: %s", self.highs.modelStatusToString(status))
+            return Solution("stopped", bound=bound)
+        found = self.highs.getSolution()
+        values = np.zeros(len(self.columns))
+        values[self.labels] = found.col_value
+        if self.integers.size:
+            return Solution("optimal" if proved else "stopped", objective, bound, values)
+        duals = np.zeros(self.row_labels.max(initial=0) + 2)
+        duals[self.row_labels] = found.row_dual
+        basis = self.highs.getBasis()
+        return Solution(
+            "optimal" if proved else "stopped",
+            objective,
+            bound,
+            values,
+            duals,
+            basis if basis.valid else None,
+        )
+
+    def _costs(self, expression: LinearExpression) -> Floats:
+        labels, weights = expression.vars.to_numpy(), expression.coeffs.to_numpy()
+        return np.bincount(
+            self.columns[labels[labels >= 0]], weights[labels >= 0], len(self.labels)
+        ).astype(float)
+
+    @staticmethod
+    def _set(change: object, columns: NDArray[np.intp], *values: ArrayLike) -> None:
+        assert callable(change)
+        if columns.size:
+            change(columns.size, columns.astype(np.int32), *values)

@@ -1,0 +1,176 @@
+"""Self-scheduling of a price taker with drowned plants (Pereira, Silva and Nepomuceno 2016).
+
+maximise  Σ price · hours · power − start and stop costs − the value of the water used
+"""
+
+from dataclasses import dataclass, replace
+from time import perf_counter
+from typing import Literal
+
+import polars as pl
+import xarray as xr
+from linopy import LinearExpression, Model
+from pydantic import Field
+
+from tailrace.errors import InputError
+from tailrace.models.algebra import new_model
+from tailrace.models.audit import audit
+from tailrace.models.cascade import Cascade
+from tailrace.models.components.hydro import Hydro, add_hydro, is_carefree
+from tailrace.models.conflicts import explain, find_remedies
+from tailrace.models.refine import Outcome, Refinement
+from tailrace.models.result import Result, figures_frame, notes_frame
+from tailrace.models.setup import Setup, set_up
+from tailrace.models.setup.spec import CascadeStudy
+from tailrace.models.solver import Solver
+from tailrace.models.spec import Extension, Inputs, PriceName, Selection
+from tailrace.models.verdict import judge, no_schedule, plants_frame, with_audit
+
+
+@dataclass(frozen=True, eq=False)
+class Market:
+    price: xr.DataArray
+    currency: str
+
+
+class SelfSchedule(CascadeStudy):
+    """A price taker's most profitable schedule."""
+
+    kind: Literal["self-schedule"] = "self-schedule"
+    price: PriceName = Field(description="The price series, as MARKET/ZONE: PLD/SE, OMIE/ES")
+    downstream_level: Literal["followed", "frozen"] = Field(
+        "followed", description="frozen plans as if each next reservoir kept its initial level"
+    )
+
+    def selections(self) -> list[Selection]:
+        market, zone = self.price.split("/")
+        return [Selection("prices", {"market": market, "zone": zone}, required=True)]
+
+    def run(self, inputs: Inputs, extend: Extension | None = None) -> Result:
+        began = perf_counter()
+        setup = set_up(self, inputs)
+        cascade, market = setup.cascade, self._market(setup.cascade, inputs.tables["prices"])
+        if not any(plant.units for plant in cascade.plants):
+            raise InputError("none of the study's plants has a generating unit")
+        planned = frozen(cascade) if self.downstream_level == "frozen" else cascade
+
+        def build(elastic: bool) -> tuple[Model, Hydro, LinearExpression]:
+            built = build_model(
+                replace(setup, cascade=planned), market, self.solver.group_units, elastic
+            )
+            if extend:
+                extend(built[0])
+            return built
+
+        solver = Solver(self.solver.time_limit)
+        model, hydro, profit = build(elastic=False)
+        outcome = Refinement(model, hydro, profit, solver, self.solver.gap).run()
+        if outcome.best:
+            result = self._scheduled(setup, market, hydro, outcome)
+        elif outcome.infeasible:
+            remedies = find_remedies(*build(elastic=True)[:2], solver)
+            message = explain(remedies, cascade)
+            result = Result("infeasible", {"findings": remedies}, message=message)
+        else:
+            result = no_schedule(self.solver)
+
+        notes = list(setup.notes)
+        if all(map(is_carefree, hydro.units.groups)):
+            notes.append("No unit has a minimum or a start cost, so as few run as carry the flow.")
+        context = {
+            "run_plants": plants_frame(cascade),
+            "run_prices": cascade.horizon.frame.with_columns(price=market.price.to_numpy()),
+            "run_notes": notes_frame(notes),
+        }
+        return replace(
+            result,
+            tables={**result.tables, **context},
+            currency=market.currency,
+            build_seconds=perf_counter() - began - solver.seconds,
+            solve_seconds=solver.seconds,
+        )
+
+    def _market(self, cascade: Cascade, prices: pl.DataFrame) -> Market:
+        horizon = cascade.horizon
+        price = horizon.mean(prices, "price", f"the price {self.price}")
+        used = horizon.spans(prices).filter(pl.col("begin") < horizon.edges[-1], pl.col("end") > 0)
+        currency, *others = used["currency"].unique().sort()
+        if others:
+            raise InputError(
+                f"the price {self.price} mixes {currency} and {others[0]} in this study"
+            )
+        return Market(xr.DataArray(price, [horizon.index]), currency)
+
+    def _scheduled(self, setup: Setup, market: Market, hydro: Hydro, outcome: Outcome) -> Result:
+        assert outcome.best
+        best, currency = outcome.best, market.currency
+        checked = audit(setup.cascade, best.schedule.hydro, best.schedule.units)
+        rows = checked.hydro.with_columns(
+            worth=pl.col("hours") * pl.lit(pl.Series(market.price.to_numpy())).gather("period")
+        )
+        revenue, exact_revenue, energy = rows.select(
+            revenue=pl.col("power_mw").dot("worth"),
+            exact_revenue=pl.col("exact_power_mw").dot("worth"),
+            energy=pl.col("power_mw").dot("hours"),
+        ).row(0)
+        switching = switching_cost(setup.cascade, best.schedule.units)
+        water = float(best.solution[hydro.water.cost(setup.water_value_per_hm3)])
+        figures = [
+            ("energy", energy, "MWh"),
+            ("revenue", revenue, currency),
+            ("start and stop costs", switching, currency),
+            ("value of the water used", water, currency),
+        ]
+        result = judge(outcome, revenue - switching - water, maximised=True, asked=self.solver)
+        if self.downstream_level == "frozen":
+            overstated = revenue - exact_revenue
+            figures.append(("revenue overstated by the frozen level", overstated, currency))
+            warning = (
+                f"Planned on frozen downstream levels, which {'over' if overstated >= 0 else 'under'}"
+                f"state revenue by {abs(overstated):,.2f} {currency}. The audit uses the true levels."
+            )
+            result = replace(result, message=" ".join(filter(None, (result.message, warning))))
+        result = replace(result, tables={"run_figures": figures_frame(figures)})
+        return with_audit(result, checked, best.schedule.units)
+
+
+def build_model(
+    setup: Setup, market: Market, group: bool = True, elastic: bool = False
+) -> tuple[Model, Hydro, LinearExpression]:
+    """The model, its hydro part and its profit."""
+    cascade, values = setup.cascade, setup.water_value_per_hm3
+    model = new_model()
+    hydro = add_hydro(model, cascade, group, elastic)
+    hydro.production.pinned |= market.price <= 0
+    revenue = (market.price * cascade.horizon.hours * hydro.production.power_mw).sum()
+    profit = revenue - hydro.units.cost - hydro.water.cost(values)
+    most_per_hm3 = max(float(abs(market.price).max()), 1) * cascade.mwh_per_hm3 + values
+    model.add_objective(profit - hydro.penalty(float(most_per_hm3.max())), sense="max")
+    return model, hydro, profit
+
+
+def frozen(cascade: Cascade) -> Cascade:
+    """The paper's Case B: each drowned plant sees the next reservoir at its initial level."""
+    levels = {
+        plant.plant: float(at.downstream_level_m)  # type: ignore[arg-type]
+        for plant, at in zip(cascade.plants, cascade.resting_points, strict=True)
+        if plant.tailrace.drowned
+    }
+    return replace(cascade, held_levels_m=levels)
+
+
+def switching_cost(cascade: Cascade, units: pl.DataFrame) -> float:
+    """What the named units' starts and stops cost."""
+    costs = pl.DataFrame(
+        [
+            (plant.plant, unit.unit, unit.initially_on, unit.start_cost, unit.stop_cost)
+            for plant in cascade.plants
+            for unit in plant.units
+        ],
+        {"plant": str, "unit": str, "initially_on": bool, "start_cost": float, "stop_cost": float},
+        orient="row",
+    )
+    on = pl.col("state") == "generating"
+    before = on.shift().over("plant", "unit", order_by="start").fill_null(pl.col("initially_on"))
+    cost = (on & ~before) * pl.col("start_cost") + (before & ~on) * pl.col("stop_cost")
+    return float(units.join(costs, ["plant", "unit"]).select(cost.sum()).item())

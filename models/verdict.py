@@ -1,0 +1,61 @@
+"""What a study of a cascade can claim once it has been solved and audited."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from tailrace.models.audit import Audit
+from tailrace.models.cascade import Cascade
+from tailrace.models.refine import Outcome, relative_gap
+from tailrace.models.result import Result
+from tailrace.models.spec import SolverSpec
+from tailrace.warehouse.schemas.results import RUN_PLANTS
+
+
+def judge(outcome: Outcome, objective: float, maximised: bool, asked: SolverSpec) -> Result:
+    """The status, bound and gap of an outcome that has a schedule."""
+    assert outcome.best
+    result = Result("feasible", objective=objective)
+    if not outcome.best.true:
+        message = "Refitting did not reach a schedule that passes the audit; see its findings."
+        return replace(result, status="failed", message=message)
+    if outcome.headroom is None:
+        return replace(result, message="The schedule is true, but time ran out before any bound.")
+    gap = relative_gap(objective, outcome.headroom)
+    result = replace(result, gap=gap, bound=objective + outcome.headroom * (1 if maximised else -1))
+    if gap <= asked.gap + 1e-9:
+        return replace(result, status="optimal")
+    message = f"The schedule is true, but its gap of {gap:.3%} is above the {asked.gap:.3%} asked."
+    return replace(result, message=message)
+
+
+def no_schedule(asked: SolverSpec) -> Result:
+    message = f"No schedule was found within the time limit of {asked.time_limit:g} s."
+    return Result("failed", message=message)
+
+
+def with_audit(result: Result, audit: Audit, units: pl.DataFrame) -> Result:
+    tables = {"hydro_schedule": audit.hydro, "unit_schedule": units, "findings": audit.findings}
+    return replace(
+        result,
+        tables={**result.tables, **tables},
+        power_error_pct=audit.power_error_pct,
+        violations=audit.violations,
+    )
+
+
+def plants_frame(cascade: Cascade) -> pl.DataFrame:
+    """Rows of `run_plants`."""
+    targets = dict(cascade.limits.filter(rule="end volume")["plant", "value"].rows())
+    copied = ("plant", "name", "downstream", "travel_hours", "capacity_mw", "initial_volume_hm3")
+    return RUN_PLANTS.from_rows(
+        [
+            {name: getattr(plant, name) for name in (*copied, "volume_min_hm3", "volume_max_hm3")}
+            | {
+                "drowned_by": plant.downstream if plant.tailrace.drowned else None,
+                "units": len(plant.units),
+                "end_volume_hm3": targets.get(plant.plant),
+            }
+            for plant in cascade.plants
+        ]
+    )
