@@ -110,6 +110,9 @@ MEASUREMENTS = Table(
         number("spilled_m3s", "Mean spill", optional=True),
         number("natural_m3s", "The flow had there been no reservoirs", optional=True),
         number("incremental_m3s", "The natural flow of the plant's own catchment", optional=True),
+        number("power_mw", "Mean generation", optional=True),
+        count("units_on", "Units generating", optional=True),
+        number("head_loss_m", "Gross head less the head at the turbines", optional=True),
     ),
     key=("source", "plant", "start"),
 )

@@ -1,11 +1,13 @@
 """Pass a frame through its table's pandera schema, and say which rows fail and why."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import cache, reduce
+from operator import xor
 
+import numpy as np
 import pandera.polars as pa
 import polars as pl
-from pandera.errors import SchemaErrors
+from pandera.errors import SchemaError
 
 from tailrace.warehouse.schemas import TABLES
 from tailrace.warehouse.schemas.ledger import REJECTS
@@ -23,14 +25,16 @@ def validate(table: Table, frame: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFr
     frame = table.conform(frame, keep=PROVENANCE)
     faults = _faults(table, frame)
     if faults.height:
-        frame = frame.filter(~pl.int_range(pl.len()).is_in(faults["row"].implode()))
-    frame, clashes = _without_duplicates(table, frame)
-    return frame, pl.concat([REJECTS.conform(faults), clashes])
+        frame = _without(frame, faults["row"])
+    if not table.key:
+        return frame, REJECTS.conform(faults)
+    repeated, clashes = _duplicates(table, frame)
+    return _without(frame, repeated), pl.concat([REJECTS.conform(faults), clashes])
 
 
 def require(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
     """A frame that we made ourselves, in its table's form. A failure here is a bug."""
-    checked: pl.DataFrame = _schema(table.name).validate(table.conform(frame))
+    checked: pl.DataFrame = _schema(table.name, itemised=True).validate(table.conform(frame))
     return checked
 
 
@@ -67,19 +71,22 @@ def _rules(table: Table) -> list[Rule]:
 
 
 @cache
-def _schema(name: str) -> pa.DataFrameSchema:
-    """Types are never coerced, and nulls are left to the rules, which name the row."""
+def _schema(name: str, itemised: bool) -> pa.DataFrameSchema:
+    """Types are never coerced, and nulls are left to the rules, which name the row.
 
-    def check(rule: Rule) -> pa.Check:
-        holds = rule.holds.fill_null(True)
-        return pa.Check(
-            lambda data: data.lazyframe.select(holds), error=f"{rule.field} {rule.reason}"
-        )
+    Pandera spends milliseconds on each check, so unless `itemised` the rules are checked as one.
+    """
+
+    def check(holds: pl.Expr, error: str) -> pa.Check:
+        return pa.Check(lambda data: data.lazyframe.select(holds), error=error)
 
     table = TABLES[name]
+    rules = {f"{rule.field} {rule.reason}": rule.holds.fill_null(True) for rule in _rules(table)}
+    if not itemised:
+        rules = {"a rule is broken": pl.all_horizontal(rules.values()).all()}
     return pa.DataFrameSchema(
         {c.name: pa.Column(c.dtype, nullable=True, description=c.doc) for c in table.columns},
-        checks=[check(rule) for rule in _rules(table)],
+        checks=[check(holds, error) for error, holds in rules.items()],
         name=name,
     )
 
@@ -87,11 +94,9 @@ def _schema(name: str) -> pa.DataFrameSchema:
 def _faults(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
     """The first rule that each failing row breaks."""
     try:
-        _schema(table.name).validate(frame, lazy=True)
-    except SchemaErrors as failure:
+        _schema(table.name, itemised=False).validate(frame)
+    except SchemaError:
         numbered = frame.with_row_index("row")
-        rules = _rules(table)
-        broken = [rules[error.check_index] for error in failure.schema_errors]
         return pl.concat(
             numbered.filter(~rule.holds).select(
                 "row",
@@ -100,23 +105,39 @@ def _faults(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
                 value=pl.col(rule.field).cast(pl.String),
                 reason=pl.lit(rule.reason),
             )
-            for rule in broken
+            for rule in _rules(table)
         ).unique("row", keep="first", maintain_order=True)
     return pl.DataFrame()
 
 
-def _without_duplicates(table: Table, frame: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    if not table.key or frame.n_unique(table.key) == frame.height:
-        return frame, REJECTS.empty()
-    frame = frame.unique(table.dtypes.names(), keep="first", maintain_order=True)
+def _duplicates(table: Table, frame: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame]:
+    """The rows to leave out for sharing a key, and as rejects those of them that disagree."""
+    # Hashes narrow the search cheaply; the keys themselves then decide.
+    key = reduce(xor, (pl.col(name).hash(seed) for seed, name in enumerate(table.key)))
+    hashes = frame.lazy().select(key).collect(engine="streaming").to_series()
+    ordered = np.sort(hashes.to_numpy())
+    shared = pl.Series(ordered[1:][ordered[1:] == ordered[:-1]])
+    if shared.is_empty():
+        return pl.Series(dtype=pl.UInt32), REJECTS.empty()
+    suspects = frame.with_row_index("row").filter(hashes.is_in(shared.implode()))
+    distinct = suspects.unique(table.dtypes.names(), keep="first", maintain_order=True)
     clashes = pl.len().over(table.key) > 1
-    rejects = frame.with_columns(
+    rejects = distinct.with_columns(
         field=pl.lit(table.key[-1]),
         value=pl.col(table.key[-1]).cast(pl.String),
-        reason=pl.format(
-            "is given more than once with different values, on lines {} and {}",
-            pl.col("line").min().over(table.key),
-            pl.col("line").max().over(table.key),
+        reason=pl.when(pl.col("file").n_unique().over(table.key) > 1)
+        .then(pl.lit("is given in another file too, with different values"))
+        .otherwise(
+            pl.format(
+                "is given more than once with different values, on lines {} and {}",
+                pl.col("line").min().over(table.key),
+                pl.col("line").max().over(table.key),
+            )
         ),
     ).filter(clashes)
-    return frame.filter(~clashes), REJECTS.conform(rejects)
+    dropped = suspects.join(distinct.filter(~clashes), on="row", how="anti")
+    return dropped["row"], REJECTS.conform(rejects)
+
+
+def _without(frame: pl.DataFrame, rows: pl.Series) -> pl.DataFrame:
+    return frame.filter(~pl.int_range(pl.len()).is_in(rows.implode())) if rows.len() else frame

@@ -6,6 +6,7 @@ from tailrace.transforms.readers.base import Parsed
 from tailrace.transforms.readers.own.intervals import INTERVAL, read_intervals
 from tailrace.transforms.readers.own.layouts import Layout
 from tailrace.transforms.readers.own.portuguese import SYNONYMS
+from tailrace.transforms.readers.tabular.columns import CELL, each
 from tailrace.transforms.readers.tabular.sheet import Sheet
 from tailrace.warehouse.schemas.series import SERIES_TABLES
 from tailrace.warehouse.schemas.table import Table
@@ -70,7 +71,7 @@ def typed(layout: Layout, sheet: Sheet, given: dict[str, str]) -> Columns:
         else:
             columns[column] = sheet.text(name)
     if "currency" in columns:
-        columns["currency"] = columns["currency"].str.to_uppercase()
+        columns["currency"] = each(columns["currency"], CELL.str.to_uppercase())
     numbers = sheet.numbers([given[column] for column in numeric])
     return columns | {column: numbers[given[column]] for column in numeric}
 

@@ -1,11 +1,17 @@
 """From wall-clock times to UTC, across clock changes, and from starts to intervals."""
 
 from collections.abc import Sequence
-from datetime import timedelta
+from datetime import datetime, timedelta
+from functools import reduce
+from operator import xor
+from typing import Literal
 
 import polars as pl
 
+from tailrace.transforms.readers.tabular.columns import CELL, each
+
 HOUR = timedelta(hours=1)
+DAY = timedelta(days=1)
 MONTH_HOURS = (28 * 24 - 1, 31 * 24 + 1)
 
 
@@ -14,6 +20,8 @@ def to_utc(wall: pl.Series, zone: str, series: Sequence[pl.Series] = ()) -> pl.S
 
     `series` holds the columns that tell one series from another.
     """
+    if (offset := _steady_offset(wall, zone)) is not None:
+        return (wall - offset).dt.replace_time_zone("UTC")
     times = _placed(wall, zone, "null")
     if times.null_count() == wall.null_count():
         return times
@@ -23,7 +31,8 @@ def to_utc(wall: pl.Series, zone: str, series: Sequence[pl.Series] = ()) -> pl.S
     turn = pl.int_range(pl.len()).over("series", "wall")
     backwards = pl.col("newest_first").fill_null(False) & (pl.len().over("series", "wall") > 1)
     second = unplaced.select((turn % 2 == 1) ^ backwards).to_series()
-    earlier, later = (_placed(unplaced["wall"], zone, side) for side in ("earliest", "latest"))
+    earlier = _placed(unplaced["wall"], zone, "earliest")
+    later = _placed(unplaced["wall"], zone, "latest")
     return times.scatter(unplaced["row"], later.zip_with(second, earlier))
 
 
@@ -107,11 +116,22 @@ def _calendar_hours(rows: pl.DataFrame, zone: str) -> pl.Series:
     return rows.select(pl.coalesce(local, pl.col("days") * 24.0, step)).to_series()
 
 
-def _placed(wall: pl.Series, zone: str, ambiguous: str) -> pl.Series:
-    placed = pl.lit(wall).dt.replace_time_zone(
-        zone, ambiguous=pl.lit(ambiguous), non_existent="null"
-    )
-    return pl.select(placed.dt.convert_time_zone("UTC")).to_series()
+def _steady_offset(wall: pl.Series, zone: str) -> timedelta | None:
+    """The zone's offset if its clocks never change in all this time, which saves looking it up."""
+    first, last = wall.min(), wall.max()
+    if not isinstance(first, datetime) or not isinstance(last, datetime):
+        return None
+    days = pl.datetime_range(first - 2 * DAY, last + 2 * DAY, DAY, time_zone="UTC", eager=True)
+    local = days.dt.convert_time_zone(zone).dt.replace_time_zone(None)
+    offsets: list[timedelta] = (local - days.dt.replace_time_zone(None)).unique().to_list()
+    return offsets[0] if len(offsets) == 1 else None
+
+
+def _placed(
+    wall: pl.Series, zone: str, ambiguous: Literal["earliest", "latest", "null"]
+) -> pl.Series:
+    placed = CELL.dt.replace_time_zone(zone, ambiguous=ambiguous, non_existent="null")
+    return each(wall, placed.dt.convert_time_zone("UTC"))
 
 
 def _keyed(series: Sequence[pl.Series], **columns: pl.Series) -> pl.DataFrame:
@@ -119,5 +139,5 @@ def _keyed(series: Sequence[pl.Series], **columns: pl.Series) -> pl.DataFrame:
     frame = pl.DataFrame(columns)
     if not series:
         return frame.with_columns(series=pl.lit(0))
-    keys = pl.DataFrame({str(index): column for index, column in enumerate(series)})
-    return frame.with_columns(series=keys.hash_rows())
+    hashes = (each(column, CELL.hash(seed)) for seed, column in enumerate(series))
+    return frame.with_columns(series=reduce(xor, hashes))

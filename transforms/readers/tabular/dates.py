@@ -1,12 +1,16 @@
 """Dates and times as people write them, into a wall-clock time and the offset stated with it."""
 
+import re
+from collections.abc import Callable
 from datetime import datetime
 
 import polars as pl
 
 from tailrace.transforms.readers.base import DateOrder
+from tailrace.transforms.readers.tabular.columns import CELL, each
 
 WALL = pl.Datetime("us")
+OFFSET = pl.Duration("us")
 MONTHS = {
     name: str(number)
     for names in (
@@ -18,6 +22,12 @@ MONTHS = {
 }
 ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2}
 ZONE_HOURS |= {"eet": 2, "eest": 3, "brt": -3, "brst": -2}
+COMMON = re.compile(
+    r"(?:\d{4}-\d\d-\d\d|\d\d(?P<mark>[-/.])\d\d(?P=mark)\d{4})"
+    r"(?:(?P<gap>[ T])\d\d:\d\d(?:(?P<second>:\d\d)(?P<fraction>\.0+)?)?"
+    r"(?P<zone>Z|[+-][01]\d(?::?[0-5]\d)?)?)?",
+    re.ASCII,
+)
 STAMP = (
     r"^(?<first>[0-9]{1,4})[-/. ](?<middle>[0-9]{1,2}|\pL{3,9})\.?[-/. ](?<last>[0-9]{1,4})"
     r"(?:[t ,]+(?<hour>[0-9]{1,2})(?:[:h.](?<minute>[0-5][0-9])?"
@@ -40,11 +50,19 @@ REWRITES = (
 # A spreadsheet counts days from here. Only 1927 to 2119 is taken for a date.
 SPREADSHEET_EPOCH = datetime.fromisoformat("1899-12-30")
 SPREADSHEET_DAYS = (10_000, 80_000)
+DAY_AND_MONTH: dict[DateOrder, tuple[str, str]] = {
+    "day-first": ("first", "middle"),
+    "month-first": ("middle", "first"),
+}
+SAMPLE_ROWS = 2000
 YEARS = (1800, 2200)
 
 
 def date_order(cells: pl.Series) -> DateOrder | None:
     """The order that the dates prove; None if they could be read either way, differently."""
+    top = _two_way(cells.head(SAMPLE_ROWS))
+    if (top["first"] > 12).sum() > SAMPLE_ROWS / 10:
+        return "day-first"
     dates = _two_way(cells.str.head(10).unique())
     lead = int((dates["first"] > 12).sum()) - int((dates["middle"] > 12).sum())
     if lead:
@@ -54,12 +72,9 @@ def date_order(cells: pl.Series) -> DateOrder | None:
     # Hours that run on from one day into the next are not one day out of each month.
     days = dates.unique(["first", "middle"])
     if days.height > 1 and cells.n_unique() > 2 * days.height:
-        for order, day, month in (
-            ("day-first", "first", "middle"),
-            ("month-first", "middle", "first"),
-        ):
+        for order, (day, month) in DAY_AND_MONTH.items():
             if days[month].n_unique() == 1 and (days[day].sort().diff().drop_nulls() == 1).all():
-                return "day-first" if order == "day-first" else "month-first"
+                return order
     return None
 
 
@@ -69,54 +84,57 @@ def is_two_way(cells: pl.Series) -> pl.Series:
     return parts["first"] != parts["middle"]
 
 
-def to_stamps(cells: pl.Series, order: DateOrder) -> pl.DataFrame:
-    """`wall` and `offset` for each cell. `wall` is null where the cell is not a time."""
-    stamps = _in_one_format(cells, order)
-    rest = (stamps["wall"].is_null() & cells.is_not_null()).arg_true()
-    if rest.is_empty():
-        return stamps
-    odd = cells.gather(rest).rename("cell").to_frame()
-    spelt = odd.unique()
-    odd = odd.join(
-        spelt.hstack(_in_any_format(spelt, order)), on="cell", how="left", maintain_order="left"
-    )
-    return pl.DataFrame([column.scatter(rest, odd[column.name]) for column in stamps])
+def to_stamps(cells: pl.Series, order: Callable[[], DateOrder]) -> pl.DataFrame:
+    """`wall` and `offset` for each cell. `wall` is null where the cell is not a time.
+
+    `order` is asked only if some cell does not begin with its year.
+    """
+    stamps = _like_the_first(cells, order)
+    # A second spelling is usual too: the offset of summer time, or a bare date at midnight.
+    for read in (_like_the_first, _each_spelling):
+        if stamps["wall"].count() == cells.count():
+            break
+        rest = (stamps["wall"].is_null() & cells.is_not_null()).arg_true()
+        more = read(cells.gather(rest), order)
+        stamps = pl.DataFrame([column.scatter(rest, more[column.name]) for column in stamps])
+    return stamps
 
 
 def _two_way(cells: pl.Series, keep_all: bool = False) -> pl.DataFrame:
-    pattern = r"""^["']?(?<first>[0-9]{1,2})(?<mark>[-/. ])(?<middle>[0-9]{1,2})[-/. ][0-9]"""
+    pattern = r"""^[\s"']*(?<first>[0-9]{1,2})(?<mark>[-/. ])(?<middle>[0-9]{1,2})[-/. ][0-9]"""
     parts = cells.str.extract_groups(pattern).struct.unnest()
     parts = parts.with_columns(pl.col("first", "middle").cast(pl.Int32))
     return parts if keep_all else parts.drop_nulls()
 
 
-def _in_one_format(cells: pl.Series, order: DateOrder) -> pl.DataFrame:
-    """The fast way, for the cells that are written like the first."""
-    days = ("%Y-%m-%d", "%d/%m/%Y" if order == "day-first" else "%m/%d/%Y")
-    clocks = (" %H:%M:%S", " %H:%M", "T%H:%M:%S", "T%H:%M", "T%H:%M:%S%.f", " %H:%M:%S%.f")
-    formats = [day + clock + zone for zone in ("", "Z", "%#z") for day in days for clock in clocks]
-    first = cells.head(100).drop_nulls().head(1)
-    for spelling in (*days, *formats):
-        if first.str.to_datetime(spelling, strict=False).count():
-            wall = cells.str.to_datetime(spelling, time_unit="us", strict=False)
-            wall = wall.dt.round("1s") if "%.f" in spelling else wall
-            break
-    else:
-        wall = pl.repeat(None, cells.len(), dtype=WALL, eager=True)
-    stated = spelling.endswith(("Z", "z"))
-    return (
-        wall.dt.replace_time_zone(None)
-        .rename("wall")
-        .to_frame()
-        .select(
-            wall=_plausible(pl.col("wall")),
-            offset=pl.lit(0 if stated else None, dtype=pl.Duration("us")),
-        )
-    )
+def _like_the_first(cells: pl.Series, order: Callable[[], DateOrder]) -> pl.DataFrame:
+    """The fast way, for the cells that share one common spelling with the first that has one."""
+    first = next(filter(None, (COMMON.fullmatch(cell or "") for cell in cells.head(20))), None)
+    if first is None:
+        return pl.DataFrame(schema={"wall": WALL, "offset": OFFSET}).clear(cells.len())
+    spelling = "%Y-%m-%d"
+    if mark := first["mark"]:
+        spelling = mark.join(("%d", "%m", "%Y") if order() == "day-first" else ("%m", "%d", "%Y"))
+    if first["gap"]:
+        spelling += first["gap"] + "%H:%M" + (":%S" if first["second"] else "")
+    offset = None
+    if zone := first["zone"]:
+        offset = datetime.strptime(zone.ljust(5, "0") if zone != "Z" else zone, "%z").utcoffset()
+    spelling += (first["fraction"] or "") + (zone or "")
+    wall = CELL.str.to_datetime(spelling, time_unit="us", strict=False, cache=False)
+    walls = each(cells, plausible(wall.dt.replace_time_zone(None)))
+    return walls.to_frame("wall").with_columns(offset=pl.lit(offset, dtype=OFFSET))
+
+
+def _each_spelling(cells: pl.Series, order: Callable[[], DateOrder]) -> pl.DataFrame:
+    rows = cells.to_frame("cell")
+    distinct = rows.unique()
+    read = distinct.hstack(_in_any_format(distinct, order()))
+    return rows.join(read, on="cell", how="left", maintain_order="left")
 
 
 def _in_any_format(cells: pl.DataFrame, order: DateOrder) -> pl.DataFrame:
-    text = pl.col("cell").str.to_lowercase()
+    text = pl.col("cell").str.strip_chars().str.to_lowercase()
     for pattern, rewritten in REWRITES:
         text = text.str.replace_all(pattern, rewritten)
     parts = cells.with_columns(parts=text.str.extract_groups(STAMP)).unnest("parts")
@@ -142,7 +160,7 @@ def _in_any_format(cells: pl.DataFrame, order: DateOrder) -> pl.DataFrame:
     seconds = hour * 3600 + whole("minute") * 60 + second.cast(pl.Int64)
     written = pl.when(seconds <= 86_400).then(day + pl.duration(seconds=seconds))
 
-    serial = pl.col("cell").str.replace(",", ".").cast(pl.Float64, strict=False)
+    serial = pl.col("cell").str.strip_chars().str.replace(",", ".").cast(pl.Float64, strict=False)
     serial = pl.when(serial.is_between(*SPREADSHEET_DAYS)).then(serial)
     counted = SPREADSHEET_EPOCH + pl.duration(seconds=(serial * 86_400).round().cast(pl.Int64))
 
@@ -152,10 +170,10 @@ def _in_any_format(cells: pl.DataFrame, order: DateOrder) -> pl.DataFrame:
         pl.col("zone").replace_strict(ZONE_HOURS, default=None) * 60,
     )
     return parts.select(
-        wall=_plausible(pl.coalesce(written, counted)), offset=pl.duration(minutes=minutes)
+        wall=plausible(pl.coalesce(written, counted)), offset=pl.duration(minutes=minutes)
     )
 
 
-def _plausible(wall: pl.Expr) -> pl.Expr:
+def plausible(wall: pl.Expr) -> pl.Expr:
     first, last = (datetime.fromisoformat(f"{year}-01-01") for year in YEARS)
     return pl.when(wall.is_between(first, last)).then(wall)

@@ -18,8 +18,6 @@ DELIMITERS = ";,\t|"
 TOP_BYTES = 65_536
 # Excel quotes a comment that holds the delimiter. Its own #N/A and #REF! are cells, not comments.
 COMMENT = r' *"?#(?!N/[AD]\b|[A-Z/0]+[!?])'
-# Columns read beyond the header's, to notice a row that overflows it.
-SPARE_COLUMNS = 2
 
 
 def text_headers(file: File) -> Iterator[Header]:
@@ -64,7 +62,8 @@ def _body(file: File, delimiter: str, header_line: int, width: int) -> pl.DataFr
         has_header=False,
         separator=delimiter,
         skip_lines=header_line,
-        schema={str(position): pl.String for position in range(width + SPARE_COLUMNS)},
+        # One column more than the header has, to notice a row that overflows it.
+        schema={str(position): pl.String for position in range(width + 1)},
         truncate_ragged_lines=True,
         missing_columns="insert",
         extra_columns="ignore",

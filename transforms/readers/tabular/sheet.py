@@ -1,6 +1,7 @@
 """The rows under a header, read column by column. What cannot be read is noted as a reject."""
 
 from collections.abc import Mapping, Sequence
+from functools import cache
 from zoneinfo import available_timezones
 
 import polars as pl
@@ -8,6 +9,7 @@ import polars as pl
 from tailrace.errors import InputError, suggest
 from tailrace.transforms.readers.base import DateOrder, DecimalMark, Options, Parsed
 from tailrace.transforms.readers.tabular import clock, dates, numbers
+from tailrace.transforms.readers.tabular.columns import CELL, each, is_blank, without_blank_rows
 from tailrace.transforms.readers.tabular.header import Header, fold
 from tailrace.warehouse.schemas.ledger import REJECTS
 
@@ -21,23 +23,25 @@ Column = pl.Series | str | float | None
 class Sheet:
     def __init__(self, header: Header, options: Options) -> None:
         self.header, self.options = header, options
-        width = len(header.names)
-        self._cells = _trimmed(header.body(width))
-        self.line = self._cells["line"]
-        self._bad = pl.repeat(False, self._cells.height, eager=True)
+        cells = without_blank_rows(header.body(len(header.names)))
+        self.line, *columns = cells.get_columns()
+        self._columns = columns[: len(header.names)]
+        self._bad = pl.repeat(False, cells.height, eager=True)
         self._rejects = [REJECTS.empty()]
-        for spare in self._cells.get_columns()[width + 1 :]:
-            self.reject(spare.is_not_null(), None, "lies beyond the header's last column", spare)
+        for spare in columns[len(header.names) :]:
+            if spare.count():
+                self.reject(~is_blank(spare), None, "lies beyond the header's last column", spare)
 
     def cells(self, name: str) -> pl.Series:
-        """A column as the file has it: text, or a type of its own in Parquet."""
-        return self._cells.to_series(self.header.position(name) + 1).rename(name)
+        """A column as the file has it: untrimmed text, or a type of its own."""
+        return self._columns[self.header.position(name)].rename(name)
 
     def text(self, name: str) -> pl.Series:
         cells = self.cells(name)
         if cells.dtype.is_float():
             return cells.cast(pl.String).str.strip_suffix(".0")
-        return cells.cast(pl.String)
+        cells = each(cells, CELL.cast(pl.String).str.strip_chars())
+        return cells.replace("", None) if (cells == "").any() else cells
 
     def choice(self, name: str, meanings: Mapping[str, object], expected: str) -> pl.Series:
         """What each cell means, whatever its case and accents."""
@@ -73,7 +77,7 @@ class Sheet:
         """Whole numbers within bounds, and null for any other."""
         cells = self.cells(name)
         values = cells.cast(pl.Int64, strict=False) if cells.dtype == pl.String else None
-        if values is None or values.null_count() > cells.null_count():
+        if values is None or (values.is_null() & cells.is_not_null() & ~self._bad).any():
             values = self.number(name)
         wrong = ((values % 1 != 0) | ~values.is_between(least, most)).fill_null(False)
         self.reject(wrong, name, f"is not a whole number from {least} to {most}")
@@ -86,11 +90,15 @@ class Sheet:
         cells = self.cells(name) if cells is None else cells
         if isinstance(cells.dtype, pl.Datetime | pl.Date):
             aware = getattr(cells.dtype, "time_zone", None) is not None
-            offset = pl.lit(0 if aware else None, dtype=pl.Duration("us"))
+            offset = pl.lit(0 if aware else None, dtype=dates.OFFSET)
             wall = cells.dt.convert_time_zone("UTC").dt.replace_time_zone(None) if aware else cells
-            return pl.DataFrame({"wall": wall.cast(dates.WALL)}).with_columns(offset=offset)
+            return (
+                wall.cast(dates.WALL, strict=False)
+                .to_frame("wall")
+                .select(wall=dates.plausible(pl.col("wall")), offset=offset)
+            )
         cells = cells.cast(pl.String)
-        stamps = dates.to_stamps(cells, usual or self._date_order(cells))
+        stamps = dates.to_stamps(cells, cache(lambda: usual or self._date_order(cells)))
         self._reject_unread(cells.rename(name), stamps["wall"], "is not a date and time")
         return stamps
 
@@ -162,7 +170,7 @@ class Sheet:
         if not where.any():
             return
         values = self.cells(field or "") if values is None else values
-        shown = values.filter(where).cast(pl.String).str.head(LONGEST_VALUE)
+        shown = values.filter(where).cast(pl.String).str.strip_chars().str.head(LONGEST_VALUE)
         faults = pl.DataFrame({"line": self.line.filter(where), "value": shown}).with_columns(
             file=pl.lit(self.header.file), field=pl.lit(field), reason=pl.lit(reason)
         )
@@ -206,7 +214,7 @@ class Sheet:
 
     def _reject_unread(self, cells: pl.Series, values: pl.Series, reason: str) -> None:
         if values.null_count() > cells.null_count():
-            self.reject(values.is_null() & cells.is_not_null(), cells.name, reason)
+            self.reject(values.is_null() & ~is_blank(cells), cells.name, reason)
 
     def _decimal_mark(self, columns: list[pl.Series]) -> DecimalMark:
         if mark := self.options.decimal or (numbers.decimal_mark(columns) if columns else "point"):
@@ -228,10 +236,3 @@ class Sheet:
             cells.name,
             "may have the day or the month first; say --dates day-first or --dates month-first",
         )
-
-
-def _trimmed(cells: pl.DataFrame) -> pl.DataFrame:
-    """Without padding, with null for an empty cell, and without blank rows."""
-    cells = cells.with_columns(pl.col(pl.String).str.strip_chars().replace("", None))
-    filled = cells.select(pl.any_horizontal(pl.exclude("line").is_not_null())).to_series()
-    return cells if filled.all() else cells.filter(filled)
