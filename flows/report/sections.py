@@ -1,0 +1,54 @@
+"""The sections of a run's report, in order. A new one is a function and a line here."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from tailrace.flows.report import (
+    accuracy,
+    findings,
+    power,
+    provenance,
+    river,
+    summary,
+    units,
+    water,
+)
+from tailrace.flows.report.blocks import Block
+from tailrace.flows.report.run import Run
+
+
+@dataclass(frozen=True)
+class Section:
+    """Shown when every table in `needs` has rows and `blocks` yields something.
+
+    The first chart of a `headline` section is also published as an image.
+    """
+
+    title: str
+    blocks: Callable[[Run], Iterable[Block]]
+    needs: tuple[str, ...] = ()
+    headline: bool = False
+
+
+HYDRO = ("hydro_schedule", "run_plants")
+
+SECTIONS = (
+    Section("Summary", summary.summary),
+    Section("Remedies", findings.remedies, ("findings",)),
+    Section("Audit", findings.audit),
+    Section("Power and price", power.power_and_price, HYDRO, headline=True),
+    Section("By plant", summary.by_plant, HYDRO),
+    Section("River", river.diagram, ("run_plants",)),
+    Section("Volumes", water.volumes, HYDRO, headline=True),
+    Section("Levels", water.levels, HYDRO),
+    Section("Outflow", water.outflow, HYDRO),
+    Section("Units", units.states, (*HYDRO, "unit_schedule"), headline=True),
+    Section("Planned and exact power", accuracy.planned_and_exact, HYDRO, headline=True),
+    Section("What the frozen level misstates", accuracy.frozen_level, HYDRO),
+    Section("Assumptions", provenance.assumptions, ("run_notes",)),
+    Section("Inputs and versions", provenance.inputs),
+)
+
+
+def sections_of(run: Run) -> list[Section]:
+    return [section for section in SECTIONS if run.has(*section.needs)]
