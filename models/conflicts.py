@@ -25,7 +25,8 @@ def find_remedies(model: Model, hydro: Hydro, solver: Solver) -> pl.DataFrame:
     others is the next, and so on: together they name all the sides of the conflict.
     """
     cascade, limits, production = hydro.cascade, hydro.limits, hydro.production
-    shortfall = limits.shortfall_hm3(HARD)
+    # Weights that differ a little keep one remedy from being a blend of two equal ones.
+    shortfall = limits.shortfall_hm3(HARD * (1000 + 10 * pl.col("rule").rank("dense")))
     names = cascade.limits.filter(HARD).select("plant", "rule").unique()
     remedies = [FINDINGS.empty()]
     held = pl.lit(False)

@@ -13,6 +13,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from tailrace.errors import InputError, suggest
 from tailrace.models.horizon import HOUR, Horizon
 from tailrace.models.result import Result
+from tailrace.models.selection import Selection
 
 STEP_HOURS = {"15min": 0.25, "30min": 0.5, "1h": 1.0}
 STEP_SPELLINGS = {"15m": "15min", "30m": "30min", "60m": "1h", "60min": "1h", "0.5h": "30min"}
@@ -81,15 +82,6 @@ class SolverSpec(Spec):
     gap: Amount = Field(0.001, le=1, description="Stop this close to the bound, as a share")
     time_limit: Amount = Field(600, gt=0, description="Seconds in the solver, over all its solves")
     group_units: bool = Field(True, description="Count identical units; false gives each a binary")
-
-
-@dataclass(frozen=True)
-class Selection:
-    """The rows of a stored series that a study reads. If `required`, there must be some."""
-
-    table: str
-    where: Mapping[str, str]
-    required: bool = False
 
 
 @dataclass(frozen=True)

@@ -74,7 +74,7 @@ def check_limits(findings: Findings, plant: Plant, flows: Flows, limits: pl.Data
             values = getattr(flows, quantity)[periods]
         beyond = (values - rows["value"].to_numpy()) * (1 if side == "upper" else -1)
         excess = np.zeros(findings.horizon.periods)
-        np.maximum.at(excess, periods, beyond)
+        excess[periods] = beyond
         measure = next(measure for end, measure in MEASURES.items() if quantity.endswith(end))
         kind = "violation" if firmness == "hard" else "slack"
         findings.check(plant.plant, rule, excess, measure, kind=kind)

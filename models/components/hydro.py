@@ -52,9 +52,13 @@ def is_carefree(group: Group) -> bool:
     return not costly and unit.max_starts is None
 
 
-def add_hydro(model: Model, cascade: Cascade, group: bool = True, elastic: bool = False) -> Hydro:
+def add_hydro(
+    model: Model, cascade: Cascade, group: bool = True, elastic: bool = False, shared: bool = False
+) -> Hydro:
+    """`group` counts identical units, `elastic` lets hard limits give way, and `shared` gives all
+    scenarios one commitment."""
     water = add_water(model, cascade)
-    units = add_units(model, water, group_units(cascade, group))
+    units = add_units(model, water, group_units(cascade, group), shared)
     production = add_production(model, water, units)
     limits = add_limits(model, water, elastic)
     present = [name for name in SLACK_PRICES if name in cascade.limits["firmness"]]

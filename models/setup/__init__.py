@@ -35,7 +35,9 @@ def set_up(study: CascadeStudy, inputs: Inputs) -> Setup:
     system = plants_of(tables)
     specs = specs_by_id(system, study)
     system = {name: changed(plant, specs[name], study.units) for name, plant in system.items()}
-    chosen = {find_plant(system, word, study.system) for word in study.plants or system}
+    chosen = {
+        find_plant(system, word, study.system, ("plants",)) for word in study.plants or system
+    }
     plants = _from_the_top([plant for name, plant in system.items() if name in chosen], system)
     for plant in plants:
         if plant.initial_volume_hm3 is None:

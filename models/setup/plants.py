@@ -6,12 +6,14 @@ from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
 
-from tailrace.errors import InputError
+from tailrace.errors import StudyError
 from tailrace.models.setup.spec import CascadeStudy, PlantSpec, UnitsSpec
 from tailrace.transforms.curves.physics import Plant, Point, Unit
 
 
-def find_plant(plants: Mapping[str, Plant], word: str, system: str | None) -> str:
+def find_plant(
+    plants: Mapping[str, Plant], word: str, system: str | None, key: tuple[str, ...]
+) -> str:
     """The id of the plant with this id or name. Case and accents do not matter in a name."""
     if word in plants:
         return word
@@ -20,22 +22,22 @@ def find_plant(plants: Mapping[str, Plant], word: str, system: str | None) -> st
     if len(found) == 1:
         return found[0].plant
     if found:
-        raise InputError(
-            f"'{word}' could be plant {' or '.join(p.label for p in found)}; use its id"
+        raise StudyError(
+            f"'{word}' could be plant {' or '.join(p.label for p in found)}; use its id", key
         )
     known = {_plain(text): p for p in plants.values() for text in (p.plant, p.name)}
     nearest = get_close_matches(wanted, known, n=1, cutoff=0.4)
     hint = f" Did you mean {known[nearest[0]].label}?" if nearest else ""
-    raise InputError(f"system '{system}' has no plant '{word}'.{hint}")
+    raise StudyError(f"system '{system}' has no plant '{word}'.{hint}", key)
 
 
 def specs_by_id(plants: Mapping[str, Plant], study: CascadeStudy) -> dict[str, PlantSpec]:
     """Each plant's `[plant.ID]` table, empty where the study has none."""
     given: dict[str, PlantSpec] = {}
     for word, spec in study.plant.items():
-        name = find_plant(plants, word, study.system)
+        name = find_plant(plants, word, study.system, ("plant", word))
         if name in given:
-            raise InputError(f"plant {plants[name].label} has two [plant] tables")
+            raise StudyError(f"plant {plants[name].label} has two [plant] tables", ("plant", word))
         given[name] = spec
     return dict.fromkeys(plants, PlantSpec()) | given
 
@@ -52,14 +54,16 @@ def changed(plant: Plant, spec: PlantSpec, all_units: UnitsSpec) -> Plant:
         plant = replace(plant, initial_volume_hm3=plant.volume_max_hm3)
     volume = plant.initial_volume_hm3
     if volume is not None and not plant.volume_min_hm3 <= volume <= plant.volume_max_hm3:
-        raise InputError(
+        raise StudyError(
             f"initial_volume_hm3 = {volume:g} lies outside the reservoir of plant {plant.label}, "
-            f"which holds {plant.volume_min_hm3:g} to {plant.volume_max_hm3:g} hm³"
+            f"which holds {plant.volume_min_hm3:g} to {plant.volume_max_hm3:g} hm³",
+            ("plant", plant.plant, "initial_volume_hm3"),
         )
     if (spec.initial_units_on or 0) > len(plant.units):
-        raise InputError(
+        raise StudyError(
             f"initial_units_on = {spec.initial_units_on}, but plant {plant.label} has "
-            f"{len(plant.units)} units"
+            f"{len(plant.units)} units",
+            ("plant", plant.plant, "initial_units_on"),
         )
 
     own = spec.model_dump(include=set(UnitsSpec.model_fields), exclude_none=True)

@@ -1,6 +1,8 @@
 """The study keys that change a system's plants."""
 
-from pydantic import Field
+from typing import Annotated
+
+from pydantic import BeforeValidator, Field
 
 from tailrace.models.spec import (
     Amount,
@@ -12,6 +14,14 @@ from tailrace.models.spec import (
     Spec,
     optional,
 )
+
+
+def _listed(value: object) -> object:
+    """`--set plants=33,34` needs no brackets."""
+    return [word.strip() for word in str(value).split(",")] if type(value) in (str, int) else value
+
+
+Names = Annotated[list[Name], BeforeValidator(_listed), Field(min_length=1)]
 
 
 class UnitsSpec(Spec):
@@ -46,7 +56,7 @@ class PlantSpec(UnitsSpec):
 class CascadeStudy(ShortTermStudy):
     """A short-term study of some or all of a system's hydro plants."""
 
-    plants: list[Name] | None = optional("Ids or names; all by default", min_length=1)
+    plants: Names | None = optional("Ids or names; all by default")
     operating_limits: bool = Field(True, description="Whether the system's `limits` table applies")
     water_value_per_mwh: Amount | None = optional(
         "What stored water is worth at the end, for each MWh that it can give in these plants"

@@ -20,10 +20,11 @@ from tailrace.models.components.hydro import Hydro, add_hydro, is_carefree
 from tailrace.models.conflicts import explain, find_remedies
 from tailrace.models.refine import Outcome, Refinement
 from tailrace.models.result import Result, figures_frame, notes_frame
+from tailrace.models.selection import Selection
 from tailrace.models.setup import Setup, set_up
 from tailrace.models.setup.spec import CascadeStudy
 from tailrace.models.solver import Solver
-from tailrace.models.spec import Extension, Inputs, PriceName, Selection
+from tailrace.models.spec import Extension, Inputs, PriceName
 from tailrace.models.verdict import judge, no_schedule, plants_frame, with_audit
 
 
@@ -44,7 +45,7 @@ class SelfSchedule(CascadeStudy):
 
     def selections(self) -> list[Selection]:
         market, zone = self.price.split("/")
-        return [Selection("prices", {"market": market, "zone": zone}, required=True)]
+        return [Selection("prices", {"market": market, "zone": zone}, key="price")]
 
     def run(self, inputs: Inputs, extend: Extension | None = None) -> Result:
         began = perf_counter()

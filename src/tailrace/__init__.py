@@ -1,0 +1,35 @@
+"""Tailrace: hydropower schedules from public files, proved against exact physics.
+
+These names are the Python API; docs/python.md shows them at work. The subpackages are internal.
+"""
+
+import logging
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from tailrace.errors import InputError, TailraceError
+
+if TYPE_CHECKING:
+    from tailrace.api import Ingested, Run, fit, ingest, report, run, sql
+
+__all__ = [
+    "Ingested",
+    "InputError",
+    "Run",
+    "TailraceError",
+    "fit",
+    "ingest",
+    "report",
+    "run",
+    "sql",
+]
+
+# Each run keeps a log of its own, whatever the application shows.
+logging.getLogger(__name__).setLevel(logging.INFO)
+
+
+def __getattr__(name: str) -> object:
+    """The API loads on first use, so that `tailrace --help` is quick."""
+    if name in __all__:
+        return getattr(import_module("tailrace.api"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

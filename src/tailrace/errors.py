@@ -12,6 +12,14 @@ class InputError(TailraceError):
     """A file, study or argument is wrong. The message names where and why."""
 
 
+class StudyError(InputError):
+    """A study's key is at fault. Whoever read the study can then name its file and line."""
+
+    def __init__(self, message: str, key: tuple[str, ...] = ()) -> None:
+        super().__init__(message)
+        self.key = key
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """' Did you mean …?' for the choice nearest to `word`, or nothing if none is near."""
     by_folded = {choice.casefold(): choice for choice in choices}

@@ -1,0 +1,20 @@
+"""The whole flow on a bundled example, on Prefect, with no set-up."""
+
+from pathlib import Path
+
+from tailrace.flows.dispatch import dispatch
+from tailrace.flows.run import failure, run_study
+from tailrace.flows.study_file import example_study
+from tailrace.warehouse.runs import Run
+from tailrace.warehouse.workspace import Workspace
+
+
+def demo(location: Path | None) -> Run:
+    workspace, file = Workspace.locate(location), example_study("drowned-cascade", {})
+    return dispatch(
+        "demo",
+        workspace,
+        lambda steps: run_study(steps, workspace, file),
+        failure,
+        always_tracked=True,
+    )

@@ -1,0 +1,47 @@
+"""The bundled examples, and new workspaces made from them."""
+
+from importlib.resources import files
+from pathlib import Path
+
+from tailrace.errors import InputError, suggest
+from tailrace.flows.ingest import ingest, refusals
+from tailrace.flows.steps import Steps
+from tailrace.transforms.readers.base import Options
+from tailrace.warehouse.catalog import ensure_catalog
+from tailrace.warehouse.workspace import Workspace
+
+EXAMPLES = Path(str(files("tailrace"))) / "examples"
+TEMPLATE = "study.toml.example"
+
+
+def example_names() -> list[str]:
+    return sorted(path.parent.name for path in EXAMPLES.glob("*/study.toml"))
+
+
+def example_folder(name: str) -> Path:
+    if name not in example_names():
+        hint = suggest(name, example_names()) or f" There are {', '.join(example_names())}."
+        raise InputError(f"there is no example '{name}'.{hint}")
+    return EXAMPLES / name
+
+
+def ingest_example(steps: Steps, workspace: Workspace, folder: Path) -> None:
+    if refused := refusals(ingest(steps, workspace, [folder], Options())):
+        raise InputError(refused)
+
+
+def initialise(workspace: Workspace, example: str | None = None) -> list[Path]:
+    """Make a workspace, and return the files written. A file that is there is never replaced."""
+    copies = {workspace.studies / TEMPLATE: EXAMPLES / TEMPLATE}
+    if example:
+        folder = example_folder(example)
+        copies = {workspace.inbox / example / path.name: path for path in folder.glob("*.csv")}
+        copies[workspace.studies / f"{example}.toml"] = folder / "study.toml"
+    with workspace.writing():
+        ensure_catalog(workspace)
+        written = sorted(path for path in copies if not path.exists())
+        for path in written:
+            workspace.write(path, copies[path].read_bytes())
+    if example:
+        ingest_example(Steps(), workspace, workspace.inbox / example)
+    return written

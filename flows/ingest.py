@@ -1,0 +1,115 @@
+"""Read, validate and store files. Each source is stored whole or refused whole."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+import polars as pl
+
+from tailrace.errors import InputError
+from tailrace.flows.steps import Steps
+from tailrace.transforms.readers.links import check_links
+from tailrace.transforms.readers.sources import Options, Skipped, Source, discover
+from tailrace.warehouse.lake import Lake, Origin
+from tailrace.warehouse.query import Reader
+from tailrace.warehouse.schemas.ledger import REJECTS
+from tailrace.warehouse.schemas.system import SYSTEM_TABLES, SYSTEMS
+from tailrace.warehouse.schemas.validation import describe
+from tailrace.warehouse.workspace import Workspace
+
+OF_A_SYSTEM = {table.name for table in SYSTEM_TABLES}
+
+
+@dataclass(frozen=True)
+class Ingested:
+    """What became of one source. `message` says why it was refused, or the first row rejected."""
+
+    path: str
+    status: Literal["stored", "unchanged", "skipped", "refused"]
+    format: str | None = None
+    system: str | None = None
+    rows: Mapping[str, int] = field(default_factory=dict)
+    rejected: int = 0
+    message: str | None = None
+
+
+def ingest(
+    steps: Steps, workspace: Workspace, paths: Iterable[Path], options: Options
+) -> list[Ingested]:
+    """A source that is refused changes nothing, and does not stop the others."""
+    lake = Lake(workspace)
+
+    def one_path(path: Path) -> list[Ingested]:
+        return [ingest_source(lake, found) for found in discover(path, options)]
+
+    return [
+        outcome
+        for path in paths
+        for outcome in steps(f"Ingest and validate {path.name}", partial(one_path, path))
+    ]
+
+
+def ingest_source(lake: Lake, source: Source | Skipped) -> Ingested:
+    if isinstance(source, Skipped):
+        status: Literal["refused", "skipped"] = "refused" if source.refused else "skipped"
+        return Ingested(source.path, status, message=f"{source.path}: {source.reason}")
+    origin = Origin(
+        source.format, _absolute(source.path), source.digest, source.system, source.whole_system
+    )
+    unchanged = Ingested(source.path, "unchanged", source.format, source.system)
+    if lake.holds(origin):
+        return unchanged
+    try:
+        checked = source.read()
+        if source.system and not lake.workspace.exists:
+            check_links(checked.tables)  # so that a refusal does not even make a workspace
+        with lake.workspace.writing():
+            if lake.holds(origin):
+                return unchanged
+            tables = _completed(lake, origin, checked.tables) if source.system else checked.tables
+            lake.add(origin, {**tables, REJECTS.name: checked.rejects})
+    except InputError as error:
+        return replace(unchanged, status="refused", message=str(error))
+    return replace(
+        unchanged,
+        status="stored",
+        rows={name: frame.height for name, frame in checked.tables.items() if frame.height},
+        rejected=checked.rejects.height,
+        message=describe(checked.rejects) if checked.rejects.height else None,
+    )
+
+
+def refusals(outcomes: Iterable[Ingested]) -> str | None:
+    return "\n".join(o.message or "" for o in outcomes if o.status == "refused") or None
+
+
+def system_tables(reader: Reader, system: str) -> dict[str, pl.DataFrame]:
+    return {table.name: reader.table(table.name, {"system": system}) for table in SYSTEM_TABLES}
+
+
+def _completed(
+    lake: Lake, origin: Origin, given: Mapping[str, pl.DataFrame]
+) -> dict[str, pl.DataFrame]:
+    """The tables to store, once the system that they would leave has been checked."""
+    assert origin.system
+    tables = dict(given)
+    stored: dict[str, pl.DataFrame] = {}
+    if not origin.whole_system:
+        with Reader(lake.workspace) as reader:
+            stored = system_tables(reader, origin.system)
+            current = reader.sql("FROM current_batches WHERE system = ?", [origin.system])
+        # A table whose file has left the folder that gave it leaves the system too.
+        earlier = lake.ledger().filter(path=origin.path).join(current, ["table_name", "batch"])
+        for name in OF_A_SYSTEM.intersection(earlier["table_name"]) - {SYSTEMS.name}:
+            tables.setdefault(name, stored[name].clear())
+        if stored[SYSTEMS.name].is_empty():
+            row = {"system": origin.system, "format": origin.format}
+            tables.setdefault(SYSTEMS.name, SYSTEMS.from_rows([row]))
+    check_links(stored | tables)
+    return tables
+
+
+def _absolute(path: str) -> str:
+    return str(Path(path).resolve())

@@ -1,0 +1,84 @@
+"""What a fit or a study reads, from one moment of the lake."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import polars as pl
+
+from tailrace.errors import InputError, StudyError, suggest
+from tailrace.flows.ingest import OF_A_SYSTEM, system_tables
+from tailrace.models.selection import Selection
+from tailrace.warehouse.lake import Lake
+from tailrace.warehouse.query import Reader
+from tailrace.warehouse.workspace import Workspace
+
+MOST_LISTED = 8
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """Tables by name, and the (table, batch) pairs that their rows came from."""
+
+    system: str
+    tables: dict[str, pl.DataFrame]
+    batches: list[tuple[str, str]]
+
+
+def systems(workspace: Workspace) -> list[str]:
+    """The systems that have anything stored."""
+    if not workspace.exists:
+        return []
+    with Reader(workspace) as reader:
+        return reader.sql("SELECT system FROM systems ORDER BY system")["system"].to_list()
+
+
+def choose_system(workspace: Workspace, name: str | None) -> str:
+    known = systems(workspace)
+    if not known:
+        raise StudyError(f"{workspace.root} has no system yet; ingest one first", ("system",))
+    if name is None and len(known) > 1:
+        raise InputError(f"system is missing; choose from {_listed(known)}")
+    if name is not None and name not in known:
+        hint = suggest(name, known) or f" There are {_listed(known)}."
+        raise StudyError(f"there is no system '{name}'.{hint}", ("system",))
+    return name or known[0]
+
+
+def load(
+    workspace: Workspace,
+    system: str,
+    selections: Iterable[Selection] = (),
+    as_of: str | None = None,
+) -> Snapshot:
+    """A system's tables, its own series and the selected ones. Later batches do not show."""
+    own = (
+        Selection("inflows", {"source": system}),
+        Selection("releases", {"system": system}),
+    )
+    with Reader(workspace, as_of or Lake(workspace).latest()) as reader:
+        tables = system_tables(reader, system)
+        current = reader.sql("FROM current_batches WHERE system = ?", [system])
+        batches = {row for row in current["table_name", "batch"].rows() if row[0] in OF_A_SYSTEM}
+        for selection in (*own, *selections):
+            rows = _selected(reader, selection)
+            batches.update((selection.table, batch) for batch in rows["batch"].unique())
+            earlier = tables.get(selection.table, rows.clear())
+            tables[selection.table] = pl.concat([earlier, rows]).unique(maintain_order=True)
+    return Snapshot(system, tables, sorted(batches))
+
+
+def _selected(reader: Reader, selection: Selection) -> pl.DataFrame:
+    rows = reader.table(selection.table, selection.where)
+    if rows.is_empty() and selection.key:
+        names = f"concat_ws('/', {', '.join(selection.where)})"
+        stored = reader.sql(f"SELECT DISTINCT {names} FROM history.{selection.table} ORDER BY 1")
+        known, wanted = stored.to_series().to_list(), "/".join(selection.where.values())
+        hint = suggest(wanted, known) or (
+            f" There are {_listed(known)}." if known else " Ingest them first."
+        )
+        raise StudyError(f"there are no {selection.table} for '{wanted}'.{hint}", (selection.key,))
+    return rows
+
+
+def _listed(names: list[str]) -> str:
+    return ", ".join(names[:MOST_LISTED]) + (" and more" if len(names) > MOST_LISTED else "")

@@ -1,0 +1,73 @@
+"""Which Prefect server tracks the work, found out without the cost of importing Prefect."""
+
+import logging
+import os
+import socket
+import tomllib
+from pathlib import Path
+from urllib.parse import urlsplit
+
+from tailrace.warehouse.workspace import Workspace
+
+log = logging.getLogger(__name__)
+
+API_URL = "PREFECT_API_URL"
+NO_TELEMETRY = {
+    "DO_NOT_TRACK": "1",
+    "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
+    "PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY": "false",
+    "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
+    "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
+}
+DEFAULTS = {
+    "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "300",
+    # Our own messages go to the terminal, and with Prefect's to the server's log of the run.
+    "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
+    "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
+    "PREFECT_SERVER_LOGGING_LEVEL": "CRITICAL",
+    "PREFECT_LOGGING_TO_API_WHEN_MISSING_FLOW": "ignore",
+}
+
+
+def running_server(workspace: Workspace) -> str | None:
+    """The API of the server that is configured, if it answers."""
+    url = os.environ.get(API_URL) or _in_profile()
+    if url and not answers(url):
+        log.warning("The Prefect server at %s does not answer, so it will not track this.", url)
+        return None
+    return url
+
+
+def answers(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+        port = parts.port or (443 if parts.scheme == "https" else 80)
+        socket.create_connection((parts.hostname or "", port), timeout=3).close()
+    except (OSError, ValueError):
+        return False
+    return True
+
+
+def configure_prefect(workspace: Workspace, url: str | None) -> None:
+    """Call before Prefect is imported. With no `url`, it embeds a server in the workspace."""
+    os.environ.update(NO_TELEMETRY)
+    for name, value in DEFAULTS.items():
+        os.environ.setdefault(name, value)
+    if url:
+        os.environ[API_URL] = url
+        return
+    home = workspace.private / "prefect"
+    home.mkdir(parents=True, exist_ok=True)
+    for name in (API_URL, "PREFECT_PROFILE"):
+        os.environ.pop(name, None)
+    os.environ.update(PREFECT_HOME=str(home), PREFECT_SERVER_EPHEMERAL_ENABLED="true")
+
+
+def _in_profile() -> str | None:
+    home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
+    try:
+        profiles = tomllib.loads((home / "profiles.toml").read_text("utf-8"))
+        active = os.environ.get("PREFECT_PROFILE") or profiles["active"]
+        return str(profiles["profiles"][active][API_URL])
+    except (OSError, ValueError, KeyError):
+        return None

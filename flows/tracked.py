@@ -1,0 +1,76 @@
+"""The pipelines as Prefect flows. Each step becomes a task that waits for the one before."""
+
+import logging
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, TypeVar
+
+from tailrace.flows.server import NO_TELEMETRY
+
+os.environ.update(NO_TELEMETRY)
+
+from prefect import flow, task
+from prefect.cache_policies import NO_CACHE
+from prefect.logging.handlers import APILogHandler
+from prefect.states import State
+
+from tailrace.errors import TailraceError
+from tailrace.flows.steps import Steps
+
+Value = TypeVar("Value")
+
+
+class Unsuccessful(TailraceError):  # noqa: N818
+    """Marks a flow run as failed, though it has a result."""
+
+
+class Tasks(Steps):
+    def __init__(self) -> None:
+        self._last: list[State[Any]] = []
+
+    def execute(self, name: str, work: Callable[[], Value]) -> Value:
+        done: list[Value] = []
+
+        # The result goes round Prefect, which would hash and walk whole frames.
+        @task(name=name.replace("/", "-"), cache_policy=NO_CACHE)
+        def step() -> None:
+            done.append(work())
+
+        state = step(wait_for=self._last, return_state=True)
+        state.result()
+        self._last = [state]
+        return done[0]
+
+
+def track(
+    name: str,
+    workspace: Path,
+    pipeline: Callable[[Steps], Value],
+    fault: Callable[[Value], str | None],
+) -> Value:
+    """Run a pipeline as a flow, which fails in Prefect if its result has a `fault`."""
+    done: list[Value] = []
+
+    @flow(name=name)
+    def tracked(workspace: str) -> None:
+        with logs_sent():
+            done.append(pipeline(Tasks()))
+        if message := fault(done[0]):
+            raise Unsuccessful(message)
+
+    with suppress(Unsuccessful):
+        tracked(str(workspace))
+    return done[0]
+
+
+@contextmanager
+def logs_sent() -> Iterator[None]:
+    """Our log, as part of the flow run's."""
+    logger, handler = logging.getLogger("tailrace"), APILogHandler()
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)

@@ -1,0 +1,93 @@
+"""One function for each command. `workspace` is found as the command line finds it."""
+
+from collections.abc import Callable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import polars as pl
+
+from tailrace.flows.dispatch import dispatch
+from tailrace.flows.ingest import Ingested
+from tailrace.transforms.readers.base import DateOrder, DecimalMark, Options
+from tailrace.warehouse.query import users_frame
+from tailrace.warehouse.runs import Run, find_run, stored_tables
+from tailrace.warehouse.workspace import Workspace, known_zone
+
+if TYPE_CHECKING:
+    from linopy import Model
+
+__all__ = ["Ingested", "Run", "fit", "ingest", "report", "run", "sql"]
+
+Location = str | PathLike[str]
+
+
+def ingest(
+    *paths: Location,
+    system: str | None = None,
+    timezone: str | None = None,
+    decimal: DecimalMark | None = None,
+    dates: DateOrder | None = None,
+    workspace: Location | None = None,
+) -> list[Ingested]:
+    """Store files, folders or zips. A source that is refused says so in its `status`."""
+    from tailrace.flows.ingest import ingest, refusals
+
+    home = Workspace.locate(workspace)
+    zone = known_zone(timezone, "--timezone") if timezone else home.timezone
+    options = Options(system, zone, decimal, dates)
+    files = [Path(path) for path in paths]
+    return dispatch("ingest", home, lambda steps: ingest(steps, home, files, options), refusals)
+
+
+def fit(
+    system: str | None = None,
+    *,
+    planes: int | None = None,
+    tolerance_pct: float | None = None,
+    window_hours: float | None = None,
+    whole_reservoir: bool = False,
+    workspace: Location | None = None,
+) -> pl.DataFrame:
+    """Fit the production curves of one system or of all, and return their `fpha_quality`."""
+    from tailrace.flows.fit import fit, fit_options
+
+    home = Workspace.locate(workspace)
+    options = fit_options(planes, tolerance_pct, window_hours, whole_reservoir)
+    return dispatch("fit", home, lambda steps: fit(steps, home, system, options))
+
+
+def run(
+    study: Location,
+    changes: Mapping[str, object] | None = None,
+    *,
+    extend: "Callable[[Model], object] | None" = None,
+    workspace: Location | None = None,
+) -> Run:
+    """Solve, audit and store a study. An infeasible one is returned, with that `status`.
+
+    `changes` sets keys, as in {"solver.gap": 0.01}. `extend` may add constraints to the linopy
+    model before it is solved.
+    """
+    from tailrace.flows.run import failure, run_study
+    from tailrace.flows.study_file import find_study
+
+    home = Workspace.locate(workspace)
+    file = find_study(home, str(study), changes or {})
+    return dispatch("run", home, lambda steps: run_study(steps, home, file, extend), failure)
+
+
+def sql(query: str, *, workspace: Location | None = None) -> pl.DataFrame:
+    """Query the warehouse's views."""
+    return users_frame(Workspace.locate(workspace), query)
+
+
+def report(run: str | None = None, *, workspace: Location | None = None) -> Path:
+    """The HTML report of a run, of a study's latest run, or of the latest run of all."""
+    home = Workspace.locate(workspace)
+    found = find_run(home, run)
+    if not found.report.exists():
+        from tailrace.flows.report import render
+
+        home.write(found.report, render(stored_tables(found)).encode())
+    return found.report

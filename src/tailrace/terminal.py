@@ -1,0 +1,167 @@
+"""What the command line shows. Users' text is never read as markup."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
+from rich.table import Table
+from rich.text import Text
+
+if TYPE_CHECKING:
+    import polars as pl
+
+    from tailrace.api import Ingested, Run
+
+MOST_LISTED = 12
+STATUS_STYLES = {"optimal": "green", "feasible": "yellow"}
+
+
+def say(text: str, style: str = "") -> None:
+    """One line on standard error, never wrapped."""
+    Console(stderr=True).print(Text(text, style), soft_wrap=True)
+
+
+class _Progress(logging.Handler):
+    """A line for each finished step and, on a terminal, a spinner for the present one."""
+
+    def __init__(self, display: Progress) -> None:
+        super().__init__()
+        self.display, self.task, self.step = display, display.add_task("Starting"), ""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message, console = record.getMessage(), self.display.console
+        if record.levelno >= logging.WARNING:
+            console.print(Text(f"warning: {message}", "yellow"), soft_wrap=True)
+        elif hasattr(record, "seconds"):
+            done = ("done  ", "green"), self.step, (f"  {record.seconds:.1f} s", "dim")
+            console.print(Text.assemble(*done), soft_wrap=True)
+        elif hasattr(record, "step"):
+            self.step = message
+            self.display.reset(self.task, description=message)
+        else:
+            self.display.update(self.task, description=f"{self.step}: {message}")
+
+
+@contextmanager
+def progress() -> Iterator[None]:
+    console = Console(stderr=True)
+    columns = SpinnerColumn("line"), TextColumn("{task.description}", markup=False)
+    display = Progress(
+        *columns,
+        TimeElapsedColumn(),
+        console=console,
+        transient=True,
+        redirect_stdout=False,
+        disable=not console.is_terminal,
+    )
+    logger, handler = logging.getLogger("tailrace"), _Progress(display)
+    logger.addHandler(handler)
+    logger.propagate = False
+    try:
+        display.start()
+        yield
+    finally:
+        if console.is_terminal:
+            display.stop()
+        logger.propagate = True
+        logger.removeHandler(handler)
+
+
+def show_ingested(outcomes: Sequence["Ingested"]) -> None:
+    """Each source if they are few; every fault however many."""
+    few = len(outcomes) <= MOST_LISTED
+    for outcome in outcomes:
+        if outcome.status == "refused":
+            say(f"error: {outcome.message}", "red")
+        elif outcome.status == "unchanged" and few:
+            say(f"{outcome.path}: already stored")
+        elif outcome.status == "stored" and (few or outcome.system):
+            system = f" as system '{outcome.system}'" if outcome.system else ""
+            rows = ", ".join(f"{count:,} {table}" for table, count in outcome.rows.items())
+            say(f"{outcome.path}: {outcome.format}{system}: {rows}")
+        if outcome.rejected:
+            say(f"warning: rejected {outcome.message}", "yellow")
+    counts = Counter(outcome.status for outcome in outcomes)
+    rows_stored = sum(sum(outcome.rows.values()) for outcome in outcomes)
+    rejected = sum(outcome.rejected for outcome in outcomes)
+    say(
+        f"Sources: {', '.join(f'{count:,} {status}' for status, count in counts.items())}. "
+        f"Rows: {rows_stored:,} stored, {rejected:,} rejected"
+        + ("; the view rejects lists them." if rejected else ".")
+    )
+
+
+def show_fit(quality: "pl.DataFrame") -> None:
+    import polars as pl
+
+    error = pl.col("mean_error_pct")
+    summary = (
+        quality.filter(pl.col("units_on").is_null())
+        .group_by("system", maintain_order=True)
+        .agg(pl.len(), median=error.median(), high=error.quantile(0.95), worst=error.max())
+    )
+    table = _table("System", "Plants", "Median error", "95th percentile", "Worst")
+    for system, plants, *errors in summary.iter_rows():
+        table.add_row(Text(system), str(plants), *(f"{value:.3f}%" for value in errors))
+    Console().print(table)
+
+
+def show_run(run: "Run") -> None:
+    row, console = run.row, Console()
+    status = run.status, f"bold {STATUS_STYLES.get(run.status, 'red')}"
+    console.print(Text.assemble("\n", (row["study"], "bold"), ": ", status), soft_wrap=True)
+    currency = row["currency"] or ""
+    facts = Table.grid(padding=(0, 2))
+    for label, value, form in (
+        ("Objective", row["objective"], f"{{:,.2f}} {currency}"),
+        ("Gap", row["gap"], "{:.4%}"),
+        ("Power error", row["power_error_pct"], "{:.4f}%"),
+        ("Violations", row["violations"], "{}"),
+        ("Soft limits missed", run.table("findings").filter(kind="slack").height or None, "{}"),
+        ("Assumptions", run.table("run_notes").height or None, "{}, listed in the report"),
+    ):
+        if value is not None:
+            facts.add_row(f"  {label}", Text(form.format(value)))
+    console.print(facts)
+    if run.table("hydro_schedule").height:
+        console.print(_plants(run))
+    console.print(Text(f"Run     {run.run_id}\nReport  {run.report}"), soft_wrap=True)
+
+
+def _plants(run: "Run") -> Table:
+    import polars as pl
+
+    scenarios = pl.col("scenario").n_unique()
+    totals = (
+        run.table("hydro_schedule")
+        .sort("start")
+        .group_by("plant")
+        .agg(
+            energy=pl.col("power_mw").dot("hours") / scenarios,
+            peak=pl.max("power_mw"),
+            end=pl.col("volume_hm3").filter(pl.col("start") == pl.max("start")).mean(),
+        )
+        .join(run.table("run_plants"), "plant")
+        .sort("energy", descending=True)
+    )
+    table = _table("Plant", "Energy MWh", "Peak MW", "Start hm³", "End hm³")
+    for row in totals.head(MOST_LISTED).iter_rows(named=True):
+        name = row["plant"] if row["name"] == row["plant"] else f"{row['plant']} {row['name']}"
+        figures = (row[column] for column in ("energy", "peak", "initial_volume_hm3", "end"))
+        table.add_row(Text(name), *(f"{figure:,.1f}" for figure in figures))
+    if totals.height > MOST_LISTED:
+        table.caption = f"and {totals.height - MOST_LISTED} smaller plants"
+    return table
+
+
+def _table(first: str, *numbers: str) -> Table:
+    from rich.box import SIMPLE_HEAD
+
+    table = Table(first, box=SIMPLE_HEAD)
+    for heading in numbers:
+        table.add_column(heading, justify="right")
+    return table

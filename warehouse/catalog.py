@@ -1,0 +1,108 @@
+"""Keep `warehouse.duckdb` up to date without blocking analysts or losing what they made in it."""
+
+import hashlib
+import logging
+import shutil
+from pathlib import Path
+
+import duckdb
+import polars as pl
+
+from tailrace.warehouse.definitions import View, template_path, views
+from tailrace.warehouse.schemas import LAKE_TABLES
+from tailrace.warehouse.schemas.results import RESULT_TABLES
+from tailrace.warehouse.workspace import Workspace
+
+log = logging.getLogger(__name__)
+
+OFFLINE: dict[str, str | bool | int | float | list[str]] = {"autoinstall_known_extensions": False}
+OWNERS = """
+    SELECT concat_ws('.', nullif(schema_name, 'main'), name) FROM (
+        SELECT schema_name, table_name AS name FROM duckdb_tables()
+        UNION ALL
+        SELECT schema_name, view_name FROM duckdb_views()
+        WHERE NOT internal AND NOT list_contains(?, concat_ws('.', nullif(schema_name, 'main'), view_name))
+    )
+"""
+
+
+def ensure_catalog(workspace: Workspace) -> None:
+    """Does nothing unless the views have changed, the workspace has moved or a file is missing."""
+    wanted = views(workspace)
+    statements = [line for view in wanted for line in (view.creation, *view.comments)]
+    schemas = [str(table.dtypes) for table in (*LAKE_TABLES, *RESULT_TABLES)]
+    fingerprint = hashlib.sha256("\n".join(statements + schemas).encode()).hexdigest()
+    record = workspace.private / "catalog.sha256"
+
+    def current() -> bool:
+        return workspace.catalog.exists() and record.exists() and record.read_text() == fingerprint
+
+    if current():
+        return
+    with workspace.writing():
+        if current():
+            return
+        _write_templates(workspace)
+        if _update(workspace, wanted):
+            workspace.write(record, fingerprint.encode())
+
+
+def _write_templates(workspace: Workspace) -> None:
+    for tables, mark in ((LAKE_TABLES, "batch"), (RESULT_TABLES, "run_id")):
+        for table in tables:
+            with workspace.staged(template_path(workspace, table)) as staged:
+                pl.DataFrame(schema={mark: pl.String(), **table.dtypes}).write_parquet(staged)
+
+
+def _update(workspace: Workspace, wanted: list[View]) -> bool:
+    catalog = workspace.catalog
+    try:
+        if catalog.exists() and _can_open(catalog, read_only=False):
+            _define(catalog, wanted)
+            return True
+        # Readers keep the file that they opened. A writer has changes that only it has seen.
+        if not catalog.exists() or _can_open(catalog, read_only=True):
+            with workspace.staged(catalog) as staged:
+                _copy(catalog, staged)
+                _define(staged, wanted)
+            return True
+        reason = "another program holds it for writing, or it is damaged"
+    except (duckdb.Error, PermissionError) as error:
+        reason = str(error).partition("\n")[0]
+    log.warning("The views in %s are out of date and were left so: %s.", catalog, reason)
+    return False
+
+
+def _can_open(catalog: Path, read_only: bool) -> bool:
+    try:
+        duckdb.connect(catalog, read_only=read_only, config=OFFLINE).close()
+    except duckdb.Error:
+        return False
+    return True
+
+
+def _copy(catalog: Path, staged: Path) -> None:
+    if catalog.with_name(f"{catalog.name}.wal").exists():
+        raise PermissionError("its write-ahead log holds changes that are not yet in it")
+    if catalog.exists():
+        shutil.copyfile(catalog, staged)
+
+
+def _define(path: Path, wanted: list[View]) -> None:
+    """Create our views. One whose name an analyst has taken is left to the analyst."""
+    with duckdb.connect(path, config=OFFLINE) as connection:
+        connection.begin()
+        connection.execute("CREATE SCHEMA IF NOT EXISTS history")
+        connection.execute("CREATE TABLE IF NOT EXISTS history.tailrace_views (name VARCHAR)")
+        ours = [name for (name,) in connection.execute("FROM history.tailrace_views").fetchall()]
+        taken = {name.lower() for (name,) in connection.execute(OWNERS, [ours]).fetchall()}
+        for view in wanted:
+            if view.name in taken:
+                log.warning(
+                    "%s has an object named %s, so that view was not made.", path, view.name
+                )
+                continue
+            connection.execute(";".join([view.creation, *view.comments]))
+            if view.name not in ours:
+                connection.execute("INSERT INTO history.tailrace_views VALUES (?)", [view.name])
+        connection.commit()
