@@ -8,6 +8,7 @@ import polars as pl
 from tailrace.warehouse.schemas.ledger import REJECTS
 
 BRASILIA = "America/Sao_Paulo"
+CUT_SHORT = "the file is cut short in this line; if it is whole, end it with a line break"
 
 DecimalMark = Literal["point", "comma"]
 DateOrder = Literal["day-first", "month-first"]

@@ -1,6 +1,7 @@
 """From a file's bytes to its text, whatever program saved it."""
 
 import codecs
+import re
 
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File
@@ -63,8 +64,18 @@ def _narrow_text(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        # Five bytes mean nothing in Windows-1252. One mark for each keeps fixed columns in place.
-        return data.decode("cp1252", errors="replace")
+        if not re.search(rb"[\xc2\xc3][\x80-\xbf]", data):
+            return _windows_text(data)
+    # UTF-8 that was since edited in Windows-1252 holds letters of both.
+    text = data.decode("utf-8", errors="surrogateescape")
+    return re.sub(
+        "[\udc80-\udcff]+", lambda run: _windows_text(run[0].encode(errors="surrogateescape")), text
+    )
+
+
+def _windows_text(data: bytes) -> str:
+    # Five bytes mean nothing in Windows-1252. One mark for each keeps fixed columns in place.
+    return data.decode("cp1252", errors="replace")
 
 
 def _tidy(text: str) -> str:

@@ -82,13 +82,18 @@ def _in_folder(folder: Folder, options: Options) -> Iterator[Source | Skipped]:
         of_system += [table for table in tables if table.format.of_system]
         if shared := [table for table in tables if not table.format.of_system]:
             yield _from_tables(file.path, shared, replace(options, system=None))
+    rest: list[Source | Skipped]
     try:
-        yield from _from_others(folder.path, others, named)
+        rest = list(_from_others(folder.path, others, named))
     except InputError as error:
-        yield _refusal(folder.path, error)
+        rest = [_refusal(folder.path, error)]
+    yield from rest
     if of_system:
         files = {table.file.path for table in of_system}
-        yield _from_tables(files.pop() if len(files) == 1 else folder.path, of_system, named)
+        # Tables that lie beside a deck are another source, and need a path of their own.
+        taken = any(other.path == folder.path for other in rest)
+        path = str(Path(folder.path, "*")) if taken else folder.path
+        yield _from_tables(files.pop() if len(files) == 1 else path, of_system, named)
 
 
 def _from_tables(path: str, tables: list[_Table], options: Options) -> Source:

@@ -8,7 +8,8 @@ import pytest
 
 from tailrace.errors import InputError
 from tailrace.transforms.readers.links import check_links
-from tests.transforms.readers.reading import read, row, source, utc
+from tailrace.transforms.readers.sources import Options, discover
+from tests.transforms.readers.reading import read, row, source, utc, write
 
 NATIONAL, REDUCED = "dessem-2025-10-11", "dessem-sao-francisco-reduced"
 
@@ -92,6 +93,20 @@ def test_a_cascade_loop_is_named(copy):
         file.write("\nAC  172  NUMJUS      169\n")
     with pytest.raises(InputError, match=r"entdados.dat, line \d+: .* loop: 169 -> 172 -> 169"):
         read(copy)
+
+
+def test_a_record_cut_short(copy):
+    (copy / "deflant.dat").write_bytes((copy / "deflant.dat").read_bytes().rstrip()[:-2])
+    with pytest.raises(InputError, match=r"deflant.dat, line 31: the file is cut short"):
+        read(copy)
+
+
+def test_tables_beside_a_deck_come_after_it(copy):
+    write(copy, "plant,unit,start,hours\n178,1-1,2022-04-04,6\n", "maintenance.csv")
+    write(copy, "plant,start,hours,flow_m3s\n178,2022-04-04,24,5\n", "inflows.csv")
+    deck, tables = discover(copy, Options())
+    assert (deck.whole_system, tables.whole_system) == (True, False)
+    assert (deck.system, deck.path != tables.path) == (tables.system, True)
 
 
 def test_a_missing_file_is_named(copy):

@@ -3,20 +3,7 @@ import pytest
 from tailrace.errors import InputError
 from tailrace.transforms.readers.links import check_links
 from tests.transforms.readers.reading import read, row, source, utc, write
-
-RIVER = {
-    "plants": """# A synthetic river, "for tests
-plant,name,downstream,volume_max_hm3,head_m,productivity_mw_per_m3s_m,productivity_mw_per_m3s
-top,Top Lake,low,100,50,0.009,
-low,,,10,,,0.25
-""",
-    "units": "plant,unit,count,power_max_mw,initially_on\ntop,G,2,45,yes\nlow,A,,20,\n",
-    "tailrace_curves": "plant,a0,a1\n",
-    "maintenance": "plant,unit,start,end\ntop,G-2,2025-01-01 06:00,2025-01-01 24:00\n",
-    "limits": "plant,quantity,start,hours,lower\nlow,outflow_m3s,2025-01-01,24,5\n",
-    "inflows": "plant,start,flow_m3s\ntop,2025-01-01,30\ntop,2025-01-02,31\n",
-    "releases": "plant,start,hours,outflow_m3s\ntop,2024-12-31T21:00Z,6,12.5\n",
-}
+from tests.transforms.readers.samples import RIVER
 
 
 @pytest.fixture

@@ -23,7 +23,7 @@ LAYOUTS = {
 
 
 def is_polinjus(file: File) -> bool:
-    return bool(re.search(rf'(?im)^[ "]*(?:{FAMILY}[ "]*;|CURVAJUS\s)', top(file)))
+    return bool(re.search(rf'(?im)^[ "]*(?:{FAMILY}[ "]*[;,\t]|CURVAJUS\s)', top(file)))
 
 
 def read_polinjus(file: File) -> tuple[list[Row], Counter[str]]:
@@ -33,7 +33,8 @@ def read_polinjus(file: File) -> tuple[list[Row], Counter[str]]:
     segments: list[tuple[tuple[int, int], Row, Record]] = []
     ignored: Counter[str] = Counter()
     for record in records(file):
-        separator = ";" if ";" in record.content else r"\s+"
+        mark = re.match(r'[\w\s"-]+([;,])', record.content)
+        separator = mark[1] if mark else r"\s+"
         kind, *words = (word.strip(' "') for word in re.split(separator, record.content.strip()))
         layout = LAYOUTS.get(kind.upper())
         if layout is None:

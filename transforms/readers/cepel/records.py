@@ -9,11 +9,13 @@ from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
 
 from tailrace.errors import InputError
-from tailrace.transforms.readers.base import BRASILIA, File
+from tailrace.transforms.readers.base import BRASILIA, CUT_SHORT, File
 from tailrace.transforms.readers.encoding import decode, preview
 
 Value = TypeVar("Value")
 Row = dict[str, Any]
+
+KIND_COLUMNS = 10
 
 
 @dataclass(frozen=True)
@@ -78,9 +80,20 @@ def top(file: File) -> str:
 
 def records(file: File) -> Iterator[Record]:
     """The lines that are neither blank nor comments."""
-    for line, content in enumerate(decode(file).split("\n"), start=1):
+    lines = decode(file).split("\n")
+    _refuse_if_cut(Record(file.path, len(lines), lines[-1].rstrip()), lines[:-1])
+    for line, content in enumerate(lines, start=1):
         if content.strip(" \t;\x1a") and not content.lstrip().startswith("&"):
             yield Record(file.path, line, content)
+
+
+def _refuse_if_cut(last: Record, before: list[str]) -> None:
+    """A last line with no line end, and shorter than all the others of its kind, was cut off."""
+    kind = last.content[:KIND_COLUMNS].split()[:1]
+    if kind and kind[0][0].isalpha():
+        alike = [len(line.rstrip()) for line in before if line[:KIND_COLUMNS].split()[:1] == kind]
+        if len(alike) > 2 and len(last.content) < min(alike):
+            raise last.error(CUT_SHORT)
 
 
 @dataclass(frozen=True, order=True)

@@ -41,11 +41,11 @@ WIDE = (
 
 
 def is_wide(header: Header) -> bool:
-    """Whether the header begins with a time and goes on with names that are not dates."""
+    """Whether the row names a time and more, and is not a title such as 'Date, 1/2/24'."""
     names = [name for name in header.names if name]
-    if len(names) < 2 or WIDE[0].layout.column(names[0]) not in ("start", "date"):
+    if len(names) < 2 or not any(WIDE[0].layout.column(n) in ("start", "date") for n in names):
         return False
-    return not re.search(r"\d[-/.]\d+[-/.]\d", names[1])
+    return not any(re.search(r"\d[-/.]\d+[-/.]\d", name) for name in names)
 
 
 def wide_of(header: Header) -> Wide | None:
@@ -88,7 +88,7 @@ def _labels(wide: Wide, header: Header, name: str, given: set[str]) -> dict[str,
         raise header.error(f"'{name}' is not in the unit of {wide.value}")
     if wide.table != "prices":
         return {wide.label: label}
-    market, _, zone = label.rpartition("/")
+    market, _, zone = label.upper().rpartition("/")
     money = unit.partition("/")[0].strip().upper()
     labels = {"market": market, "currency": SYMBOLS.get(money, money) or CURRENCIES.get(market, "")}
     for column, value in labels.items():

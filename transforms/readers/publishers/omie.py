@@ -36,7 +36,7 @@ def version(header: Header) -> str:
 
 def read_prices(sheet: Sheet) -> Parsed:
     first = sheet.text("year")
-    if not first.tail(1).eq("*").any():
+    if not first.filter(first.str.contains(r"^[*0-9]")).tail(1).eq("*").any():
         raise InputError(f"{sheet.header.file}: the file is cut short; its last line must be *")
     sheet.skip((first == "*") | (first.str.to_uppercase() == "MARGINALPDBC"))
 

@@ -4,6 +4,7 @@ import polars as pl
 
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import Parsed
+from tailrace.transforms.readers.own.layouts import NOTES
 from tailrace.transforms.readers.tabular import clock
 from tailrace.transforms.readers.tabular.header import Header
 from tailrace.transforms.readers.tabular.sheet import Sheet
@@ -36,7 +37,9 @@ def _series(header: Header) -> list[str]:
     if not header.has(*CALENDAR):
         return []
     return [
-        n for n, key in zip(header.names, header.keys, strict=True) if n and key not in CALENDAR
+        n
+        for n, key in zip(header.names, header.keys, strict=True)
+        if n and key not in (*CALENDAR, *NOTES)
     ]
 
 
@@ -50,5 +53,6 @@ def _read(sheet: Sheet, label: str) -> tuple[pl.DataFrame, bool]:
         raise InputError(f"{sheet.header.file}: there is no whole day of 24 or 288 periods")
     sheet.reject(period > periods, "Period", "lies beyond the end of that day")
     start = (day + clock.minutes((period - 1) * (24 * 60 // periods))).dt.replace_time_zone("UTC")
-    powers = sheet.numbers(_series(sheet.header), apart=True)
+    columns = sheet.numbers(_series(sheet.header), apart=True)
+    powers = {name.upper().replace(" ", "_"): values for name, values in columns.items()}
     return sheet.long_rows(powers, label, "power_mw", start=start, hours=24 / periods), day_ahead

@@ -10,20 +10,21 @@ from pathlib import PurePath
 import polars as pl
 
 from tailrace.errors import InputError
-from tailrace.transforms.readers.base import File
+from tailrace.transforms.readers.base import CUT_SHORT, File
 from tailrace.transforms.readers.encoding import preview, utf8
 from tailrace.transforms.readers.tabular.header import TOP_ROWS, Header, tidy_names
 
 DELIMITERS = ";,\t|"
 TOP_BYTES = 65_536
+ROWS_TO_COMPARE = 100
 # Excel quotes a comment that holds the delimiter. Its own #N/A and #REF! are cells, not comments.
-COMMENT = r' *"?#(?!N/[AD]\b|[A-Z/0]+[!?])'
+COMMENT = r' *"?(?:```|#(?!N/[AD]\b|[A-Z/0]+[!?]))'
 
 
 def text_headers(file: File) -> Iterator[Header]:
     """Each of the top lines, split at the delimiter that gives it the most cells."""
     text = preview(file, TOP_BYTES)
-    if "\0" in text[:1024]:
+    if "\0" in text[:1024].partition("\n")[0] or text.count("\0") > len(text) / 4:
         return
     lines = text.split("\n", TOP_ROWS)[:TOP_ROWS]
     for index, line in enumerate(lines):
@@ -54,7 +55,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 def _body(file: File, delimiter: str, header_line: int, width: int) -> pl.DataFrame:
     data = utf8(file)
-    if b"#" in data:
+    if b"#" in data or b"`" in data:
         data = re.sub(rb"(?m)^" + COMMENT.encode() + rb".*", b"", data)
     _refuse_if_cut(file, data, delimiter, header_line)
     read = partial(
@@ -81,17 +82,17 @@ def _body(file: File, delimiter: str, header_line: int, width: int) -> pl.DataFr
 
 
 def _refuse_if_cut(file: File, data: bytes, delimiter: str, header_line: int) -> None:
-    """A last line with no line end, and with fewer cells than the two before it, was cut off."""
-    *before, last = data[-TOP_BYTES:].decode(errors="replace").split("\n")
-    if not last.strip(" \t\r*") or not before:
+    """A last line with no line end was cut off if it falls short of the lines before it."""
+    *before, last = data[-TOP_BYTES:].decode(errors="replace").replace("\r", "").split("\n")
+    if not last.strip(" \t*") or not before:
         return
-    full = min(len(_split(line.rstrip("\r"), delimiter)) for line in before[-2:])
-    looks_like_data = len(_split(last, delimiter)) > 1 or last.lstrip('"')[:1].isdigit()
+    cells, rows = _split(last, delimiter), [_split(line, delimiter) or [""] for line in before]
+    is_data = len(cells) > 1 or last.lstrip('"')[:1].isdigit()
+    fewer_cells = is_data and len(cells) < min(map(len, rows[-2:]))
     open_quote = last.count('"') % 2 and not before[-1].count('"') % 2
-    if open_quote or (looks_like_data and len(_split(last, delimiter)) < full):
-        line = data.count(b"\n") + 1
-        if line > header_line:
-            raise InputError(f"{file.path}, line {line}: the file is cut short in this line")
+    short_cell = len(rows) > ROWS_TO_COMPARE and all(len(cells[-1]) < len(r[-1]) for r in rows[1:])
+    if (fewer_cells or open_quote or short_cell) and (line := data.count(b"\n") + 1) > header_line:
+        raise InputError(f"{file.path}, line {line}: {CUT_SHORT}")
 
 
 def _requoted(data: bytes, delimiter: str) -> bytes:

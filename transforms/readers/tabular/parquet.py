@@ -5,38 +5,48 @@ from pathlib import PurePath
 
 import polars as pl
 import polars.selectors as cs
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File
 from tailrace.transforms.readers.tabular.header import Header
 
 MOST_CELLS = 500_000_000
-DAMAGE = (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError, ValueError)
+DAMAGE = (
+    pl.exceptions.PolarsError,
+    pl.exceptions.PanicException,
+    pa.ArrowException,
+    OSError,
+    ValueError,
+)
 PANDAS_INDEX = "__index_level_0__"
 
 
 def parquet_header(file: File) -> Header:
     try:
-        scan = pl.scan_parquet(file.data)
-        schema, rows = scan.collect_schema(), scan.select(pl.len()).collect().item()
+        parquet = pq.ParquetFile(pa.BufferReader(file.data))
+        names = tuple(map(_name, parquet.schema_arrow))
     except DAMAGE:
         raise _damaged(file) from None
-    if rows * len(schema) > MOST_CELLS:
+    if parquet.metadata.num_rows * len(names) > MOST_CELLS:
         raise InputError(f"{file.path}: it holds more than the limit of {MOST_CELLS:,} cells")
-    names = tuple(_name(name, dtype) for name, dtype in schema.items())
     return Header(file.path, PurePath(file.name).stem, None, names, partial(_body, file))
 
 
-def _name(name: str, dtype: pl.DataType) -> str:
+def _name(field: pa.Field) -> str:
     """An index that pandas saved is the start if it holds times, and otherwise just counts rows."""
-    if name == PANDAS_INDEX:
-        return "start" if dtype.is_temporal() else ""
-    return name.strip()
+    if field.name == PANDAS_INDEX:
+        return "start" if pa.types.is_temporal(field.type) else ""
+    return str(field.name).strip()
 
 
 def _body(file: File, width: int) -> pl.DataFrame:
     try:
-        cells = pl.read_parquet(file.data)
+        # On a damaged page, polars' own reader prints a stack trace.
+        table = pq.ParquetFile(pa.BufferReader(file.data)).read()
+        table.validate(full=True)
+        cells = pl.DataFrame(table)
     except DAMAGE:
         raise _damaged(file) from None
     for name, dtype in cells.schema.items():

@@ -9,7 +9,7 @@ import polars as pl
 from tailrace.errors import InputError, suggest
 from tailrace.transforms.readers.base import DateOrder, DecimalMark, Options, Parsed
 from tailrace.transforms.readers.tabular import clock, dates, numbers
-from tailrace.transforms.readers.tabular.columns import CELL, each, is_blank, without_blank_rows
+from tailrace.transforms.readers.tabular.columns import is_blank, tidy, without_blank_rows
 from tailrace.transforms.readers.tabular.header import Header, fold
 from tailrace.warehouse.schemas.ledger import REJECTS
 
@@ -37,11 +37,7 @@ class Sheet:
         return self._columns[self.header.position(name)].rename(name)
 
     def text(self, name: str) -> pl.Series:
-        cells = self.cells(name)
-        if cells.dtype.is_float():
-            return cells.cast(pl.String).str.strip_suffix(".0")
-        cells = each(cells, CELL.cast(pl.String).str.strip_chars())
-        return cells.replace("", None) if (cells == "").any() else cells
+        return tidy(self.cells(name).cast(pl.String))
 
     def choice(self, name: str, meanings: Mapping[str, object], expected: str) -> pl.Series:
         """What each cell means, whatever its case and accents."""
@@ -76,7 +72,11 @@ class Sheet:
     def whole(self, name: str, least: int = 0, most: int = 1_000_000) -> pl.Series:
         """Whole numbers within bounds, and null for any other."""
         cells = self.cells(name)
-        values = cells.cast(pl.Int64, strict=False) if cells.dtype == pl.String else None
+        values = None
+        if cells.dtype == pl.String:
+            # Where no small number is allowed, 2.024 can only be a year with its thousands marked.
+            digits = cells.str.replace(r"^(\d+)[.,](\d{3})$", "$1$2") if least > 999 else cells
+            values = digits.cast(pl.Int64, strict=False)
         if values is None or (values.is_null() & cells.is_not_null() & ~self._bad).any():
             values = self.number(name)
         wrong = ((values % 1 != 0) | ~values.is_between(least, most)).fill_null(False)

@@ -1,0 +1,68 @@
+"""Small synthetic files. Every value in them is invented."""
+
+RIVER = {
+    "plants": """# A synthetic river, "for tests
+plant,name,downstream,volume_max_hm3,head_m,productivity_mw_per_m3s_m,productivity_mw_per_m3s
+top,Top Lake,low,100,50,0.009,
+low,,,10,,,0.25
+""",
+    "units": "plant,unit,count,power_max_mw,initially_on\ntop,G,2,45,yes\nlow,A,,20,\n",
+    "tailrace_curves": "plant,a0,a1\n",
+    "maintenance": "plant,unit,start,end\ntop,G-2,2025-01-01 06:00,2025-01-01 24:00\n",
+    "limits": "plant,quantity,start,hours,lower\nlow,outflow_m3s,2025-01-01,24,5\n",
+    "inflows": "plant,start,flow_m3s\ntop,2025-01-01,30\ntop,2025-01-02,31\n",
+    "releases": "plant,start,hours,outflow_m3s\ntop,2024-12-31T21:00Z,6,12.5\n",
+}
+
+OMIE = "MARGINALPDBC;\n" + "".join(f"2024;01;15;{n};{n}.5;-{n}.25;\n" for n in range(1, 25)) + "*\n"
+
+PLD = "MES_REFERENCIA;SUBMERCADO;PERIODO_COMERCIALIZACAO;DIA;HORA;PLD_HORA\n" + "".join(
+    f"202402;SUL;{673 + hour};29;{hour};{1000 + hour}.25\n" for hour in range(24)
+)
+
+CMO = "id_subsistema;nom_subsistema;din_instante;val_cmo\n" + "".join(
+    f"S;SUL;2021-03-14 {hour:02}:30:00;{hour * 100}.50000000\n" for hour in range(24)
+)
+
+ENTSOE = '"MTU (UTC)","Area","Sequence","Day-ahead Price (EUR/MWh)"\n' + "".join(
+    f'"02/01/2024 0{n}:00:00 - 02/01/2024 0{n + 1}:00:00","BZN|PT","Without Sequence","{n}.5"\n'
+    for n in range(9)
+)
+
+RTS = "Year,Month,Day,Period,1_WIND_1,2_WIND_1\n" + "".join(
+    f"2020,1,1,{n},{n}.5,{2 * n}\n" for n in range(1, 25)
+)
+
+NINJA = """# Renewables.ninja Wind power (Point API) - -5.100, -36.200 - Version: 1.1
+time,electricity
+2019-01-01 00:00,250.5
+2019-01-01 01:00,300.25
+"""
+
+HOURLY_HYDROLOGY = """\
+nom_reservatorio;cod_usina;din_instante;val_niveljusante;val_volumeutil;val_vazaoafluente
+LAGO AZUL   ;33;2025-01-13 23:00:00;27.1;45.25;1200.5
+LAGO AZUL   ;33;2025-01-13 23:59:00;;45.3;-20.5
+LAGO AZUL   ;33;2025-01-14 01:00:00;27.2;145.3;1300.5
+SEM USINA   ;;2025-01-14 01:00:00;10.5;50.0;3.5
+"""
+
+DAILY_HYDROLOGY = """\
+nom_reservatorio;cod_usina;din_instante;val_volumeutilcon;val_vazaonatural;val_vazaoincremental
+LAGO AZUL;33.0;2018-02-17;45.25;900.5;90.5
+LAGO AZUL;33.0;2018-11-04;20.5;;-4.0
+"""
+
+CAPACITY_FACTOR = """\
+din_instante;id_ons;nom_usina_conjunto;nom_tipousina;val_geracaoprogramada;val_geracaoverificada
+2025-01-13 23:00:00;CJU_A;Conj. A;Eólica;120.5;110.25
+2025-01-14 00:00:00;CJU_A;Conj. A;Eólica;121.5;
+2025-01-14 00:00:00;CJU_B;Conj. B;Solar;1.5;2.5
+"""
+
+WIDE_PRICES = """\
+Data;Hora;PLD/SE;X/A (€/MWh)
+13/01/2025;00:00;1.234,5;20
+13/01/2025;01:00;61,07;
+13/01/2025;02:00;70;-1,25
+"""
