@@ -2,6 +2,15 @@
 
 A section is a function from a `Run` to blocks (`blocks`), drawn with the helpers in `charts` and
 listed in `sections.SECTIONS`. A page that is not about a run calls `page.page` with its own blocks.
+
+    def demand(run: Run) -> Iterator[Block]:
+        rows = run.first_scenario("demand_served").sort("start")
+        chart = TimeChart("Demand", run.clock, "MW", wide=True)
+        chart.steps(rows, "power_mw", INK, "Served")
+        yield Charts([chart])
+        yield table(rows, [Column("zone", "Zone"), Column("power_mw", "Served", "MW", 0)])
+
+    Section("Demand", demand, needs=("demand_served",))
 """
 
 from collections.abc import Mapping
@@ -32,5 +41,5 @@ def charts_png(tables: Mapping[str, pl.DataFrame]) -> dict[str, bytes]:
         if section.headline:
             groups = (block.charts for block in section.blocks(run) if isinstance(block, Charts))
             if chart := next((chart for group in groups for chart in group), None):
-                images[section.title] = chart.png()
+                images[section.title] = chart.png(f"{section.title}: {chart.title}")
     return images

@@ -4,7 +4,7 @@ Every string is escaped by the page, so names from a user's files can be passed 
 """
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal
 
 import polars as pl
@@ -86,7 +86,7 @@ class Table(Block):
     rows: Sequence[Sequence[str]]
     caption: str = ""
     total: Sequence[str] = ()
-    swatches: Sequence[str] = field(default_factory=tuple)
+    swatches: Sequence[str] = ()
 
 
 def table(

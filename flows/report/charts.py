@@ -28,6 +28,7 @@ FONT_POINTS = 8.5
 DPI = 180
 # Beyond this many points, a picture of the data is smaller than its outline.
 MOST_VECTOR_POINTS = 2500
+MOST_BOLD_PERIODS = 200
 
 Mark = Literal["area", "line", "dashed"]
 
@@ -52,6 +53,7 @@ class Chart:
         self.title, self.wide, self.inches = title, wide, inches
         self.keys: list[Key] = []
         self.figure = Figure()
+        self.figure.set_layout_engine("none")
         grid = self.figure.add_gridspec(len(units), hspace=0.4)
         self.panels = [self.figure.add_subplot(grid[row]) for row in range(len(units))]
         self.axes = self.panels[0]
@@ -88,10 +90,12 @@ class Chart:
         svg = self._save("svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
         return f"data:image/svg+xml;base64,{b64encode(svg).decode()}"
 
-    def png(self) -> bytes:
-        """The figure standing alone, with its title and legend."""
+    def png(self, heading: str = "") -> bytes:
+        """The figure standing alone, with its legend, under `heading` or its own title."""
         self._resize(WIDE_INCHES)
-        title = self.figure.text(0.01, 1.02, self.title, color=INK, weight="bold", **PLAIN)
+        title = self.figure.text(
+            0.01, 1.02, heading or self.title, color=INK, weight="bold", **PLAIN
+        )
         handles = [
             Patch(color=key.colour)
             if key.mark == "area"
@@ -160,7 +164,8 @@ class TimeChart(Chart):
     ) -> None:
         """A value that holds through each period."""
         x, y = staircase(self.clock.edges(frame), frame[column].to_numpy())
-        (on or self.axes).plot(x, y, color=colour, linewidth=1.4, linestyle=_dashes(mark))
+        width = 1.4 if frame.height <= MOST_BOLD_PERIODS else 0.7
+        (on or self.axes).plot(x, y, color=colour, linewidth=width, linestyle=_dashes(mark))
         self.key(label, colour, mark)
 
     def stack(self, frame: pl.DataFrame, column: str, colour: str, label: str = "") -> None:
@@ -219,7 +224,7 @@ def _style(axes: Axes, unit: str, side: Literal["left", "right"]) -> None:
     axes.set_axisbelow(True)
     axes.tick_params(color=GREY, labelcolor=MUTED, labelsize=FONT_POINTS)
     axes.tick_params(axis="y", length=0)
-    axes.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
+    axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
     axes.yaxis.set_major_formatter(_Numbers())
     # A title at a given height spares matplotlib from measuring every tick to place it.
     axes.set_title(unit, loc=side, y=1, pad=6, color=MUTED, fontsize=FONT_POINTS, **PLAIN)

@@ -82,8 +82,8 @@ class Clock:
                 self.start <= instant <= self.end
                 and (local.hour * 60 + local.minute) % minutes == 0
             ):
-                day = "" if local.date() == dated else f"\n{local.day} {local:%b}"
-                ticks.append((self.elapsed(instant), f"{local:%H:%M}{day}"))
+                day = "" if local.date() == dated else f"{local.day} {local:%b}"
+                ticks.append((self.elapsed(instant), f"{local:%H:%M}\n{day}"))
                 dated = local.date()
         return ticks
 

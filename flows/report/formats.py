@@ -24,7 +24,9 @@ def amount(value: float | None, digits: int = 4) -> str:
 
 def percent(value: float | None) -> str:
     """A value that is already in percent."""
-    return MISSING if value is None or not math.isfinite(value) else f"{number(value, 3)}%"
+    if value is None or not math.isfinite(value):
+        return MISSING
+    return "< 0.001%" if 0 < value < 0.0005 else f"{number(value, 3)}%"
 
 
 def counted(count: int, noun: str) -> str:

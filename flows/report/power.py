@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from tailrace.flows.report.blocks import Block, Charts
-from tailrace.flows.report.charts import TimeChart, at_least
+from tailrace.flows.report.charts import TimeChart
 from tailrace.flows.report.formats import counted
 from tailrace.flows.report.palette import GREY, INK, tint
 from tailrace.flows.report.run import Run
@@ -27,5 +27,6 @@ def power_and_price(run: Run) -> Iterator[Block]:
         prices = run.first_scenario("run_prices").sort("start")
         right = chart.right_axis(f"{run.currency}/MWh")
         chart.steps(prices, "price", INK, "Price (right scale)", on=right)
-        at_least(right, 1)
+        right.update_datalim([(0, 0)])
+        right.lines[0].sticky_edges.y.append(0)
     yield Charts([chart])

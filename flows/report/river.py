@@ -58,11 +58,11 @@ def lay_out(plants: Mapping[str, Mapping[str, Any]]) -> list[list[Stop]]:
         for place, branch in enumerate(branches(plant)):
             yield from walk(branch, lane + bool(place), lane)
         row = plants[plant]
-        below = plants.get(row["downstream"])
+        below = plants.get(row["downstream"], {"name": f"plant {row['downstream']}, left out"})
         yield Stop(
             label=row["label"],
             size=f"{amount(row['capacity_mw'], 3)} MW",
-            link=f"{duration(row['travel_hours'])} to {below['name']}" if below else "",
+            link=f"{duration(row['travel_hours'])} to {below['name']}" if row["downstream"] else "",
             colour=row["colour"],
             lane=lane,
             joins=joins,

@@ -10,12 +10,12 @@ import polars as pl
 from matplotlib.collections import PolyCollection
 
 from tailrace.flows.report.blocks import Block, Charts, Text
-from tailrace.flows.report.charts import PLAIN, Chart, TimeChart
+from tailrace.flows.report.charts import PLAIN, Chart, TimeChart, staircase
 from tailrace.flows.report.formats import number
 from tailrace.flows.report.palette import MUTED, tint
 from tailrace.flows.report.run import Plant, Run
 
-STATE_COLOURS = {"off": "#f0f2f5", "maintenance": MUTED}
+STATE_COLOURS = {"off": "#f0f2f5", "maintenance": tint(MUTED, 0.65)}
 OTHER_STATE_COLOURS = ("#e8cf5a", "#9fd8c4", "#e6a8a0")
 BAR = 0.84
 MOST_LABELS = 25
@@ -41,20 +41,15 @@ def _gantt(run: Run, plant: Plant, units: pl.DataFrame, colours: dict[str, str])
     full_mw = max(
         plant.row["capacity_mw"] / len(names), units.select(pl.max("power_mw")).item(), 1e-6
     )
-    begin = (pl.col("start") - run.clock.start).dt.total_seconds() / 3600
     periods = units.sort("unit", "start").with_columns(
-        row=pl.col("unit").replace_strict(names, list(range(len(names)))),
-        begin=begin,
-        end=begin + pl.col("hours"),
-        loading=(pl.col("power_mw") / full_mw).clip(0).round(2),
+        row=pl.col("unit").replace_strict(names, list(range(len(names))))
     )
     chart = TimeChart(plant.label, run.clock, "Unit", inches=0.75 + min(0.24 * len(names), 3.8))
     for state, colour in {"generating": tint(plant.colour, 0.3), **colours}.items():
-        spells = _spells(periods, "state").filter(state=state)
-        if spells.height:
-            _bars(chart, spells.with_columns(loading=1.0), colour)
+        if state in units["state"]:
+            _fill(chart, periods, pl.col("state") == state, colour)
             chart.key(state.capitalize(), colour)
-    _bars(chart, _spells(periods, "loading").filter(pl.col("loading") > 0), plant.colour)
+    _fill(chart, periods, (pl.col("power_mw") / full_mw).clip(0).round(2), plant.colour)
     chart.key(
         f"Loading (a full bar is {number(full_mw, 0 if full_mw > 10 else 1)} MW)", plant.colour
     )
@@ -66,19 +61,20 @@ def _gantt(run: Run, plant: Plant, units: pl.DataFrame, colours: dict[str, str])
     return chart
 
 
-def _spells(periods: pl.DataFrame, column: str) -> pl.DataFrame:
-    """Consecutive periods of a unit with the same value, as one row."""
-    spell = pl.struct("row", column).rle_id().alias("spell")
-    return periods.group_by(spell).agg(pl.first("row", column), pl.min("begin"), pl.max("end"))
-
-
-def _bars(chart: Chart, spells: pl.DataFrame, colour: str) -> None:
-    row, begin, end, loading = spells.select("row", "begin", "end", "loading").to_numpy().T
-    foot = row + BAR / 2
-    top = foot - BAR * loading
-    corners = np.array([(begin, foot), (begin, top), (end, top), (end, foot)]).transpose(2, 0, 1)
-    # Without smoothing, neighbouring bars meet with no seam.
-    bars = PolyCollection(list(corners), facecolors=colour, linewidths=0, antialiaseds=False)
+def _fill(chart: TimeChart, periods: pl.DataFrame, height: pl.Expr, colour: str) -> None:
+    """Fill each unit's bar to `height`, a share of it. One outline a unit keeps long runs quick."""
+    spells = (
+        periods.with_columns(height=height.cast(pl.Float64))
+        .group_by(pl.struct("row", "height").rle_id().alias("spell"), maintain_order=True)
+        .agg(pl.first("row", "height", "start"), pl.sum("hours"))
+    )
+    outlines = []
+    for unit in spells.filter(pl.max("height").over("row") > 0).partition_by("row"):
+        x, y = staircase(chart.clock.edges(unit), unit["height"].to_numpy())
+        foot = unit["row"][0] + BAR / 2
+        outlines.append(np.column_stack([np.pad(x, 1, "edge"), foot - BAR * np.pad(y, 1)]))
+    # Unsmoothed, the picture of a long run compresses far better.
+    bars = PolyCollection(outlines, facecolors=colour, linewidths=0, antialiaseds=False)
     chart.axes.add_collection(bars, autolim=False)
 
 
