@@ -6,16 +6,17 @@ negative. That is what keeps a curve from falling below zero anywhere in its win
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.cluster.hierarchy import fcluster, linkage
-from scipy.optimize import nnls
 from scipy.spatial import ConvexHull
 
 from tailrace.transforms.curves.tailrace import Floats
 
 CORRECTIONS = 12
+DAMPING = 1e-7
 # A plane is not worth a row of a model if the error grows by less than this share without it.
 NEGLIGIBLE = 0.02
 
@@ -29,25 +30,43 @@ class Cloud:
     weight: Floats
     anchored: bool
 
+    @cached_property
+    def columns(self) -> Floats:
+        return np.ascontiguousarray(self.design.T)
+
+    @cached_property
+    def products(self) -> Floats:
+        """Each point's part in the normal equations: weight · x · (x, power)ᵀ, as one row."""
+        right = np.column_stack([self.design, self.power]) * self.weight[:, None]
+        return (self.design[:, :, None] * right[:, None, :]).reshape(len(right), -1)
+
     def error(self, planes: Floats) -> float:
         """Σ|curve − power| / Σ power."""
-        curve = (planes @ self.design.T).min(axis=0)
+        curve = (planes @ self.columns).min(axis=0)
         return float(self.weight @ np.abs(curve - self.power) / (self.weight @ self.power))
 
-    def binding(self, planes: Floats) -> NDArray[np.intp]:
-        """The plane that is least at each point."""
-        return np.asarray((self.design @ planes.T).argmin(axis=1))
+    def shares(self, planes: Floats) -> Floats:
+        """By plane and point, 1 where that plane is the least; planes that tie share the point."""
+        values = planes @ self.columns
+        least = values <= values.min(axis=0) + 1e-12
+        return np.asarray(least / least.sum(axis=0))
 
 
 def fit_envelope(cloud: Cloud, nodes: NDArray[np.bool_], budget: int, tolerance: float) -> Floats:
     """At most `budget` planes, and no more than it takes to bring the error to `tolerance`."""
     facets = _upper_hull(cloud.design[nodes], cloud.power[nodes])
-    planes = _corrected(cloud, _merged(cloud, facets, budget), CORRECTIONS)
-    allowed = max(tolerance, (1 + NEGLIGIBLE) * cloud.error(planes))
+    planes = _merged(cloud, facets, budget)
+    # The hull is often a local minimum of the error, which two unchecked half steps get out of.
+    for _ in range(2):
+        planes = (planes + _least_squares(cloud, planes)) / 2
+    planes, error = _corrected(cloud, planes, CORRECTIONS)
+    allowed = max(tolerance, (1 + NEGLIGIBLE) * error)
     while len(planes) > 1:
-        fewer = _corrected(cloud, _without_weakest(cloud, planes), CORRECTIONS // 4)
+        fewer = _without_weakest(cloud, planes)
         if cloud.error(fewer) > allowed:
-            break
+            fewer, error = _corrected(cloud, fewer, CORRECTIONS // 4)
+            if error > allowed:
+                break
         planes = fewer
     return planes
 
@@ -64,7 +83,7 @@ def _upper_hull(design: Floats, power: Floats) -> Floats:
 
 def _merged(cloud: Cloud, facets: Floats, budget: int) -> Floats:
     """Near-equal facets become their mean, each weighing as much as the points that it covers."""
-    cover = np.bincount(cloud.binding(facets), cloud.weight, len(facets))
+    cover = np.bincount((cloud.design @ facets.T).argmin(axis=1), cloud.weight, len(facets))
     facets, cover = facets[cover > 0], cover[cover > 0]
     room = budget - cloud.anchored
     if len(facets) > room > 0:
@@ -80,11 +99,11 @@ def _merged(cloud: Cloud, facets: Floats, budget: int) -> Floats:
     return np.vstack([anchor, planes])
 
 
-def _corrected(cloud: Cloud, planes: Floats, rounds: int) -> Floats:
+def _corrected(cloud: Cloud, planes: Floats, rounds: int) -> tuple[Floats, float]:
     """Refit each plane by least squares to the points where it binds, while that helps.
 
     The hull lies above every point. Where CEPEL lowers it by one factor for the whole curve, this
-    moves every term of every plane.
+    moves every term of every plane. Returns the planes and their error.
     """
     error = cloud.error(planes)
     for _ in range(rounds):
@@ -94,24 +113,30 @@ def _corrected(cloud: Cloud, planes: Floats, rounds: int) -> Floats:
         if better is None:
             break
         planes, error = better
-    return planes
+    return planes, error
 
 
 def _least_squares(cloud: Cloud, planes: Floats) -> Floats:
-    binding, root = cloud.binding(planes), np.sqrt(cloud.weight)
-    design, power = cloud.design * root[:, None], cloud.power * root
-    refitted = planes.copy()
-    for plane in range(len(planes)):
-        own = binding == plane
-        terms = slice(-1 if cloud.anchored and plane == 0 else 0, None)
-        rows = design[own, terms]
-        if len(rows) >= rows.shape[1] and rows[:, -1].any():
-            refitted[plane, terms] = nnls(rows, power[own])[0]
-    return refitted
+    """All planes at once. A term that comes out negative is held at zero, and the rest refitted."""
+    count, terms = planes.shape
+    equations = (cloud.shares(planes) @ cloud.products).reshape(count, terms, terms + 1)
+    # A slight pull towards where it was keeps a plane with few points determined.
+    gram = equations[..., :-1] + DAMPING * np.eye(terms)
+    moment = equations[..., -1] + DAMPING * planes
+    free = np.ones(planes.shape, bool)
+    free[0, :-1] = not cloud.anchored
+    while True:
+        held = np.where(free[:, :, None] & free[:, None, :], gram, np.eye(terms))
+        refitted = np.linalg.solve(held, (moment * free)[..., None])[..., 0]
+        if refitted.min() >= 0:
+            return np.asarray(refitted, float)
+        free &= refitted >= 0
 
 
 def _without_weakest(cloud: Cloud, planes: Floats) -> Floats:
     """Drop the plane whose points move least when the next plane takes them over."""
-    least, second = np.partition(planes @ cloud.design.T, 1, axis=0)[:2]
-    lift = np.bincount(cloud.binding(planes), cloud.weight * (second - least), len(planes))
+    values = planes @ cloud.columns
+    least = values.min(axis=0)
+    binding = (values == least) & ((values == least).sum(axis=0) == 1)
+    lift = binding @ (cloud.weight * (np.where(binding, np.inf, values).min(axis=0) - least))
     return np.delete(planes, cloud.anchored + lift[cloud.anchored :].argmin(), axis=0)

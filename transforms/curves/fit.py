@@ -1,6 +1,6 @@
 """Every curve of a system, and how true each is: the tables that `tailrace fit` stores."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
@@ -9,12 +9,15 @@ import numpy as np
 import polars as pl
 
 from tailrace.errors import InputError
+from tailrace.transforms.curves.flags import flags_of
 from tailrace.transforms.curves.fpha import MAX_PLANES, TOLERANCE_PCT, curve_mw, fit_planes
-from tailrace.transforms.curves.grid import check_points, point_of
+from tailrace.transforms.curves.grid import check_points
+from tailrace.transforms.curves.measured.fit import fit_measurements, with_measured
 from tailrace.transforms.curves.physics import Plant
 from tailrace.transforms.curves.plants import plants_of
 from tailrace.transforms.curves.window import Range, Window, system_windows
-from tailrace.warehouse.schemas.ledger import FIT_TABLES, FPHA_PLANES
+from tailrace.warehouse.schemas.ledger import CURVE_FLAGS, FIT_TABLES, FPHA_PLANES, FPHA_QUALITY
+from tailrace.warehouse.schemas.series import MEASUREMENTS
 
 
 @dataclass(frozen=True)
@@ -22,13 +25,15 @@ class FitOptions:
     """A curve gets planes until its mean error is `tolerance_pct` or it has `max_planes`.
 
     The window is what `window_hours` can reach from the initial volume. It is the whole reservoir
-    if that is None, and for a plant with no initial volume.
+    if that is None, and for a plant with no initial volume. With `measured`, the planes follow
+    the curves fitted to measurements, at the plants that have them.
     """
 
     max_planes: int = MAX_PLANES
     tolerance_pct: float = TOLERANCE_PCT
     window_hours: float | None = 24.0
     per_unit_count: bool = True
+    measured: bool = False
 
     def __post_init__(self) -> None:
         if self.max_planes < 1:
@@ -45,32 +50,52 @@ def fit_system(
 ) -> dict[str, pl.DataFrame]:
     """The frames of `FIT_TABLES`, by name, from one system's tables and series."""
     plants = plants_of(tables)
+    flags = [row for plant in plants.values() for row in flags_of(plant)]
+    frames = fit_measurements(plants, tables.get(MEASUREMENTS.name, MEASUREMENTS.empty()))
+    if options.measured:
+        plants = {name: with_measured(plant, frames) for name, plant in plants.items()}
     inflows = _inflow_ranges(tables, options.window_hours)
     windows = system_windows(plants, inflows, options.window_hours)
     planes, quality = [], []
     for name, plant in plants.items():
-        counts = range(1, len(plant.units) + 1) if options.per_unit_count else ()
-        for units_on in (None, *counts) if plant.units else ():
-            curve = fit_planes(
-                plant, windows[name], units_on, options.max_planes, options.tolerance_pct
-            )
+        for units_on, curve, errors in _curves(plant, windows[name], options):
             key = {"plant": name, "units_on": units_on}
             planes += [key | {"plane": n} | row for n, row in enumerate(curve.to_dicts(), start=1)]
-            quality.append(key | _quality(plant, windows[name], units_on, curve))
+            quality.append(key | errors)
 
-    rows = {FPHA_PLANES.name: planes, "fpha_quality": quality}
+    for table, rows in ((FPHA_PLANES, planes), (FPHA_QUALITY, quality), (CURVE_FLAGS, flags)):
+        frames[table.name] = table.from_rows(rows)
     system = pl.lit(tables["plants"]["system"].first(), pl.String)
-    return {t.name: t.from_rows(rows[t.name]).with_columns(system=system) for t in FIT_TABLES}
+    return {table.name: frames[table.name].with_columns(system=system) for table in FIT_TABLES}
+
+
+def _curves(
+    plant: Plant, window: Window, options: FitOptions
+) -> Iterator[tuple[int | None, pl.DataFrame, dict[str, Any]]]:
+    """The whole plant's planes and errors, then those of each number of units."""
+
+    def fit(units_on: int | None) -> tuple[pl.DataFrame, dict[str, Any]]:
+        planes = fit_planes(plant, window, units_on, options.max_planes, options.tolerance_pct)
+        return planes, _quality(plant, window, units_on, planes)
+
+    if not plant.units:
+        return
+    whole = fit(None)
+    yield None, *whole
+    from_zero = not any(unit.flow_min_m3s or unit.power_min_mw for unit in plant.units)
+    for units_on in range(1, len(plant.units) + 1) if options.per_unit_count else ():
+        same = units_on == len(plant.units) and from_zero and not plant.depends_on_units_on
+        yield units_on, *(whole if same else fit(units_on))
 
 
 def _quality(
     plant: Plant, window: Window, units_on: int | None, planes: pl.DataFrame
 ) -> dict[str, Any]:
     points = check_points(plant, window, units_on)
-    at, exact = point_of(points, units_on), points["power_mw"].to_numpy()
+    at, exact = points.at, points.power_mw
     error = np.abs(curve_mw(planes, at) - exact)
-    spill_max_m3s = window.spill_max_m3s or points["turbined_m3s"].to_numpy().max()
-    spilling = replace(at, spilled_m3s=np.linspace(0, spill_max_m3s, points.height))
+    spill_max_m3s = window.spill_max_m3s or float(np.max(at.turbined_m3s))
+    spilling = replace(at, spilled_m3s=np.linspace(0, spill_max_m3s, len(exact)))
     exact_spilling = np.maximum(plant.power_mw(spilling), 0)
     error_spilling = np.abs(curve_mw(planes, spilling) - exact_spilling)
     return {

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from tailrace.transforms.curves.envelope import Cloud, fit_envelope
-from tailrace.transforms.curves.grid import fitting_grid, ranges, varying
+from tailrace.transforms.curves.grid import HEAD_AXES, fitting_grid, varying
 from tailrace.transforms.curves.physics import Plant, Point
 from tailrace.transforms.curves.tailrace import Floats
 from tailrace.transforms.curves.window import Window, reachable_window
@@ -37,36 +37,34 @@ def fit_planes(
 
         power ≤ constant + Σ slope · (volume, turbined, spilled, downstream level, lateral flow)
 
-    A grid of exact power, its concave hull, merging of near-equal planes, a least-squares
+    The concave hull of a grid of exact power, merging of near-equal planes, a least-squares
     correction and a secant for spill (Viviescas 2019, 3.2.2; Diniz, Silva and Saboia 2022, 5.3).
     No plane is negative inside the window, and a curve that starts at no flow gives no power there.
     """
     if not plant.units or units_on == 0:
         return pl.DataFrame(schema=COLUMNS)
     grid = fitting_grid(plant, window, units_on)
-    peak_mw = grid["power_mw"].to_numpy().max()
+    peak_mw = grid.power_mw.max()
     if peak_mw <= 0:
         return pl.DataFrame({name: [0.0] for name in COLUMNS})
 
-    flows = grid["turbined_m3s"].to_numpy()
-    ends = {axis: ranges(plant, window)[axis] for axis in varying(plant, window)}
+    flows, ends = np.asarray(grid.at.turbined_m3s), varying(plant, window)
     least, most = flows.min(), flows.max()
     # Units held at one flow still need an axis of flow for the hull to stand on.
     ends["turbined_m3s"] = (least, most) if most - least > 1e-9 * most else (0.0, most)
     origin, far = np.array(list(ends.values())).T
+    coordinates = np.column_stack([getattr(grid.at, axis) for axis in ends])
     cloud = Cloud(
-        design=np.column_stack(
-            [np.ones(grid.height), (grid.select(*ends).to_numpy() - origin) / (far - origin)]
-        ),
-        power=grid["power_mw"].to_numpy() / peak_mw,
-        weight=grid["weight"].to_numpy(),
+        design=np.column_stack([np.ones(len(flows)), (coordinates - origin) / (far - origin)]),
+        power=grid.power_mw / peak_mw,
+        weight=grid.weight,
         anchored=bool(origin[-1] == 0),
     )
-    planes = peak_mw * fit_envelope(cloud, grid["hull"].to_numpy(), max_planes, tolerance_pct / 100)
+    planes = peak_mw * fit_envelope(cloud, grid.is_node, max_planes, tolerance_pct / 100)
 
     slopes = planes[:, 1:] / (far - origin)
     spill_max_m3s = window.spill_max_m3s or most
-    secants = _spill_secants(plant, _centres(grid, cloud, planes, units_on), spill_max_m3s)
+    secants = _spill_secants(plant, _centres(grid.at, cloud, planes), spill_max_m3s)
     columns = {
         **dict.fromkeys(COLUMNS, np.zeros(len(planes))),
         **{SLOPES[axis]: slope for axis, slope in zip(ends, slopes.T, strict=True)},
@@ -82,17 +80,18 @@ def fit_planes(
 
 def curve_mw(planes: pl.DataFrame, at: Point) -> Floats:
     """The least of the planes at each point."""
-    coordinates = np.broadcast_arrays(1.0, *(np.nan_to_num(getattr(at, axis)) for axis in SLOPES))
-    values = np.stack(coordinates, axis=-1) @ planes.select(*COLUMNS).to_numpy().T
-    return np.asarray(values.min(axis=-1))
+    coordinates = np.stack(np.broadcast_arrays(1.0, *(getattr(at, axis) for axis in SLOPES)))
+    coordinates[np.isnan(coordinates)] = 0
+    terms = np.column_stack([planes[name].to_numpy() for name in COLUMNS])
+    return np.asarray(np.tensordot(terms, coordinates, 1).min(axis=0))
 
 
-def _centres(grid: pl.DataFrame, cloud: Cloud, planes: Floats, units_on: int | None) -> Point:
+def _centres(grid: Point, cloud: Cloud, planes: Floats) -> Point:
     """The mean of the grid's points on each plane, as a column of points."""
-    own = (cloud.binding(planes) == np.arange(len(planes))[:, None]) + 1e-12
+    own = cloud.shares(planes) + 1e-12
     shares = own / own.sum(axis=1, keepdims=True)
-    axes = (axis for axis in SLOPES if axis != "spilled_m3s")
-    return Point(**{a: (shares @ grid[a].to_numpy())[:, None] for a in axes}, units_on=units_on)
+    axes = (*HEAD_AXES, "turbined_m3s")
+    return replace(grid, **{axis: (shares @ getattr(grid, axis))[:, None] for axis in axes})
 
 
 def _spill_secants(plant: Plant, centres: Point, spill_max_m3s: float) -> Floats:

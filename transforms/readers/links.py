@@ -6,10 +6,11 @@ from typing import Any
 import polars as pl
 
 from tailrace.errors import InputError, suggest
+from tailrace.warehouse.schemas.curves import CURVE_TABLES
 
 Row = dict[str, Any]
 
-OF_PLANTS = ("units", "maintenance", "limits", "releases")
+OF_PLANTS = ("units", "maintenance", "limits", "releases", *(t.name for t in CURVE_TABLES))
 
 
 def check_links(tables: Mapping[str, pl.DataFrame]) -> None:

@@ -73,4 +73,86 @@ FPHA_QUALITY = Table(
     key=("system", "plant", "units_on"),
 )
 
-FIT_TABLES = (FPHA_PLANES, FPHA_QUALITY)
+CURVE_FLAGS = Table(
+    "curve_flags",
+    "Polynomials that misbehave inside their range: the worst case of each problem on each curve",
+    (
+        SYSTEM,
+        PLANT,
+        text("curve", "Which curve", choices=("forebay", "tailrace", "net head", "hill chart")),
+        text(
+            "problem",
+            "It falls, jumps at a joint, crosses the family below, or gives an unphysical value",
+            choices=("falls", "jumps", "crosses", "negative", "impossible"),
+        ),
+        number("size", "By how much: in metres, or for a hill chart as a share of 1", at_least=0),
+        text("unit", "The unit, for a hill chart", optional=True),
+        number("downstream_level_m", "The family, for a drowned tailrace", optional=True),
+        number("volume_hm3", "Where it is worst, on a curve of volume", optional=True),
+        number("flow_m3s", "Where it is worst, on a curve of flow", optional=True),
+    ),
+)
+
+MEASURED_TAILRACES = Table(
+    "measured_tailraces",
+    "Tailrace families fitted to measurements, as knots with straight lines between them",
+    (
+        SYSTEM,
+        PLANT,
+        number("downstream_level_m", "The next reservoir's level for this family"),
+        number("flow_m3s", "All the flow that raises the tailrace"),
+        number("tailrace_m", "The tailrace's level"),
+    ),
+    key=("system", "plant", "downstream_level_m", "flow_m3s"),
+)
+
+MEASURED_LOSSES = Table(
+    "measured_losses",
+    "Head loss fitted to measurements, as the knots of two curves that add up",
+    (
+        SYSTEM,
+        PLANT,
+        text("part", "Shared by the units, or each one's own", choices=("conduit", "penstock")),
+        number("flow_m3s", "The plant's turbined flow; for a penstock, the mean unit's"),
+        number("loss_m", "That part of the loss"),
+    ),
+    key=("system", "plant", "part", "flow_m3s"),
+)
+
+MEASURED_PRODUCTIVITY = Table(
+    "measured_productivity",
+    "Productivity fitted to measurements, as the knots of two curves that add up",
+    (
+        SYSTEM,
+        PLANT,
+        number("flow_m3s", "The mean unit's flow, on the curve of flow", optional=True),
+        number("head_m", "The head at the turbine, on the curve of head", optional=True),
+        number("mw_per_m3s_m", "That part of the productivity"),
+    ),
+)
+
+MEASURED_QUALITY = Table(
+    "measured_quality",
+    "How well measured curves and the cadastre's predict readings that the fit has not seen",
+    (
+        SYSTEM,
+        PLANT,
+        text("quantity", "The column of measurements, whose unit the errors share"),
+        count("readings", "Readings that could be used"),
+        count("outliers", "Those that the fit gave no weight"),
+        count("held_out", "Those kept back for the test"),
+        number("cadastre_error", "The cadastre's median absolute error on them", optional=True),
+        number("measured_error", "That of curves fitted to the other readings", optional=True),
+    ),
+    key=("system", "plant", "quantity"),
+)
+
+FIT_TABLES = (
+    FPHA_PLANES,
+    FPHA_QUALITY,
+    CURVE_FLAGS,
+    MEASURED_TAILRACES,
+    MEASURED_LOSSES,
+    MEASURED_PRODUCTIVITY,
+    MEASURED_QUALITY,
+)

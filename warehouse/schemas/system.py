@@ -2,6 +2,7 @@
 
 import polars as pl
 
+from tailrace.warehouse.schemas.curves import CURVE_TABLES
 from tailrace.warehouse.schemas.table import (
     HOURS,
     PLANT,
@@ -54,6 +55,8 @@ PLANTS = Table(
         number("tailrace_m", "Tailrace level, for a plant with no tailrace curves", optional=True),
         number("head_loss_m", "Head loss in metres", at_least=0, default=0.0),
         number("head_loss_pct", "Head loss as % of gross head", at_least=0, below=100, default=0.0),
+        number("conduit_loss_m_per_m3s2", "More loss, per turbined flow²", at_least=0, default=0.0),
+        flag("explicit_drowning", "Whether the tailrace is at least the next level", default=False),
         flag("spill_raises_tailrace", "Whether spill counts in the tailrace's flow", default=True),
         flag(
             "inflow_includes_upstream",
@@ -89,9 +92,12 @@ UNITS = Table(
         text("unit", "The unit's id within its plant; SET-NUMBER in a deck"),
         number("power_max_mw", "The generator's limit", above=0),
         number("power_min_mw", "Least power while on", at_least=0, default=0.0),
-        number("flow_max_m3s", "Nominal flow; null if only power limits it", above=0, optional=True),
+        number(
+            "flow_max_m3s", "Nominal flow; null if only power limits it", above=0, optional=True
+        ),
         number("flow_min_m3s", "Least flow while on", at_least=0, default=0.0),
         number("nominal_head_m", "Net head below which flow falls short", above=0, optional=True),
+        number("penstock_loss_m_per_m3s2", "Its own head loss, per flow²", at_least=0, default=0.0),
         text("turbine", "The turbine's type", choices=tuple(TURBINE_EXPONENTS), default="francis"),
         number("start_cost", "Cost of a start, in the price's currency", at_least=0, default=0.0),
         number("stop_cost", "Cost of a stop, in the price's currency", at_least=0, default=0.0),
@@ -186,4 +192,15 @@ IGNORED_RECORDS = Table(
     ),
 )
 
-SYSTEM_TABLES = (SYSTEMS, PLANTS, UNITS, TAILRACE_CURVES, MAINTENANCE, LIMITS, STATIONS, PLANT_STATIONS, IGNORED_RECORDS)
+SYSTEM_TABLES = (
+    SYSTEMS,
+    PLANTS,
+    UNITS,
+    TAILRACE_CURVES,
+    MAINTENANCE,
+    LIMITS,
+    STATIONS,
+    PLANT_STATIONS,
+    *CURVE_TABLES,
+    IGNORED_RECORDS,
+)

@@ -9,11 +9,13 @@ from tailrace.transforms.readers.cepel.cadastre import tailrace_curves
 from tailrace.transforms.readers.cepel.dadvaz import read_inflows, read_start
 from tailrace.transforms.readers.cepel.deck import Deck, ignored_records, to_frames
 from tailrace.transforms.readers.cepel.deflant import read_deflant
+from tailrace.transforms.readers.cepel.drowning import mark_drowned
 from tailrace.transforms.readers.cepel.entdados import read_entdados
 from tailrace.transforms.readers.cepel.hidr import read_hidr
 from tailrace.transforms.readers.cepel.operuh import read_operuh
 from tailrace.transforms.readers.cepel.polinjus import read_polinjus
 from tailrace.transforms.readers.cepel.records import Row, records
+from tailrace.transforms.readers.cepel.vazaolateral import read_vazaolateral
 
 FORMAT = "DESSEM deck"
 INDEX = "dessem.arq"
@@ -25,6 +27,7 @@ MNEMONICS = {
     "deflant": "DEFLANT",
     "operuh": "OPERUH",
     "polinjus": None,
+    "vazaolateral": None,
 }
 REQUIRED = ("entdados", "hidr", "dadvaz")
 
@@ -52,6 +55,9 @@ def read_deck(files: Sequence[File], system: str) -> Parsed:
     ignored = {"entdados": general.ignored}
     if "polinjus" in roles:
         rows["tailrace_curves"], ignored["polinjus"] = read_polinjus(roles["polinjus"])
+        mark_drowned(roles["polinjus"], general.plants, ignored["polinjus"])
+    if file := roles.get("vazaolateral"):
+        rows["lateral_flows"], ignored["vazaolateral"] = read_vazaolateral(file, downstream)
     if "deflant" in roles:
         rows["releases"], ignored["deflant"] = read_deflant(roles["deflant"], start, downstream)
         # A deck lists all the water in transit, so a plant that it leaves out has none.

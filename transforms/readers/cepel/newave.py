@@ -10,9 +10,10 @@ import polars as pl
 
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File, Options, Parsed
-from tailrace.transforms.readers.cepel import cadush, confhd, hidr, modif, polinjus, vazoes
+from tailrace.transforms.readers.cepel import cadush, confhd, dadger, hidr, modif, polinjus, vazoes
 from tailrace.transforms.readers.cepel.cadastre import Entry, placed_rows, tailrace_curves
 from tailrace.transforms.readers.cepel.deck import Deck, ignored_records, to_frames
+from tailrace.transforms.readers.cepel.drowning import mark_drowned
 from tailrace.transforms.readers.cepel.records import Row, Span
 
 # Each file by its usual stem, and how to know it under any other name.
@@ -46,6 +47,9 @@ def find_deck(files: Sequence[File]) -> Deck | None:
         name = "NEWAVE deck"
     elif whole and any(file.name.lower().startswith("dadger") for file in files):
         name = "DECOMP deck"
+        # Of several revisions, the last holds.
+        revisions = (file for file in files if file.name.lower().startswith("dadger"))
+        roles["dadger"] = max(revisions, key=lambda file: file.name.lower())
     else:
         name = next((name for stem, name in ALONE.items() if stem in roles), "NEWAVE file")
         files = list(roles.values())
@@ -91,8 +95,16 @@ def _read(
         inflows.append(history.natural(f"{system}-natural"))
 
     if _has_cadastre(roles):
-        entries, rows["plants"], rows["limits"] = _plants(roles, options, horizon, ignored)
         rows["systems"] = [{"format": name, **(horizon.columns if horizon else {})}]
+        if "dadger" in roles and "hidr" in roles:
+            week = dadger.read_dadger(roles["dadger"], hidr.read_hidr(roles["hidr"]))
+            entries, rows["plants"], ignored["dadger"] = week.entries, week.plants, week.ignored
+            rows["lateral_flows"], rows["systems"][0]["start"] = week.lateral_flows, week.start
+        else:
+            entries, rows["plants"], rows["limits"] = _plants(roles, options, horizon, ignored)
+        if "polinjus" in roles:
+            # DECOMP drowns every plant explicitly unless told otherwise.
+            mark_drowned(roles["polinjus"], rows["plants"], ignored["polinjus"], "dadger" in roles)
         rows["units"] = [row for entry in entries for row in entry.unit_rows()]
         rows["tailrace_curves"] = tailrace_curves(entries, rows.get("tailrace_curves", []))
         used = {stem: f for stem, f in roles.items() if stem != "cadush" or "hidr" not in roles}

@@ -8,21 +8,12 @@ from tailrace.errors import suggest
 from tailrace.transforms.readers.own.intervals import INTERVAL
 from tailrace.transforms.readers.own.portuguese import SYNONYMS
 from tailrace.transforms.readers.tabular.header import Header, fold
-from tailrace.warehouse.schemas import series, system
+from tailrace.warehouse.schemas import curves, series, system
 from tailrace.warehouse.schemas.table import Table
 
 # Columns for the user's own remarks, which are not stored.
-NOTES = (
-    "note",
-    "notes",
-    "comment",
-    "comments",
-    "nota",
-    "notas",
-    "obs",
-    "observacao",
-    "observacoes",
-)
+NOTES = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}
+NOTES |= {"nota", "notas", "obs", "observacao", "observacoes", "comentario", "descricao"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +100,11 @@ LAYOUTS = (
     Layout(series.PRICES, marks=("price",), implied=("currency",)),
     Layout(series.DEMAND, marks=("power_mw",), implied=("source",)),
     Layout(series.WIND, marks=("power_mw",), implied=("source",)),
+    Layout(series.MEASUREMENTS, marks=("forebay_m", "tailrace_m"), implied=("source",)),
+    Layout(curves.LATERAL_FLOWS, marks=("factor",)),
+    Layout(curves.HILL_CHARTS, marks=("net_head_m",)),
+    Layout(curves.HILL_POLYNOMIALS, marks=("flow_degree", "head_degree")),
+    Layout(curves.GENERATOR_CURVES, marks=("output_mw",)),
 )
 
 

@@ -1,0 +1,1 @@
+"""Curves fitted to what was measured at a plant, to stand in for those of the cadastre."""
