@@ -11,10 +11,9 @@ from tailrace.flows.server import NO_TELEMETRY
 
 os.environ.update(NO_TELEMETRY)
 
-from prefect import flow, task
+from prefect import State, flow, task
 from prefect.cache_policies import NO_CACHE
 from prefect.logging.handlers import APILogHandler
-from prefect.states import State
 
 from tailrace.errors import TailraceError
 from tailrace.flows.steps import Steps

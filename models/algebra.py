@@ -1,7 +1,7 @@
 """What the components need of linopy beyond its own algebra."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import linopy
 import numpy as np
@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 TERM = "_term"
 # Coefficients, and a variable or an array of its labels.
-Term = tuple[ArrayLike, Variable | ArrayLike]
+Term = tuple[Any, Any]
 
 
 def new_model() -> Model:

@@ -113,7 +113,7 @@ class Cascade:
         """Each plant at its initial levels, with no outflow."""
         volumes = self.initial_volume_hm3.to_numpy()
         points = self.points(volumes, 0 * volumes, 0 * volumes)
-        return [replace(at, lateral_m3s=np.mean(at.lateral_m3s)) for at in points]
+        return [replace(at, lateral_m3s=np.asarray(at.lateral_m3s).mean()) for at in points]
 
     @cached_property
     def mw_per_m3s(self) -> Floats:

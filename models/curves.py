@@ -70,7 +70,7 @@ def fitted(cascade: Cascade) -> Fitted:
 
 
 def tangents(cascade: Cascade, centres: Sequence[Point], reach: Sequence[float]) -> Tangents:
-    """Tangents in flow at the centre and at offsets `reach`, in shares of each plant's full flow."""
+    """Tangents in flow at the centre and at offsets `reach`, in shares of a plant's full flow."""
     each = [
         _plant_tangents(plant, centre, full * np.array([0, *reach]), full)
         for plant, centre, full in zip(cascade.plants, centres, cascade.full_flow_m3s, strict=True)

@@ -60,7 +60,7 @@ class Horizon:
     def steps(
         self, rows: pl.DataFrame, column: str, what: str, begin: float, end: float
     ) -> "Steps":
-        """A series between two times. Where rows overlap, the later one holds. A gap is an error."""
+        """A series between two times. Of rows that overlap, the later holds. A gap is an error."""
         spans = self.spans(rows)
         inside = spans.filter(pl.col("begin") < end, pl.col("end") > begin)
         cuts = np.concatenate([[begin, end], inside["begin"], inside["end"]])
@@ -90,4 +90,4 @@ class Steps:
     def mean(self, edges: Floats) -> Floats:
         totals = np.concatenate([[0], np.cumsum(self.values * np.diff(self.edges))])
         means = np.diff(np.interp(edges, self.edges, totals)) / np.diff(edges)
-        return np.round(means, 9)  # a price of zero must not come back as 1e-13
+        return np.asarray(means.round(9))  # a price of zero must not come back as 1e-13

@@ -150,6 +150,6 @@ class ShortTermStudy(Study):
 
     def horizon(self, inputs: Inputs) -> Horizon:
         study = self.resolve(inputs)
-        assert isinstance(study.start, datetime) and study.periods and study.timezone
+        assert isinstance(study.start, datetime)
         start = study.start.astimezone(UTC)
-        return Horizon(start, study.periods, STEP_HOURS[study.step], study.timezone)
+        return Horizon(start, study.periods or 0, STEP_HOURS[study.step], study.timezone or "UTC")

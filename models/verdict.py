@@ -52,7 +52,7 @@ def plants_frame(cascade: Cascade) -> pl.DataFrame:
         [
             {name: getattr(plant, name) for name in (*copied, "volume_min_hm3", "volume_max_hm3")}
             | {
-                "drowned_by": plant.downstream if plant.tailrace.drowned else None,
+                "drowned_by": plant.downstream if plant.tailrace.drowned and plant.units else None,
                 "units": len(plant.units),
                 "end_volume_hm3": targets.get(plant.plant),
             }

@@ -16,13 +16,9 @@ from tailrace.warehouse.workspace import Workspace
 log = logging.getLogger(__name__)
 
 OFFLINE: dict[str, str | bool | int | float | list[str]] = {"autoinstall_known_extensions": False}
-OWNERS = """
-    SELECT concat_ws('.', nullif(schema_name, 'main'), name) FROM (
-        SELECT schema_name, table_name AS name FROM duckdb_tables()
-        UNION ALL
-        SELECT schema_name, view_name FROM duckdb_views()
-        WHERE NOT internal AND NOT list_contains(?, concat_ws('.', nullif(schema_name, 'main'), view_name))
-    )
+OBJECTS = """
+    SELECT lower(concat_ws('.', nullif(table_schema, 'main'), table_name))
+    FROM information_schema.tables
 """
 
 
@@ -95,7 +91,7 @@ def _define(path: Path, wanted: list[View]) -> None:
         connection.execute("CREATE SCHEMA IF NOT EXISTS history")
         connection.execute("CREATE TABLE IF NOT EXISTS history.tailrace_views (name VARCHAR)")
         ours = [name for (name,) in connection.execute("FROM history.tailrace_views").fetchall()]
-        taken = {name.lower() for (name,) in connection.execute(OWNERS, [ours]).fetchall()}
+        taken = {name for (name,) in connection.execute(OBJECTS).fetchall()} - set(ours)
         for view in wanted:
             if view.name in taken:
                 log.warning(

@@ -45,7 +45,7 @@ class Reader:
 
     def sql(self, query: str, parameters: Sequence[object] = ()) -> pl.DataFrame:
         self._define_for(query.lower())
-        return self._connection.sql(query, params=list(parameters) or None).pl()
+        return pl.DataFrame(self._connection.sql(query, params=list(parameters) or None).pl())
 
     def users_sql(self, query: str) -> duckdb.DuckDBPyRelation:
         """A query that someone typed. It may only read."""
@@ -93,14 +93,14 @@ def users_frame(workspace: Workspace, query: str, flat: bool = False) -> pl.Data
     """If `flat`, lists, intervals and the like come as text."""
     with _users_query(workspace, query) as rows:
         if not flat:
-            return rows.pl()
+            return pl.DataFrame(rows.pl())
         columns = (
             f'#{n}{"" if FLAT_TYPES.fullmatch(str(kind)) else "::VARCHAR"} AS "{name}"'
             for n, (name, kind) in enumerate(
                 zip((name.replace('"', '""') for name in rows.columns), rows.types, strict=True), 1
             )
         )
-        return rows.project(", ".join(columns)).pl()
+        return pl.DataFrame(rows.project(", ".join(columns)).pl())
 
 
 def users_table(workspace: Workspace, query: str) -> str:

@@ -17,7 +17,7 @@ def check_units(
     unit_rows: pl.DataFrame,
     head_m: Floats,
 ) -> None:
-    """`rows` is the plant's schedule with its exact power; `unit_rows` is sorted by unit and time."""
+    """`rows` is the plant's schedule with exact power; `unit_rows` is sorted by unit and time."""
     periods = findings.horizon.periods
     names = unit_rows["unit"].to_numpy()[::periods].tolist()
     flow, power, state = (

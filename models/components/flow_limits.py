@@ -45,7 +45,7 @@ class FlowLimits:
 
     def for_any_head(self, head_range_m: Floats) -> None:
         """The widest range that any head allows, so that no true schedule is cut off."""
-        heads = np.linspace(*head_range_m.T, 33).T
+        heads = np.linspace(head_range_m[:, 0], head_range_m[:, 1], 33, axis=-1)
         most, least = self._each(MOST, heads).max(-1), self._each(LEAST, heads).min(-1)
         self._per_unit_on(self._spread(most), self._spread(least))
 

@@ -70,7 +70,7 @@ def known_arrivals(cascade: Cascade) -> xr.DataArray:
 
 
 def _routed(flow: Variable, cascade: Cascade) -> LinearExpression:
-    """arriving[t] = (1 − f) · flow[t − k] + f · flow[t − k − 1], for a travel time of k + f periods."""
+    """arriving[t] = (1 − f) · flow[t − k] + f · flow[t − k − 1], k + f periods downstream."""
     links: list[list[tuple[int, float, float]]] = [[] for _ in cascade.plants]
     for place, plant in enumerate(cascade.plants):
         if below := cascade.receiver(plant):

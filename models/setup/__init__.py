@@ -76,7 +76,7 @@ def set_up(study: CascadeStudy, inputs: Inputs) -> Setup:
 
 def _from_the_top(plants: list[Plant], system: Mapping[str, Plant]) -> list[Plant]:
     def plants_below(plant: Plant) -> int:
-        return 1 + plants_below(system[plant.downstream]) if plant.downstream in system else 0
+        return 1 + plants_below(system[plant.downstream]) if plant.downstream else 0
 
     return sorted(plants, key=plants_below, reverse=True)
 

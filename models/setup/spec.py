@@ -35,7 +35,7 @@ class UnitsSpec(Spec):
 
 
 class PlantSpec(UnitsSpec):
-    """A limit given here is hard, and replaces the system's limits on that side of that quantity."""
+    """A limit given here is hard, and replaces the system's on that side of that quantity."""
 
     initial_volume_hm3: Amount | None = optional("Volume at the start")
     initial_units_on: Count | None = optional("How many units run just before the start")

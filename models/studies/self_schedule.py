@@ -126,11 +126,7 @@ class SelfSchedule(CascadeStudy):
         if self.downstream_level == "frozen":
             overstated = revenue - exact_revenue
             figures.append(("revenue overstated by the frozen level", overstated, currency))
-            warning = (
-                f"Planned on frozen downstream levels, which {'over' if overstated >= 0 else 'under'}"
-                f"state revenue by {abs(overstated):,.2f} {currency}. The audit uses the true levels."
-            )
-            result = replace(result, message=" ".join(filter(None, (result.message, warning))))
+            result = _shown_up(result, overstated, currency, checked.violations)
         result = replace(result, tables={"run_figures": figures_frame(figures)})
         return with_audit(result, checked, best.schedule.units)
 
@@ -158,6 +154,18 @@ def frozen(cascade: Cascade) -> Cascade:
         if plant.tailrace.drowned
     }
     return replace(cascade, held_levels_m=levels)
+
+
+def _shown_up(result: Result, overstated: float, currency: str, violations: int) -> Result:
+    """A frozen plan's verdict, once it has been audited on the true levels."""
+    told = (
+        result.message,
+        f"Frozen downstream levels {'over' if overstated >= 0 else 'under'}state revenue by "
+        f"{abs(overstated):,.2f} {currency}.",
+        f"On the true levels the plan has {violations} violations." if violations else None,
+    )
+    status = "feasible" if violations and result.status == "optimal" else result.status
+    return replace(result, status=status, message=" ".join(filter(None, told)))
 
 
 def switching_cost(cascade: Cascade, units: pl.DataFrame) -> float:

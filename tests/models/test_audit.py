@@ -48,7 +48,7 @@ def changed(rows, row, column, value):
 
 def broken(case=None, hydro=HYDRO, machines=UNITS):
     findings = audit(case or cascade(), hydro, machines).findings.filter(kind="violation")
-    return {rule: amount for rule, amount in findings["rule", "amount"].rows()}
+    return dict(findings["rule", "amount"].rows())
 
 
 def test_the_true_schedule_passes():

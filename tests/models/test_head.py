@@ -57,7 +57,7 @@ def test_a_frozen_level_is_planned_on_and_then_shown_up():
     overstated = figures["revenue overstated by the frozen level"]
     assert overstated == approx(result.objective - true_revenue)
     assert abs(overstated) > 1
-    assert "frozen" in result.message
+    assert "Frozen" in result.message
 
 
 def test_a_reservoir_left_out_is_held_at_its_initial_level():

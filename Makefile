@@ -1,0 +1,28 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+INSTALLED := $(VENV)/.installed
+
+.PHONY: demo install test lint bench
+
+demo: $(INSTALLED)
+	@$(BIN)/tailrace demo
+
+install: $(INSTALLED)
+
+test: $(INSTALLED)
+	$(BIN)/pytest --numprocesses 2 --dist loadgroup
+
+lint: $(INSTALLED)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# `make bench ONLY=ingest` runs one.
+bench: $(INSTALLED)
+	$(BIN)/python -m benchmarks $(ONLY)
+
+$(INSTALLED): pyproject.toml constraints.txt
+	@echo "Installing into $(VENV); the first time takes a few minutes."
+	@$(PYTHON) tools/install.py $(VENV)
+	@touch $@
