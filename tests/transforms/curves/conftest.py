@@ -1,19 +1,39 @@
+from functools import cache
+
 import pytest
 
 from tailrace.transforms.curves.plants import plants_of
-from tailrace.transforms.readers.base import File
-from tailrace.transforms.readers.cepel.dessem import read_deck
-from tailrace.warehouse.schemas import TABLES
-from tailrace.warehouse.schemas.validation import validate
+from tailrace.transforms.readers.sources import Options, Source, discover
 
 
 @pytest.fixture(scope="session")
-def deck_tables(data):
-    folder = data / "cepel" / "dessem-2025-10-11"
-    parsed = read_deck([File(str(path), path.read_bytes()) for path in folder.iterdir()], "deck")
-    return {name: validate(TABLES[name], frame)[0] for name, frame in parsed.tables.items()}
+def tables_of(data):
+    @cache
+    def read(deck):
+        found = discover(data / "cepel" / deck, Options())
+        return next(source for source in found if isinstance(source, Source)).read().tables
+
+    return read
+
+
+@pytest.fixture(scope="session")
+def deck_tables(tables_of):
+    return tables_of("dessem-2025-10-11")
 
 
 @pytest.fixture(scope="session")
 def deck(deck_tables):
     return plants_of(deck_tables)
+
+
+@pytest.fixture
+def own_tables(tmp_path):
+    """Ingest a user's CSV files, given as text by table name."""
+
+    def read(**files):
+        for name, text in files.items():
+            (tmp_path / f"{name}.csv").write_text(text, encoding="utf-8")
+        (source,) = discover(tmp_path, Options())
+        return source.read().tables
+
+    return read

@@ -73,8 +73,10 @@ def test_idle_units_give_exactly_nothing_at_every_corner_of_the_window(budget):
         )
 
 
-def test_spill_at_full_gate_costs_what_it_should():
-    planes = fit_planes(DROWNED, Window((0, 0), (10, 10)))
+@pytest.mark.parametrize("spill_max_m3s", [200, None])
+def test_spill_at_full_gate_costs_what_it_should(spill_max_m3s):
+    window = Window((0, 0), (10, 10), spill_max_m3s=spill_max_m3s)
+    planes = fit_planes(DROWNED, window, tolerance_pct=0)
     loss = curve_mw(planes, Point(0, 300, 0, 10)) - curve_mw(planes, Point(0, 300, 200, 10))
     assert loss == pytest.approx(0.01 * 300 * 0.01 * 200, rel=0.2)
 

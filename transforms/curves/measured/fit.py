@@ -15,6 +15,7 @@ from tailrace.warehouse.schemas import ledger
 from tailrace.warehouse.schemas.table import Table
 
 LEAST_READINGS = 30
+FOREBAY_MARGIN_M = 2.0
 
 
 @dataclass(frozen=True)
@@ -100,8 +101,11 @@ def _fit_plant(plant: Plant, readings: pl.DataFrame) -> Iterator[tuple[Table, pl
 
 
 def _generating(plant: Plant, rows: pl.DataFrame) -> pl.DataFrame:
-    """Rows with flow and a known head; of those, the ones that count the units, if enough do."""
-    rows = rows.drop_nulls("forebay_m").filter(pl.col("turbined_m3s") > 0, bool(plant.units))
+    """Rows with flow and a credible head; of those, the ones that count the units, if enough do."""
+    # The loss shields a fit from bad values of what it predicts, but not from a wild head.
+    low, high = sorted(plant.forebay_m([plant.volume_min_hm3, plant.volume_max_hm3]))
+    credible = pl.col("forebay_m").is_between(low - FOREBAY_MARGIN_M, high + FOREBAY_MARGIN_M)
+    rows = rows.filter(credible, pl.col("turbined_m3s") > 0, bool(plant.units))
     counted = rows.filter(pl.col("units_on").is_between(1, len(plant.units)))
     enough = counted.filter(held_out=False).height >= LEAST_READINGS
     return counted if enough else rows.with_columns(units_on=pl.lit(None, pl.Int64))
