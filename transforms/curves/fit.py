@@ -49,7 +49,7 @@ def fit_system(
     options: FitOptions = FitOptions(),
 ) -> dict[str, pl.DataFrame]:
     """The frames of `FIT_TABLES`, by name, from one system's tables and series."""
-    plants = plants_of(tables)
+    cadastre = plants = plants_of(tables)
     flags = [row for plant in plants.values() for row in flags_of(plant)]
     frames = fit_measurements(plants, tables.get(MEASUREMENTS.name, MEASUREMENTS.empty()))
     if options.measured:
@@ -61,7 +61,7 @@ def fit_system(
         for units_on, curve, errors in _curves(plant, windows[name], options):
             key = {"plant": name, "units_on": units_on}
             planes += [key | {"plane": n} | row for n, row in enumerate(curve.to_dicts(), start=1)]
-            quality.append(key | errors)
+            quality.append(key | errors | {"measured": plant is not cadastre[name]})
 
     for table, rows in ((FPHA_PLANES, planes), (FPHA_QUALITY, quality), (CURVE_FLAGS, flags)):
         frames[table.name] = table.from_rows(rows)

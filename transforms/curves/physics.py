@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, partial
 from typing import Literal
 
@@ -11,6 +11,7 @@ from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
 from tailrace.transforms.curves.efficiency import WATER_MW_PER_M3S_M, Line, Loss, Productivity
+from tailrace.transforms.curves.rules import Rules
 from tailrace.transforms.curves.sharing import Kind, Sharing, best_sharing
 from tailrace.transforms.curves.tailrace import Floats, Tailrace
 from tailrace.warehouse.schemas.system import TURBINE_EXPONENTS
@@ -65,6 +66,7 @@ class Unit:
     productivity: Productivity | None = None
     generator: Line | None = None
     penstock_loss: Loss | None = None
+    rules: Rules = field(default_factory=Rules)
 
     @property
     def has_curves(self) -> bool:
@@ -99,6 +101,7 @@ class Plant:
     turbined_factor: float = 1.0
     spilled_factor: float = 1.0
     conduit_loss: Loss | None = None
+    bus: str | None = None
 
     @property
     def label(self) -> str:
@@ -245,7 +248,15 @@ class Plant:
 def _kinds(units: tuple[Unit, ...]) -> Counter[Unit]:
     """Units counted by all that bears on their power."""
     return Counter(
-        replace(unit, unit="", start_cost=0, stop_cost=0, max_starts=None, initially_on=False)
+        replace(
+            unit,
+            unit="",
+            start_cost=0,
+            stop_cost=0,
+            max_starts=None,
+            initially_on=False,
+            rules=Rules(),
+        )
         for unit in units
     )
 

@@ -59,6 +59,9 @@ FPHA_QUALITY = Table(
         PLANT,
         UNITS_ON,
         count("planes", "Planes in the curve"),
+        flag(
+            "measured", "Whether it follows measured curves and not the cadastre's", default=False
+        ),
         number("mean_error_pct", "Σ|curve − exact| / Σ exact", at_least=0),
         number("max_error_pct", "The largest |curve − exact|, over the greatest power", at_least=0),
         number("spill_error_pct", "The mean error with spill up to spill_max_m3s", at_least=0),

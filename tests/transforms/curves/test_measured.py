@@ -182,6 +182,7 @@ def test_planes_follow_a_user_s_own_measurements_when_asked(own_tables):
     for measured, head in ((False, 64), (True, 60)):
         fitted = fit_system(tables, FitOptions(measured=measured))
         assert curve_mw(fitted["fpha_planes"], Point(5, 100)) == pytest.approx(head)
+        assert set(fitted["fpha_quality"]["measured"]) == {measured}
     assert with_measured(plants_of(tables)["a"], fitted).tailrace_m(Point(5, 100)) == pytest.approx(
         24
     )

@@ -1,0 +1,32 @@
+"""How a hydro unit may be operated, beyond its limits on flow and power."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A row of `unit_modes`: a state in which a unit runs without generating."""
+
+    mode: str
+    consumption_mw: float = 0.0
+    water_m3s: float = 0.0
+    cost_per_h: float = 0.0
+    start_cost: float = 0.0
+    min_hours: float = 0.0
+
+
+@dataclass(frozen=True)
+class Rules:
+    """`initial_mode` is set if the unit idles just before the start.
+
+    `initial_hours` is its time in its initial state; None is long enough for any rule.
+    """
+
+    bus: str | None = None
+    start_water_hm3: float = 0.0
+    min_up_hours: float = 0.0
+    min_down_hours: float = 0.0
+    modes: tuple[Mode, ...] = ()
+    forbidden_mw: tuple[tuple[float, float], ...] = ()
+    initial_mode: str | None = None
+    initial_hours: float | None = None
