@@ -1,8 +1,18 @@
 """What a run leaves behind. The store adds `run_id` to each table."""
 
-from tailrace.warehouse.schemas.table import HOURS, PLANT, START, Table, count, number, text, time
-
-SCENARIO = text("scenario", "The scenario; base in a deterministic study", default="base")
+from tailrace.warehouse.schemas.dispatch import DISPATCH_TABLES
+from tailrace.warehouse.schemas.operation import IDLE_STATES
+from tailrace.warehouse.schemas.table import (
+    HOURS,
+    PLANT,
+    SCENARIO,
+    START,
+    Table,
+    count,
+    number,
+    text,
+    time,
+)
 
 RUNS = Table(
     "runs",
@@ -45,6 +55,9 @@ HYDRO_SCHEDULE = Table(
         number("inflow_m3s", "Inflow from the plant's own catchment"),
         number("arriving_m3s", "Water arriving from plants upstream"),
         number("transit_hm3", "Water on its way to the next plant at the period's end"),
+        number("channelled_m3s", "Net gain from diversions and pumps", default=0.0),
+        number("withdrawn_m3s", "Water taken for other uses, or evaporated", default=0.0),
+        number("water_value_per_hm3", "What one more hm³ would be worth then", optional=True),
     ),
     key=("scenario", "plant", "start"),
 )
@@ -58,7 +71,9 @@ UNIT_SCHEDULE = Table(
         text("unit", "The unit's id within its plant"),
         START,
         HOURS,
-        text("state", "The unit's state", choices=("off", "generating", "maintenance")),
+        text(
+            "state", "The unit's state", choices=("off", "generating", *IDLE_STATES, "maintenance")
+        ),
         number("turbined_m3s", "Flow through the unit"),
         number("power_mw", "Its share of the plant's planned power"),
     ),
@@ -109,7 +124,7 @@ FINDINGS = Table(
             choices=("violation", "slack", "conflict"),
         ),
         count("remedy", "For a conflict: easing all rows of one remedy resolves it", optional=True),
-        PLANT,
+        text("plant", "The hydro plant, or the thermal unit, bus, line, area or limit, at fault"),
         text("unit", "The unit, where one is at fault", optional=True),
         text("rule", "The limit or law"),
         START,
@@ -143,4 +158,5 @@ RESULT_TABLES = (
     FINDINGS,
     RUN_NOTES,
     RUN_INPUTS,
+    *DISPATCH_TABLES,
 )

@@ -3,6 +3,8 @@
 import polars as pl
 
 from tailrace.warehouse.schemas.curves import CURVE_TABLES
+from tailrace.warehouse.schemas.operation import OPERATION_TABLES
+from tailrace.warehouse.schemas.power import POWER_TABLES
 from tailrace.warehouse.schemas.table import (
     HOURS,
     PLANT,
@@ -21,7 +23,8 @@ from tailrace.warehouse.schemas.table import (
 DEGREES = range(5)
 LEVELS = ("volume_hm3", "forebay_m")
 FLOWS = ("outflow_m3s", "turbined_m3s", "spilled_m3s")
-RAMPS = ("outflow_ramp_m3s_per_h", "turbined_ramp_m3s_per_h")
+CHANNEL_FLOWS = ("diverted_m3s", "pumped_m3s")
+RAMPS = ("outflow_ramp_m3s_per_h", "turbined_ramp_m3s_per_h", "forebay_ramp_m_per_h")
 TURBINE_EXPONENTS = {"francis": 0.5, "kaplan": 0.2, "pelton": 0.5}
 
 SYSTEMS = Table(
@@ -32,6 +35,9 @@ SYSTEMS = Table(
         text("format", "What it was read from"),
         time("start", "When the initial volumes hold; null if the source is silent", optional=True),
         number("hours", "The deck's own horizon", above=0, optional=True),
+        number("step_hours", "The length of its first period", above=0, optional=True),
+        count("periods", "How many periods of that length it begins with", optional=True),
+        text("currency", "The currency of its costs, as an ISO 4217 code", optional=True),
     ),
     key=("system",),
 )
@@ -44,6 +50,7 @@ PLANTS = Table(
         PLANT,
         text("name", "The plant's name"),
         text("downstream", "The plant that receives the outflow", optional=True),
+        text("bus", "Where its units are connected, in a commitment study", optional=True),
         number("travel_hours", "Time for the outflow to reach it", at_least=0, default=0.0),
         number("volume_min_hm3", "Least volume", at_least=0, default=0.0),
         number("volume_max_hm3", "Greatest volume", at_least=0),
@@ -136,7 +143,7 @@ LIMITS = Table(
     (
         SYSTEM,
         PLANT,
-        text("quantity", "What is limited", choices=(*LEVELS, *FLOWS, *RAMPS)),
+        text("quantity", "What is limited", choices=(*LEVELS, *FLOWS, *CHANNEL_FLOWS, *RAMPS)),
         START,
         HOURS,
         number("lower", "Least value; for a ramp, the fastest fall as a negative", optional=True),
@@ -202,5 +209,7 @@ SYSTEM_TABLES = (
     STATIONS,
     PLANT_STATIONS,
     *CURVE_TABLES,
+    *OPERATION_TABLES,
+    *POWER_TABLES,
     IGNORED_RECORDS,
 )

@@ -93,5 +93,6 @@ def ordered(low: str, high: str) -> Rule:
 
 SYSTEM = text("system", "The named set of plants that the row belongs to")
 PLANT = text("plant", "The plant's id; CEPEL plants use their code")
+SCENARIO = text("scenario", "The scenario; base in a deterministic study", default="base")
 START = time("start", "When the interval begins")
 HOURS = number("hours", "The interval's length", above=0)
