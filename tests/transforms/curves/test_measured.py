@@ -95,19 +95,19 @@ def test_the_tailrace_comes_back_to_within_the_noise_of_one_reading(recovered):
     error = recovered[0].tailrace_m(UNSEEN) - tailrace_m(
         UNSEEN.turbined_m3s, UNSEEN.downstream_level_m
     )
-    print("tailrace", abs(error).mean(), abs(error).max())
+    print(f"tailrace: mean {abs(error).mean():.3f} m, worst {abs(error).max():.3f} m")
     assert abs(error).max() < 0.05
 
 
 def test_the_losses_come_back_to_within_the_noise_of_one_reading(recovered):
     error = head_loss_m(recovered[0], UNSEEN) - loss_m(UNSEEN.turbined_m3s, UNSEEN.units_on)
-    print("loss", abs(error).mean(), abs(error).max())
+    print(f"loss: mean {abs(error).mean():.3f} m, worst {abs(error).max():.3f} m")
     assert abs(error).max() < 0.05
 
 
 def test_power_comes_back_to_within_the_noise_of_one_reading(recovered):
     error = recovered[0].power_mw(UNSEEN) / power_mw(UNSEEN) - 1
-    print("power", abs(error).mean(), abs(error).max())
+    print(f"power: mean {abs(error).mean():.3%}, worst {abs(error).max():.3%}")
     assert abs(error).max() < 0.005
 
 
