@@ -19,6 +19,7 @@ from tailrace.warehouse.schemas.system import SYSTEM_TABLES, SYSTEMS
 from tailrace.warehouse.schemas.validation import describe
 from tailrace.warehouse.workspace import Workspace
 
+MOST_STEPS = 8
 OF_A_SYSTEM = {table.name for table in SYSTEM_TABLES}
 
 
@@ -40,33 +41,39 @@ def ingest(
 ) -> list[Ingested]:
     """A source that is refused changes nothing, and does not stop the others."""
     lake = Lake(workspace)
-
-    def one_path(path: Path) -> list[Ingested]:
-        return [ingest_source(lake, found) for found in discover(path, options)]
-
-    return [
-        outcome
-        for path in paths
-        for outcome in steps(f"Ingest and validate {path.name}", partial(one_path, path))
-    ]
+    outcomes: list[Ingested] = []
+    paths = list(paths)
+    # A task costs more than a small file does, so many paths share one.
+    for group in [[path] for path in paths] if len(paths) <= MOST_STEPS else [paths]:
+        name = group[0].name if len(group) == 1 else f"{len(group):,} paths"
+        outcomes += steps(f"Ingest and validate {name}", partial(_ingest_all, lake, group, options))
+    return outcomes
 
 
-def ingest_source(lake: Lake, source: Source | Skipped) -> Ingested:
+def _ingest_all(lake: Lake, paths: list[Path], options: Options) -> list[Ingested]:
+    return [outcome for path in paths for outcome in ingest_path(lake, path, options)]
+
+
+def ingest_path(lake: Lake, path: Path, options: Options, watched: bool = False) -> list[Ingested]:
+    """A `watched` path is read again and again, and not because someone asked for its content."""
+    return [ingest_source(lake, found, watched) for found in discover(path, options)]
+
+
+def ingest_source(lake: Lake, source: Source | Skipped, watched: bool = False) -> Ingested:
     if isinstance(source, Skipped):
         status: Literal["refused", "skipped"] = "refused" if source.refused else "skipped"
         return Ingested(source.path, status, message=f"{source.path}: {source.reason}")
-    origin = Origin(
-        source.format, _absolute(source.path), source.digest, source.system, source.whole_system
-    )
+    path = lake.workspace.portable(Path(source.path))
+    origin = Origin(source.format, path, source.digest, source.system, source.whole_system)
     unchanged = Ingested(source.path, "unchanged", source.format, source.system)
-    if lake.holds(origin):
+    if lake.holds(origin, watched):
         return unchanged
     try:
         checked = source.read()
         if source.system and not lake.workspace.exists:
             check_links(checked.tables)  # so that a refusal does not even make a workspace
         with lake.workspace.writing():
-            if lake.holds(origin):
+            if lake.holds(origin, watched):
                 return unchanged
             tables = _completed(lake, origin, checked.tables) if source.system else checked.tables
             lake.add(origin, {**tables, REJECTS.name: checked.rejects})
@@ -109,7 +116,3 @@ def _completed(
             tables.setdefault(SYSTEMS.name, SYSTEMS.from_rows([row]))
     check_links(stored | tables)
     return tables
-
-
-def _absolute(path: str) -> str:
-    return str(Path(path).resolve())

@@ -22,6 +22,7 @@ class Snapshot:
     system: str
     tables: dict[str, pl.DataFrame]
     batches: list[tuple[str, str]]
+    as_of: str
 
 
 def systems(workspace: Workspace) -> list[str]:
@@ -55,7 +56,8 @@ def load(
         Selection("inflows", {"source": system}),
         Selection("releases", {"system": system}),
     )
-    with Reader(workspace, as_of or Lake(workspace).latest()) as reader:
+    as_of = as_of or Lake(workspace).latest()
+    with Reader(workspace, as_of) as reader:
         tables = system_tables(reader, system)
         current = reader.sql("FROM current_batches WHERE system = ?", [system])
         batches = {row for row in current["table_name", "batch"].rows() if row[0] in OF_A_SYSTEM}
@@ -64,7 +66,7 @@ def load(
             batches.update((selection.table, batch) for batch in rows["batch"].unique())
             earlier = tables.get(selection.table, rows.clear())
             tables[selection.table] = pl.concat([earlier, rows]).unique(maintain_order=True)
-    return Snapshot(system, tables, sorted(batches))
+    return Snapshot(system, tables, sorted(batches), as_of)
 
 
 def _selected(reader: Reader, selection: Selection) -> pl.DataFrame:

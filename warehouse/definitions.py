@@ -18,7 +18,7 @@ BATCH = {"batch": "The batch that stored the row; later batches sort later"}
 RUN_ID = {"run_id": "The run"}
 LOGS = (BATCHES, REJECTS)
 # Views written by hand in views/NAME.sql, each after those that it reads.
-DERIVED = ("coverage",)
+DERIVED = ("coverage", "freshness")
 
 
 @dataclass(frozen=True)

@@ -25,6 +25,25 @@ format = {FORMAT}
 
 # The zone of times that carry no offset, of "tomorrow", and of the hours in reports.
 timezone = "{DEFAULT_TIMEZONE}"
+
+# Where to post when a refresh fails or finds stale data.
+# webhook = "https://example.org/hooks/tailrace"
+
+# What `tailrace refresh` ingests besides inbox/: a feed, a url, or a folder.
+# [sources.pld]
+# feed = "ccee/pld"
+#
+# [sources.forecast]
+# url = "https://example.org/inflows/{{YYYY}}-{{MM}}-{{DD}}.csv"
+# system = "my-river"
+
+# When `tailrace serve` refreshes.
+# [schedules.working-hours]
+# cron = "*/15 6-20 * * *"
+
+# A series is stale once its last value ended this long ago.
+# [stale_after_hours]
+# "PLD/SE" = 0
 """
 
 
@@ -65,6 +84,10 @@ class Workspace:
         return self.root / "inbox"
 
     @property
+    def downloads(self) -> Path:
+        return self.root / "downloads"
+
+    @property
     def catalog(self) -> Path:
         return self.root / "warehouse.duckdb"
 
@@ -74,18 +97,26 @@ class Workspace:
         return self.root / ".tailrace"
 
     @cached_property
+    def settings_text(self) -> str:
+        data = (self.root / SETTINGS).read_bytes() if self.exists else b""
+        wide = data.startswith((b"\xff\xfe", b"\xfe\xff"))
+        return data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+
+    @cached_property
     def settings(self) -> dict[str, Any]:
-        path = self.root / SETTINGS
         try:
-            data = path.read_bytes() if self.exists else b""
-            wide = data.startswith((b"\xff\xfe", b"\xfe\xff"))
-            return tomllib.loads(data.decode("utf-16" if wide else "utf-8-sig", errors="replace"))
+            return tomllib.loads(self.settings_text)
         except tomllib.TOMLDecodeError as error:
-            raise InputError(f"{path}: {error}") from None
+            raise InputError(f"{self.root / SETTINGS}: {error}") from None
 
     @property
     def timezone(self) -> str:
         return known_zone(self.settings.get("timezone", DEFAULT_TIMEZONE), self.root / SETTINGS)
+
+    def portable(self, path: Path) -> str:
+        """From the workspace if it lies inside, so that it is the same path after a move."""
+        path = path.resolve()
+        return path.relative_to(self.root).as_posix() if self.root in path.parents else str(path)
 
     def require(self) -> None:
         if not self.exists:

@@ -165,6 +165,21 @@ def run(
 
 
 @app.command()
+def refresh(context: Context) -> None:
+    """Download, ingest the inbox, refit, and run the studies whose inputs have changed."""
+    with terminal.progress():
+        from tailrace.flows.refresh import refresh_on_prefect
+
+        refreshed = refresh_on_prefect(context.obj)
+    for line in refreshed.summary:
+        terminal.say(line)
+    for problem in refreshed.problems:
+        terminal.say(f"error: {problem.message}", "red")
+    statuses = {"bad input": BAD_INPUT, "infeasible": NO_SCHEDULE, "failed": OTHER}
+    raise Exit(min((statuses[problem.kind] for problem in refreshed.problems), default=0))
+
+
+@app.command()
 def sql(
     context: Context,
     query: Annotated[str, Argument(help="A query on the warehouse's views.")],

@@ -2,6 +2,7 @@
 
 from tailrace.warehouse.schemas.dispatch import DISPATCH_TABLES
 from tailrace.warehouse.schemas.operation import IDLE_STATES
+from tailrace.warehouse.schemas.operations import OPERATION_TABLES
 from tailrace.warehouse.schemas.table import (
     HOURS,
     PLANT,
@@ -158,5 +159,6 @@ RESULT_TABLES = (
     FINDINGS,
     RUN_NOTES,
     RUN_INPUTS,
+    *OPERATION_TABLES,
     *DISPATCH_TABLES,
 )

@@ -1,0 +1,85 @@
+"""Where each publisher keeps its files. A new feed is one line of FEEDS."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+FIELD = re.compile(r"\{(\w*)\}")
+FIELDS = ("YYYY", "MM", "DD", "V")
+
+
+@dataclass(frozen=True)
+class Period:
+    """The days that one file covers."""
+
+    first: date
+    last: date
+
+
+@dataclass(frozen=True)
+class Feed:
+    """`path` is a template of FIELDS, and its finest date field says how long a file lasts.
+
+    With a CKAN `package`, `path` names a resource in it. `archive` holds a whole past year.
+    """
+
+    host: str
+    path: str
+    days_ahead: int = 0
+    package: str | None = None
+    archive: str | None = None
+
+    @property
+    def dated(self) -> bool:
+        return "{YYYY}" in self.path
+
+    def periods(self, first: date, last: date) -> Iterator[Period]:
+        """Those that touch these days. A file with no date in its name is always the present's."""
+        if not self.dated:
+            yield Period(last, last)
+            return
+        while first <= last:
+            period = self._period_of(first)
+            yield period
+            first = period.last + timedelta(days=1)
+
+    def _period_of(self, day: date) -> Period:
+        if "{DD}" in self.path:
+            return Period(day, day)
+        if "{MM}" in self.path:
+            next_month = (day.replace(day=28) + timedelta(days=4)).replace(day=1)
+            return Period(day.replace(day=1), next_month - timedelta(days=1))
+        return year_of(day)
+
+
+def year_of(day: date) -> Period:
+    return Period(date(day.year, 1, 1), date(day.year, 12, 31))
+
+
+def filled(template: str, day: date, version: int = 1) -> str:
+    values = {"YYYY": f"{day:%Y}", "MM": f"{day:%m}", "DD": f"{day:%d}", "V": str(version)}
+    return FIELD.sub(lambda field: values[field[1]], template)
+
+
+def _ons(path: str, days_ahead: int = 0) -> Feed:
+    return Feed(
+        "https://ons-aws-prod-opendata.s3.amazonaws.com", f"/dataset/{path}.csv", days_ahead
+    )
+
+
+_OMIE = "/es/file-download?parents=marginalpdbc&filename=marginalpdbc_"
+FEEDS = {
+    "ccee/pld": Feed(
+        "https://dadosabertos.ccee.org.br", "pld_horario_{YYYY}", 1, package="pld_horario"
+    ),
+    "omie/prices": Feed(
+        "https://www.omie.es", _OMIE + "{YYYY}{MM}{DD}.{V}", 1, archive=_OMIE + "{YYYY}.zip"
+    ),
+    "ons/balance": _ons("balanco_energia_subsistema_ho/BALANCO_ENERGIA_SUBSISTEMA_{YYYY}"),
+    "ons/capacity-factor": _ons("fator_capacidade_2_di/FATOR_CAPACIDADE-2_{YYYY}_{MM}"),
+    "ons/cmo": _ons("cmo_tm/CMO_SEMIHORARIO_{YYYY}", 1),
+    "ons/daily-hydrology": _ons("dados_hidrologicos_di/DADOS_HIDROLOGICOS_RES_{YYYY}"),
+    "ons/hourly-hydrology": _ons("dados_hidrologicos_ho/DADOS_HIDROLOGICOS_HO_{YYYY}_{MM}"),
+    "ons/load": _ons("curva-carga-ho/CURVA_CARGA_{YYYY}"),
+}

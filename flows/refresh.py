@@ -1,0 +1,211 @@
+"""Bring a workspace up to date: download, ingest, refit, and run what has changed."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from functools import partial
+from pathlib import Path
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from filelock import FileLock, Timeout
+
+from tailrace.errors import InputError, TailraceError
+from tailrace.flows.alerts import alert, stale_series
+from tailrace.flows.dispatch import dispatch
+from tailrace.flows.downloads.source import Download, download
+from tailrace.flows.fit import fit, lacks_curves
+from tailrace.flows.ingest import Ingested, ingest_path
+from tailrace.flows.inputs import systems
+from tailrace.flows.run import Plan, failure, plan_study, run_plan
+from tailrace.flows.settings import Settings, settings_of
+from tailrace.flows.steps import Steps
+from tailrace.flows.study_file import read_study
+from tailrace.models.spec import ShortTermStudy
+from tailrace.transforms.curves.fit import FitOptions
+from tailrace.transforms.readers.base import Options
+from tailrace.warehouse.lake import Lake
+from tailrace.warehouse.query import Reader
+from tailrace.warehouse.runs import Run
+from tailrace.warehouse.workspace import Workspace
+
+log = logging.getLogger(__name__)
+
+# What-ifs, backtests and repeats say nothing of whether the study's file is up to date.
+LAST_FINGERPRINTS = """
+    SELECT study, arg_max(fingerprint, created_at)
+    FROM runs JOIN run_origins USING (run_id)
+    WHERE changes IS NULL AND repeats IS NULL
+    GROUP BY study
+"""
+
+
+@dataclass(frozen=True)
+class Problem:
+    kind: Literal["bad input", "infeasible", "failed"]
+    message: str
+
+
+@dataclass
+class Refreshed:
+    """What a refresh did. `waiting` says, by study, which of tomorrow's series is yet to come."""
+
+    downloads: list[Download] = field(default_factory=list)
+    ingested: list[Ingested] = field(default_factory=list)
+    runs: list[Run] = field(default_factory=list)
+    up_to_date: list[str] = field(default_factory=list)
+    waiting: dict[str, str] = field(default_factory=dict)
+    stale: list[str] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+
+    @property
+    def fault(self) -> str | None:
+        return "\n".join(problem.message for problem in self.problems) or None
+
+    @property
+    def summary(self) -> list[str]:
+        lines = []
+        for source in dict.fromkeys(file.source for file in self.downloads):
+            counts = Counter(file.status for file in self.downloads if file.source == source)
+            lines.append(
+                f"{source}: {', '.join(f'{n:,} {status}' for status, n in counts.items())}"
+            )
+        stored = [outcome for outcome in self.ingested if outcome.status == "stored"]
+        rows = sum(sum(outcome.rows.values()) for outcome in stored)
+        rejected = sum(outcome.rejected for outcome in stored)
+        return [
+            *lines,
+            f"Rows: {rows:,} stored, {rejected:,} rejected." if stored else "No new data.",
+            *(f"{run.row['study']}: {run.status}, run {run.run_id}" for run in self.runs),
+            *(f"{study}: waiting for {what}" for study, what in self.waiting.items()),
+            f"Studies: {len(self.runs)} run, {len(self.up_to_date)} up to date.",
+        ]
+
+    @contextmanager
+    def despite_failure(self, what: str) -> Iterator[None]:
+        """Note a failure and go on, even if it is a bug: the other work is still wanted."""
+        try:
+            yield
+        except InputError as error:
+            self.problems.append(Problem("bad input", str(error)))
+        except (TailraceError, OSError) as error:
+            self.problems.append(Problem("failed", f"{what}: {error}"))
+        except Exception as error:
+            log.exception("%s failed", what)
+            self.problems.append(Problem("failed", f"{what}: {error!r}"))
+
+
+def refresh_on_prefect(location: Path | None) -> Refreshed:
+    workspace = Workspace.locate(location)
+    workspace.require()
+    settings_of(workspace)  # before the wait for Prefect
+    pipeline = partial(refresh, workspace=workspace)
+    return dispatch("refresh", workspace, pipeline, lambda done: done.fault, always_tracked=True)
+
+
+def refresh(steps: Steps, workspace: Workspace, now: datetime | None = None) -> Refreshed:
+    settings, done = settings_of(workspace), Refreshed()
+    with _one_at_a_time(workspace):
+        now = now or datetime.now(UTC)
+        _gather(steps, workspace, settings, now, done)
+        for system in systems(workspace):
+            with done.despite_failure(f"the curves of {system}"):
+                if lacks_curves(workspace, system):
+                    fit(steps, workspace, system, FitOptions())
+        _run_studies(steps, workspace, now, done)
+        done.stale = stale_series(workspace, settings.stale_after_hours, now)
+        for message in done.stale:
+            log.warning("%s", message)
+        told = [problem.message for problem in done.problems] + done.stale
+        alert(workspace, settings.webhook, "refresh", told)
+    return done
+
+
+@contextmanager
+def _one_at_a_time(workspace: Workspace) -> Iterator[None]:
+    """A refresh that overlaps another waits, and then finds only what has come since."""
+    workspace.private.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(workspace.private / "refresh.lock")
+    try:
+        held = lock.acquire(blocking=False)
+    except Timeout:
+        log.info("Waiting for another refresh to end")
+        held = lock.acquire()
+    with held:
+        yield
+
+
+def _gather(
+    steps: Steps, workspace: Workspace, settings: Settings, now: datetime, done: Refreshed
+) -> None:
+    """The inbox comes last, so that a correction made by hand supersedes a download."""
+    lake, today = Lake(workspace), now.astimezone(ZoneInfo(settings.timezone)).date()
+
+    def watch(name: str, folder: Path, options: Options) -> None:
+        outcomes = steps(f"Ingest {name}", partial(_ingest_watched, lake, folder, options))
+        done.ingested += outcomes
+        done.problems += [
+            Problem("bad input", o.message or "") for o in outcomes if o.status == "refused"
+        ]
+
+    for name, source in settings.sources.items():
+        with done.despite_failure(name):
+            if source.folder:
+                folder = workspace.root / Path(source.folder).expanduser()
+                watch(name, folder, source.options(settings.timezone))
+                continue
+            files = steps(f"Download {name}", partial(download, lake, name, source, today))
+            done.downloads += files
+            done.ingested += [outcome for file in files for outcome in file.ingested]
+            done.problems += [
+                Problem("failed", f"{name}, {file.file}: {file.message}")
+                for file in files
+                if file.status == "failed"
+            ]
+    with done.despite_failure("the inbox"):
+        workspace.inbox.mkdir(exist_ok=True)
+        watch("the inbox", workspace.inbox, Options(timezone=settings.timezone))
+
+
+def _ingest_watched(lake: Lake, folder: Path, options: Options) -> list[Ingested]:
+    """A folder with nothing in it yet is no fault."""
+    outcomes = ingest_path(lake, folder, options, watched=True)
+    empty = f"{folder}: there is nothing to ingest in it"
+    return [outcome for outcome in outcomes if outcome.message != empty]
+
+
+def _run_studies(steps: Steps, workspace: Workspace, now: datetime, done: Refreshed) -> None:
+    with Reader(workspace) as reader:
+        last = dict(reader.sql(LAST_FINGERPRINTS).iter_rows())
+    for path in sorted(workspace.studies.glob("[!.]*.toml")):
+        with done.despite_failure(path.stem):
+            plan = plan_study(workspace, read_study(path, {}), now)
+            if plan.fingerprint == last.get(path.stem):
+                done.up_to_date.append(path.stem)
+            elif awaited := _awaited(plan):
+                done.waiting[path.stem] = awaited
+            else:
+                run = run_plan(steps.about(path.stem), workspace, plan)
+                done.runs.append(run)
+                if cause := failure(run):
+                    kind = run.row["status"]
+                    done.problems.append(Problem(kind, f"{path.stem}: {cause}"))
+
+
+def _awaited(plan: Plan) -> str | None:
+    """Prices that are known up to the present, but not yet for the day that a study rolls on to."""
+    study, inputs = plan.study, plan.inputs
+    rolls = getattr(plan.file.parse(), "start", None) == "tomorrow"
+    if not (rolls and isinstance(study, ShortTermStudy)):
+        return None
+    horizon = study.horizon(inputs)
+    present = (inputs.now - horizon.start).total_seconds() / 3600
+    for selection in study.selections():
+        if selection.key == "price":
+            rows = inputs.tables[selection.table].filter(**selection.where)
+            if present <= max(horizon.spans(rows)["end"]) < horizon.edges[-1]:
+                return f"the prices of {'/'.join(selection.where.values())}"
+    return None

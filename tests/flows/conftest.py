@@ -1,0 +1,80 @@
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+from threading import Event, Thread
+
+import pytest
+
+
+class Publisher(ThreadingHTTPServer):
+    """Serves `pages`: bytes, or a list of answers of which the last repeats.
+
+    An answer is bytes, a status, a status with headers, or a function that misbehaves by itself.
+    """
+
+    def __init__(self):
+        super().__init__(("127.0.0.1", 0), Handler)
+        self.url = f"http://127.0.0.1:{self.server_port}"
+        self.pages, self.served, self.posts, self.closing = {}, [], [], Event()
+
+    def handle_error(self, request, client_address):
+        """A client that gives up on us is what the tests want."""
+
+
+class Handler(BaseHTTPRequestHandler):
+    def do_GET(self):
+        answer = self.server.pages.get(self.path, 404)
+        if isinstance(answer, list):
+            answer = answer.pop(0) if len(answer) > 1 else answer[0]
+        if callable(answer):
+            self.server.served.append((self.path, None))
+            answer(self)
+        elif isinstance(answer, bytes):
+            tag = f'"{hash(answer)}"'
+            same = self.headers["If-None-Match"] == tag
+            self.reply(304 if same else 200, {"ETag": tag}, b"" if same else answer)
+        else:
+            self.reply(*answer if isinstance(answer, tuple) else (answer, {}))
+
+    def do_POST(self):
+        self.server.posts.append(self.rfile.read(int(self.headers["Content-Length"])))
+        self.reply(self.server.pages.get(self.path, 200), {})
+
+    def reply(self, status, headers, body=b""):
+        self.server.served.append((self.path, status))
+        self.send_response(status)
+        for name, value in {"Content-Length": len(body), **headers}.items():
+            self.send_header(name, str(value))
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, *arguments):
+        pass
+
+
+@pytest.fixture
+def publisher(monkeypatch):
+    monkeypatch.setenv("NO_PROXY", "127.0.0.1")
+    with Publisher() as server:
+        Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
+        yield server
+        server.closing.set()
+        server.shutdown()
+
+
+@pytest.fixture
+def refresh(home):
+    """Refresh without Prefect, at noon UTC on a day, after adding to the settings."""
+    from datetime import datetime
+
+    from tailrace.flows.examples import initialise
+    from tailrace.flows.refresh import refresh
+    from tailrace.flows.steps import Steps
+    from tailrace.warehouse.workspace import Workspace
+
+    initialise(Workspace.locate(home))
+
+    def call(settings="", day="2029-12-31"):
+        with (home / "tailrace.toml").open("a", encoding="utf-8") as file:
+            file.write(f"{settings}\n")
+        return refresh(Steps(), Workspace.locate(home), datetime.fromisoformat(f"{day}T12:00Z"))
+
+    return call
