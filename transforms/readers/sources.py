@@ -117,13 +117,13 @@ def _from_others(path: str, files: list[File], options: Options) -> Iterator[Sou
     deck = next(filter(None, (find(files) for find in DECKS)), None)
     claimed = {file.path for file in deck.files} if deck else set()
     for file in files:
-        if deck and is_output(file):
+        if deck and is_output(file) and file not in deck.outputs:
             yield Skipped(file.path, "a model's output", refused=False)
         elif file.path not in claimed:
             yield Skipped(file.path, _why_unknown(file), refused=True)
     if deck:
         system = str(options.system)
-        inputs = [file for file in deck.files if not is_output(file)]
+        inputs = [file for file in deck.files if not is_output(file) or file in deck.outputs]
         # A file that is not read is stored by its name, in ignored_records.
         names = sorted(file.name.lower() for file in inputs) if len(inputs) > 1 else []
         yield Source(

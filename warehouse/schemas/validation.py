@@ -16,13 +16,18 @@ from tailrace.warehouse.schemas.table import Column, Rule, Table
 PROVENANCE = ("file", "line")
 
 
+def line_column(table: Table) -> str:
+    """Where a reader puts each row's line in its file. In a grid, `line` is taken."""
+    return "file_line" if "line" in table.dtypes else "line"
+
+
 def validate(table: Table, frame: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
     """Split a reader's rows into the good ones and a frame of `rejects`.
 
     `frame` holds typed columns of the table, with `file` and `line`; the good rows keep those two.
     Rows that repeat each other count once. Rows that share a key and disagree are all rejected.
     """
-    frame = table.conform(frame, keep=PROVENANCE)
+    frame = table.conform(frame, keep=("file", line_column(table)))
     faults = _faults(table, frame)
     if faults.height:
         frame = _without(frame, faults["row"])
@@ -100,7 +105,8 @@ def _faults(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
         return pl.concat(
             numbered.filter(~rule.holds).select(
                 "row",
-                *PROVENANCE,
+                "file",
+                line=line_column(table),
                 field=pl.lit(rule.field),
                 value=pl.col(rule.field).cast(pl.String),
                 reason=pl.lit(rule.reason),
@@ -122,7 +128,9 @@ def _duplicates(table: Table, frame: pl.DataFrame) -> tuple[pl.Series, pl.DataFr
     suspects = frame.with_row_index("row").filter(hashes.is_in(shared.implode()))
     distinct = suspects.unique(table.dtypes.names(), keep="first", maintain_order=True)
     clashes = pl.len().over(table.key) > 1
+    line = pl.col(line_column(table))
     rejects = distinct.with_columns(
+        line=line,
         field=pl.lit(table.key[-1]),
         value=pl.col(table.key[-1]).cast(pl.String),
         reason=pl.when(pl.col("file").n_unique().over(table.key) > 1)
@@ -130,11 +138,12 @@ def _duplicates(table: Table, frame: pl.DataFrame) -> tuple[pl.Series, pl.DataFr
         .otherwise(
             pl.format(
                 "is given more than once with different values, on lines {} and {}",
-                pl.col("line").min().over(table.key),
-                pl.col("line").max().over(table.key),
+                line.min().over(table.key),
+                line.max().over(table.key),
             )
         ),
-    ).filter(clashes)
+        clashes=clashes,
+    ).filter("clashes")
     dropped = suspects.join(distinct.filter(~clashes), on="row", how="anti")
     return dropped["row"], REJECTS.conform(rejects)
 

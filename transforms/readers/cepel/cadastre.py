@@ -45,6 +45,9 @@ class Entry:
     family_levels_m: list[float]
     families: list[list[float]]
     outflow_min_m3s: float | None = None
+    diverts_to: int = 0
+    area_km2: tuple[float, ...] = (0.0,)  # a polynomial of the level
+    evaporation_mm: tuple[float, ...] = (0.0,) * 12
 
     def volume_at(self, useful_pct: float) -> float:
         share = useful_pct / 100

@@ -9,18 +9,23 @@ import polars as pl
 from tailrace.transforms.readers.base import File, Options, Parsed
 from tailrace.transforms.readers.cepel.records import Row
 from tailrace.warehouse.schemas import TABLES
+from tailrace.warehouse.schemas.validation import line_column
 
 OUTPUT_PREFIXES = ("pdo_", "avl_", "log_", "dec_", "eco_", "des_log", "relato.", "pmo.dat")
 
 
 @dataclass(frozen=True)
 class Deck:
-    """The files that belong together. `read` takes the system's name and the user's options."""
+    """The files that belong together. `read` takes the system's name and the user's options.
+
+    `outputs` are the model's own reports that are read all the same.
+    """
 
     format: str
     files: list[File]
     whole_system: bool
     read: Callable[[str, Options], Parsed]
+    outputs: tuple[File, ...] = ()
 
 
 def is_output(file: File) -> bool:
@@ -47,10 +52,8 @@ def ignored_records(
 
 
 def to_frames(tables: Mapping[str, list[Row]], system: str) -> dict[str, pl.DataFrame]:
-    provenance = {"file": pl.String(), "line": pl.Int64()}
-    return {
-        name: pl.DataFrame(
-            [row | {"system": system} for row in rows], schema={**TABLES[name].dtypes, **provenance}
-        )
-        for name, rows in tables.items()
-    }
+    frames = {}
+    for name, rows in tables.items():
+        schema = {**TABLES[name].dtypes, "file": pl.String(), line_column(TABLES[name]): pl.Int64()}
+        frames[name] = pl.DataFrame([row | {"system": system} for row in rows], schema=schema)
+    return frames

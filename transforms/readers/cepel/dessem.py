@@ -1,21 +1,30 @@
-"""The hydro side of a DESSEM deck, as a system with its inflows and earlier releases."""
+"""A DESSEM deck, as a system with its inflows, demand and earlier releases."""
 
 from collections.abc import Sequence
+from itertools import takewhile
 from pathlib import PurePath
 
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File, Parsed
 from tailrace.transforms.readers.cepel.cadastre import tailrace_curves
+from tailrace.transforms.readers.cepel.case import Case
 from tailrace.transforms.readers.cepel.dadvaz import read_inflows, read_start
 from tailrace.transforms.readers.cepel.deck import Deck, ignored_records, to_frames
 from tailrace.transforms.readers.cepel.deflant import read_deflant
 from tailrace.transforms.readers.cepel.drowning import mark_drowned
-from tailrace.transforms.readers.cepel.entdados import read_entdados
+from tailrace.transforms.readers.cepel.electrical import read_electrical
+from tailrace.transforms.readers.cepel.entdados import General, read_entdados
 from tailrace.transforms.readers.cepel.hidr import read_hidr
 from tailrace.transforms.readers.cepel.operuh import read_operuh
 from tailrace.transforms.readers.cepel.polinjus import read_polinjus
 from tailrace.transforms.readers.cepel.records import Row, records
+from tailrace.transforms.readers.cepel.renewables import read_renewables
+from tailrace.transforms.readers.cepel.respot import read_reserves
+from tailrace.transforms.readers.cepel.submarkets import read_submarkets
+from tailrace.transforms.readers.cepel.thermal import read_thermal
+from tailrace.transforms.readers.cepel.uch import read_uch
 from tailrace.transforms.readers.cepel.vazaolateral import read_vazaolateral
+from tailrace.transforms.readers.cepel.waterways import read_waterways
 
 FORMAT = "DESSEM deck"
 INDEX = "dessem.arq"
@@ -26,6 +35,15 @@ MNEMONICS = {
     "dadvaz": "VAZOES",
     "deflant": "DEFLANT",
     "operuh": "OPERUH",
+    "termdat": "CADTERM",
+    "operut": "OPERUT",
+    "ptoper": "PTOPER",
+    "areacont": "AREACONT",
+    "respot": "RESPOT",
+    "renovaveis": "EOLICA",
+    "ils_tri": "ILSTRI",
+    "pdo_sist": None,
+    "uch": None,
     "polinjus": None,
     "vazaolateral": None,
 }
@@ -33,9 +51,11 @@ REQUIRED = ("entdados", "hidr", "dadvaz")
 
 
 def find_deck(files: Sequence[File]) -> Deck | None:
-    if not _roles(files).keys() & {"index", "entdados", "dadvaz"}:
+    roles = _roles(files)
+    if not roles.keys() & {"index", "entdados", "dadvaz"}:
         return None
-    return Deck(FORMAT, list(files), True, lambda system, _: read_deck(files, system))
+    outputs = (roles["pdo_sist"],) if "pdo_sist" in roles else ()
+    return Deck(FORMAT, list(files), True, lambda system, _: read_deck(files, system), outputs)
 
 
 def read_deck(files: Sequence[File], system: str) -> Parsed:
@@ -47,12 +67,13 @@ def read_deck(files: Sequence[File], system: str) -> Parsed:
         )
     start = read_start(roles["dadvaz"])
     general = read_entdados(roles["entdados"], read_hidr(roles["hidr"]), start)
-    entries = {entry.code: entry for entry in general.entries}
     downstream = {row["plant"]: row["downstream"] for row in general.plants}
     inflows, regulated = read_inflows(roles["dadvaz"], general.calendar, downstream)
 
-    rows: dict[str, list[Row]] = {"tailrace_curves": [], "releases": [], "limits": []}
-    ignored = {"entdados": general.ignored}
+    case = Case(general)
+    rows, ignored = case.rows, case.ignored
+    ignored["entdados"] = general.ignored
+    rows.update(releases=[], limits=[])
     if "polinjus" in roles:
         rows["tailrace_curves"], ignored["polinjus"] = read_polinjus(roles["polinjus"])
         mark_drowned(roles["polinjus"], general.plants, ignored["polinjus"])
@@ -65,19 +86,48 @@ def read_deck(files: Sequence[File], system: str) -> Parsed:
         for row in general.plants:
             if row.get("travel_hours") and row["plant"] not in listed:
                 row["initial_outflow_m3s"] = 0.0
-    if "operuh" in roles:
-        rows["limits"], ignored["operuh"] = read_operuh(roles["operuh"], general.calendar, entries)
+    rows["units"] = [row for entry in general.entries for row in entry.unit_rows()]
+    _read_operation(case, roles, system)
+    ignored["entdados"].update({kind: len(rest) for kind, rest in general.rest.items()})
 
-    rows["systems"] = [{"format": FORMAT, **general.calendar.horizon.columns}]
+    rows["systems"] = [_system(general)]
     rows["plants"] = [
         row | {"inflow_includes_upstream": row["plant"] in regulated} for row in general.plants
     ]
-    rows["units"] = [row for entry in general.entries for row in entry.unit_rows()]
     rows["tailrace_curves"] = tailrace_curves(general.entries, rows["tailrace_curves"])
     rows["maintenance"] = general.maintenance
     rows["inflows"] = [row | {"source": system} for row in inflows]
     rows["ignored_records"] = ignored_records(files, roles, ignored)
     return Parsed(to_frames(rows, system))
+
+
+def _read_operation(case: Case, roles: dict[str, File], system: str) -> None:
+    """In this order: later records name the buses, lines, units and pumps of earlier ones."""
+    read_submarkets(case, system)
+    read_thermal(case, roles)
+    read_renewables(case, roles)
+    read_reserves(case, roles)
+    read_electrical(case)
+    pumps = read_waterways(case, roles)
+    if "operuh" in roles:
+        read_operuh(case, roles["operuh"], pumps)
+    if "uch" in roles:
+        units = [(row["plant"], row["unit"]) for row in case.rows["units"]]
+        tables, case.ignored["uch"] = read_uch(roles["uch"], units)
+        limits = {(row["plant"], row["unit"]): row for row in case.rows["unit_limits"]}
+        for row in tables["unit_limits"]:
+            limits.setdefault((row["plant"], row["unit"]), {}).update(row)
+        case.rows.update(tables, unit_limits=list(limits.values()))
+
+
+def _system(general: General) -> Row:
+    hours = [period.columns["hours"] for period in general.periods]
+    return general.calendar.horizon.columns | {
+        "format": FORMAT,
+        "step_hours": hours[0],
+        "periods": len(list(takewhile(hours[0].__eq__, hours))),
+        "currency": "BRL",
+    }
 
 
 def _roles(files: Sequence[File]) -> dict[str, File]:
@@ -91,4 +141,6 @@ def _roles(files: Sequence[File]) -> dict[str, File]:
         usual = (name for name in sorted(by_name) if PurePath(name).stem == stem)
         if found := next((name for name in (*wanted, *usual) if name in by_name), None):
             roles[stem] = by_name[found]
+    if "renovaveis" in roles:
+        roles.pop("pdo_sist", None)  # a report that only stands in for that file
     return roles

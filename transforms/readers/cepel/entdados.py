@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from itertools import accumulate
 
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File
@@ -15,7 +16,12 @@ LONGEST_HORIZON_HOURS = 24 * 28
 
 @dataclass(frozen=True)
 class General:
+    """`listed` holds each plant's UH record, and `rest` the records not read yet, by kind."""
+
     calendar: Calendar
+    periods: list[Span]
+    listed: dict[int, Record]
+    rest: dict[str, list[Record]]
     entries: list[Entry]
     plants: list[Row]
     maintenance: list[Row]
@@ -31,12 +37,13 @@ def read_entdados(file: File, cadastre: dict[int, Entry], start: datetime) -> Ge
         if kind not in by_kind:
             raise InputError(f"{file.path}: there are no {kind} records, so no {what}")
 
-    calendar = Calendar(Span(start, start + _duration(by_kind.pop("TM"))))
+    periods = _periods(by_kind.pop("TM"), start)
+    calendar = Calendar(Span(start, periods[-1].end))
     ignored: Counter[str] = Counter()
     for record in by_kind.pop("AC", []):
         entry = cadastre.get(record.integer(5, 7, "plant"))
         if entry is None or not override(entry, record):
-            ignored[f"AC {record.text(10, 15)}"] += 1
+            by_kind[f"AC {record.text(10, 15).upper()}"].append(record)
 
     listed = _listed(by_kind.pop("UH"), cadastre)
     initial = {code: (uh, uh.number(30, 39, "initial volume")) for code, uh in listed.items()}
@@ -59,15 +66,18 @@ def read_entdados(file: File, cadastre: dict[int, Entry], start: datetime) -> Ge
         elif outage["hours"] and not record.optional(31, 31, "availability"):
             maintenance.append(outage)
 
-    ignored.update({kind: len(rest) for kind, rest in by_kind.items()})
-    return General(calendar, entries, list(plants.values()), maintenance, ignored)
+    rows = list(plants.values())
+    return General(calendar, periods, listed, dict(by_kind), entries, rows, maintenance, ignored)
 
 
-def _duration(periods: list[Record]) -> timedelta:
-    hours = sum(record.optional(20, 24, "duration") or 1.0 for record in periods)
-    if not 0 < hours <= LONGEST_HORIZON_HOURS:
-        raise periods[-1].error(f"the periods add up to {hours:g} hours")
-    return timedelta(hours=hours)
+def _periods(listed: list[Record], start: datetime) -> list[Span]:
+    hours = [record.optional(20, 24, "duration") or 1.0 for record in listed]
+    if min(hours) < 0:
+        raise listed[hours.index(min(hours))].error("the period's duration is negative")
+    if sum(hours) > LONGEST_HORIZON_HOURS:
+        raise listed[-1].error(f"the periods add up to {sum(hours):g} hours")
+    edges = [start + timedelta(hours=elapsed) for elapsed in accumulate(hours, initial=0.0)]
+    return list(map(Span, edges, edges[1:]))
 
 
 def _listed(plants: list[Record], cadastre: dict[int, Entry]) -> dict[int, Record]:

@@ -9,6 +9,7 @@ from tailrace.transforms.readers.cepel.cadastre import MOST_UNITS, Entry, UnitSe
 from tailrace.transforms.readers.cepel.records import Row
 
 SIZES = {count * width for count in (320, 600) for width in (792, 832)}
+MONTHS = ("JAN", "FEV", "MAR", "ABR", "MAI", "JUN", "JUL", "AGO", "SET", "OUT", "NOV", "DEZ")
 
 
 def is_hidr(file: File) -> bool:
@@ -72,6 +73,9 @@ def _entry(code: int, row: Row, origin: Row) -> Entry:
         family_count=int(row["numero_polinomios_jusante"]),
         family_levels_m=[typed(f"referencia_jusante_{n}") for n in range(1, 7)],
         families=[polynomial(f"jusante_{n}") for n in range(1, 7)],
+        diverts_to=int(row["desvio"]),
+        area_km2=tuple(polynomial("cota_area")),
+        evaporation_mm=tuple(float(row[f"evaporacao_{month}"]) for month in MONTHS),
     )
 
 

@@ -1,88 +1,118 @@
-"""`operuh.dat`: a DESSEM deck's operating limits, where each bounds one quantity of one plant."""
+"""`operuh.dat`: a DESSEM deck's operating limits on one plant's water, or on generation."""
 
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 
 from tailrace.transforms.readers.base import File
-from tailrace.transforms.readers.cepel.cadastre import Entry
-from tailrace.transforms.readers.cepel.records import Calendar, Record, Row, overlay, records
+from tailrace.transforms.readers.cepel.case import Bounds, Case, Term
+from tailrace.transforms.readers.cepel.records import Calendar, Record, Span, overlay, records
 
-LIMITED = {1: "forebay_m", 2: "volume_hm3", 3: "turbined_m3s", 4: "spilled_m3s", 6: "outflow_m3s"}
-RAMPED = {3: "turbined_ramp_m3s_per_h", 6: "outflow_ramp_m3s_per_h"}
+GENERATION, PUMPED = 7, 8
+LIMITED = {
+    1: "forebay_m",
+    2: "volume_hm3",
+    3: "turbined_m3s",
+    4: "spilled_m3s",
+    5: "diverted_m3s",
+    6: "outflow_m3s",
+    PUMPED: "pumped_m3s",
+}
+RAMPED = {1: "forebay_ramp_m_per_h", 3: "turbined_ramp_m3s_per_h", 6: "outflow_ramp_m3s_per_h"}
+Parts = dict[str, list[Record]]
 
 
-def read_operuh(
-    file: File, calendar: Calendar, entries: dict[int, Entry]
-) -> tuple[list[Row], Counter[str]]:
-    """Rows of `limits`, all soft, and a count of the restrictions left out."""
-    restrictions: defaultdict[int, defaultdict[str, list[Record]]] = defaultdict(
-        lambda: defaultdict(list)
-    )
-    ignored: Counter[str] = Counter()
+def read_operuh(case: Case, file: File, pumps: dict[int, str]) -> None:
+    """All are soft. `pumps` gives the plant that each pumping station draws from."""
+    restrictions: defaultdict[int, Parts] = defaultdict(lambda: defaultdict(list))
     for record in records(file):
         kind = record.text(8, 13).upper()
         if kind in ("REST", "ELEM", "LIM", "VAR"):
             restrictions[record.integer(15, 19, "restriction")][kind].append(record)
         elif record.text(1, 6).upper() != "FIM":
-            ignored[record.text(1, 13)] += 1
+            case.skip("operuh", record.text(1, 13))
 
-    rows: list[Row] = []
-    for parts in restrictions.values():
-        if reason := _unsupported(parts, entries):
-            ignored[f"REST {reason}"] += 1
+    for code, parts in restrictions.items():
+        if reason := _unsupported(case, parts, pumps):
+            case.skip("operuh", f"REST {reason}")
+        elif _variable(parts["ELEM"][0]) == GENERATION:
+            _on_generation(case, code, parts)
         else:
-            rows.extend(_limits(parts, calendar, entries))
-    return rows, ignored
+            _on_water(case, parts, pumps)
 
 
-def _unsupported(parts: dict[str, list[Record]], entries: dict[int, Entry]) -> str | None:
+def _variable(element: Record) -> int:
+    return element.integer(41, 42, "variable")
+
+
+def _plant(element: Record) -> int:
+    return element.integer(21, 23, "plant")
+
+
+def _factor(element: Record) -> float:
+    factor = element.optional(44, 48, "coefficient")
+    return 1.0 if factor is None else factor
+
+
+def _unsupported(case: Case, parts: Parts, pumps: dict[int, str]) -> str | None:
     if len(parts["REST"]) != 1 or not parts["ELEM"]:
         return "that is incomplete"
-    header, element = parts["REST"][0], parts["ELEM"][0]
-    if len(parts["ELEM"]) > 1 or element.optional(44, 48, "coefficient") not in (1, None):
-        return "on a weighted sum"
+    header, elements = parts["REST"][0], parts["ELEM"]
+    variables = set(map(_variable, elements))
     if header.text(24, 24) or header.text(52, 60):
         return "on a mean or over a window"
-    if element.integer(41, 42, "variable") not in (RAMPED if parts["VAR"] else LIMITED):
-        return "on a diversion, inflow, pump or level ramp"
+    if variables == {GENERATION}:
+        if parts["VAR"]:
+            return "on a ramp of generation"
+    elif len(elements) > 1 or _factor(elements[0]) != 1:
+        return "on a weighted sum of flows"
+    elif not variables <= (RAMPED if parts["VAR"] else LIMITED).keys():
+        return "on an inflow, or on a ramp of volume, spill or a channel"
     if any(record.text(38, 57) for record in parts["VAR"]):
         return "on a ramp in percent"
-    if element.integer(21, 23, "plant") not in entries:
+    if (
+        not set(map(_plant, elements))
+        <= (pumps if PUMPED in variables else case.general.listed).keys()
+    ):
         return "of a plant outside the deck"
+    if PUMPED in variables and list(pumps.values()).count(pumps[_plant(elements[0])]) > 1:
+        return "on one of a reservoir's several pumps"
     return None
 
 
-def _limits(
-    parts: dict[str, list[Record]], calendar: Calendar, entries: dict[int, Entry]
-) -> Iterator[Row]:
-    element = parts["ELEM"][0]
-    entry = entries[element.integer(21, 23, "plant")]
-    variable = element.integer(41, 42, "variable")
+def _bounds(parts: Parts, calendar: Calendar) -> Iterator[tuple[Record, Span, str, float]]:
+    """Each side is overlaid alone: a record that leaves one side blank does not lift it."""
     ramp = bool(parts["VAR"])
-    quantity = (RAMPED if ramp else LIMITED)[variable]
-
-    def bound(record: Record, side: str, first: int) -> float | None:
-        value = record.optional(first, first + 9, f"{side} limit")
-        if value is None:
-            return None
-        if quantity == "volume_hm3":  # given in % of the useful volume
-            return entry.volume_at(value)
-        return -value if ramp and side == "lower" else value
-
-    # Each side is overlaid alone: a record that leaves one side blank does not lift it.
     for side, first in (("lower", 58), ("upper", 68)) if ramp else (("lower", 39), ("upper", 49)):
         layers = (
             (calendar.span(record, 20 if ramp else 21), (record, value))
             for record in parts["VAR" if ramp else "LIM"]
-            if (value := bound(record, side, first)) is not None
+            if (value := record.optional(first, first + 9, f"{side} limit")) is not None
         )
         for span, (record, value) in overlay(layers):
-            yield {
-                **record.origin,
-                **span.columns,
-                "plant": str(entry.code),
-                "quantity": quantity,
-                side: value,
-                "initial_m3s": parts["REST"][0].optional(41, 50, "initial value") if ramp else None,
-                "soft": True,
-            }
+            yield record, span, side, -value if ramp and side == "lower" else value
+
+
+def _on_generation(case: Case, code: int, parts: Parts) -> None:
+    terms: defaultdict[Term, float] = defaultdict(float)
+    for element in parts["ELEM"]:
+        terms[Term("hydro", str(_plant(element)))] += _factor(element)
+    pieces = (
+        Bounds(record, span, *((value, None) if side == "lower" else (None, value)))
+        for record, span, side, value in _bounds(parts, case.calendar)
+    )
+    case.limit(f"OPERUH {code}", terms, pieces)
+
+
+def _on_water(case: Case, parts: Parts, pumps: dict[int, str]) -> None:
+    element = parts["ELEM"][0]
+    quantity = (RAMPED if parts["VAR"] else LIMITED)[_variable(element)]
+    plant = pumps[_plant(element)] if quantity == "pumped_m3s" else str(_plant(element))
+    entry = next(entry for entry in case.general.entries if str(entry.code) == plant)
+    flow_ramp = quantity.endswith("m3s_per_h")
+    initial = parts["REST"][0].optional(41, 50, "initial value") if flow_ramp else None
+    for record, span, side, value in _bounds(parts, case.calendar):
+        # Volumes are given in % of the useful volume.
+        limit = {side: entry.volume_at(value) if quantity == "volume_hm3" else value, "soft": True}
+        case.add(
+            "limits", record, span, plant=plant, quantity=quantity, initial_m3s=initial, **limit
+        )

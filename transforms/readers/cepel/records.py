@@ -1,9 +1,10 @@
 """Fixed-width records that know their line, and the day numbers that stand for their dates."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
+from functools import cached_property
 from itertools import pairwise
 from typing import Any, TypeVar
 from zoneinfo import ZoneInfo
@@ -16,6 +17,7 @@ Value = TypeVar("Value")
 Row = dict[str, Any]
 
 KIND_COLUMNS = 10
+DAY_HOUR_HALF = ((0, 1), (3, 4), (6, 6))
 
 
 @dataclass(frozen=True)
@@ -39,6 +41,10 @@ class Record:
     def word(self, position: int) -> str:
         """For records in free format. Counts from 0, and is empty beyond the last word."""
         return "".join(self.content.split()[position : position + 1])
+
+    def field(self, position: int) -> str:
+        """For records separated by semicolons. Counts from 0, and is empty beyond the last."""
+        return "".join(self.content.split(";")[position : position + 1]).strip()
 
     def number(self, first: int, last: int, what: str) -> float:
         return self.to_number(self.text(first, last), f"{what} (columns {first}-{last})")
@@ -105,6 +111,10 @@ class Span:
     def columns(self) -> Row:
         return {"start": self.start, "hours": (self.end - self.start) / timedelta(hours=1)}
 
+    def shared(self, other: "Span") -> "Span | None":
+        start, end = max(self.start, other.start), min(self.end, other.end)
+        return Span(start, end) if start < end else None
+
 
 def brasilia(day: date, hours: float) -> datetime:
     local = datetime.combine(day, time(), ZoneInfo(BRASILIA)) + timedelta(hours=hours)
@@ -119,24 +129,42 @@ class Calendar:
 
     def span(self, record: Record, first: int) -> Span:
         """The interval whose start field begins at column `first`; its end field follows."""
-        start = self._instant(record, first, "I", "start") or self.horizon.start
-        end = self._instant(record, first + 8, "F", "end") or max(start, self.horizon.end)
+        columns = (first, first + 8)
+        fields = [record.text(at + a, at + b) for at in columns for a, b in DAY_HOUR_HALF]
+        return self.span_of(record, fields)
+
+    def span_of(self, record: Record, fields: Sequence[str]) -> Span:
+        """The interval that six fields give: day, hour and half-hour, twice."""
+        start = self._instant(record, fields[:3], "I", "start") or self.horizon.start
+        end = self._instant(record, fields[3:], "F", "end") or max(start, self.horizon.end)
         if end < start:
             raise record.error("the interval ends before it starts")
         return Span(start, end)
 
-    def _instant(self, record: Record, first: int, open_end: str, what: str) -> datetime | None:
-        if record.text(first, first + 1).upper() in (open_end, ""):
-            return None
-        number = record.integer(first, first + 1, f"{what} day")
-        hour = record.optional(first + 3, first + 4, f"{what} hour") or 0
-        half = record.optional(first + 6, first + 6, f"{what} half-hour") or 0
-        # A record gives no month: the day meant is the nearest one that bears its number.
+    def holding(self, layers: Iterable[Record], first: int) -> list[tuple[Span, Record]]:
+        """Which record holds when, within the horizon."""
+        pieces = overlay((self.span(record, first), record) for record in layers)
+        return [(part, record) for span, record in pieces if (part := span.shared(self.horizon))]
+
+    @cached_property
+    def _days(self) -> dict[int, date]:
+        """A record gives no month: the day meant is the nearest one that bears its number."""
         middle = (self.horizon.start + (self.horizon.end - self.horizon.start) / 2).date()
-        nearby = (middle + timedelta(days=shift) for shift in sorted(range(-31, 32), key=abs))
-        day = next((day for day in nearby if day.day == number), None)
+        nearby = [middle + timedelta(days=shift) for shift in sorted(range(-31, 32), key=abs)]
+        return {day.day: day for day in reversed(nearby)}
+
+    def _instant(
+        self, record: Record, fields: Sequence[str], open_end: str, what: str
+    ) -> datetime | None:
+        if fields[0].upper() in (open_end, ""):
+            return None
+        day = self._days.get(record.to_integer(fields[0], f"{what} day"))
+        hour, half = (
+            0 if word in ("", ".") else record.to_number(word, f"{what} {name}")
+            for word, name in zip(fields[1:], ("hour", "half-hour"), strict=True)
+        )
         if day is None or not 0 <= hour <= 24 or half not in (0, 1):
-            raise record.error(f"{what} {record.text(first, first + 6)!r} is not a day and hour")
+            raise record.error(f"{what} {' '.join(fields).strip()!r} is not a day and hour")
         return brasilia(day, hour + half / 2)
 
 
@@ -149,3 +177,22 @@ def overlay(layers: Iterable[tuple[Span, Value]]) -> Iterator[tuple[Span, Value]
             if span.start <= start and end <= span.end:
                 yield Span(start, end), value
                 break
+
+
+def cut(within: Span, spans: Iterable[Span]) -> list[Span]:
+    """`within`, in pieces that none of `spans` begins or ends inside."""
+    edges = {edge for span in spans for edge in (span.start, span.end)}
+    inner = sorted(edge for edge in edges if within.start < edge < within.end)
+    return list(map(Span, [within.start, *inner], [*inner, within.end]))
+
+
+def value_at(pieces: Iterable[tuple[Span, Value]], when: datetime) -> Value | None:
+    return next((value for span, value in pieces if span.start <= when < span.end), None)
+
+
+def grouped(listed: Iterable[Record], first: int, last: int, what: str) -> dict[int, list[Record]]:
+    """The records by the number in these columns."""
+    groups: dict[int, list[Record]] = {}
+    for record in listed:
+        groups.setdefault(record.integer(first, last, what), []).append(record)
+    return groups

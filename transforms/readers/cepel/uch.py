@@ -1,0 +1,95 @@
+"""`uch.csv`: DESSEM's data for hydro unit commitment."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+
+from tailrace.transforms.readers.base import File
+from tailrace.transforms.readers.cepel.records import Record, Row, records, top
+
+# How many of plant, set and unit a record begins with. The narrower record wins.
+SCOPES = {"USINA": 1, "CONJUNTO": 2, "UNIDADE": 3}
+# The columns of `unit_limits` that each kind of record gives, in order, and those of `unit_modes`.
+LIMITS = {
+    "TON-TOFF": ("min_up_hours", "min_down_hours"),
+    "GERACAO-MINIMA-MAXIMA": ("power_min_mw", "power_max_mw"),
+    "TURBINAMENTO-MINIMO-MAXIMO": ("flow_min_m3s", "flow_max_m3s"),
+    "CUSTO-PARTIDA": ("start_cost",),
+    "CONDICAO-INICIAL": ("initial_state", "initial_hours"),
+}
+NO_LOAD = {
+    "OPCAO-VAZIO": ("allowed",),
+    "CONSUMO-AGUA-VAZIO": ("water_m3s",),
+    "CUSTO-PARTIDA-VAZIO": ("start_cost",),
+}
+# For a set or a plant these describe the aggregate that DESSEM then commits as one.
+OF_ONE_UNIT = ("GERACAO-MINIMA-MAXIMA", "TURBINAMENTO-MINIMO-MAXIMO")
+STATES = ("off", "generating")
+Key = tuple[str, str]
+
+
+def is_uch(file: File) -> bool:
+    lines = (line.strip() for line in top(file).splitlines())
+    return next((line for line in lines if line[:1] not in "&"), "").upper().startswith("UCH-")
+
+
+def read_uch(file: File, units: Iterable[Key]) -> tuple[dict[str, list[Row]], Counter[str]]:
+    """Rows of `unit_limits` and `unit_modes` for these (plant, unit), and what is left out."""
+    of_plant: defaultdict[str, list[str]] = defaultdict(list)
+    for plant, unit in units:
+        of_plant[plant].append(unit)
+    default, chosen, rest = _switches(list(records(file)))
+    limits: defaultdict[Key, Row] = defaultdict(dict)
+    modes: defaultdict[Key, Row] = defaultdict(dict)
+    ignored: Counter[str] = Counter()
+    for record in sorted(rest, key=lambda record: _kind(record)[1]):
+        kind, depth = _kind(record)
+        if not depth or kind not in LIMITS | NO_LOAD or (kind in OF_ONE_UNIT and depth < 3):
+            ignored[record.field(0).upper()] += 1
+            continue
+        plant, *within = (str(record.to_integer(record.field(n + 1), "id")) for n in range(depth))
+        named = [unit for unit in of_plant[plant] if unit.split("-")[: depth - 1] == within]
+        if not named:
+            ignored["UCH of a unit that the system lacks"] += 1
+        elif not chosen.get(plant, default):
+            ignored["UCH of a plant for which it is switched off"] += 1
+        else:
+            values = _values(record, (LIMITS | NO_LOAD)[kind], depth + 1)
+            for unit in named:
+                row = (limits if kind in LIMITS else modes)[plant, unit]
+                row |= record.origin | values | {"plant": plant, "unit": unit}
+    allowed = [row | {"mode": "no-load"} for row in modes.values() if row.get("allowed")]
+    return {"unit_limits": list(limits.values()), "unit_modes": allowed}, ignored
+
+
+def _kind(record: Record) -> tuple[str, int]:
+    """The record's name without its scope, which versions of DESSEM put in different places."""
+    words = record.field(0).upper().split("-")[1:]
+    depth = max((SCOPES.get(word, 0) for word in words), default=0)
+    return "-".join(word for word in words if word not in (*SCOPES, "PADRAO")), depth
+
+
+def _switches(listed: list[Record]) -> tuple[bool, dict[str, bool], list[Record]]:
+    """Whether plants are committed by default, the exceptions, and the other records."""
+    default, chosen, rest = True, {}, []
+    for record in listed:
+        if _kind(record) == ("OPCAO", 0):
+            default = bool(record.to_bounded(record.field(1), "the flag", 0, 1))
+        elif _kind(record) == ("OPCAO", 1):
+            # Files differ on which comes first, the plant or its flag. The flag is the lesser.
+            flag, plant = sorted(record.to_integer(record.field(n), "field") for n in (1, 2))
+            chosen[str(plant)] = bool(flag)
+        else:
+            rest.append(record)
+    return default, chosen, rest
+
+
+def _values(record: Record, names: tuple[str, ...], first: int) -> Row:
+    values: Row = {}
+    for position, name in enumerate(names, start=first):
+        if word := record.field(position):
+            values[name] = (
+                STATES[record.to_bounded(word, "the state", 0, 1)]
+                if name == "initial_state"
+                else record.to_number(word, name)
+            )
+    return values
