@@ -28,6 +28,19 @@ LIMIT_ROWS = pl.Schema(
 )
 
 
+@dataclass(frozen=True)
+class Channel:
+    """A row of `channels`. `to_plant` is None if the water leaves the study."""
+
+    channel: str
+    kind: str
+    from_plant: str
+    to_plant: str | None
+    flow_max_m3s: float | None = None
+    mw_per_m3s: float = 0.0
+    bus: str | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Cascade:
     """Arrays have the dimensions plant, optionally scenario, and period, in that order."""
@@ -46,6 +59,9 @@ class Cascade:
     held_levels_m: Mapping[str, float] = field(default_factory=dict)
     # Lateral flow on a plant's tailrace, other than the outflows of this study's plants.
     known_lateral_m3s: Mapping[str, Floats] = field(default_factory=dict)
+    channels: tuple[Channel, ...] = ()
+    # Other uses and evaporation. They go short only where the reservoir has no water to give.
+    withdrawals_m3s: Mapping[str, Floats] = field(default_factory=dict)
 
     @cached_property
     def index(self) -> pd.Index:
@@ -61,6 +77,20 @@ class Cascade:
 
     def by_plant(self, values: object) -> xr.DataArray:
         return xr.DataArray(np.asarray(values, float), [self.index])
+
+    def by_period(self, series: Mapping[str, Floats]) -> xr.DataArray:
+        """Series of some plants as an array over all, with zeros for the rest."""
+        none = np.zeros(self.horizon.periods)
+        values = [series.get(name, none) for name in self.position]
+        return xr.DataArray(values, [self.index, self.horizon.index])
+
+    def cube_rows(self, **cubes: np.ndarray) -> pl.DataFrame:
+        """Arrays by plant, scenario and period, as rows."""
+        rows = pl.DataFrame({"plant": list(self.position)})
+        scenarios = pl.DataFrame({"scenario": self.inflow_m3s.indexes["scenario"].to_list()})
+        for inner in (scenarios, self.horizon.frame):
+            rows = rows.join(inner, how="cross", maintain_order="left_right")
+        return rows.with_columns(pl.Series(name, cube.ravel()) for name, cube in cubes.items())
 
     def receiver(self, plant: Plant) -> Plant | None:
         """The plant of this study whose balance gains this plant's outflow."""
@@ -128,12 +158,18 @@ class Cascade:
 
     @property
     def mwh_per_hm3(self) -> xr.DataArray:
-        """The energy that a stored hm³ gives on its way through the study's plants."""
-        totals = [
-            sum(self.mw_per_m3s[self.position[passed.plant]] for passed in self.course(plant))
-            for plant in self.plants
-        ]
-        return self.by_plant(totals) / HM3_PER_M3S_HOUR
+        """The energy that a stored hm³ gives on its best way down through the study's plants."""
+        totals = dict.fromkeys(self.position, 0.0)
+        for _ in self.plants:
+            before = dict(totals)
+            for plant, own in zip(self.plants, self.mw_per_m3s, strict=True):
+                below = self.receiver(plant)
+                totals[plant.plant] = own + (before[below.plant] if below else 0)
+            for way in (way for way in self.channels if way.kind == "diversion" and way.to_plant):
+                totals[way.from_plant] = max(totals[way.from_plant], before[way.to_plant or ""])
+            if totals == before:
+                break
+        return self.by_plant(list(totals.values())) / HM3_PER_M3S_HOUR
 
     @cached_property
     def full_flow_m3s(self) -> Floats:

@@ -15,7 +15,7 @@ from tailrace.models.horizon import HOUR, Horizon
 from tailrace.models.result import Result
 from tailrace.models.selection import Selection
 
-STEP_HOURS = {"15min": 0.25, "30min": 0.5, "1h": 1.0}
+STEP_HOURS = {"15min": 0.25, "30min": 0.5, "1h": 1.0, "1d": 24.0}
 STEP_SPELLINGS = {"15m": "15min", "30m": "30min", "60m": "1h", "60min": "1h", "0.5h": "30min"}
 MOST_PERIODS = 10_000
 

@@ -9,11 +9,12 @@ import xarray as xr
 from linopy import LinearExpression, Model, Variable
 from scipy.optimize import brentq
 
-from tailrace.models.algebra import pick
+from tailrace.models.algebra import pick, total_by
 from tailrace.models.cascade import Cascade
 from tailrace.models.components.water import Water
+from tailrace.models.curves import slope
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant
-from tailrace.warehouse.schemas.system import LEVELS, RAMPS
+from tailrace.warehouse.schemas.system import CHANNEL_FLOWS, LEVEL_RAMP, LEVELS, RAMPS
 
 QUANTITY = pl.col("quantity")
 # A shortfall upstream counts for more, so that no reservoir is drained to make good a lower one.
@@ -31,6 +32,9 @@ class Limits:
 
     def shortfall_hm3(self, rows: pl.Expr) -> LinearExpression:
         """The slack of some rows, as a volume of water."""
+        return (self.hm3_per_slack(rows) * self.slack).sum()
+
+    def hm3_per_slack(self, rows: pl.Expr) -> xr.DataArray:
         cascade = self.cascade
         hours = cascade.horizon.hours
         below = {plant.plant: len(cascade.course(plant)) - 1 for plant in cascade.plants}
@@ -42,7 +46,7 @@ class Limits:
             .then(0.5 / cascade.horizon.periods)
             .otherwise(HM3_PER_M3S_HOUR * hours)
         )
-        return (self.column(weight * rows) * self.slack).sum()
+        return self.column(weight * rows)
 
 
 def add_limits(model: Model, water: Water, elastic: bool = False) -> Limits:
@@ -57,10 +61,20 @@ def add_limits(model: Model, water: Water, elastic: bool = False) -> Limits:
     scale = pl.when(ramp).then(sign / cascade.horizon.hours).otherwise(sign)
     plant = _along(rows, pl.col("plant").replace_strict(cascade.position))
 
-    def term(variable: Variable, weight: pl.Expr, when: pl.Expr = period) -> LinearExpression:
+    def term(
+        variable: Variable | LinearExpression, weight: pl.Expr, when: pl.Expr = period
+    ) -> LinearExpression:
         return pick(variable, _along(rows, scale * weight), plant=plant, period=_along(rows, when))
 
-    quantity = term(water.stored_hm3, QUANTITY.is_in(LEVELS))
+    rise = QUANTITY == LEVEL_RAMP
+    quantity = term(water.stored_hm3, QUANTITY.is_in(LEVELS) | rise)
+    if LEVEL_RAMP in rows["quantity"]:
+        quantity -= term(water.stored_hm3, rise & (period > 0), period - 1)
+    for name, kind in zip(CHANNEL_FLOWS, ("diversion", "pump"), strict=True):
+        if water.channel_m3s is not None and name in rows["quantity"]:
+            owners = [way.from_plant if way.kind == kind else None for way in cascade.channels]
+            total = total_by(water.channel_m3s, "channel", owners, cascade.index)
+            quantity += term(total, QUANTITY == name)
     for flow, name in ((water.turbined_m3s, "turbined"), (water.spilled_m3s, "spilled")):
         counts = QUANTITY.str.starts_with(name) | QUANTITY.str.starts_with("outflow")
         quantity += term(flow, counts) - term(flow, counts & ramp & (period > 0), period - 1)
@@ -83,16 +97,25 @@ def _as_stored_volumes(cascade: Cascade) -> pl.DataFrame:
 
     def stored(plant_id: str, quantity: str, value: float) -> float:
         plant = cascade.plants[cascade.position[plant_id]]
+        if quantity == LEVEL_RAMP:
+            return value / _steepest(plant, abs(value) * cascade.horizon.edges[-1])
         volume = _volume_at(plant, value) if quantity == "forebay_m" else value
         return volume - (plant.initial_volume_hm3 or 0)
 
     key = ("plant", "quantity", "value")
-    distinct = cascade.limits.filter(QUANTITY.is_in(LEVELS)).select(key).unique()
+    distinct = cascade.limits.filter(QUANTITY.is_in([*LEVELS, LEVEL_RAMP])).select(key).unique()
     restated = distinct.with_columns(
         stored=pl.Series([stored(*row) for row in distinct.iter_rows()], dtype=pl.Float64)
     )
     rows = cascade.limits.join(restated, key, how="left", maintain_order="left")
     return rows.with_columns(value=pl.coalesce("stored", "value"))
+
+
+def _steepest(plant: Plant, reach_m: float) -> float:
+    """The most metres per hm³ within reach of the initial level, so that a ramp errs on the safe side."""
+    level = float(plant.forebay_m(plant.initial_volume_hm3 or 0))
+    volumes = np.linspace(_volume_at(plant, level - reach_m), _volume_at(plant, level + reach_m), 9)
+    return max(float(slope(plant.forebay_m, volumes, 1e-3).max()), 1e-9)
 
 
 def _volume_at(plant: Plant, level_m: float) -> float:

@@ -1,8 +1,10 @@
 """Each kind of study. A new one is a module and a line here."""
 
 from tailrace.models.spec import Study
+from tailrace.models.studies.futures import Futures
 from tailrace.models.studies.self_schedule import SelfSchedule
 
 STUDIES: dict[str, type[Study]] = {
     "self-schedule": SelfSchedule,
+    "futures": Futures,
 }

@@ -14,7 +14,7 @@ from tailrace.warehouse.schemas.validation import PROVENANCE, describe, validate
 
 SYSTEM_NAMES = {table.name for table in SYSTEM_TABLES}
 # An empty table of these clears the stored one.
-MAY_BE_EMPTY = {"maintenance", "limits", "tailrace_curves"}
+MAY_BE_EMPTY = {"maintenance", "limits", "tailrace_curves", "contracts"}
 
 
 def check(path: str, parts: Iterable[Parsed]) -> Checked:

@@ -11,6 +11,7 @@ from tailrace.warehouse.schemas.curves import CURVE_TABLES
 Row = dict[str, Any]
 
 OF_PLANTS = ("units", "maintenance", "limits", "releases", *(t.name for t in CURVE_TABLES))
+OF_PLANTS += ("inflow_scenarios", "power_curves")
 
 
 def check_links(tables: Mapping[str, pl.DataFrame]) -> None:

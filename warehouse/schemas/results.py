@@ -1,8 +1,10 @@
 """What a run leaves behind. The store adds `run_id` to each table."""
 
 from tailrace.warehouse.schemas.dispatch import DISPATCH_TABLES
+from tailrace.warehouse.schemas.long_term import LONG_TERM_TABLES
 from tailrace.warehouse.schemas.operation import IDLE_STATES
 from tailrace.warehouse.schemas.operations import OPERATION_TABLES
+from tailrace.warehouse.schemas.portfolio import PORTFOLIO_TABLES
 from tailrace.warehouse.schemas.table import (
     HOURS,
     PLANT,
@@ -132,6 +134,7 @@ FINDINGS = Table(
         HOURS,
         number("amount", "By how much it is missed, at worst"),
         text("measure", "The unit of amount"),
+        text("scenario", "The scenario, in a portfolio study", optional=True),
     ),
 )
 
@@ -161,4 +164,6 @@ RESULT_TABLES = (
     RUN_INPUTS,
     *OPERATION_TABLES,
     *DISPATCH_TABLES,
+    *PORTFOLIO_TABLES,
+    *LONG_TERM_TABLES,
 )

@@ -3,6 +3,7 @@
 import polars as pl
 
 from tailrace.warehouse.schemas.curves import CURVE_TABLES
+from tailrace.warehouse.schemas.markets import MARKET_TABLES
 from tailrace.warehouse.schemas.operation import OPERATION_TABLES
 from tailrace.warehouse.schemas.power import POWER_TABLES
 from tailrace.warehouse.schemas.table import (
@@ -24,7 +25,8 @@ DEGREES = range(5)
 LEVELS = ("volume_hm3", "forebay_m")
 FLOWS = ("outflow_m3s", "turbined_m3s", "spilled_m3s")
 CHANNEL_FLOWS = ("diverted_m3s", "pumped_m3s")
-RAMPS = ("outflow_ramp_m3s_per_h", "turbined_ramp_m3s_per_h", "forebay_ramp_m_per_h")
+LEVEL_RAMP = "forebay_ramp_m_per_h"
+RAMPS = ("outflow_ramp_m3s_per_h", "turbined_ramp_m3s_per_h", LEVEL_RAMP)
 TURBINE_EXPONENTS = {"francis": 0.5, "kaplan": 0.2, "pelton": 0.5}
 
 SYSTEMS = Table(
@@ -211,5 +213,6 @@ SYSTEM_TABLES = (
     *CURVE_TABLES,
     *OPERATION_TABLES,
     *POWER_TABLES,
+    *MARKET_TABLES,
     IGNORED_RECORDS,
 )

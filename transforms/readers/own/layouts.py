@@ -8,7 +8,7 @@ from tailrace.errors import suggest
 from tailrace.transforms.readers.own.intervals import INTERVAL
 from tailrace.transforms.readers.own.portuguese import SYNONYMS
 from tailrace.transforms.readers.tabular.header import Header, fold
-from tailrace.warehouse.schemas import curves, series, system
+from tailrace.warehouse.schemas import curves, markets, series, system
 from tailrace.warehouse.schemas.table import Table
 
 # Columns for the user's own remarks, which are not stored.
@@ -105,6 +105,10 @@ LAYOUTS = (
     Layout(curves.HILL_CHARTS, marks=("net_head_m",)),
     Layout(curves.HILL_POLYNOMIALS, marks=("flow_degree", "head_degree")),
     Layout(curves.GENERATOR_CURVES, marks=("output_mw",)),
+    Layout(markets.CONTRACTS, marks=("contract", "size_mw")),
+    Layout(markets.PRICE_SCENARIOS, marks=("scenario",)),
+    Layout(markets.INFLOW_SCENARIOS, marks=("scenario",)),
+    Layout(markets.POWER_CURVES, marks=("from_volume_hm3", "turbined_m3s")),
 )
 
 

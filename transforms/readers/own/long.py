@@ -28,9 +28,8 @@ def read_long(layout: Layout, sheet: Sheet) -> Parsed:
     if "start" in table.dtypes:
         names = [c.name for c in table.columns if c.dtype == pl.String and c.name in columns]
         series = [columns[name] for name in names if name in (table.key or names)]
-        columns |= read_intervals(
-            sheet, given, series, columns.get("hours"), table in SERIES_TABLES
-        )
+        regular = table in SERIES_TABLES or "scenario" in table.key
+        columns |= read_intervals(sheet, given, series, columns.get("hours"), regular)
     if table.name == "plants":
         columns |= _plant_heads(sheet, given, columns)
     if table.name == "prices" and "currency" not in columns:

@@ -1,0 +1,132 @@
+"""Futures on the full Rio Grande: 15 plants, 365 days, and years of inflow from `VAZOES.DAT`.
+
+`python -m benchmarks.futures PART...` runs some of: frontier, scaling, agreement.
+"""
+
+import resource
+import sys
+import tomllib
+from dataclasses import replace
+from pathlib import Path
+from time import perf_counter, process_time
+
+import numpy as np
+import polars as pl
+
+from tailrace.flows.examples import example_folder
+from tailrace.models.components.risk import Goal
+from tailrace.models.solver import Solver
+from tailrace.models.spec import Inputs
+from tailrace.models.studies.futures import Futures
+from tailrace.models.studies.futures.decomposition import Fleet
+from tailrace.models.studies.futures.extensive import Extensive
+from tailrace.transforms.readers.base import Options
+from tailrace.transforms.readers.sources import discover
+from tailrace.warehouse.schemas import LAKE_TABLES, TABLES
+
+DECK = Path(__file__).parents[2] / "shared" / "data" / "cepel" / "newave-2025-11"
+# The CEPEL codes of the thesis's plants 1 to 15.
+CODES = [1, 2, 4, 6, 7, 8, 9, 10, 11, 12, 14, 15, 16, 17, 18]
+TWENTY_POINTS = {"beta": [0, 0.1, 0.2, 0.35, 0.5, 0.75, 1, 2, 5, 10], "epsilon_points": 10}
+FASTER = 5
+
+
+def read(folder):
+    tables = {table.name: table.empty() for table in LAKE_TABLES}
+    for source in discover(folder, Options()):
+        for name, rows in source.read().tables.items() if hasattr(source, "read") else ():
+            tables[name] = pl.concat([tables[name], TABLES[name].conform(rows)])
+    return tables
+
+
+def example(name, **keys):
+    """A bundled example's keys, with these changed, and its inputs."""
+    folder = example_folder(name)
+    return tomllib.loads((folder / "study.toml").read_text("utf-8")) | keys, Inputs(read(folder))
+
+
+def rio_grande(prices=6, years=15, **keys):
+    """Prices beyond the thesis's six are those six again, with seeded synthetic noise."""
+    keys, inputs = example("futures-year", scenarios={"inflow_years": years}, **keys)
+    plants = {str(code): str(number) for number, code in enumerate(CODES, 1)}
+    flows = read(DECK)["inflows"].filter(pl.col("site").is_in(list(plants)), source=DECK.name)
+    printed = inputs.tables["price_scenarios"].partition_by("scenario", maintain_order=True)
+    noise = np.random.default_rng(0).lognormal(0, 0.1, (prices, 365))
+    noise[: len(printed)] = 1
+    paths = [
+        printed[n % 6].with_columns(scenario=pl.lit(f"s{n + 1}"), price=pl.col("price") * noise[n])
+        for n in range(prices)
+    ]
+    tables = {
+        "inflows": flows.with_columns(pl.col("site").replace_strict(plants)),
+        "price_scenarios": pl.concat(paths),
+    }
+    return Futures(**keys), replace(inputs, tables=inputs.tables | tables)
+
+
+def timed(work):
+    wall, cpu = perf_counter(), process_time()
+    return work(), perf_counter() - wall, process_time() - cpu
+
+
+def peak_gb():
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+
+
+def frontier():
+    study, inputs = rio_grande(**TWENTY_POINTS)
+    result, wall, cpu = timed(lambda: study.run(inputs))
+    points = result.tables["frontier"]
+    print(
+        f"{points.height} points, 90 scenarios, audited: {wall:.0f} s, {cpu:.0f} CPU s, "
+        f"{result.status}, widest gap {points['gap'].max():.4%}, {result.violations} violations, "
+        f"peak {peak_gb():.2f} GB",
+        flush=True,
+    )
+    case = study.case(inputs)
+    whole = Extensive(case, Fleet(case).least_slack, study.solver.gap, Solver())
+    spent, point = 0.0, None
+    # HiGHS's limit is in wall time, so on a busy machine it is resumed until it has had its CPU.
+    while spent < FASTER * cpu and (point is None or point.bound == np.inf):
+        whole.solver = Solver((FASTER * cpu - spent) * max(wall / cpu, 1) + 1)
+        point, _, used = timed(lambda: whole.solve(Goal(beta=1)))
+        spent += used
+    outcome = "unsolved when stopped after" if point.bound == np.inf else "solved in"
+    print(f"Extensive form, β = 1 alone: {outcome} {spent:.0f} CPU s, {spent / cpu:.1f}× as long")
+
+
+def scaling():
+    each = {}
+    for prices, years in ((3, 3), (6, 15), (12, 75)):
+        study, inputs = rio_grande(prices, years, **TWENTY_POINTS)
+        (points, _), _, cpu = timed(lambda s=study, i=inputs: s.solve(s.case(i)))
+        each[prices * years] = cpu / (prices * years)
+        print(
+            f"{prices * years:4} scenarios: {cpu:6.1f} CPU s, {each[prices * years] / each[9]:.2f}× "
+            f"the time per scenario of 9, widest gap {max(p.gap for p in points):.4%}, "
+            f"peak {peak_gb():.2f} GB",
+            flush=True,
+        )
+
+
+def agreement():
+    objectives = []
+    for method in ("decomposition", "extensive"):
+        study, inputs = rio_grande(2, 2, beta=[1], alpha=0.75, epsilon_points=0, method=method)
+        objectives.append(study.run(inputs).objective)
+    print(f"On 4 scenarios the two methods differ by {abs(objectives[0] / objectives[1] - 1):.1e}")
+
+
+PARTS = {"frontier": frontier, "scaling": scaling, "agreement": agreement}
+
+
+def main(parts=("frontier", "agreement", "scaling")):
+    if not DECK.is_dir():
+        print("Skipped: the real files are not in ../shared/data")
+        return
+    for part in parts:
+        PARTS[part]()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or PARTS)

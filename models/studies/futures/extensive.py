@@ -1,0 +1,58 @@
+"""The extensive form: the positions and every scenario's operation in one model."""
+
+import numpy as np
+
+from tailrace.models.algebra import new_model
+from tailrace.models.components.risk import Goal
+from tailrace.models.live import Live
+from tailrace.models.solver import Solver
+from tailrace.models.spec import Extension
+from tailrace.models.studies.futures.case import Case, add_portfolio, add_production, netted
+from tailrace.models.studies.portfolio.frontier import Plan, Point
+from tailrace.transforms.curves.tailrace import Floats
+
+
+class Extensive:
+    """`flows` holds the operation that goes with each plan."""
+
+    def __init__(
+        self,
+        case: Case,
+        least_slack: Floats,
+        gap: float,
+        solver: Solver,
+        extend: Extension | None = None,
+    ) -> None:
+        self.case, self.solver = case, solver
+        self.flows: dict[Plan[Floats], Floats] = {}
+        model, scenarios = new_model(), case.scenarios
+        self.portfolio = add_portfolio(model, case)
+        owed = None if case.pool_purchases else self.portfolio.owed_mw
+        production = add_production(model, case.cascade, case.span, owed)
+        self.operation = production.operation
+        self.operation.slack.update(upper=scenarios.labelled(least_slack * (1 + 1e-10)))
+        kept = self.operation.water.stored_hm3.isel(period=-1, drop=True)
+        value = (scenarios.labelled(case.worth) * production.power_mw).sum("period")
+        value += (scenarios.setup.water_value_per_hm3 * kept).sum("plant")
+        # In the worth of one MW for a period, so that the row's coefficients are near one.
+        periods = case.cascade.horizon.periods
+        scaled = periods * (self.portfolio.value - value / case.money_unit)
+        model.add_constraints(scaled == 0, name="operation_value")
+        if extend:
+            extend(model)
+        self.problem = Live(model)
+        self.problem.configure({"mip_rel_gap": gap})
+        # Or the worth of one m³/s in one period of one scenario would be below the tolerances.
+        self.scale = periods * len(scenarios.index)
+
+    def solve(self, goal: Goal) -> Point[Floats]:
+        case, portfolio = self.case, self.portfolio
+        self.problem.narrow([portfolio.risk.aim(self.problem, goal, self.scale / goal.weight)])
+        found = self.solver.run(self.problem)
+        if not found.found:
+            return Point(goal, None, -np.inf if found.status == "infeasible" else np.inf)
+        taken = netted(case.offered, found[portfolio.taken_mw].to_numpy())
+        plan = case.plan(taken, found[portfolio.value].to_numpy() * case.money_unit)
+        self.flows[plan] = found.values[self.operation.labels]
+        bound = found.bound * case.money_unit * goal.weight / self.scale
+        return Point(goal, plan, bound if np.isfinite(bound) else np.inf)

@@ -1,0 +1,1 @@
+"""What the portfolio studies share: keys, scenarios, contracts and the frontier."""

@@ -1,0 +1,1 @@
+"""Scenarios: paths from history or from tables, combined, and reduced to a few."""

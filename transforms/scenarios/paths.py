@@ -1,0 +1,151 @@
+"""What some series may do over a study's periods, taken from a table or replayed from history."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Literal, Self
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from tailrace.errors import InputError
+from tailrace.transforms.curves.tailrace import Floats
+
+HOUR = timedelta(hours=1)
+# Probabilities typed as 0.333 are meant to add up.
+PROBABILITY_TOLERANCE = 0.011
+
+
+@dataclass(frozen=True, eq=False)
+class Paths:
+    """`values[series]` is by path and period."""
+
+    names: tuple[str, ...]
+    probability: Floats
+    values: Mapping[str, Floats]
+
+    def take(self, places: ArrayLike) -> Self:
+        """These paths alone, with their probabilities scaled to one."""
+        chosen = np.asarray(places, int)
+        weights = self.probability[chosen]
+        values = {series: values[chosen] for series, values in self.values.items()}
+        return type(self)(tuple(self.names[n] for n in chosen), weights / weights.sum(), values)
+
+
+@dataclass(frozen=True, eq=False)
+class Periods:
+    """The equal periods of a study, and the zone whose calendar history is replayed on."""
+
+    starts: pl.Series
+    hours: float
+    timezone: str
+
+    @property
+    def start(self) -> datetime:
+        first: datetime = self.starts[0]
+        return first
+
+    @property
+    def local(self) -> pl.Series:
+        return self.starts.dt.convert_time_zone(self.timezone).dt.replace_time_zone(None)
+
+    def elapsed(self, times: pl.Series) -> Floats:
+        """Hours from the study's start."""
+        return np.asarray((times - self.start).dt.total_milliseconds().to_numpy() / 3.6e6, float)
+
+    def earlier(self, count: int, unit: Literal["years", "days"]) -> Floats:
+        """When the wall clock showed the same time, that many years or days before each period."""
+        wall = self.local.dt.offset_by(f"-{count}{unit[0]}")
+        placed = (
+            (wall + delay).dt.replace_time_zone(
+                self.timezone, ambiguous="earliest", non_existent="null"
+            )
+            # An hour that a change of clocks skipped is stood in for by the next.
+            for delay in (0 * HOUR, HOUR)
+        )
+        return self.elapsed(next(placed).fill_null(next(placed)).dt.convert_time_zone("UTC"))
+
+    def means(self, rows: pl.DataFrame, column: str, begins: Floats) -> Floats:
+        """A series' mean over a period from each of `begins`, or NaN where it has any gap.
+
+        Of rows that overlap, the later holds.
+        """
+        rows = rows.drop_nulls(column)
+        if rows.is_empty():
+            return np.full(begins.shape, np.nan)
+        first = self.elapsed(rows["start"]).round(6)
+        last = (first + rows["hours"].to_numpy()).round(6)
+        edges = np.unique([first, last])
+        values = np.full(len(edges) - 1, np.nan)
+        for low, high, value in zip(*edges.searchsorted([first, last]), rows[column], strict=True):
+            values[low:high] = value
+
+        def mean(rates: Floats) -> Floats:
+            totals = np.r_[0, np.cumsum(rates * np.diff(edges))]
+            ends = np.interp([begins, begins + self.hours], edges, totals)
+            return np.asarray((ends[1] - ends[0]) / self.hours)
+
+        covered = mean(1.0 - np.isnan(values)) > 1 - 1e-6
+        # Rounding keeps equal prices equal, whatever was summed before them.
+        return np.where(covered, mean(np.nan_to_num(values)).round(6), np.nan)
+
+
+def from_history(
+    series: Mapping[str, pl.DataFrame],
+    column: str,
+    periods: Periods,
+    unit: Literal["years", "days"],
+) -> Paths:
+    """Every earlier year or day in which all the series are whole, oldest first, equally likely.
+
+    A row that ends after the study's start is not history, and is never read.
+    """
+    past = {
+        name: rows.filter(periods.elapsed(rows["start"]) + rows["hours"].to_numpy() <= 1e-6)
+        for name, rows in series.items()
+    }
+    reach = min(-periods.elapsed(rows["start"]).min(initial=0) for rows in past.values())
+    counts = range(int(reach / (24 if unit == "days" else 24 * 365)) + 1, 0, -1)
+    begins = np.array([periods.earlier(count, unit) for count in counts])
+    values = {name: periods.means(rows, column, begins) for name, rows in past.items()}
+    whole = np.flatnonzero(~np.isnan(sum(values.values(), 0 * begins)).any(axis=1))
+    day = periods.local[0]
+    names = (
+        str(day.year - count) if unit == "years" else f"{day - timedelta(days=count):%Y-%m-%d}"
+        for count in counts
+    )
+    return Paths(tuple(names), np.ones(len(counts)), values).take(whole)
+
+
+def from_table(
+    rows: pl.DataFrame, table: str, series: Mapping[str, tuple[pl.Expr, str]], periods: Periods
+) -> Paths:
+    """The scenarios of a user's table. `series` gives the rows and the column of each series."""
+    scenarios = rows.partition_by("scenario", as_dict=True, maintain_order=True)
+    names, begins = [str(name) for (name,) in scenarios], periods.elapsed(periods.starts)
+    values = {}
+    for key, (which, column) in series.items():
+        means = [periods.means(own.filter(which), column, begins) for own in scenarios.values()]
+        values[key] = np.array(means)
+        for path, period in np.argwhere(np.isnan(values[key]))[:1].tolist():
+            what = column if key == column else f"{column} of plant {key}"
+            raise InputError(
+                f"{table}: scenario '{names[path]}' lacks the {what} in the period from "
+                f"{periods.local[period]:%Y-%m-%d %H:%M} ({periods.timezone})"
+            )
+    stated = [own["probability"].drop_nulls().unique().to_list() for own in scenarios.values()]
+    return Paths(tuple(names), _probabilities(table, names, stated), values)
+
+
+def _probabilities(table: str, names: Sequence[str], stated: Sequence[list[float]]) -> Floats:
+    if not any(stated):
+        return np.full(len(names), 1 / len(names))
+    for name, own in zip(names, stated, strict=True):
+        if len(own) != 1:
+            fault = "more than one probability" if own else "no probability, though others have"
+            raise InputError(f"{table}: scenario '{name}' has {fault}")
+    weights = np.ravel(stated)
+    if abs(weights.sum() - 1) > PROBABILITY_TOLERANCE:
+        raise InputError(f"{table}: the probabilities add up to {weights.sum():g}, not to 1")
+    return np.asarray(weights / weights.sum())
