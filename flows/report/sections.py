@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from tailrace.flows.report import (
     accuracy,
     findings,
+    lineage,
+    long_term,
     power,
     provenance,
     river,
@@ -36,6 +38,8 @@ SECTIONS = (
     Section("Summary", summary.summary),
     Section("Remedies", findings.remedies, ("findings",)),
     Section("Audit", findings.audit),
+    Section("Methods side by side", long_term.methods, ("policies",), headline=True),
+    Section("Water values", long_term.water_values, ("water_values",)),
     Section("Power and price", power.power_and_price, HYDRO, headline=True),
     Section("By plant", summary.by_plant, HYDRO),
     Section("River", river.diagram, ("run_plants",)),
@@ -46,6 +50,7 @@ SECTIONS = (
     Section("Planned and exact power", accuracy.planned_and_exact, HYDRO, headline=True),
     Section("What the frozen level misstates", accuracy.frozen_level, HYDRO),
     Section("Assumptions", provenance.assumptions, ("run_notes",)),
+    Section("Taken from other studies", lineage.sources, ("lineage",)),
     Section("Inputs and versions", provenance.inputs),
 )
 

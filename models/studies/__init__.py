@@ -2,9 +2,11 @@
 
 from tailrace.models.spec import Study
 from tailrace.models.studies.futures import Futures
+from tailrace.models.studies.long_term.study import LongTerm
 from tailrace.models.studies.self_schedule import SelfSchedule
 
 STUDIES: dict[str, type[Study]] = {
     "self-schedule": SelfSchedule,
     "futures": Futures,
+    "long-term": LongTerm,
 }

@@ -1,0 +1,176 @@
+"""Real long-term cases on a NEWAVE deck, and their optimum found without dynamic programming."""
+
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+import polars as pl
+from scipy.optimize import minimize
+
+import tailrace
+from tailrace.flows.inputs import load
+from tailrace.models.spec import Inputs
+from tailrace.models.studies.long_term.basin import Basin
+from tailrace.transforms.curves.physics import Point
+from tailrace.warehouse.schemas import TABLES
+from tailrace.warehouse.workspace import Workspace
+
+DECK = "newave-2018-01"
+# Rodrigues et al. (2012), tables 1 to 4: id, least and greatest turbined flow and volume, nominal
+# power, productivity and mean tailrace. Tucuruí's machines cannot give the paper's own results, so
+# it keeps the cadastre's, and the demand that those results imply.
+PAPER = {
+    "Emborcação": ("24", 100, 894, 4669, 17192, 1192, 0.008731, 521.9),
+    "Sobradinho": ("169", 1300, 3833, 5447, 34116, 1005.9, 0.009025, 362.5),
+    "Tucuruí": ("275", 2000, None, 13487, 45500, 8370, 0.008382, 8.7),
+    "Foz do Areia": ("74", 79, 1173, 1974, 5779, 1676, 0.009025, 601.7),
+}
+# Mean hydro MW of a separate model of the same cases.
+REFERENCE_MW = {
+    ("Emborcação", 1952): 499.5,
+    ("Emborcação", 1981): 837.5,
+    ("Sobradinho", 1952): 593.3,
+    ("Sobradinho", 1981): 857.9,
+    ("Foz do Areia", 1952): 592.7,
+    ("Foz do Areia", 1981): 438.6,
+}
+# From Furnas to Água Vermelha: four reservoirs and five run-of-river plants.
+RIO_GRANDE = ["6", "7", "8", "9", "10", "11", "12", "17", "18"]
+# The Paranaíba's reservoirs, and then the Grande's, in the order in which cases add them.
+RESERVOIRS = ["24", "31", "33", "25", "6", "7", "17", "18"]
+
+
+def read_deck(data: Path) -> Inputs:
+    with TemporaryDirectory() as folder:
+        tailrace.ingest(data / "cepel" / DECK, workspace=folder)
+        return Inputs(load(Workspace(Path(folder)), DECK).tables, "America/Sao_Paulo")
+
+
+def thermal(demand_mw: float, shape: str = "quadratic") -> dict[str, Any]:
+    """A synthetic merit order of ten even steps, whose cost is close to a pure square."""
+    steps = [[demand_mw / 10, 50.0 + 100 * n] for n in range(10)]
+    return {"merit_order": steps, "deficit_cost": 4000, "currency": "BRL", "shape": shape}
+
+
+def paper_case(deck: Inputs, name: str, year: int) -> tuple[dict[str, Any], Inputs]:
+    """May to April, full at both ends, with a demand of the nominal power."""
+    plant, least, most, empty, full, demand, productivity, tailrace_m = PAPER[name]
+    tables = dict(deck.tables)
+    tables["plants"] = (
+        tables["plants"]
+        .filter(plant=plant)
+        .with_columns(
+            downstream=pl.lit(None, pl.String),
+            volume_min_hm3=float(empty),
+            volume_max_hm3=float(full),
+            initial_volume_hm3=float(full),
+            outflow_min_m3s=float(least),
+            productivity_mw_per_m3s_m=productivity,
+            tailrace_m=tailrace_m,
+        )
+    )
+    tables["tailrace_curves"] = tables["tailrace_curves"].clear()
+    if most:
+        unit = {"system": DECK, "plant": plant, "unit": "1", "power_max_mw": demand}
+        tables["units"] = TABLES["units"].from_rows([unit | {"flow_max_m3s": most}])
+    above, links = {plant}, deck.tables["plants"].select("plant", "downstream").rows()
+    for _ in links:
+        above |= {upper for upper, lower in links if lower in above}
+    flows = tables["inflows"].filter(pl.col("site").is_in(above))
+    natural = flows.group_by("start", "hours").agg(pl.sum("flow_m3s"))
+    tables["inflows"] = natural.with_columns(site=pl.lit(plant))
+    keys = {
+        "start": f"{year}-05-01",
+        "demand_mw": demand,
+        "thermal": thermal(demand),
+        "plant": {plant: {"end_volume_hm3": full}},
+    }
+    return keys, replace(deck, tables=tables)
+
+
+def cascade_case(
+    deck: Inputs, plants: list[str], year: int, shape: str = "quadratic", fill: float = 0.8
+) -> dict[str, Any]:
+    """May to April on the deck's own curves, with a demand of the plants' capacity."""
+    rows = deck.tables["plants"].filter(pl.col("plant").is_in(plants))
+    volumes = {
+        plant: {"initial_volume_hm3": empty + fill * (full - empty)}
+        for plant, empty, full in rows.select("plant", "volume_min_hm3", "volume_max_hm3").rows()
+    }
+    demand = deck.tables["units"].filter(pl.col("plant").is_in(plants))["power_max_mw"].sum()
+    return {
+        "start": datetime.fromisoformat(f"{year}-05-01"),
+        "plants": plants,
+        "operating_limits": False,
+        "thermal": thermal(demand, shape),
+        "plant": volumes,
+    }
+
+
+def optimum(basin: Basin, inflow_m3s: np.ndarray) -> float:
+    """The least cost of the whole horizon as one nonlinear programme, by SLSQP.
+
+    Its variables are the end volumes, the turbined flows and the thermal cost of each month. It
+    takes the basin's data, and none of the code that operates it.
+    """
+    plants, bounds, hours = basin.plants, basin.bounds, basin.hours
+    (months, count), stores = inflow_m3s.shape, basin.reservoirs
+    initial = np.array([plant.initial_volume_hm3 for plant in plants])
+    full_flow = np.array([p.max_turbined_m3s(Point(p.volume_max_hm3)) for p in plants])
+    flow_scale = np.maximum(full_flow, 1)
+    cost_scale = float(basin.thermal.cost(basin.demand_mw.max()))
+    split = np.cumsum([months * len(stores), months * count])
+
+    def margins(x: np.ndarray) -> np.ndarray:
+        """What must not be negative, for each row of `x`."""
+        fill, flow, cost = np.split(x, split, axis=1)
+        volume = np.tile(initial, (len(x), months + 1, 1))
+        volume[:, 1:, stores] = basin.empty_hm3 + basin.useful_hm3 * fill.reshape(
+            len(x), months, -1
+        )
+        turbined = flow.reshape(len(x), months, count) * flow_scale
+        outflow = (inflow_m3s - np.diff(volume, axis=1) / 0.0036 / hours[:, None]) @ basin.passes
+        mean, hydro = (volume[:, 1:] + volume[:, :-1]) / 2, 0.0
+        rows = [((outflow - least) / flow_scale) for least in (turbined, bounds.outflow_min_m3s)]
+        for n, plant in enumerate(plants):
+            level = basin.held_levels_m.get(plant.plant, np.nan)
+            if (below := basin.place.get(plant.downstream)) is not None:
+                level = plants[below].forebay_m(mean[..., below])
+            at = Point(mean[..., n], turbined[..., n], outflow[..., n] - turbined[..., n], level)
+            head = plant.net_head_m(at)
+            most = sum(plant.unit_max_flow_m3s(unit, head) for unit in plant.units)
+            rows.append((most - turbined[..., n]) / flow_scale[n])
+            hydro = hydro + plant.power_mw(at)
+        rest, costs = basin.demand_mw - hydro, basin.thermal
+        if hasattr(costs, "edges_mw"):
+            steps = zip(costs.edges_mw, costs.cost_per_mwh, strict=False)
+            lines = [costs.cost(edge) + slope * (rest - edge) for edge, slope in steps]
+        else:
+            lines = [costs.cost(np.maximum(rest, 0))]
+        rows += [cost - line / cost_scale for line in lines]
+        return np.hstack([row.reshape(len(x), -1) for row in rows])
+
+    def jacobian(x: np.ndarray) -> np.ndarray:
+        nudge = 1e-6 * np.eye(len(x))
+        return ((margins(x + nudge) - margins(x - nudge)) / 2e-6).T
+
+    least = bounds.volume_min_hm3.copy()
+    least[-1] = np.maximum(least[-1], bounds.end_volume_hm3)
+    low, high = (basin.fill(v[:, stores].T).T.ravel() for v in (least, bounds.volume_max_hm3))
+    others = months * count + months
+    prices = np.append(np.zeros(split[1]), hours / hours.mean())
+    found = minimize(
+        lambda x: prices @ x,
+        np.append(np.tile(basin.fill(basin.initial_hm3), months), np.full(others, 0.3)),
+        jac=lambda _: prices,
+        method="SLSQP",
+        bounds=[*zip(low, high, strict=True), *[(0, None)] * others],
+        constraints={"type": "ineq", "fun": lambda x: margins(x[None])[0], "jac": jacobian},
+        options={"maxiter": 600, "ftol": 1e-9},
+    )
+    if margins(found.x[None]).min() < -1e-6:
+        raise RuntimeError(f"the nonlinear programme found no feasible point: {found.message}")
+    return float(found.fun * cost_scale * hours.mean())

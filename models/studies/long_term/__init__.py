@@ -1,0 +1,1 @@
+"""Monthly operation against demand, by dynamic and neuro-dynamic programming."""

@@ -1,0 +1,136 @@
+"""A policy's trajectory rows replayed against exact physics. It shares no code with `stage`."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+from numpy.typing import ArrayLike
+
+from tailrace.models.audit import POWER_TOLERANCE_PCT, Audit
+from tailrace.models.audit.findings import TOLERANCES, Findings
+from tailrace.models.audit.water import Flows, check_limits
+from tailrace.models.horizon import HOUR
+from tailrace.models.studies.long_term.basin import Basin
+from tailrace.models.studies.long_term.setup import Setup
+from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant, Point
+from tailrace.transforms.curves.tailrace import Floats
+from tailrace.warehouse.schemas.results import FINDINGS
+
+
+@dataclass
+class MonthlyFindings(Findings):
+    """One row for each month, since months differ in length. A rule names its held-out year."""
+
+    suffix: str = ""
+
+    def check(
+        self,
+        plant: str,
+        rule: str,
+        excess: ArrayLike,
+        measure: str,
+        unit: str | None = None,
+        kind: str = "violation",
+    ) -> None:
+        amounts = np.broadcast_to(np.asarray(excess, float), self.horizon.periods)
+        for month in np.flatnonzero(~(amounts <= TOLERANCES[measure])):
+            begin, end = self.horizon.edges[month : month + 2]
+            when = {"start": self.horizon.start + begin * HOUR, "hours": end - begin}
+            what = {"amount": float(np.nan_to_num(amounts[month])), "measure": measure}
+            self.rows.append(
+                {"kind": kind, "plant": plant, "rule": rule + self.suffix} | when | what
+            )
+
+
+def replay(setup: Setup, rows: pl.DataFrame) -> Audit:
+    """`rows` has scenario, plant, start, hours, the two flows, volume_hm3 and power_mw.
+
+    No policy can promise a limit in a drought that it has not seen, so under uncertainty only the
+    laws of physics can be violated, and a limit that is missed is slack.
+    """
+    basin, findings = setup.basin, MonthlyFindings(setup.basin.months)
+    limits = basin.limits.with_columns(firmness=pl.lit("soft")) if setup.uncertain else basin.limits
+    by_plant = [limits.filter(plant=plant.plant) for plant in basin.plants]
+    parts = rows.sort("start").partition_by("scenario", "plant", as_dict=True)
+    replayed = []
+    for year, scenario in enumerate(setup.scenarios):
+        findings.suffix = f", inflows of {scenario}" if setup.uncertain else ""
+        own = [parts[scenario, plant.plant] for plant in basin.plants]
+        replayed += _year(findings, basin, own, setup.test_m3s[:, :, year].T, by_plant)
+    hydro = pl.concat(replayed)
+    missed, exact = hydro.select(
+        missed=(pl.col("power_mw") - pl.col("exact_power_mw")).abs().dot("hours"),
+        exact=pl.col("exact_power_mw").abs().dot("hours"),
+    ).row(0)
+    error_pct = 100 * missed / exact if exact else 100.0 * bool(missed)
+    return Audit(hydro, FINDINGS.from_rows(findings.rows), error_pct)
+
+
+def _year(
+    findings: Findings,
+    basin: Basin,
+    rows: list[pl.DataFrame],
+    inflows_m3s: Floats,
+    limits: list[pl.DataFrame],
+) -> list[pl.DataFrame]:
+    flows = [
+        Flows(*(own[c].to_numpy() for c in ("turbined_m3s", "spilled_m3s", "volume_hm3")))
+        for own in rows
+    ]
+    volumes = [
+        np.r_[plant.initial_volume_hm3, flow.volume_hm3]
+        for plant, flow in zip(basin.plants, flows, strict=True)
+    ]
+    means = [(edges[:-1] + edges[1:]) / 2 for edges in volumes]
+    levels = {p.plant: p.forebay_m(mean) for p, mean in zip(basin.plants, means, strict=True)}
+
+    replayed, hydro_mw = [], np.zeros(basin.months.periods)
+    for place, (plant, flow) in enumerate(zip(basin.plants, flows, strict=True)):
+        above = (f for f, below in zip(flows, basin.receivers, strict=True) if below == place)
+        arriving = sum((other.outflow_m3s for other in above), np.zeros_like(hydro_mw))
+        _check_water(findings, plant, flow, volumes[place], inflows_m3s[place] + arriving)
+        check_limits(findings, plant, flow, limits[place])
+
+        level = levels.get(plant.downstream or "", basin.held_levels_m.get(plant.plant, np.nan))
+        at = Point(means[place], flow.turbined_m3s, flow.spilled_m3s, level)
+        exact, head = plant.power_mw(at), plant.net_head_m(at)
+        false = np.abs(rows[place]["power_mw"].to_numpy() - exact)
+        allowed = POWER_TOLERANCE_PCT / 100 * plant.capacity_mw
+        findings.check(plant.plant, "power that the water gives", false * ~(false <= allowed), "MW")
+        # The largest units start first; all of them are the limit.
+        units = sorted(plant.units, key=lambda unit: -unit.power_max_mw)
+        room = np.cumsum([0 * head, *(plant.unit_max_flow_m3s(u, head) for u in units)], axis=0)
+        findings.check(plant.plant, "units' greatest flow", flow.turbined_m3s - room[-1], "m³/s")
+        hydro_mw += exact
+        replayed.append(
+            rows[place].with_columns(
+                units_on=(room[:-1] < flow.turbined_m3s - TOLERANCES["m³/s"]).sum(axis=0),
+                forebay_m=levels[plant.plant],
+                tailrace_m=np.broadcast_to(plant.tailrace_m(at), head.shape).copy(),
+                exact_power_mw=exact,
+                inflow_m3s=inflows_m3s[place].copy(),
+                arriving_m3s=arriving,
+                transit_hm3=0.0,
+            )
+        )
+    findings.check(basin.plants[-1].plant, "hydro beyond demand", hydro_mw - basin.demand_mw, "MW")
+    return replayed
+
+
+def _check_water(
+    findings: Findings, plant: Plant, flows: Flows, volumes_hm3: Floats, entering_m3s: Floats
+) -> None:
+    hm3_per_m3s = HM3_PER_M3S_HOUR * np.diff(findings.horizon.edges)
+    created = np.diff(volumes_hm3) - hm3_per_m3s * (entering_m3s - flows.outflow_m3s)
+    # A negative inflow is a loss, which an empty reservoir that releases nothing cannot supply.
+    dry = (flows.volume_hm3 <= plant.volume_min_hm3) & (flows.outflow_m3s == 0)
+    unsupplied = dry * np.clip(created, 0, np.maximum(-hm3_per_m3s * entering_m3s, 0))
+    findings.check(plant.plant, "losses beyond the water there is", unsupplied, "hm³", kind="slack")
+    for rule, excess, measure in (
+        ("water balance", np.abs(created - unsupplied), "hm³"),
+        ("turbined flow below zero", -flows.turbined_m3s, "m³/s"),
+        ("spill below zero", -flows.spilled_m3s, "m³/s"),
+        ("reservoir's floor", plant.volume_min_hm3 - flows.volume_hm3, "hm³"),
+        ("reservoir's brim", flows.volume_hm3 - plant.volume_max_hm3, "hm³"),
+    ):
+        findings.check(plant.plant, rule, excess, measure)
