@@ -1,6 +1,6 @@
 """What the components need of linopy beyond its own algebra."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Literal
 
 import linopy
@@ -28,17 +28,38 @@ def previous(variable: Variable) -> LinearExpression:
     return pick(variable, earlier >= 0, period=earlier.clip(0))
 
 
-def pick(variable: Variable, weights: xr.DataArray, **positions: xr.DataArray) -> LinearExpression:
+def pick(
+    variable: Variable | LinearExpression, weights: xr.DataArray, **positions: xr.DataArray
+) -> LinearExpression:
     """weights · variable[positions], summed over the dimension TERM if they have it.
 
     Sparse links, such as a river's, cost one term each where a matrix product would be dense.
     """
-    labels = variable.labels.drop_vars(list(positions)).isel(positions)
+    if isinstance(variable, Variable):
+        labels = variable.labels.drop_vars(list(positions)).isel(positions)
+    else:
+        chosen = variable.data[["vars", "coeffs"]].drop_vars(list(positions)).isel(positions)
+        labels, weights = chosen["vars"], weights * chosen["coeffs"].fillna(0)
     labels, weights = xr.broadcast(labels, weights.astype(float))
     terms = xr.Dataset({"vars": labels.where(weights != 0, -1), "coeffs": weights})
     return LinearExpression(
         terms if TERM in terms.dims else terms.expand_dims(TERM), variable.model
     )
+
+
+def recent(variable: Variable, first: xr.DataArray, end: xr.DataArray) -> LinearExpression:
+    """Σ variable[t − lag] over first ≤ lag < end, as far back as the first period."""
+    period = variable.indexes["period"]
+    lags = xr.DataArray(np.arange(max(min(float(end.max()), len(period)), 1), dtype=int), dims=TERM)
+    earlier = xr.DataArray(np.arange(len(period)), [period]) - lags
+    return pick(variable, (earlier >= 0) & (first <= lags) & (lags < end), period=earlier.clip(0))
+
+
+def shifted(values: ArrayLike, by: int, fill: ArrayLike) -> np.ndarray:
+    """A plain array moved along its last axis, by 1 for the period before or −1 for the next."""
+    moved = np.roll(values, by, axis=-1)
+    moved[..., 0 if by > 0 else -1] = fill
+    return moved
 
 
 def combine(model: Model, like: xr.DataArray, terms: Iterable[Term]) -> LinearExpression:
@@ -94,6 +115,14 @@ class Rows:
         self._names = []
 
 
+def sums(
+    variable: Variable, dim: str, members: Sequence[Mapping[int, float]], index: pd.Index
+) -> LinearExpression:
+    """For each label of `index`, Σ weight · variable[position] over its {position: weight}."""
+    weights = ragged([list(row.values()) for row in members], index)
+    return pick(variable, weights, **{dim: ragged([list(r) for r in members], index).astype(int)})
+
+
 def total_by(
     variable: Variable,
     dim: str,
@@ -102,12 +131,17 @@ def total_by(
     weights: ArrayLike = 1.0,
 ) -> LinearExpression:
     """For each label of `index`, the sum of the members of `dim` that it owns."""
-    members: dict[Hashable, list[int]] = {owner: [] for owner in index}
+    members: dict[Hashable, dict[int, float]] = {owner: {} for owner in index}
+    each = np.broadcast_to(weights, len(owners)).tolist()
     for place, owner in enumerate(owners):
-        members.get(owner, []).append(place)
-    each = np.broadcast_to(weights, len(owners))
-    return pick(
-        variable,
-        ragged([each[places].tolist() for places in members.values()], index),
-        **{dim: ragged(list(members.values()), index).astype(int)},
-    )
+        members.get(owner, {})[place] = each[place]
+    return sums(variable, dim, list(members.values()), index)
+
+
+def axes_of(array: xr.DataArray) -> list[pd.Index]:
+    """Coordinates for a variable shaped as `array`. Left to itself, linopy may reorder them."""
+    return [array.indexes[dim] for dim in array.dims]
+
+
+def labelled(name: str, labels: Iterable[str]) -> pd.Index:
+    return pd.Index(list(labels), name=name, dtype=object)

@@ -46,7 +46,7 @@ def find_remedies(model: Model, hydro: Hydro, solver: Solver) -> pl.DataFrame:
         if eased is None:
             break
         schedule = read_schedule(hydro, eased)
-        findings = audit(cascade, schedule.hydro, schedule.units).findings
+        findings = audit(cascade, schedule.hydro, schedule.units, schedule.channels).findings
         missed = findings.filter(kind="violation").join(names, ["plant", "rule"], how="semi")
         if missed.is_empty():
             break

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from tailrace.models.cascade import Cascade
 from tailrace.models.components.water import known_arrivals
+from tailrace.models.horizon import Flags
 from tailrace.transforms.curves.fpha import SLOPES, fit_planes
 from tailrace.transforms.curves.physics import Plant, Point
 from tailrace.transforms.curves.tailrace import Floats
@@ -60,12 +61,15 @@ def fitted(cascade: Cascade) -> Fitted:
         window = reachable[name]
         if name in cascade.held_levels_m:
             window = replace(window, downstream_level_m=(cascade.held_levels_m[name],) * 2)
-        planes = fit_planes(plant, window).select("constant_mw", *SLOPES.values()).to_numpy()
-        curves.append(planes if len(planes) else np.zeros((1, 1 + len(AXES))))
+        planes = fit_planes(
+            replace(plant, units=()) if plant.depends_on_units_on else plant, window
+        )
+        terms = planes.select("constant_mw", *SLOPES.values()).to_numpy()
+        curves.append(terms if len(terms) else np.zeros((1, 1 + len(AXES))))
         heads.append(_head_range(plant, window))
     padded = np.full((len(curves), max(map(len, curves)), 1 + len(AXES)), np.nan)
-    for place, planes in enumerate(curves):
-        padded[place, : len(planes)] = planes
+    for place, terms in enumerate(curves):
+        padded[place, : len(terms)] = terms
     return Fitted(padded, np.array(heads))
 
 
@@ -91,7 +95,15 @@ def slope(function: Callable[[Floats], Floats], at: ArrayLike, step: float) -> F
     return (function(at + step) - function(at - step)) / (2 * step)
 
 
+def repeated(slopes: Floats) -> Flags:
+    """Tangents coincide where power is linear in flow, or flow is at an end of its range."""
+    same = np.isclose(slopes[..., None], slopes[..., None, :], rtol=1e-9, atol=0)
+    return np.asarray(np.tril(same, -1).any(-1))
+
+
 def _plant_tangents(plant: Plant, centre: Point, offsets: Floats, full_m3s: float) -> Tangents:
+    # Units with curves of their own get planes of their own, so only the head is wanted here.
+    plant = replace(plant, units=())
     values = dict(
         zip(AXES, np.broadcast_arrays(*(getattr(centre, axis) for axis in AXES)), strict=True)
     )

@@ -40,6 +40,15 @@ class Horizon:
         starts = [self.start + edge * HOUR for edge in self.edges[:-1]]
         return pl.DataFrame({"period": range(self.periods), "start": starts, "hours": self.hours})
 
+    def covering(self, hours: float) -> int:
+        """How many periods a minimum time takes."""
+        return int(np.clip(np.ceil(hours / self.hours - 1e-9), 0, self.periods + 1))
+
+    def held(self, min_hours: float, hours_so_far: float | None) -> Flags:
+        """The periods in which a state from before the start has not yet lasted its minimum."""
+        left = 0 if hours_so_far is None else min_hours - hours_so_far
+        return np.arange(self.periods) < self.covering(left)
+
     def clock(self, hours: float) -> str:
         """A time as the user's wall clock shows it."""
         return f"{(self.start + hours * HOUR).astimezone(ZoneInfo(self.timezone)):%Y-%m-%d %H:%M}"

@@ -12,15 +12,18 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
+import polars as pl
 from linopy import LinearExpression, Model
 
 from tailrace.models.audit import POWER_TOLERANCE_PCT, Audit, audit
-from tailrace.models.components.hydro import SLACK_PRICES, Hydro, is_carefree
+from tailrace.models.components.hydro import Hydro, is_carefree
 from tailrace.models.schedule import Schedule, read_schedule
+from tailrace.models.search import search
 from tailrace.models.solver import Bounds, Solution, Solver, integer_labels
 
 log = logging.getLogger(__name__)
 
+PRECEDENCE = {"target": 1.0, "soft": 400.0}
 MOST_ROUNDS = 8
 MOST_POLISHES = 14
 SHRINK = 4.0
@@ -59,25 +62,44 @@ def relative_gap(objective: float, headroom: float) -> float:
     return headroom / max(abs(objective), 1.0)
 
 
+def allow_least_slack(model: Model, hydro: Hydro, solver: Solver) -> Solution:
+    """Find the least slack that the soft limits need, so that only what exceeds it is priced.
+
+    A constant penalty for slack that nothing can avoid would make any gap look tiny.
+    """
+    hydro.production.use_fitted()
+    shortfalls = {name: hydro.shortfall_hm3(name) for name in hydro.excess}
+    weighted = [PRECEDENCE[name] * total for name, total in shortfalls.items()]
+    total = sum(weighted, 0 * hydro.water.spilled_m3s.sum())
+    least = solver.solve(model, relax=True, minimise=total)
+    for name, shortfall in shortfalls.items() if least.found else ():
+        needed = max(float(least[shortfall]), 0.0)
+        model.add_constraints(shortfall - hydro.excess[name] <= needed, name=f"{name}_slack")
+    return least
+
+
 @dataclass(eq=False)
 class Refinement:
-    """`value` is the study's own objective; the model's also holds penalties."""
+    """`value` is the study's own objective; the model's also holds penalties.
+
+    `audit_more` gives the findings on whatever the model holds besides its cascade.
+    """
 
     model: Model
     hydro: Hydro
     value: LinearExpression
     solver: Solver
     gap: float
-    report: Callable[[str], None] = log.info
+    audit_more: Callable[[Solution, Schedule], pl.DataFrame] | None = None
 
     def run(self) -> Outcome:
+        if not all(f"{name}_slack" in self.model.constraints for name in self.hydro.excess):
+            least = allow_least_slack(self.model, self.hydro, self.solver)
+            if not least.found:
+                return Outcome(infeasible=least.status == "infeasible")
         self.hydro.production.use_fitted()
-        trial = self._least_slack()
-        if trial.found:
-            self.report("Solving on the fitted production curves")
-            trial = self.solver.solve(self.model, gap=self.gap, seconds=self.solver.remaining / 2)
-        if trial.status == "stopped" and not trial.found:
-            trial = self.solver.solve(self.model, gap=1.0)
+        log.info("Solving on the fitted production curves")
+        trial = search(self.model, self.solver, self.value, self.gap, prove=False)
 
         outcome = Outcome(infeasible=trial.status == "infeasible")
         for _ in range(MOST_ROUNDS):
@@ -93,47 +115,46 @@ class Refinement:
                 break
         return replace(outcome, best=self._tidy(outcome.best)) if outcome.best else outcome
 
-    def _least_slack(self) -> Solution:
-        """A constant penalty for slack that nothing can avoid would make any gap look tiny."""
-        hydro = self.hydro
-        shortfalls = {name: hydro.shortfall_hm3(name) for name in hydro.excess}
-        weighted = [SLACK_PRICES[name] ** 2 / 400 * total for name, total in shortfalls.items()]
-        total = sum(weighted, 0 * hydro.water.spilled_m3s.sum())
-        least = self.solver.solve(self.model, relax=True, minimise=total)
-        for name, shortfall in shortfalls.items() if least.found else ():
-            needed = max(float(least[shortfall]), 0.0)
-            self.model.add_constraints(
-                shortfall - hydro.excess[name] <= needed, name=f"{name}_slack"
-            )
-        return least
+    def marginal(self, best: Candidate) -> Solution:
+        """The LP about a schedule, with commitments fixed and no region to distort the duals."""
+        self.hydro.production.use_tangents(best.solution, WIDE_REACH, committed=True)
+        log.info("Finding marginal prices")
+        return self._committed(best.solution, best.solution)
+
+    def _committed(self, trial: Solution, centre: Solution, *region: Bounds) -> Solution:
+        return self.solver.solve(
+            self.model,
+            relax=True,
+            bounds=[trial.hold(integer_labels(self.model), rounded=True), *region],
+            start=centre,
+            seconds=max(self.solver.remaining, LEAST_POLISH_SECONDS),
+        )
+
+    def _candidate(self, solution: Solution) -> Candidate:
+        schedule = read_schedule(self.hydro, solution)
+        checked = audit(self.hydro.cascade, schedule.hydro, schedule.units, schedule.channels)
+        if self.audit_more:
+            findings = pl.concat([checked.findings, self.audit_more(solution, schedule)])
+            checked = replace(checked, findings=findings)
+        return Candidate(solution, schedule, checked)
 
     def _polish(self, trial: Solution) -> Candidate | None:
         """Successive linear programming. Returns the last schedule reached, true or not."""
         production = self.hydro.production
-        commitments = trial.hold(integer_labels(self.model), rounded=True)
         candidate, centre, radius = None, trial, 1.0
         for _ in range(MOST_POLISHES):
             production.pin_understated(centre)
             reach = WIDE_REACH if radius == 1 else [radius * share for share in NEAR_REACH]
             production.use_tangents(centre, reach, committed=True)
-            step = self.solver.solve(
-                self.model,
-                relax=True,
-                bounds=[commitments, *self._region(centre, radius)],
-                start=centre,
-                seconds=max(self.solver.remaining, LEAST_POLISH_SECONDS),
-            )
+            step = self._committed(trial, centre, *self._region(centre, radius))
             if step.status == "infeasible" and radius < 1:
                 radius = min(radius * SHRINK**2, 1.0)
                 continue
             if step.status != "optimal":
                 break
-            schedule = read_schedule(self.hydro, step)
-            candidate = Candidate(
-                step, schedule, audit(self.hydro.cascade, schedule.hydro, schedule.units)
-            )
+            candidate = self._candidate(step)
             error = candidate.audit.power_error_pct
-            self.report(f"Refitting around the schedule: power error {error:.4f}%")
+            log.info(f"Refitting around the schedule: power error {error:.4f}%")
             if candidate.true and error <= POLISHED_PCT:
                 break
             centre, radius = step, radius / SHRINK
@@ -153,13 +174,8 @@ class Refinement:
 
     def _free(self, centre: Solution, true: bool) -> Solution:
         self.hydro.production.use_tangents(centre, WIDE_REACH, committed=False)
-        self.report("Solving with free commitments on the refitted curves")
-        return self.solver.solve(
-            self.model,
-            absolute_gap=max(self.gap / 2 * abs(float(centre[self.value])), 1e-6),
-            start=centre if true else None,
-            seconds=0.8 * self.solver.remaining,
-        )
+        log.info("Solving with free commitments on the refitted curves")
+        return search(self.model, self.solver, self.value, self.gap, centre if true else None)
 
     @property
     def _direction(self) -> int:
@@ -182,7 +198,7 @@ class Refinement:
         if outcome.best is None or outcome.headroom is None:
             return False
         gap = relative_gap(float(outcome.best.solution[self.value]), outcome.headroom)
-        self.report(f"A true schedule, within {gap:.3%} of the bound")
+        log.info(f"A true schedule, within {gap:.3%} of the bound")
         return gap <= self.gap
 
     def _tidy(self, best: Candidate) -> Candidate:
@@ -212,8 +228,5 @@ class Refinement:
         )
         if not tidy.found:
             return best
-        schedule = read_schedule(self.hydro, tidy)
-        tidied = Candidate(
-            tidy, schedule, audit(self.hydro.cascade, schedule.hydro, schedule.units)
-        )
+        tidied = self._candidate(tidy)
         return tidied if tidied.true else best

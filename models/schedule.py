@@ -1,13 +1,16 @@
 """From a solution to the rows of `hydro_schedule` and `unit_schedule`."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
-import xarray as xr
+from linopy import Variable
+from numpy.typing import ArrayLike
 
 from tailrace.models.components.hydro import Hydro
-from tailrace.models.horizon import Horizon
+from tailrace.models.fleet import Group
+from tailrace.models.horizon import Flags, Horizon
 from tailrace.models.solver import Solution
 from tailrace.transforms.curves.tailrace import Floats
 
@@ -21,67 +24,96 @@ class Schedule:
 
     hydro: pl.DataFrame
     units: pl.DataFrame
+    channels: pl.DataFrame | None = None
 
 
 def read_schedule(hydro: Hydro, solution: Solution) -> Schedule:
     cascade, water = hydro.cascade, hydro.water
     scenarios = [str(name) for name in water.turbined_m3s.indexes.get("scenario", ["base"])]
 
-    def cube(values: xr.DataArray, first: str = "plant") -> Floats:
-        """By plant or group, scenario and period."""
-        full = values if "scenario" in values.dims else values.expand_dims(scenario=len(scenarios))
-        return full.transpose(first, "scenario", "period").to_numpy()
+    def cube(values: ArrayLike) -> Floats:
+        """By plant, group or band, then scenario and period."""
+        array = np.asarray(values, float)
+        array = array if array.ndim == 3 else array[:, None]
+        return np.broadcast_to(array, (len(array), len(scenarios), cascade.horizon.periods))
 
-    def flows(values: Floats) -> Floats:
+    def flows(variable: Variable) -> Floats:
+        values = cube(solution[variable])
         return np.where(values > TRACE_M3S, values, 0.0)
 
-    on = np.rint(cube(solution[hydro.units.commitment.on], "group"))
-    unit_flow = flows(cube(solution[hydro.units.flow_m3s], "group")) / np.maximum(on, 1)
-    turbined = flows(cube(solution[water.turbined_m3s]))
+    def rows(owners: Mapping[str, Sequence[str]], **cubes: np.ndarray) -> pl.DataFrame:
+        keys = pl.DataFrame(dict(owners), dict.fromkeys(owners, pl.String))
+        return by_period(keys, cascade.horizon, scenarios, **cubes)
+
+    turbined, band_flow = flows(water.turbined_m3s), flows(hydro.units.flow_m3s)
     power = np.where(turbined > 0, cube(solution[hydro.production.power_mw]), 0.0)
-    mw_per_m3s = power / np.where(turbined > 0, turbined, 1)
-
+    owners = hydro.production.flow_limits.owners
+    band_power = band_flow * (power / np.where(turbined > 0, turbined, 1))[owners]
+    if each := hydro.production.unit_power:
+        band_power[each.places] = cube(solution[each.power_mw]) * (band_flow[each.places] > 0)
+    counts = np.rint(cube(solution.values[hydro.units.running]))
     units_on = np.zeros(turbined.shape, int)
-    names: list[tuple[str, str]] = []
-    states, unit_flows, unit_powers = [], [], []
-    for group, counts, flow in zip(hydro.units.groups, on, unit_flow, strict=True):
-        place = cascade.position[group.plant.plant]
-        running = np.stack([group.running(each) for each in counts], axis=1)
-        units_on[place] += running.sum(axis=0)
-        names += [(group.plant.plant, unit.unit) for unit in group.units]
-        states.append(
-            np.where(running, "generating", np.where(group.available, "off", "maintenance"))
-        )
-        unit_flows.append(running * flow)
-        unit_powers.append(running * flow * mw_per_m3s[place])
+    np.add.at(units_on, owners, counts.astype(int))
 
+    idle = {state: cube(solution[each.on]) > 0.5 for state, each in hydro.units.idle.items()}
+    named, first = [], 0
+    for place, group in enumerate(hydro.units.groups):
+        own = slice(first, first := first + len(group.bands))
+        idling = {state: flags[place] for state, flags in idle.items()}
+        named.append(_name_units(group, counts[own], band_flow[own], band_power[own], idling))
+    states, unit_flows, unit_powers = map(np.concatenate, zip(*named, strict=True))
+    units = [(g.plant.plant, unit.unit) for g in hydro.units.groups for unit in g.units]
+
+    withdrawn = cube(cascade.by_period(cascade.withdrawals_m3s))
     return Schedule(
-        hydro=_rows(
-            pl.DataFrame({"plant": list(cascade.position)}),
-            scenarios,
-            cascade.horizon,
+        hydro=rows(
+            {"plant": list(cascade.position)},
             units_on=units_on,
             turbined_m3s=turbined,
-            spilled_m3s=flows(cube(solution[water.spilled_m3s])),
+            spilled_m3s=flows(water.spilled_m3s),
             volume_hm3=cube(solution[water.stored_hm3] + cascade.initial_volume_hm3),
             power_mw=power,
+            withdrawn_m3s=withdrawn - (0 if water.unmet_m3s is None else flows(water.unmet_m3s)),
         ),
-        units=_rows(
-            pl.DataFrame(names, ["plant", "unit"], orient="row"),
-            scenarios,
-            cascade.horizon,
-            state=np.concatenate(states),
-            turbined_m3s=np.concatenate(unit_flows),
-            power_mw=np.concatenate(unit_powers),
+        units=rows(
+            dict(zip(("plant", "unit"), zip(*units, strict=True), strict=True)),
+            state=states,
+            turbined_m3s=unit_flows,
+            power_mw=unit_powers,
+        ),
+        channels=None
+        if water.channel_m3s is None
+        else rows(
+            {"channel": [c.channel for c in cascade.channels]}, flow_m3s=flows(water.channel_m3s)
         ),
     )
 
 
-def _rows(
-    owners: pl.DataFrame, scenarios: list[str], horizon: Horizon, **cubes: np.ndarray
+def by_period(
+    owners: pl.DataFrame, horizon: Horizon, scenarios: Sequence[str] = ("base",), **cubes: ArrayLike
 ) -> pl.DataFrame:
-    keys = owners.join(
-        pl.DataFrame({"scenario": scenarios}), how="cross", maintain_order="left_right"
-    )
+    """One row for each owner, scenario and period, from arrays in that order."""
+    names = pl.DataFrame({"scenario": scenarios})
+    keys = owners.join(names, how="cross", maintain_order="left_right")
     rows = keys.join(horizon.frame, how="cross", maintain_order="left_right")
-    return rows.with_columns(pl.Series(name, cube.ravel()) for name, cube in cubes.items())
+    return rows.with_columns(pl.Series(name, np.ravel(cube)) for name, cube in cubes.items())
+
+
+def _name_units(
+    group: Group, counts: Floats, flows: Floats, powers: Floats, idling: Mapping[str, Flags]
+) -> tuple[np.ndarray, Floats, Floats]:
+    """Each unit's state, flow and power, from the totals of the group's bands."""
+    running = np.stack([group.running(each) for each in counts.sum(axis=0)], axis=1)
+    rank, ends = running.cumsum(axis=0), counts.cumsum(axis=0)
+    shares = [
+        running * ((end - count < rank) & (rank <= end)) / np.maximum(count, 1)
+        for count, end in zip(counts, ends, strict=True)
+    ]
+    state = np.where(running, "generating", np.where(group.available, "off", "maintenance"))
+    for name, flags in idling.items():
+        state = np.where(flags, name, state)
+    return (
+        state,
+        np.einsum("bust,bst->ust", shares, flows),
+        np.einsum("bust,bst->ust", shares, powers),
+    )

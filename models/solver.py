@@ -11,6 +11,7 @@ import highspy
 import numpy as np
 import xarray as xr
 from linopy import LinearExpression, Model, Variable
+from linopy.constraints import ConstraintBase
 from numpy.typing import ArrayLike, NDArray
 
 from tailrace.models.algebra import TERM
@@ -53,6 +54,10 @@ class Solution:
             return what.labels.copy(data=self.values[what.labels.to_numpy()])
         values = what.vars.copy(data=self.values[what.vars.to_numpy()])
         return (what.coeffs * values).sum(TERM) + what.const
+
+    def dual(self, rows: ConstraintBase) -> xr.DataArray:
+        """What one more unit on the right-hand side would add to an LP's objective."""
+        return rows.labels.copy(data=self.duals[rows.labels.to_numpy()])
 
     def hold(self, labels: ArrayLike, rounded: bool = False) -> Bounds:
         """Bounds that keep these columns as they are here."""
@@ -105,10 +110,12 @@ class Solver:
 
     def run(self, problem: "Problem", seconds: float | None = None) -> Solution:
         began = perf_counter()
-        try:
-            return problem.run(self.remaining if seconds is None else seconds)
-        finally:
-            self.seconds += perf_counter() - began
+        solution = problem.run(self.remaining if seconds is None else seconds)
+        took = perf_counter() - began
+        self.seconds += took
+        size = len(problem.row_labels), len(problem.labels), problem.integers.size
+        log.debug("%d rows, %d columns, %d integers: %r in %.1f s", *size, solution, took)
+        return solution
 
 
 class Problem:

@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 
+import numpy as np
 import polars as pl
 
 from tailrace.models.audit import Audit
 from tailrace.models.cascade import Cascade
 from tailrace.models.refine import Outcome, relative_gap
 from tailrace.models.result import Result
+from tailrace.models.schedule import Schedule
 from tailrace.models.spec import SolverSpec
 from tailrace.warehouse.schemas.results import RUN_PLANTS
 
@@ -34,14 +36,35 @@ def no_schedule(asked: SolverSpec) -> Result:
     return Result("failed", message=message)
 
 
-def with_audit(result: Result, audit: Audit, units: pl.DataFrame) -> Result:
-    tables = {"hydro_schedule": audit.hydro, "unit_schedule": units, "findings": audit.findings}
+def with_audit(result: Result, audit: Audit, schedule: Schedule) -> Result:
+    tables = {"hydro_schedule": audit.hydro, "unit_schedule": schedule.units}
+    tables["findings"] = audit.findings
+    if schedule.channels is not None:
+        tables["channel_flows"] = schedule.channels
     return replace(
         result,
         tables={**result.tables, **tables},
         power_error_pct=audit.power_error_pct,
         violations=audit.violations,
     )
+
+
+def unit_costs(cascade: Cascade, units: pl.DataFrame) -> float:
+    """What the named units' starts, stops and idling cost."""
+    total = 0.0
+    by_unit = units.sort("start").partition_by("plant", "unit", as_dict=True)
+    for plant in cascade.plants:
+        for unit in plant.units:
+            state = by_unit[plant.plant, unit.unit]["state"].to_numpy()
+            initial = unit.rules.initial_mode or ("generating" if unit.initially_on else "off")
+            before = np.r_[[initial], state[:-1]]
+            entered, left = state[state != before], before[state != before]
+            total += unit.start_cost * np.sum(entered == "generating")
+            total += unit.stop_cost * np.sum(left == "generating")
+            for mode in unit.rules.modes:
+                total += mode.start_cost * np.sum(entered == mode.mode)
+                total += mode.cost_per_h * cascade.horizon.hours * np.sum(state == mode.mode)
+    return float(total)
 
 
 def plants_frame(cascade: Cascade) -> pl.DataFrame:

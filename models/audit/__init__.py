@@ -9,8 +9,15 @@ import numpy as np
 import polars as pl
 
 from tailrace.models.audit.findings import Findings
-from tailrace.models.audit.units import check_units
-from tailrace.models.audit.water import Flows, check_balance, check_limits, follow_releases
+from tailrace.models.audit.units import check_units, exact_power_mw
+from tailrace.models.audit.water import (
+    Flows,
+    check_balance,
+    check_limits,
+    check_withdrawal,
+    follow_channels,
+    follow_releases,
+)
 from tailrace.models.cascade import Cascade
 from tailrace.warehouse.schemas.results import FINDINGS
 
@@ -30,15 +37,20 @@ class Audit:
         return self.findings.filter(kind="violation").height
 
 
-def audit(cascade: Cascade, hydro: pl.DataFrame, units: pl.DataFrame) -> Audit:
-    """Audit rows of `hydro_schedule` and `unit_schedule`, scenario by scenario."""
+def audit(
+    cascade: Cascade, hydro: pl.DataFrame, units: pl.DataFrame, channels: pl.DataFrame | None = None
+) -> Audit:
+    """Audit rows of `hydro_schedule`, `unit_schedule` and `channel_flows`, by scenario."""
     findings = Findings(cascade.horizon)
     replayed = []
     for name in cascade.inflow_m3s.indexes.get("scenario", ["base"]):
-        own = (frame.filter(scenario=str(name)) for frame in (hydro, units))
+        rows, unit_rows = (frame.filter(scenario=str(name)) for frame in (hydro, units))
+        channel_rows = None if channels is None else channels.filter(scenario=str(name))
         inflow = cascade.inflow_m3s
         inflow = inflow.sel(scenario=name) if "scenario" in inflow.dims else inflow
-        replayed += _replay(findings, replace(cascade, inflow_m3s=inflow), *own)
+        replayed += _replay(
+            findings, replace(cascade, inflow_m3s=inflow), rows, unit_rows, channel_rows
+        )
     if not replayed:
         return Audit(hydro, FINDINGS.from_rows(findings.rows), np.inf)
 
@@ -52,7 +64,11 @@ def audit(cascade: Cascade, hydro: pl.DataFrame, units: pl.DataFrame) -> Audit:
 
 
 def _replay(
-    findings: Findings, cascade: Cascade, hydro: pl.DataFrame, units: pl.DataFrame
+    findings: Findings,
+    cascade: Cascade,
+    hydro: pl.DataFrame,
+    units: pl.DataFrame,
+    channels: pl.DataFrame | None,
 ) -> list[pl.DataFrame]:
     rows = _by_plant(cascade, hydro.sort("start"))
     unit_rows = _by_plant(cascade, units.sort("unit", "start"))
@@ -63,6 +79,7 @@ def _replay(
         for name, own in rows.items()
     }
     arriving, transit = follow_releases(cascade, flows)
+    channelled = follow_channels(findings, cascade, channels, flows)
     ends = np.array([flow.volume_hm3 for flow in flows.values()])
     points = cascade.points(
         (np.column_stack([cascade.initial_volume_hm3, ends[:, :-1]]) + ends) / 2,
@@ -76,12 +93,17 @@ def _replay(
         cascade.plants, points, cascade.inflow_m3s.to_numpy(), strict=True
     ):
         name = plant.plant
-        check_balance(findings, plant, flows[name], inflow + arriving[name])
+        asked = cascade.withdrawals_m3s.get(name, 0 * inflow)
+        taken = rows[name].get_column("withdrawn_m3s", default=pl.Series(asked)).to_numpy()
+        check_withdrawal(findings, plant, taken, asked)
+        entering = inflow + arriving[name] + channelled[name] - taken
+        check_balance(findings, plant, flows[name], entering)
         check_limits(findings, plant, flows[name], limits[name])
         exact = rows[name].with_columns(
             forebay_m=plant.forebay_m(at.volume_hm3),
             tailrace_m=plant.tailrace_m(at),
-            exact_power_mw=plant.power_mw(at),
+            exact_power_mw=exact_power_mw(plant, at, unit_rows[name]),
+            channelled_m3s=channelled[name],
             inflow_m3s=inflow,
             arriving_m3s=arriving[name],
             transit_hm3=transit[name],
@@ -90,7 +112,7 @@ def _replay(
         claimed = (exact["power_mw"] - exact["exact_power_mw"]).abs().to_numpy()
         allowed = POWER_TOLERANCE_PCT / 100 * plant.capacity_mw
         findings.check(name, "power that the water gives", claimed * ~(claimed <= allowed), "MW")
-        check_units(findings, cascade, plant, exact, unit_rows[name], plant.net_head_m(at))
+        check_units(findings, cascade, plant, exact, unit_rows[name], plant.net_head_m(at), allowed)
         replayed.append(exact)
     return replayed
 

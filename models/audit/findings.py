@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailrace.models.horizon import HOUR, Horizon
+from tailrace.models.horizon import HOUR, Flags, Horizon
+from tailrace.transforms.curves.tailrace import Floats
 
 # What passes as rounding, by unit of measure.
 TOLERANCES = {
@@ -14,6 +15,7 @@ TOLERANCES = {
     "m": 1e-5,
     "m³/s": 1e-3,
     "m³/s per h": 1e-3,
+    "m per h": 1e-5,
     "MW": 1e-3,
     "h": 1e-6,
     "starts": 0.5,
@@ -57,3 +59,19 @@ class Findings:
                     "measure": measure,
                 }
             )
+
+
+def cut_short(
+    state: Flags, initially: bool, so_far: float | None, least: float, step: float
+) -> Floats:
+    """By how many hours a spell in `state` fell short of `least`, in the period after its end.
+
+    A spell that is under way at the start has lasted `so_far` hours, or else long enough.
+    """
+    short = np.zeros(len(state))
+    lasted = (np.inf if so_far is None else so_far) if initially else None
+    for period, inside in enumerate(state if least else ()):
+        if lasted is not None and not inside:
+            short[period] = max(least - lasted, 0)
+        lasted = (lasted or 0) + step if inside else None
+    return short

@@ -1,7 +1,7 @@
 """Replay a schedule's water: where each release goes, and every limit on the way."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -10,8 +10,15 @@ from tailrace.models.audit.findings import Findings
 from tailrace.models.cascade import Cascade
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant
 from tailrace.transforms.curves.tailrace import Floats
+from tailrace.warehouse.schemas.system import LEVEL_RAMP
 
-MEASURES = {"_hm3": "hm³", "_m": "m", "_m3s": "m³/s", "_per_h": "m³/s per h"}
+MEASURES = {
+    "_hm3": "hm³",
+    "_m": "m",
+    "_m3s": "m³/s",
+    "_m3s_per_h": "m³/s per h",
+    "_per_h": "m per h",
+}
 
 
 @dataclass(frozen=True)
@@ -21,6 +28,8 @@ class Flows:
     turbined_m3s: Floats
     spilled_m3s: Floats
     volume_hm3: Floats
+    diverted_m3s: Floats | float = 0.0
+    pumped_m3s: Floats | float = 0.0
 
     @property
     def outflow_m3s(self) -> Floats:
@@ -49,6 +58,36 @@ def follow_releases(
     return arriving, transit
 
 
+def follow_channels(
+    findings: Findings, cascade: Cascade, rows: pl.DataFrame | None, flows: dict[str, Flows]
+) -> dict[str, Floats]:
+    """What each plant gains through channels. `flows` gains what each diverts and pumps."""
+    gained = {name: np.zeros(cascade.horizon.periods) for name in flows}
+    for channel in cascade.channels:
+        own = rows.filter(channel=channel.channel).sort("start") if rows is not None else None
+        whole = own is not None and own.height == cascade.horizon.periods
+        flow = own["flow_m3s"].to_numpy() if own is not None and whole else np.nan
+        most = np.inf if channel.flow_max_m3s is None else channel.flow_max_m3s
+        rule = f"capacity of channel {channel.channel}"
+        findings.check(channel.from_plant, rule, np.maximum(flow - most, -flow), "m³/s")
+        source = flows[channel.from_plant]
+        flows[channel.from_plant] = (
+            replace(source, pumped_m3s=source.pumped_m3s + flow)
+            if channel.kind == "pump"
+            else replace(source, diverted_m3s=source.diverted_m3s + flow)
+        )
+        gained[channel.from_plant] -= flow
+        if channel.to_plant:
+            gained[channel.to_plant] += flow
+    return gained
+
+
+def check_withdrawal(findings: Findings, plant: Plant, taken: Floats, asked: Floats) -> None:
+    findings.check(plant.plant, "withdrawal", asked - taken, "m³/s", kind="slack")
+    beyond = np.maximum(taken - asked, np.minimum(asked, 0) - taken)
+    findings.check(plant.plant, "withdrawal that was not asked for", beyond, "m³/s")
+
+
 def check_balance(findings: Findings, plant: Plant, flows: Flows, entering_m3s: Floats) -> None:
     gained = HM3_PER_M3S_HOUR * findings.horizon.hours * (entering_m3s - flows.outflow_m3s)
     changes = np.diff(flows.volume_hm3, prepend=plant.initial_volume_hm3 or 0)
@@ -66,12 +105,15 @@ def check_limits(findings: Findings, plant: Plant, flows: Flows, limits: pl.Data
         periods = rows["period"].to_numpy()
         if quantity == "forebay_m":
             values = plant.forebay_m(flows.volume_hm3)[periods]
+        elif quantity == LEVEL_RAMP:
+            levels = plant.forebay_m(np.r_[plant.initial_volume_hm3, flows.volume_hm3])
+            values = np.diff(levels)[periods] / findings.horizon.hours
         elif "ramp" in quantity:
             flow = flows.outflow_m3s if quantity.startswith("outflow") else flows.turbined_m3s
             before = np.where(periods > 0, flow[periods - 1], rows["before_m3s"].to_numpy())
             values = (flow[periods] - before) / findings.horizon.hours
         else:
-            values = getattr(flows, quantity)[periods]
+            values = np.broadcast_to(getattr(flows, quantity), flows.volume_hm3.shape)[periods]
         beyond = (values - rows["value"].to_numpy()) * (1 if side == "upper" else -1)
         excess = np.zeros(findings.horizon.periods)
         excess[periods] = beyond

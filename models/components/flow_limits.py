@@ -13,7 +13,7 @@ import numpy as np
 from linopy import Variable
 from numpy.typing import ArrayLike
 
-from tailrace.models.algebra import Rows
+from tailrace.models.algebra import Rows, Term
 from tailrace.models.components.units import Units
 from tailrace.models.curves import slope
 from tailrace.models.solver import Solution
@@ -27,16 +27,16 @@ HEAD_STEP_M = 1e-4
 
 
 def _full_power(plant: Plant, unit: Unit, head_m: Floats) -> Floats:
-    return plant.flow_for_power_m3s(unit.power_max_mw, head_m)
+    return plant.flow_for_power_m3s(unit.power_max_mw, head_m, unit)
 
 
 def _least_power(plant: Plant, unit: Unit, head_m: Floats) -> Floats:
-    return plant.flow_for_power_m3s(unit.power_min_mw, head_m)
+    return plant.flow_for_power_m3s(unit.power_min_mw, head_m, unit)
 
 
 @dataclass(frozen=True, eq=False)
 class FlowLimits:
-    """Arrays of heads are by plant; `owners` is the position of each group's plant."""
+    """Arrays of heads are by plant; `owners` is the position of each band's plant."""
 
     rows: Rows
     units: Units
@@ -52,12 +52,13 @@ class FlowLimits:
     def with_free_commitment(self, heads_m: Floats) -> None:
         """Two rows stand in for the product: one with head held, one with all units on."""
         self._per_unit_on(self._each(MOST, heads_m), self._each(LEAST, heads_m))
-        self._most_by_head(heads_m, self._by_flow(self.units.commitment.on.upper))
+        available = np.array([len(b.group.units) * b.group.available for b in self.units.bands])
+        self._most_by_head(heads_m, available if heads_m.ndim == 2 else available[:, None])
 
     def with_fixed_commitment(self, heads_m: Floats, solution: Solution) -> None:
         """`on` is known, so only the functions of head are linearised."""
-        on = np.rint(self._by_flow(solution[self.units.commitment.on]))
-        units = [group.unit for group in self.units.groups]
+        on = np.rint(solution.values[self.units.running])
+        units = [band.unit for band in self.units.bands]
         nominal = self._spread([unit.flow_max_m3s or np.inf for unit in units])
         least = self._spread([unit.flow_min_m3s for unit in units])
         self._per_unit_on(np.minimum(nominal, 2 * self._each(MOST, heads_m)), least)
@@ -66,13 +67,13 @@ class FlowLimits:
 
     def at_fixed_heads(self, heads_m: Floats, solution: Solution) -> None:
         """For a solution whose water will not change. What the audit let pass stays allowed."""
-        on = np.rint(self._by_flow(solution[self.units.commitment.on]))
+        on = np.rint(solution.values[self.units.running])
         each = solution[self.units.flow_m3s].to_numpy() / np.where(on > 0, on, np.nan)
         most, least = self._each(MOST, heads_m), self._each(LEAST, heads_m)
         self._per_unit_on(np.fmax(most, each), np.fmin(least, each))
 
     def _per_unit_on(self, most: Floats, least: Floats) -> None:
-        flow, on = self.units.flow_m3s, self._by_flow(self.units.commitment.on.labels)
+        flow, on = self.units.flow_m3s, self.units.running
         self.rows.add("unit_most_flow", flow.labels, [(1, flow), (-most, on)], "<=")
         self.rows.add("unit_least_flow", flow.labels, [(1, flow), (-least, on)], ">=", 0, least > 0)
 
@@ -88,18 +89,13 @@ class FlowLimits:
         rate = slope(lambda h: np.nan_to_num(self._each(limit, h)), heads_m, HEAD_STEP_M)
         flow, head = self.units.flow_m3s, self.head_m.labels.to_numpy()[self.owners]
         bound = count * np.nan_to_num(value - rate * heads_m[self.owners], posinf=0)
-        terms = [(1, flow), (-count * rate, head)]
+        terms: list[Term] = [(1, flow), (-count * rate, head)]
         # Where the limit does not move with head, the rows on `on` have said it all.
         self.rows.add(name, flow.labels, terms, sign, bound, (count > 0) & (rate != 0))
 
     def _each(self, limit: Limit, heads_m: Floats) -> Floats:
-        groups = zip(self.units.groups, self.owners, strict=True)
-        return np.stack([limit(group.plant, group.unit, heads_m[place]) for group, place in groups])
+        bands = zip(self.units.bands, self.owners, strict=True)
+        return np.stack([limit(band.plant, band.unit, heads_m[place]) for band, place in bands])
 
-    def _spread(self, by_group: ArrayLike) -> Floats:
-        return np.reshape(by_group, (-1, *[1] * (self.units.flow_m3s.ndim - 1)))
-
-    def _by_flow(self, of_commitment: ArrayLike) -> Floats:
-        """A commitment that scenarios share lacks their dimension."""
-        values = np.asarray(of_commitment)
-        return values if values.ndim == self.units.flow_m3s.ndim else values[:, None]
+    def _spread(self, by_band: ArrayLike) -> Floats:
+        return np.reshape(by_band, (-1, *[1] * (self.units.flow_m3s.ndim - 1)))

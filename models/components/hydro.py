@@ -1,21 +1,34 @@
 """A whole cascade in a model: water, units, production and limits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import polars as pl
+import xarray as xr
 from linopy import LinearExpression, Model, Variable
 
 from tailrace.models.cascade import Cascade
 from tailrace.models.components.limits import Limits, add_limits
 from tailrace.models.components.production import Production, add_production
+from tailrace.models.components.unit_power import is_detailed
 from tailrace.models.components.units import Units, add_units
 from tailrace.models.components.water import Water, add_water
 from tailrace.models.fleet import Group, group_units
+from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
+from tailrace.transforms.curves.rules import Rules
 
 # What a hm³ of needless slack costs, in multiples of the most that a hm³ can earn.
 SLACK_PRICES = {"target": 20.0, "soft": 400.0}
 # Small enough to decide nothing but ties, in multiples of the same.
 TIE_BREAK = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Draw:
+    """Each member of `variable` draws `mw_each` times its value, at its bus."""
+
+    variable: Variable
+    mw_each: xr.DataArray
+    buses: list[str | None]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +43,27 @@ class Hydro:
     excess: dict[str, Variable]
 
     def shortfall_hm3(self, firmness: str) -> LinearExpression:
-        return self.limits.shortfall_hm3(pl.col("firmness") == firmness)
+        shortfall = self.limits.shortfall_hm3(pl.col("firmness") == firmness)
+        if firmness == "soft" and self.water.unmet_m3s is not None:
+            # A reservoir keeps other uses going before its limits, so these count for more.
+            shortfall += (
+                2 * HM3_PER_M3S_HOUR * self.cascade.horizon.hours * self.water.unmet_m3s.sum()
+            )
+        return shortfall
+
+    def consumption(self) -> list[Draw]:
+        """The power that pumps and idling units draw."""
+        draws = []
+        for state, idle in self.units.idle.items():
+            buses = [group.unit.rules.bus or group.plant.bus for group in self.units.groups]
+            draws.append(Draw(idle.on, self.units.by_mode(state, "consumption_mw"), buses))
+        if (flow := self.water.channel_m3s) is not None:
+            channels = self.cascade.channels
+            mw = xr.DataArray(
+                [channel.mw_per_m3s for channel in channels], [flow.indexes["channel"]]
+            )
+            draws.append(Draw(flow, mw, [channel.bus for channel in channels]))
+        return draws
 
     def penalty(self, most_per_hm3: float) -> LinearExpression:
         """What steers a solve and is no part of a study's objective.
@@ -49,7 +82,8 @@ def is_carefree(group: Group) -> bool:
     """Whether a unit can stay on at no flow, start and stop, all for nothing."""
     unit = group.unit
     costly = unit.flow_min_m3s or unit.power_min_mw or unit.start_cost or unit.stop_cost
-    return not costly and unit.max_starts is None
+    plain = replace(unit.rules, bus=None, initial_hours=None) == Rules()
+    return plain and not costly and unit.max_starts is None and not is_detailed(group.plant)
 
 
 def add_hydro(
@@ -61,6 +95,7 @@ def add_hydro(
     units = add_units(model, water, group_units(cascade, group), shared)
     production = add_production(model, water, units)
     limits = add_limits(model, water, elastic)
-    present = [name for name in SLACK_PRICES if name in cascade.limits["firmness"]]
+    kinds = {*cascade.limits["firmness"].unique(), *(["soft"] if cascade.withdrawals_m3s else [])}
+    present = [name for name in SLACK_PRICES if name in kinds]
     excess = {name: model.add_variables(0, name=f"excess_{name}_slack") for name in present}
     return Hydro(cascade, water, units, production, limits, excess)

@@ -66,7 +66,7 @@ def add_limits(model: Model, water: Water, elastic: bool = False) -> Limits:
     ) -> LinearExpression:
         return pick(variable, _along(rows, scale * weight), plant=plant, period=_along(rows, when))
 
-    rise = QUANTITY == LEVEL_RAMP
+    rise = QUANTITY.eq(LEVEL_RAMP)
     quantity = term(water.stored_hm3, QUANTITY.is_in(LEVELS) | rise)
     if LEVEL_RAMP in rows["quantity"]:
         quantity -= term(water.stored_hm3, rise & (period > 0), period - 1)
@@ -74,7 +74,7 @@ def add_limits(model: Model, water: Water, elastic: bool = False) -> Limits:
         if water.channel_m3s is not None and name in rows["quantity"]:
             owners = [way.from_plant if way.kind == kind else None for way in cascade.channels]
             total = total_by(water.channel_m3s, "channel", owners, cascade.index)
-            quantity += term(total, QUANTITY == name)
+            quantity += term(total, QUANTITY.eq(name))
     for flow, name in ((water.turbined_m3s, "turbined"), (water.spilled_m3s, "spilled")):
         counts = QUANTITY.str.starts_with(name) | QUANTITY.str.starts_with("outflow")
         quantity += term(flow, counts) - term(flow, counts & ramp & (period > 0), period - 1)
@@ -112,7 +112,7 @@ def _as_stored_volumes(cascade: Cascade) -> pl.DataFrame:
 
 
 def _steepest(plant: Plant, reach_m: float) -> float:
-    """The most metres per hm³ within reach of the initial level, so that a ramp errs on the safe side."""
+    """The most metres per hm³ within reach of the initial level: a ramp errs on the safe side."""
     level = float(plant.forebay_m(plant.initial_volume_hm3 or 0))
     volumes = np.linspace(_volume_at(plant, level - reach_m), _volume_at(plant, level + reach_m), 9)
     return max(float(slope(plant.forebay_m, volumes, 1e-3).max()), 1e-9)

@@ -1,20 +1,22 @@
 """Power from water. It is nonlinear, so these rows are replaced as a solve closes in."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import xarray as xr
 from linopy import Model, Variable
 
 from tailrace.models import curves
-from tailrace.models.algebra import Rows, Term, pick, ragged
+from tailrace.models.algebra import Rows, Term, axes_of, sums
 from tailrace.models.components.flow_limits import FlowLimits
+from tailrace.models.components.unit_power import UnitPower, add_unit_power, is_detailed
 from tailrace.models.components.units import Units
 from tailrace.models.components.water import Water
 from tailrace.models.horizon import Flags
 from tailrace.models.solver import Solution
-from tailrace.transforms.curves.physics import Point
+from tailrace.transforms.curves.physics import Plant, Point
 from tailrace.transforms.curves.tailrace import Floats
 
 
@@ -32,6 +34,7 @@ class Production:
     axes: dict[str, Variable]
     rows: Rows
     flow_limits: FlowLimits
+    unit_power: UnitPower | None
     pinned: xr.DataArray
     _ceiling: tuple[list[Term], Floats] = field(init=False)
 
@@ -45,7 +48,7 @@ class Production:
         """power ≤ each plane of the plant's FPHA."""
         self.rows.clear()
         cascade, like = self.water.cascade, self.power_mw.labels
-        fit = curves.fitted(cascade)
+        fit = self._fitted
         planes = np.expand_dims(fit.planes, tuple(range(1, like.ndim)))
         constant, *slopes = np.moveaxis(planes, -1, 0)
         self._follow_downstream(cascade.initial_volume_hm3.broadcast_like(like).to_numpy())
@@ -57,6 +60,9 @@ class Production:
         rate = cascade.by_plant(cascade.mw_per_m3s).broadcast_like(like)
         self._pin_power([(rate, self.water.turbined_m3s)], 0 * rate.to_numpy())
         self.flow_limits.for_any_head(fit.head_range_m)
+        if self.unit_power:
+            heads = cascade.by_plant(fit.head_range_m @ [0.3, 0.7]).broadcast_like(like)
+            self.unit_power.use(heads.to_numpy(), self.pinned.to_numpy())
 
     def use_tangents(self, around: Solution, reach: Sequence[float], committed: bool) -> None:
         """Refit around a solution; `curves.Tangents` has the equations."""
@@ -78,7 +84,7 @@ class Production:
                 (fit.mw_per_m3s, self._by_plane(turbined)),
                 (fit.mw_per_m[..., None], self._by_plane(head)),
             ],
-            np.where(_repeated(fit.mw_per_m3s), np.nan, constant),
+            np.where(curves.repeated(fit.mw_per_m3s), np.nan, constant),
         )
         self._pin_power(
             [(fit.mw_per_m3s[..., 0], turbined), (fit.mw_per_m, head)], constant[..., 0]
@@ -87,6 +93,8 @@ class Production:
             self.flow_limits.with_fixed_commitment(fit.head_m, around)
         else:
             self.flow_limits.with_free_commitment(fit.head_m)
+        if self.unit_power:
+            self.unit_power.use(fit.head_m, self.pinned.to_numpy(), around, reach, committed)
 
     def use_heads_of(self, solution: Solution) -> None:
         """Only the units' limits, for a solution whose water and power will not change."""
@@ -99,10 +107,23 @@ class Production:
         """Pin wherever a solution of the present rows stays below all its planes."""
         terms, constant = self._ceiling
         planes = constant + sum(slope * solution.values[labels] for slope, labels in terms)
-        self.pinned |= solution[self.power_mw] < np.nanmin(planes, axis=-1) - 1e-4
+        ceiling = np.fmin.reduce(planes, axis=-1, initial=np.inf)
+        if self.unit_power:
+            ceiling = np.minimum(ceiling, self.unit_power.ceiling_mw(solution))
+        self.pinned |= solution[self.power_mw] < ceiling - 1e-4
+
+    @cached_property
+    def _fitted(self) -> curves.Fitted:
+        return curves.fitted(self.water.cascade)
+
+    def _plants_that(self, holds: Callable[[Plant], bool]) -> Flags:
+        flags = [holds(plant) for plant in self.water.cascade.plants]
+        return np.reshape(flags, (-1, *[1] * (self.power_mw.ndim - 1)))
 
     def _bound_power(self, terms: list[Term], constant: Floats) -> None:
         """power ≤ constant + Σ terms, for each plane whose constant is a number."""
+        curved = self._plants_that(lambda plant: plant.depends_on_units_on)
+        constant = np.where(curved[..., None], np.nan, constant)
         self._ceiling = terms, constant
         like = self.power_mw.labels.expand_dims(plane=range(constant.shape[-1]), axis=-1)
         used = ~np.isnan(constant) & ~self.pinned.to_numpy()[..., None]
@@ -111,7 +132,8 @@ class Production:
 
     def _pin_power(self, terms: list[Term], constant: Floats) -> None:
         terms = [*terms, (-1, self.power_mw)]
-        self.rows.add("pinned_power", self.power_mw.labels, terms, "==", -constant, self.pinned)
+        where = self.pinned.to_numpy() & ~self._plants_that(is_detailed)
+        self.rows.add("pinned_power", self.power_mw.labels, terms, "==", -constant, where)
 
     def _follow_downstream(self, volume_hm3: Floats) -> None:
         """The next reservoir's level is linear in its mean volume, about these volumes."""
@@ -137,7 +159,7 @@ class Production:
 def add_production(model: Model, water: Water, units: Units) -> Production:
     """The variables. Power is bounded once one of the `use_` methods has been called."""
     cascade, like = water.cascade, water.turbined_m3s.labels
-    coords = [like.indexes[dim] for dim in like.dims]
+    coords = axes_of(like)
     # Power is free in sign, so that a curve's error near no flow cannot make the model infeasible.
     power, head, volume, level, lateral = (
         model.add_variables(coords=coords, name=name)
@@ -155,30 +177,20 @@ def add_production(model: Model, water: Water, units: Units) -> Production:
         "lateral_m3s": lateral,
     }
     rows = Rows(model)
-    owners = [cascade.position[group.plant.plant] for group in units.groups]
+    owners = [cascade.position[band.plant.plant] for band in units.bands]
     limits = FlowLimits(rows, units, head, owners)
-    return Production(water, power, head, axes, rows, limits, xr.zeros_like(like, bool))
+    each = add_unit_power(model, rows, units, power, head)
+    return Production(water, power, head, axes, rows, limits, each, xr.zeros_like(like, bool))
 
 
 def _add_lateral(model: Model, water: Water, lateral: Variable) -> None:
     """lateral = known flows + Σ factor · outflow of the plants that share the tailrace."""
     cascade = water.cascade
     neighbours = [dict(cascade.neighbours(plant)) for plant in cascade.plants]
-    other = ragged([list(row) for row in neighbours], cascade.index).astype(int)
-    factor = ragged([list(row.values()) for row in neighbours], cascade.index)
-    known = np.zeros((len(cascade.plants), cascade.horizon.periods))
-    for name, flow in cascade.known_lateral_m3s.items():
-        known[cascade.position[name]] = flow
-    turbined, spilled = (
-        pick(f, factor, plant=other) for f in (water.turbined_m3s, water.spilled_m3s)
-    )
-    model.add_constraints(
-        lateral - turbined - spilled == xr.DataArray(known, [cascade.index, cascade.horizon.index]),
-        name="lateral_flow",
-    )
-
-
-def _repeated(slopes: Floats) -> Flags:
-    """Tangents coincide where power is linear in flow, or flow is at an end of its range."""
-    same = np.isclose(slopes[..., None], slopes[..., None, :], rtol=1e-9, atol=0)
-    return np.asarray(np.tril(same, -1).any(-1))
+    shared = [
+        sums(flow, "plant", neighbours, cascade.index)
+        for flow in (water.turbined_m3s, water.spilled_m3s)
+        if any(neighbours)
+    ]
+    known = cascade.by_period(cascade.known_lateral_m3s)
+    model.add_constraints(sum(shared, -1 * lateral) == -known, name="lateral_flow")

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from linopy import LinearExpression, Model, Variable
 
-from tailrace.models.algebra import pick, previous, ragged
+from tailrace.models.algebra import axes_of, labelled, pick, previous, ragged, total_by
 from tailrace.models.cascade import Cascade
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 
@@ -21,6 +21,9 @@ class Water:
     # The change in volume since the start: smaller numbers than the volumes themselves.
     stored_hm3: Variable
     arriving_m3s: LinearExpression
+    # These two exist only where the cascade has channels, or withdrawals.
+    channel_m3s: Variable | None = None
+    unmet_m3s: Variable | None = None
 
     @property
     def outflow_m3s(self) -> LinearExpression:
@@ -36,25 +39,66 @@ class Water:
         A release loses its reservoir's value and gains the next one's, arrived or in transit.
         """
         cascade = self.cascade
+        scale = HM3_PER_M3S_HOUR * cascade.horizon.hours
+        values = dict(zip(cascade.position, scale * value_per_hm3.to_numpy(), strict=True))
         receivers = map(cascade.receiver, cascade.plants)
-        below = [value_per_hm3.loc[plant.plant] if plant else 0 for plant in receivers]
-        lost = (value_per_hm3 - cascade.by_plant(below)) * HM3_PER_M3S_HOUR * cascade.horizon.hours
-        return (lost * self.outflow_m3s).sum(["plant", "period"])
+        below = cascade.by_plant([values[plant.plant] if plant else 0 for plant in receivers])
+        cost = ((scale * value_per_hm3 - below) * self.outflow_m3s).sum(["plant", "period"])
+        if self.channel_m3s is not None:
+            lost = [
+                values[c.from_plant] - values.get(c.to_plant or "", 0) for c in cascade.channels
+            ]
+            by_channel = xr.DataArray(lost, [self.channel_m3s.indexes["channel"]])
+            cost += (by_channel * self.channel_m3s).sum(["channel", "period"])
+        return cost
+
+    def used_hm3(self) -> LinearExpression:
+        """How far short of untouched each reservoir ends, counting what is on its way to it."""
+        cascade = self.cascade
+        receivers = [
+            below.plant if (below := cascade.receiver(p)) else None for p in cascade.plants
+        ]
+        used = self.outflow_m3s
+        for flow in (self.turbined_m3s, self.spilled_m3s):
+            used -= total_by(flow, "plant", receivers, cascade.index)
+        if self.channel_m3s is not None:
+            used -= _channelled(self.channel_m3s, cascade)
+        return HM3_PER_M3S_HOUR * cascade.horizon.hours * used.sum("period")
 
 
 def add_water(model: Model, cascade: Cascade) -> Water:
-    """stored[t] − stored[t−1] = 0.0036 · hours · (inflow + arriving − turbined − spilled)[t]"""
-    coords = [cascade.inflow_m3s.indexes[dim] for dim in cascade.inflow_m3s.dims]
+    """stored[t] − stored[t−1] = 0.0036 · hours · net[t], where
+
+    net = inflow + arriving + channelled in − channelled out − turbined − spilled − withdrawn
+    """
+    coords = axes_of(cascade.inflow_m3s)
     turbined = model.add_variables(0, coords=coords, name="turbined_m3s")
     spilled = model.add_variables(0, coords=coords, name="spilled_m3s")
     stored = model.add_variables(coords=coords, name="stored_hm3")
     arriving = _routed(turbined, cascade) + _routed(spilled, cascade) + known_arrivals(cascade)
     # Written in m³/s, so that the solver's tolerance is a trickle and not a lake.
     filling = (stored - previous(stored)) / (HM3_PER_M3S_HOUR * cascade.horizon.hours)
-    model.add_constraints(
-        filling + turbined + spilled - arriving == cascade.inflow_m3s, name="water_balance"
-    )
-    return Water(cascade, turbined, spilled, stored, arriving)
+    leaving = filling + turbined + spilled - arriving
+    given, channel, unmet = cascade.inflow_m3s, None, None
+    if cascade.channels:
+        index = labelled("channel", (channel.channel for channel in cascade.channels))
+        most = [np.inf if c.flow_max_m3s is None else c.flow_max_m3s for c in cascade.channels]
+        channel = model.add_variables(
+            0, xr.DataArray(most, [index]), [index, *coords[1:]], name="channel_m3s"
+        )
+        leaving -= _channelled(channel, cascade)
+    if cascade.withdrawals_m3s:
+        wanted = cascade.by_period(cascade.withdrawals_m3s)
+        unmet = model.add_variables(0, wanted.clip(0), coords, name="unmet_withdrawal_m3s")
+        leaving, given = leaving - unmet, given - wanted
+    model.add_constraints(leaving == given, name="water_balance")
+    return Water(cascade, turbined, spilled, stored, arriving, channel, unmet)
+
+
+def _channelled(flow: Variable, cascade: Cascade) -> LinearExpression:
+    """What each reservoir gains through channels."""
+    into = total_by(flow, "channel", [c.to_plant for c in cascade.channels], cascade.index)
+    return into - total_by(flow, "channel", [c.from_plant for c in cascade.channels], cascade.index)
 
 
 def known_arrivals(cascade: Cascade) -> xr.DataArray:

@@ -2,76 +2,124 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from statistics import median
 
 import numpy as np
 import polars as pl
 import xarray as xr
 
-from tailrace.errors import InputError
+from tailrace.errors import InputError, StudyError
 from tailrace.models.cascade import Cascade
+from tailrace.models.components.future_cost import Cuts
 from tailrace.models.horizon import Flags, Horizon
+from tailrace.models.setup import sides
+from tailrace.models.setup.ending import cuts_of
 from tailrace.models.setup.limits import limit_rows
 from tailrace.models.setup.plants import changed, find_plant, specs_by_id
 from tailrace.models.setup.river import River
 from tailrace.models.setup.spec import CascadeStudy
+from tailrace.models.setup.units import with_tables
 from tailrace.models.spec import Inputs
+from tailrace.transforms.curves.measured.fit import fit_measurements, own_readings, with_measured
 from tailrace.transforms.curves.physics import Plant
 from tailrace.transforms.curves.plants import plants_of
-from tailrace.transforms.curves.tailrace import Floats
 
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """`notes` says what had to be assumed."""
+    """`notes` says what had to be assumed. `river` also knows the plants that are left out."""
 
     cascade: Cascade
     water_value_per_hm3: xr.DataArray
     notes: list[str]
+    river: River
+    cuts: Cuts | None = None
+
+    @property
+    def most_per_hm3(self) -> float:
+        """The greatest value that the end of the horizon puts on water."""
+        by_cuts = float(self.cuts.value_per_hm3.max()) if self.cuts else 0
+        return float(self.water_value_per_hm3.max()) + max(by_cuts, 0)
 
 
 def set_up(study: CascadeStudy, inputs: Inputs) -> Setup:
     tables, horizon = inputs.tables, study.horizon(inputs)
-    system = plants_of(tables)
+    system = with_tables(plants_of(tables), tables)
     specs = specs_by_id(system, study)
     system = {name: changed(plant, specs[name], study.units) for name, plant in system.items()}
-    chosen = {
-        find_plant(system, word, study.system, ("plants",)) for word in study.plants or system
-    }
+    words = study.plants or system
+    chosen = {find_plant(system, word, study.system, ("plants",)) for word in words}
+    river = River(horizon, system, specs, tables["inflows"], tables["releases"])
+    if study.curves == "measured":
+        system |= _measured({name: system[name] for name in sorted(chosen)}, tables, river)
     plants = _from_the_top([plant for name, plant in system.items() if name in chosen], system)
     for plant in plants:
         if plant.initial_volume_hm3 is None:
             raise InputError(f"plant {plant.label} has no initial_volume_hm3; give it in the study")
-
-    river = River(horizon, system, specs, tables["inflows"], tables["releases"])
-    own_start = tables["systems"]["start"].first()
-    if own_start not in (None, horizon.start):
+    if tables["systems"]["start"].first() not in (None, horizon.start):
         river.notes.append("The study does not start when the deck does, but takes its volumes.")
+
+    # A water value that the study states stands in for the system's cuts.
     values = {plant.plant: specs[plant.plant].water_value_per_hm3 for plant in plants}
+    by_energy = study.water_value_per_mwh
+    cuts = tables["future_cuts"].filter(
+        ~pl.col("plant").is_in([name for name, value in values.items() if value is not None]),
+        by_energy is None,
+    )
+    in_cuts = set(cuts["plant"])
     valued = {
-        name: (value, study.water_value_per_mwh) != (None, None) for name, value in values.items()
+        name: value is not None or by_energy is not None or name in in_cuts
+        for name, value in values.items()
     }
     dated = tables["limits"] if study.operating_limits else tables["limits"].clear()
+    limits = limit_rows(river, plants, tables["plants"], dated, valued)
+    cascade = _cascade(river, plants, limits, tables)
+    stated = cascade.by_plant([np.nan if value is None else value for value in values.values()])
+    value_per_hm3 = stated.fillna((by_energy or 0) * cascade.mwh_per_hm3)
+    return Setup(cascade, value_per_hm3, river.notes, river, cuts_of(cuts, cascade, system))
+
+
+def _cascade(
+    river: River, plants: list[Plant], limits: pl.DataFrame, tables: Mapping[str, pl.DataFrame]
+) -> Cascade:
+    horizon, chosen = river.horizon, {plant.plant for plant in plants}
     inflows = [river.inflow_m3s(plant.plant) for plant in plants]
     cascade = Cascade(
         horizon,
         tuple(plants),
         xr.DataArray(inflows),
-        limit_rows(river, plants, tables["plants"], dated, valued),
-        outside_m3s={plant.plant: _from_outside(river, plant, chosen) for plant in plants},
+        limits,
+        outside_m3s={plant.plant: sides.from_outside(river, plant, chosen) for plant in plants},
         outages=_outages(horizon, tables["maintenance"]),
-        held_levels_m=_held_levels(river, [p for p in plants if p.downstream not in chosen]),
-        known_lateral_m3s={p.plant: _known_lateral(river, p, chosen) for p in plants if p.laterals},
+        held_levels_m=sides.held_levels(river, [p for p in plants if p.downstream not in chosen]),
+        known_lateral_m3s={
+            plant.plant: sides.known_lateral(river, plant, chosen)
+            for plant in plants
+            if plant.laterals
+        },
+        channels=sides.channels(river, tables["channels"], chosen),
+        withdrawals_m3s=sides.withdrawals(river, tables["withdrawals"], chosen),
     )
     travelling = [plant for plant in plants if plant.travel_hours and cascade.receiver(plant)]
-    cascade = replace(
+    return replace(
         cascade,
         inflow_m3s=xr.DataArray(inflows, [cascade.index, horizon.index]),
         earlier_m3s={plant.plant: river.earlier_m3s(plant) for plant in travelling},
     )
-    stated = cascade.by_plant([np.nan if value is None else value for value in values.values()])
-    by_energy = (study.water_value_per_mwh or 0) * cascade.mwh_per_hm3
-    return Setup(cascade, stated.fillna(by_energy), river.notes)
+
+
+def _measured(
+    plants: dict[str, Plant], tables: Mapping[str, pl.DataFrame], river: River
+) -> dict[str, Plant]:
+    """The plants that have enough readings from before the start, on curves fitted to them."""
+    readings = own_readings(tables).filter(pl.col("start") < river.horizon.start)
+    curves = fit_measurements(river.plants, readings.filter(pl.col("plant").is_in(list(plants))))
+    fitted = {name: with_measured(plant, curves) for name, plant in plants.items()}
+    if all(fitted[name] is plant for name, plant in plants.items()):
+        cause = "none of these plants has enough measurements from before the start"
+        raise StudyError(cause, ("curves",))
+    for plant in (plant for name, plant in plants.items() if fitted[name] is plant):
+        river.notes.append(f"Plant {plant.label} has too few measurements, and keeps its cadastre.")
+    return fitted
 
 
 def _from_the_top(plants: list[Plant], system: Mapping[str, Plant]) -> list[Plant]:
@@ -81,43 +129,10 @@ def _from_the_top(plants: list[Plant], system: Mapping[str, Plant]) -> list[Plan
     return sorted(plants, key=plants_below, reverse=True)
 
 
-def _from_outside(river: River, plant: Plant, chosen: set[str]) -> Floats:
-    left_out = (other for other in river.above(plant) if other.plant not in chosen)
-    flows = (river.left_out_m3s(other, other.travel_hours) for other in left_out)
-    return sum(flows, np.zeros(river.horizon.periods))
-
-
-def _known_lateral(river: River, plant: Plant, chosen: set[str]) -> Floats:
-    total = np.zeros(river.horizon.periods)
-    for lateral in plant.laterals:
-        if lateral.kind == "inflow":
-            total += lateral.factor * river.inflow_m3s(lateral.source)
-        elif lateral.source not in chosen:
-            total += lateral.factor * river.left_out_m3s(river.plants[lateral.source], 0)
-    return total
-
-
 def _outages(horizon: Horizon, maintenance: pl.DataFrame) -> dict[tuple[str, str], Flags]:
     """A unit is out for the whole of any period that its maintenance touches."""
     outages: dict[tuple[str, str], Flags] = {}
-    for plant, unit, begin, end in horizon.spans(maintenance)[
-        "plant", "unit", "begin", "end"
-    ].rows():
+    spans = horizon.spans(maintenance).select("plant", "unit", "begin", "end")
+    for plant, unit, begin, end in spans.rows():
         outages[plant, unit] = outages.get((plant, unit), False) | horizon.touched(begin, end)
     return outages
-
-
-def _held_levels(river: River, plants: list[Plant]) -> dict[str, float]:
-    """For drowned plants whose next reservoir the study leaves out."""
-    levels = {}
-    for plant in (plant for plant in plants if plant.tailrace.drowned):
-        below = river.plants.get(plant.downstream or "")
-        if below and below.initial_volume_hm3 is not None:
-            level, source = float(below.forebay_m(below.initial_volume_hm3)), "its initial level"
-        else:
-            level, source = median(plant.tailrace.reference_levels_m), "the middle of its curves"
-        levels[plant.plant] = level
-        river.notes.append(
-            f"The reservoir below plant {plant.label} is held at {source}, {level:.2f} m."
-        )
-    return levels

@@ -9,7 +9,7 @@ import polars as pl
 from tailrace.models.cascade import LIMIT_ROWS
 from tailrace.models.setup.river import River
 from tailrace.transforms.curves.physics import Plant
-from tailrace.warehouse.schemas.system import LEVELS, RAMPS
+from tailrace.warehouse.schemas.system import LEVEL_RAMP, LEVELS, RAMPS
 
 Row = dict[str, Any]
 
@@ -31,6 +31,9 @@ NOUNS = {
     "spilled_m3s": "spill",
     "outflow_ramp_m3s_per_h": "outflow",
     "turbined_ramp_m3s_per_h": "turbined flow",
+    "diverted_m3s": "diverted flow",
+    "pumped_m3s": "pumped flow",
+    LEVEL_RAMP: "level",
 }
 
 
@@ -120,6 +123,8 @@ def _started(river: River, plant: Plant, row: Row) -> Row:
     """A ramp on outflow starts from the last known one."""
     if row["quantity"] not in RAMPS or row["period"][0] > 0:
         return row
+    if row["quantity"] == LEVEL_RAMP:
+        return row | {"before_m3s": 0.0}  # the initial level is always known
     stated = river.specs[plant.plant].initial_outflow_m3s is not None
     if row["quantity"] == RAMP and (stated or row["before_m3s"] is None):
         row = row | {"before_m3s": river.last_outflow_m3s(plant)}

@@ -4,11 +4,11 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 from difflib import get_close_matches
-from typing import Any
 
 from tailrace.errors import StudyError
 from tailrace.models.setup.spec import CascadeStudy, PlantSpec, UnitsSpec
-from tailrace.transforms.curves.physics import Plant, Point, Unit
+from tailrace.models.setup.units import with_study
+from tailrace.transforms.curves.physics import Plant
 
 
 def find_plant(
@@ -59,33 +59,7 @@ def changed(plant: Plant, spec: PlantSpec, all_units: UnitsSpec) -> Plant:
             f"which holds {plant.volume_min_hm3:g} to {plant.volume_max_hm3:g} hm³",
             ("plant", plant.plant, "initial_volume_hm3"),
         )
-    if (spec.initial_units_on or 0) > len(plant.units):
-        raise StudyError(
-            f"initial_units_on = {spec.initial_units_on}, but plant {plant.label} has "
-            f"{len(plant.units)} units",
-            ("plant", plant.plant, "initial_units_on"),
-        )
-
-    own = spec.model_dump(include=set(UnitsSpec.model_fields), exclude_none=True)
-    units = [_changed_unit(plant, unit, all_units.model_copy(update=own)) for unit in plant.units]
-    if spec.initial_units_on is not None:
-        units = [replace(u, initially_on=n < spec.initial_units_on) for n, u in enumerate(units)]
-    return replace(plant, units=tuple(units))
-
-
-def _changed_unit(plant: Plant, unit: Unit, spec: UnitsSpec) -> Unit:
-    changes: dict[str, Any] = spec.model_dump(include={"max_starts"}, exclude_none=True)
-    if spec.min_flow_pct is not None:
-        full_head = plant.net_head_m(Point(plant.volume_max_hm3))
-        nominal = unit.flow_max_m3s or float(plant.unit_max_flow_m3s(unit, full_head))
-        changes["flow_min_m3s"] = spec.min_flow_pct / 100 * nominal
-    if spec.min_power_pct is not None:
-        changes["power_min_mw"] = spec.min_power_pct / 100 * unit.power_max_mw
-    if spec.start_cost_per_mw is not None:
-        changes["start_cost"] = spec.start_cost_per_mw * unit.power_max_mw
-    if spec.stop_cost_per_mw is not None:
-        changes["stop_cost"] = spec.stop_cost_per_mw * unit.power_max_mw
-    return replace(unit, **changes)
+    return with_study(plant, spec, all_units)
 
 
 def _plain(text: str) -> str:

@@ -1,9 +1,10 @@
 """The study keys that change a system's plants."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
+from tailrace.models.selection import Selection
 from tailrace.models.spec import (
     Amount,
     Count,
@@ -32,6 +33,15 @@ class UnitsSpec(Spec):
     start_cost_per_mw: Amount | None = optional("Cost of a start, for each MW of the unit")
     stop_cost_per_mw: Amount | None = optional("Cost of a stop, for each MW of the unit")
     max_starts: Count | None = optional("Most starts of each unit within the study")
+    min_up_hours: Amount | None = optional("Least time generating")
+    min_down_hours: Amount | None = optional("Least time between two spells of generating")
+
+
+class UnitSpec(UnitsSpec):
+    """`[plant.ID.unit.ID]`"""
+
+    initially_on: bool | None = optional("Whether it generates just before the start")
+    initial_hours: Amount | None = optional("How long it has been on, or off")
 
 
 class PlantSpec(UnitsSpec):
@@ -51,6 +61,7 @@ class PlantSpec(UnitsSpec):
     spill_min_m3s: Amount | None = optional("Least spill")
     spill_max_m3s: Amount | None = optional("Greatest spill")
     outflow_ramp_m3s_per_h: Amount | None = optional("Fastest rise or fall of outflow")
+    unit: dict[str, UnitSpec] = Field({}, description="What differs for a unit, by id")
 
 
 class CascadeStudy(ShortTermStudy):
@@ -61,5 +72,11 @@ class CascadeStudy(ShortTermStudy):
     water_value_per_mwh: Amount | None = optional(
         "What stored water is worth at the end, for each MWh that it can give in these plants"
     )
+    curves: Literal["cadastre", "measured"] = Field(
+        "cadastre", description="measured fits tailraces, losses and productivity to `measurements`"
+    )
     units: UnitsSpec = UnitsSpec()
     plant: dict[str, PlantSpec] = Field({}, description="What differs for a plant, by id or name")
+
+    def selections(self) -> list[Selection]:
+        return [Selection("measurements", {})] if self.curves == "measured" else []

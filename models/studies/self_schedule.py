@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import Literal
 
+import numpy as np
 import polars as pl
 import xarray as xr
 from linopy import LinearExpression, Model
@@ -16,6 +17,7 @@ from tailrace.errors import InputError
 from tailrace.models.algebra import new_model
 from tailrace.models.audit import audit
 from tailrace.models.cascade import Cascade
+from tailrace.models.components.future_cost import add_water_cost
 from tailrace.models.components.hydro import Hydro, add_hydro, is_carefree
 from tailrace.models.conflicts import explain, find_remedies
 from tailrace.models.refine import Outcome, Refinement
@@ -25,13 +27,23 @@ from tailrace.models.setup import Setup, set_up
 from tailrace.models.setup.spec import CascadeStudy
 from tailrace.models.solver import Solver
 from tailrace.models.spec import Extension, Inputs, PriceName
-from tailrace.models.verdict import judge, no_schedule, plants_frame, with_audit
+from tailrace.models.verdict import judge, no_schedule, plants_frame, unit_costs, with_audit
 
 
 @dataclass(frozen=True, eq=False)
 class Market:
     price: xr.DataArray
     currency: str
+
+
+@dataclass(frozen=True, eq=False)
+class Built:
+    """`costs` names the parts of the profit that the schedule's rows alone do not give."""
+
+    model: Model
+    hydro: Hydro
+    profit: LinearExpression
+    costs: dict[str, LinearExpression]
 
 
 class SelfSchedule(CascadeStudy):
@@ -45,7 +57,8 @@ class SelfSchedule(CascadeStudy):
 
     def selections(self) -> list[Selection]:
         market, zone = self.price.split("/")
-        return [Selection("prices", {"market": market, "zone": zone}, key="price")]
+        prices = Selection("prices", {"market": market, "zone": zone}, key="price")
+        return [*super().selections(), prices]
 
     def run(self, inputs: Inputs, extend: Extension | None = None) -> Result:
         began = perf_counter()
@@ -55,28 +68,27 @@ class SelfSchedule(CascadeStudy):
             raise InputError("none of the study's plants has a generating unit")
         planned = frozen(cascade) if self.downstream_level == "frozen" else cascade
 
-        def build(elastic: bool) -> tuple[Model, Hydro, LinearExpression]:
-            built = build_model(
-                replace(setup, cascade=planned), market, self.solver.group_units, elastic
-            )
+        def build(elastic: bool) -> Built:
+            changed = replace(setup, cascade=planned)
+            built = build_model(changed, market, self.solver.group_units, elastic)
             if extend:
-                extend(built[0])
+                extend(built.model)
             return built
 
-        solver = Solver(self.solver.time_limit)
-        model, hydro, profit = build(elastic=False)
-        outcome = Refinement(model, hydro, profit, solver, self.solver.gap).run()
+        solver, built = Solver(self.solver.time_limit), build(elastic=False)
+        outcome = Refinement(built.model, built.hydro, built.profit, solver, self.solver.gap).run()
         if outcome.best:
-            result = self._scheduled(setup, market, hydro, outcome)
+            result = self._scheduled(cascade, market, built, outcome)
         elif outcome.infeasible:
-            remedies = find_remedies(*build(elastic=True)[:2], solver)
+            eased = build(elastic=True)
+            remedies = find_remedies(eased.model, eased.hydro, solver)
             message = explain(remedies, cascade)
             result = Result("infeasible", {"findings": remedies}, message=message)
         else:
             result = no_schedule(self.solver)
 
         notes = list(setup.notes)
-        if all(map(is_carefree, hydro.units.groups)):
+        if all(map(is_carefree, built.hydro.units.groups)):
             notes.append("No unit has a minimum or a start cost, so as few run as carry the flow.")
         context = {
             "run_plants": plants_frame(cascade),
@@ -102,10 +114,12 @@ class SelfSchedule(CascadeStudy):
             )
         return Market(xr.DataArray(price, [horizon.index]), currency)
 
-    def _scheduled(self, setup: Setup, market: Market, hydro: Hydro, outcome: Outcome) -> Result:
+    def _scheduled(
+        self, cascade: Cascade, market: Market, built: Built, outcome: Outcome
+    ) -> Result:
         assert outcome.best
-        best, currency = outcome.best, market.currency
-        checked = audit(setup.cascade, best.schedule.hydro, best.schedule.units)
+        best, schedule, currency = outcome.best, outcome.best.schedule, market.currency
+        checked = audit(cascade, schedule.hydro, schedule.units, schedule.channels)
         rows = checked.hydro.with_columns(
             worth=pl.col("hours") * pl.lit(pl.Series(market.price.to_numpy())).gather("period")
         )
@@ -114,42 +128,43 @@ class SelfSchedule(CascadeStudy):
             exact_revenue=pl.col("exact_power_mw").dot("worth"),
             energy=pl.col("power_mw").dot("hours"),
         ).row(0)
-        switching = switching_cost(setup.cascade, best.schedule.units)
-        water = float(best.solution[hydro.water.cost(setup.water_value_per_hm3)])
-        figures = [
-            ("energy", energy, "MWh"),
-            ("revenue", revenue, currency),
-            ("start and stop costs", switching, currency),
-            ("value of the water used", water, currency),
-        ]
-        result = judge(outcome, revenue - switching - water, maximised=True, asked=self.solver)
+        costs = {"start and stop costs": unit_costs(cascade, schedule.units)}
+        costs |= {name: float(best.solution[cost]) for name, cost in built.costs.items()}
+        figures = [("energy", energy, "MWh"), ("revenue", revenue, currency)]
+        figures += [(name, cost, currency) for name, cost in costs.items()]
+        result = judge(outcome, revenue - sum(costs.values()), maximised=True, asked=self.solver)
         if self.downstream_level == "frozen":
             overstated = revenue - exact_revenue
             figures.append(("revenue overstated by the frozen level", overstated, currency))
             result = _shown_up(result, overstated, currency, checked.violations)
         result = replace(result, tables={"run_figures": figures_frame(figures)})
-        return with_audit(result, checked, best.schedule.units)
+        return with_audit(result, checked, schedule)
 
 
-def build_model(
-    setup: Setup, market: Market, group: bool = True, elastic: bool = False
-) -> tuple[Model, Hydro, LinearExpression]:
-    """The model, its hydro part and its profit."""
-    cascade, values = setup.cascade, setup.water_value_per_hm3
+def build_model(setup: Setup, market: Market, group: bool = True, elastic: bool = False) -> Built:
+    cascade = setup.cascade
     model = new_model()
     hydro = add_hydro(model, cascade, group, elastic)
     hydro.production.pinned |= market.price <= 0
-    revenue = (market.price * cascade.horizon.hours * hydro.production.power_mw).sum()
-    profit = revenue - hydro.units.cost - hydro.water.cost(values)
-    most_per_hm3 = max(float(abs(market.price).max()), 1) * cascade.mwh_per_hm3 + values
-    model.add_objective(profit - hydro.penalty(float(most_per_hm3.max())), sense="max")
-    return model, hydro, profit
+    worth = market.price * cascade.horizon.hours
+    drawn = [(worth * draw.mw_each * draw.variable).sum() for draw in hydro.consumption()]
+    costs = {
+        "value of the water used": add_water_cost(
+            model, hydro.water, setup.water_value_per_hm3, setup.cuts
+        ),
+        **({"cost of the power drawn": sum(drawn[1:], drawn[0])} if drawn else {}),
+    }
+    profit = (worth * hydro.production.power_mw).sum() - sum(costs.values(), hydro.units.cost)
+    dearest = max(float(abs(market.price).max()), 1)
+    most_per_hm3 = dearest * float(cascade.mwh_per_hm3.max()) + setup.most_per_hm3
+    model.add_objective(profit - hydro.penalty(most_per_hm3), sense="max")
+    return Built(model, hydro, profit, costs)
 
 
 def frozen(cascade: Cascade) -> Cascade:
     """The paper's Case B: each drowned plant sees the next reservoir at its initial level."""
     levels = {
-        plant.plant: float(at.downstream_level_m)  # type: ignore[arg-type]
+        plant.plant: float(np.asarray(at.downstream_level_m))
         for plant, at in zip(cascade.plants, cascade.resting_points, strict=True)
         if plant.tailrace.drowned
     }
@@ -166,20 +181,3 @@ def _shown_up(result: Result, overstated: float, currency: str, violations: int)
     )
     status = "feasible" if violations and result.status == "optimal" else result.status
     return replace(result, status=status, message=" ".join(filter(None, told)))
-
-
-def switching_cost(cascade: Cascade, units: pl.DataFrame) -> float:
-    """What the named units' starts and stops cost."""
-    costs = pl.DataFrame(
-        [
-            (plant.plant, unit.unit, unit.initially_on, unit.start_cost, unit.stop_cost)
-            for plant in cascade.plants
-            for unit in plant.units
-        ],
-        {"plant": str, "unit": str, "initially_on": bool, "start_cost": float, "stop_cost": float},
-        orient="row",
-    )
-    on = pl.col("state") == "generating"
-    before = on.shift().over("plant", "unit", order_by="start").fill_null(pl.col("initially_on"))
-    cost = (on & ~before) * pl.col("start_cost") + (before & ~on) * pl.col("stop_cost")
-    return float(units.join(costs, ["plant", "unit"]).select(cost.sum()).item())

@@ -12,12 +12,11 @@ from tailrace.errors import InputError
 from tailrace.transforms.curves.flags import flags_of
 from tailrace.transforms.curves.fpha import MAX_PLANES, TOLERANCE_PCT, curve_mw, fit_planes
 from tailrace.transforms.curves.grid import check_points
-from tailrace.transforms.curves.measured.fit import fit_measurements, with_measured
+from tailrace.transforms.curves.measured.fit import fit_measurements, own_readings, with_measured
 from tailrace.transforms.curves.physics import Plant
 from tailrace.transforms.curves.plants import plants_of
 from tailrace.transforms.curves.window import Range, Window, system_windows
 from tailrace.warehouse.schemas.ledger import CURVE_FLAGS, FIT_TABLES, FPHA_PLANES, FPHA_QUALITY
-from tailrace.warehouse.schemas.series import MEASUREMENTS
 
 
 @dataclass(frozen=True)
@@ -51,7 +50,7 @@ def fit_system(
     """The frames of `FIT_TABLES`, by name, from one system's tables and series."""
     cadastre = plants = plants_of(tables)
     flags = [row for plant in plants.values() for row in flags_of(plant)]
-    frames = fit_measurements(plants, tables.get(MEASUREMENTS.name, MEASUREMENTS.empty()))
+    frames = fit_measurements(plants, own_readings(tables))
     if options.measured:
         plants = {name: with_measured(plant, frames) for name, plant in plants.items()}
     inflows = _inflow_ranges(tables, options.window_hours)

@@ -12,8 +12,10 @@ from tailrace.transforms.curves.measured.smoothing import Smooth
 from tailrace.transforms.curves.physics import Plant, Point
 from tailrace.transforms.curves.tailrace import Floats
 from tailrace.warehouse.schemas import ledger
+from tailrace.warehouse.schemas.series import MEASUREMENTS
 from tailrace.warehouse.schemas.table import Table
 
+CEPEL_FORMATS = ("DESSEM", "NEWAVE", "DECOMP", "CEPEL")
 LEAST_READINGS = 30
 FOREBAY_MARGIN_M = 2.0
 
@@ -53,6 +55,15 @@ QUANTITIES = (
         Plant.power_mw,
     ),
 )
+
+
+def own_readings(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+    """A system's own measurements, and ONS's if its plants bear CEPEL's codes."""
+    readings = tables.get(MEASUREMENTS.name, MEASUREMENTS.empty())
+    formats = tables["systems"]["format"] if "systems" in tables else []
+    coded = any(word in name for name in formats for word in CEPEL_FORMATS)
+    own = pl.col("source").is_in(tables["plants"]["system"].unique().to_list())
+    return readings.filter(own | (pl.col("source").str.starts_with("ONS") & coded))
 
 
 def fit_measurements(

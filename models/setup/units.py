@@ -1,0 +1,124 @@
+"""A plant's units, with what the system's tables and the study add to them."""
+
+from collections.abc import Mapping
+from dataclasses import fields, replace
+from typing import Any
+
+import polars as pl
+
+from tailrace.errors import InputError, StudyError, suggest
+from tailrace.models.setup.spec import PlantSpec, UnitsSpec
+from tailrace.transforms.curves.physics import Plant, Point, Unit
+from tailrace.transforms.curves.rules import Mode, Rules
+from tailrace.warehouse.schemas.operation import IDLE_STATES
+
+Row = dict[str, Any]
+
+OF_UNIT = {field.name for field in fields(Unit)} - {"unit"}
+OF_RULES = {field.name for field in fields(Rules)}
+
+
+def with_tables(
+    plants: Mapping[str, Plant], tables: Mapping[str, pl.DataFrame]
+) -> dict[str, Plant]:
+    """Apply `unit_limits`, `unit_modes` and `forbidden_zones`."""
+    limits, modes, zones = (
+        _by_owner(tables.get(name)) for name in ("unit_limits", "unit_modes", "forbidden_zones")
+    )
+
+    def completed(plant: Plant, unit: Unit) -> Unit:
+        owners = (plant.plant, None), (plant.plant, unit.unit)
+        stated: Row = {}
+        for row in (row for owner in owners for row in limits.get(owner, [])):
+            stated |= {key: value for key, value in row.items() if value is not None}
+        by_state = {row["mode"]: row for owner in owners for row in modes.get(owner, [])}
+        stated["modes"] = tuple(
+            Mode(**{field.name: row[field.name] for field in fields(Mode)})
+            for row in by_state.values()
+        )
+        stated["forbidden_mw"] = tuple(
+            (row["from_mw"], row["to_mw"]) for owner in owners for row in zones.get(owner, [])
+        )
+        return _changed(plant, unit, stated)
+
+    touched = {plant for table in (limits, modes, zones) for plant, _ in table}
+    return {
+        name: replace(plant, units=tuple(completed(plant, unit) for unit in plant.units))
+        if name in touched
+        else plant
+        for name, plant in plants.items()
+    }
+
+
+def with_study(plant: Plant, spec: PlantSpec, all_units: UnitsSpec) -> Plant:
+    """Apply `[units]`, then `[plant.ID]`, then `[plant.ID.unit.ID]`."""
+    names = [unit.unit for unit in plant.units]
+    for name in spec.unit.keys() - names:
+        cause = f"plant {plant.label} has no unit '{name}'.{suggest(name, names)}"
+        raise StudyError(cause, ("plant", plant.plant, "unit", name))
+    if (spec.initial_units_on or 0) > len(names):
+        raise StudyError(
+            f"initial_units_on = {spec.initial_units_on}, but plant {plant.label} has "
+            f"{len(names)} units",
+            ("plant", plant.plant, "initial_units_on"),
+        )
+    shared = all_units.model_dump(exclude_none=True)
+    shared |= spec.model_dump(include=set(UnitsSpec.model_fields), exclude_none=True)
+    units = []
+    for place, unit in enumerate(plant.units):
+        stated = dict(shared)
+        if spec.initial_units_on is not None:
+            stated["initially_on"] = place < spec.initial_units_on
+        if unit.unit in spec.unit:
+            stated |= spec.unit[unit.unit].model_dump(exclude_none=True)
+        if "initially_on" in stated:
+            stated["initial_mode"] = None
+        units.append(_changed(plant, unit, _absolute(plant, unit, stated)) if stated else unit)
+    return replace(plant, units=tuple(units))
+
+
+def _absolute(plant: Plant, unit: Unit, stated: Row) -> Row:
+    """Keys in proportion to a unit's rating, as the unit's own values."""
+    if "min_flow_pct" in stated:
+        full_head = plant.net_head_m(Point(plant.volume_max_hm3))
+        nominal = unit.flow_max_m3s or float(plant.unit_max_flow_m3s(unit, full_head))
+        stated["flow_min_m3s"] = stated["min_flow_pct"] / 100 * nominal
+    for key, name, scale in (
+        ("min_power_pct", "power_min_mw", 0.01),
+        ("start_cost_per_mw", "start_cost", 1),
+        ("stop_cost_per_mw", "stop_cost", 1),
+    ):
+        if key in stated:
+            stated[name] = stated[key] * scale * unit.power_max_mw
+    return stated
+
+
+def _changed(plant: Plant, unit: Unit, stated: Row) -> Unit:
+    if state := stated.get("initial_state"):
+        idle = state if state in IDLE_STATES else None
+        stated = stated | {"initially_on": state == "generating", "initial_mode": idle}
+    rules = replace(unit.rules, **{key: stated[key] for key in OF_RULES & stated.keys()})
+    unit = replace(unit, rules=rules, **{key: stated[key] for key in OF_UNIT & stated.keys()})
+    where = f"unit {unit.unit} of plant {plant.label}"
+    for least, most, measure in (
+        (unit.power_min_mw, unit.power_max_mw, "MW"),
+        (unit.flow_min_m3s, unit.flow_max_m3s, "m³/s"),
+    ):
+        if most is not None and least > most * (1 + 1e-12):
+            raise InputError(
+                f"{where} has a minimum of {least:g} {measure} but a limit of {most:g}"
+            )
+    if any(
+        low < unit.power_min_mw and high > unit.power_max_mw for low, high in rules.forbidden_mw
+    ):
+        raise InputError(f"{where} has a forbidden zone over its whole range")
+    if rules.initial_mode and rules.initial_mode not in [mode.mode for mode in rules.modes]:
+        raise InputError(f"{where} begins as {rules.initial_mode}, which is not in unit_modes")
+    return unit
+
+
+def _by_owner(table: pl.DataFrame | None) -> dict[tuple[str, str | None], list[Row]]:
+    rows: dict[tuple[str, str | None], list[Row]] = {}
+    for row in [] if table is None else table.iter_rows(named=True):
+        rows.setdefault((row["plant"], row["unit"]), []).append(row)
+    return rows
