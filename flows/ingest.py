@@ -10,6 +10,8 @@ import polars as pl
 
 from tailrace.errors import InputError
 from tailrace.flows.steps import Steps
+from tailrace.transforms.readers.base import nothing_stored
+from tailrace.transforms.readers.cepel.dessem import with_unit_buses
 from tailrace.transforms.readers.links import check_links
 from tailrace.transforms.readers.sources import Options, Skipped, Source, discover
 from tailrace.warehouse.lake import Lake, Origin
@@ -34,6 +36,7 @@ class Ingested:
     rows: Mapping[str, int] = field(default_factory=dict)
     rejected: int = 0
     message: str | None = None
+    rejects: pl.DataFrame = field(default_factory=REJECTS.empty, repr=False, compare=False)
 
 
 def ingest(
@@ -69,7 +72,7 @@ def ingest_source(lake: Lake, source: Source | Skipped, watched: bool = False) -
     if lake.holds(origin, watched):
         return unchanged
     try:
-        checked = source.read()
+        checked = source.read(partial(_stored, lake, source.system))
         if source.system and not lake.workspace.exists:
             check_links(checked.tables)  # so that a refusal does not even make a workspace
         with lake.workspace.writing():
@@ -84,6 +87,7 @@ def ingest_source(lake: Lake, source: Source | Skipped, watched: bool = False) -
         status="stored",
         rows={name: frame.height for name, frame in checked.tables.items() if frame.height},
         rejected=checked.rejects.height,
+        rejects=checked.rejects,
         message=describe(checked.rejects) if checked.rejects.height else None,
     )
 
@@ -94,6 +98,13 @@ def refusals(outcomes: Iterable[Ingested]) -> str | None:
 
 def system_tables(reader: Reader, system: str) -> dict[str, pl.DataFrame]:
     return {table.name: reader.table(table.name, {"system": system}) for table in SYSTEM_TABLES}
+
+
+def _stored(lake: Lake, system: str | None, table: str) -> pl.DataFrame:
+    if not (system and lake.workspace.exists):
+        return nothing_stored(table)
+    with Reader(lake.workspace) as reader:
+        return reader.table(table, {"system" if table in OF_A_SYSTEM else "source": system})
 
 
 def _completed(
@@ -114,5 +125,7 @@ def _completed(
         if stored[SYSTEMS.name].is_empty():
             row = {"system": origin.system, "format": origin.format}
             tables.setdefault(SYSTEMS.name, SYSTEMS.from_rows([row]))
+        if "unit_limits" in tables:
+            tables["unit_limits"] = with_unit_buses(tables["unit_limits"], stored)
     check_links(stored | tables)
     return tables

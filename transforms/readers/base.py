@@ -1,10 +1,12 @@
 """What a reader is given and what it gives back."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Literal
 
 import polars as pl
 
+from tailrace.warehouse.schemas import TABLES
 from tailrace.warehouse.schemas.ledger import REJECTS
 
 BRASILIA = "America/Sao_Paulo"
@@ -12,6 +14,11 @@ CUT_SHORT = "the file is cut short in this line; if it is whole, end it with a l
 
 DecimalMark = Literal["point", "comma"]
 DateOrder = Literal["day-first", "month-first"]
+Stored = Callable[[str], pl.DataFrame]
+
+
+def nothing_stored(table: str) -> pl.DataFrame:
+    return TABLES[table].empty()
 
 
 @dataclass(frozen=True)
@@ -28,12 +35,16 @@ class File:
 
 @dataclass(frozen=True)
 class Options:
-    """What the user says about files that cannot say it themselves."""
+    """What the user says about files that cannot say it themselves.
+
+    `stored` gives a table of the system as it stands, for a file that only adds to one.
+    """
 
     system: str | None = None
     timezone: str = BRASILIA
     decimal: DecimalMark | None = None
     dates: DateOrder | None = None
+    stored: Stored = field(default=nothing_stored, repr=False, compare=False)
 
 
 @dataclass(frozen=True)

@@ -9,12 +9,15 @@ from tailrace.errors import InputError
 from tailrace.transforms.readers.base import Checked, Parsed
 from tailrace.warehouse.schemas import TABLES
 from tailrace.warehouse.schemas.ledger import REJECTS
+from tailrace.warehouse.schemas.operation import OPERATION_TABLES
+from tailrace.warehouse.schemas.power import POWER_TABLES
 from tailrace.warehouse.schemas.system import SYSTEM_TABLES
 from tailrace.warehouse.schemas.validation import PROVENANCE, describe, validate
 
 SYSTEM_NAMES = {table.name for table in SYSTEM_TABLES}
 # An empty table of these clears the stored one.
 MAY_BE_EMPTY = {"maintenance", "limits", "tailrace_curves", "contracts"}
+MAY_BE_EMPTY |= {table.name for table in (*OPERATION_TABLES, *POWER_TABLES)}
 
 
 def check(path: str, parts: Iterable[Parsed]) -> Checked:

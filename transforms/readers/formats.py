@@ -4,12 +4,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from tailrace.transforms.readers.base import Parsed
-from tailrace.transforms.readers.cepel import dessem, newave
+from tailrace.transforms.readers.base import File, Options, Parsed
+from tailrace.transforms.readers.cases import matpower, pglib_uc
+from tailrace.transforms.readers.cepel import dessem, newave, uch
 from tailrace.transforms.readers.own import wide
 from tailrace.transforms.readers.own.layouts import layout_of
 from tailrace.transforms.readers.own.long import SHARED_SERIES, read_long
-from tailrace.transforms.readers.publishers import ccee, entsoe, ninja, omie, ons, rts
+from tailrace.transforms.readers.publishers import bruc, ccee, entsoe, ninja, omie, ons, rts
 from tailrace.transforms.readers.publishers import ons_hydrology as hydrology
 from tailrace.transforms.readers.tabular.header import Header
 from tailrace.transforms.readers.tabular.sheet import Sheet
@@ -29,6 +30,7 @@ class Tabular:
     columns: Callable[[Header], Header] = lambda header: header
     own: bool = False
     of_system: bool = False
+    is_demand: bool = False
 
 
 PUBLISHED: dict[Callable[[Header], bool], Tabular] = {
@@ -44,9 +46,31 @@ PUBLISHED: dict[Callable[[Header], bool], Tabular] = {
     ninja.is_wind: Tabular("Renewables.ninja wind", ninja.read_wind, ninja.site),
     rts.is_wind: Tabular("RTS-GMLC wind", rts.read_wind),
     rts.is_load: Tabular("RTS-GMLC load", rts.read_load),
+    bruc.is_units: Tabular("BRUC hydro units", bruc.read_units, of_system=True),
 }
 
-# Formats of several files. Each is offered the files of a folder that are not tables.
+
+@dataclass(frozen=True)
+class Single:
+    """A format of one file that is not a table.
+
+    If it `makes` a system, that is named after the file. If it `joins`, --system adds it to one.
+    """
+
+    name: str
+    recognises: Callable[[File], bool]
+    read: Callable[[File, Options], Parsed]
+    makes: bool = False
+    joins: bool = False
+
+
+SINGLES = (
+    Single(pglib_uc.FORMAT, pglib_uc.is_instance, pglib_uc.read_instance, makes=True),
+    Single(matpower.FORMAT, matpower.is_case, matpower.read_case, makes=True, joins=True),
+    Single("DESSEM hydro unit commitment", uch.is_uch, uch.read_alone, joins=True),
+)
+
+# Formats of several files. Each is offered the files of a folder that are not tables or cases.
 DECKS = (dessem.find_deck, newave.find_deck)
 
 
@@ -69,5 +93,10 @@ def recognise(candidates: Sequence[Header]) -> tuple[Tabular, Header] | None:
     return None
 
 
+def single_of(file: File) -> Single | None:
+    return next((single for single in SINGLES if single.recognises(file)), None)
+
+
 def _own(name: str, table: str, read: Callable[[Sheet], Parsed]) -> Tabular:
-    return Tabular(name, read, own=True, of_system=table not in SHARED_SERIES)
+    of_system = table not in SHARED_SERIES
+    return Tabular(name, read, own=True, of_system=of_system, is_demand=table == "demand")

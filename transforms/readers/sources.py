@@ -3,16 +3,24 @@
 import hashlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from tailrace.errors import InputError
-from tailrace.transforms.readers.base import Checked, File, Options, Parsed, Skipped
+from tailrace.transforms.readers.base import (
+    Checked,
+    File,
+    Options,
+    Parsed,
+    Skipped,
+    Stored,
+    nothing_stored,
+)
 from tailrace.transforms.readers.cepel.deck import is_output
 from tailrace.transforms.readers.cepel.newave import find_deck
 from tailrace.transforms.readers.checks import check
 from tailrace.transforms.readers.encoding import preview
 from tailrace.transforms.readers.files import Folder, walk
-from tailrace.transforms.readers.formats import DECKS, Tabular, recognise
+from tailrace.transforms.readers.formats import DECKS, Single, Tabular, recognise, single_of
 from tailrace.transforms.readers.own.wide import WIDE, is_wide
 from tailrace.transforms.readers.tabular.header import Header
 from tailrace.transforms.readers.tabular.pages import pages
@@ -35,11 +43,11 @@ class Source:
     system: str | None
     whole_system: bool
     digest: str
-    parts: Callable[[], Iterable[Parsed]] = field(repr=False, compare=False)
+    parts: Callable[[Stored], Iterable[Parsed]] = field(repr=False, compare=False)
 
-    def read(self) -> Checked:
+    def read(self, stored: Stored = nothing_stored) -> Checked:
         """Raises InputError if the source is refused whole."""
-        return check(self.path, self.parts())
+        return check(self.path, self.parts(nothing_stored if self.whole_system else stored))
 
 
 @dataclass(frozen=True)
@@ -64,9 +72,14 @@ def _in_folder(folder: Folder, options: Options) -> Iterator[Source | Skipped]:
     named = replace(options, system=options.system or folder.name or "system")
     of_system: list[_Table] = []
     others: list[File] = []
+    cases: list[Source] = []
+    with_demand: list[list[_Table]] = []
     for file in folder.files:
         if isinstance(file, Skipped):
             yield file
+            continue
+        if (single := single_of(file)) and single.makes:
+            cases.append(_from_single(file, single, options))
             continue
         try:
             found = {where: recognise(candidates) for where, candidates in pages(file).items()}
@@ -80,7 +93,10 @@ def _in_folder(folder: Folder, options: Options) -> Iterator[Source | Skipped]:
         for where in (where for where, table in found.items() if not table):
             yield Skipped(where, "a worksheet in no known format", refused=False)
         of_system += [table for table in tables if table.format.of_system]
-        if shared := [table for table in tables if not table.format.of_system]:
+        shared = [table for table in tables if not table.format.of_system]
+        if any(table.format.is_demand for table in shared):
+            with_demand.append(shared)
+        elif shared:
             yield _from_tables(file.path, shared, replace(options, system=None))
     rest: list[Source | Skipped]
     try:
@@ -88,12 +104,33 @@ def _in_folder(folder: Folder, options: Options) -> Iterator[Source | Skipped]:
     except InputError as error:
         rest = [_refusal(folder.path, error)]
     yield from rest
+    # A user's demand is a system's own if it lies with that system, or is given to it.
+    owned = options.system or of_system or any(isinstance(other, Source) for other in rest)
+    for tables in with_demand:
+        of_system += [table for table in tables if owned and table.format.is_demand]
+        if shared := [table for table in tables if not (owned and table.format.is_demand)]:
+            yield _from_tables(shared[0].file.path, shared, replace(options, system=None))
     if of_system:
         files = {table.file.path for table in of_system}
         # Tables that lie beside a deck are another source, and need a path of their own.
         taken = any(other.path == folder.path for other in rest)
         path = str(Path(folder.path, "*")) if taken else folder.path
         yield _from_tables(files.pop() if len(files) == 1 else path, of_system, named)
+    yield from cases
+
+
+def _from_single(file: File, single: Single, options: Options) -> Source:
+    whole = single.makes and not (single.joins and options.system)
+    stem = PurePath(file.name).stem
+    named = replace(options, system=options.system or stem)
+    return Source(
+        format=single.name,
+        path=file.path,
+        system=named.system,
+        whole_system=whole,
+        digest=_digest([file], (single.name, named.system, stem, whole)),
+        parts=lambda stored: [single.read(file, replace(named, stored=stored))],
+    )
 
 
 def _from_tables(path: str, tables: list[_Table], options: Options) -> Source:
@@ -108,7 +145,10 @@ def _from_tables(path: str, tables: list[_Table], options: Options) -> Source:
         system=options.system,
         whole_system=False,
         digest=_digest({table.file.path: table.file for table in tables}.values(), settings),
-        parts=lambda: (table.format.read(Sheet(table.header, options)) for table in tables),
+        parts=lambda stored: (
+            table.format.read(Sheet(table.header, replace(options, stored=stored)))
+            for table in tables
+        ),
     )
 
 
@@ -119,7 +159,11 @@ def _from_others(path: str, files: list[File], options: Options) -> Iterator[Sou
     for file in files:
         if deck and is_output(file) and file not in deck.outputs:
             yield Skipped(file.path, "a model's output", refused=False)
-        elif file.path not in claimed:
+        elif file.path in claimed:
+            continue
+        elif single := single_of(file):
+            yield _from_single(file, single, options)
+        else:
             yield Skipped(file.path, _why_unknown(file), refused=True)
     if deck:
         system = str(options.system)
@@ -132,7 +176,7 @@ def _from_others(path: str, files: list[File], options: Options) -> Iterator[Sou
             system=system,
             whole_system=deck.whole_system,
             digest=_digest(inputs, (deck.format, system, names)),
-            parts=lambda: [deck.read(system, options)],
+            parts=lambda _: [deck.read(system, options)],
         )
 
 

@@ -66,3 +66,59 @@ Data;Hora;PLD/SE;X/A (€/MWh)
 13/01/2025;01:00;61,07;
 13/01/2025;02:00;70;-1,25
 """
+
+INSTANCE = """{"time_periods": 2, "demand": [20, 30], "thermal_generators": {"g": {
+"must_run": 0, "power_output_minimum": 10, "power_output_maximum": 40,
+"ramp_up_limit": 5, "ramp_down_limit": 5, "ramp_startup_limit": 40, "ramp_shutdown_limit": 12,
+"time_up_minimum": 1, "time_down_minimum": 1, "power_output_t0": 0, "unit_on_t0": 0,
+"time_up_t0": 0, "time_down_t0": 7, "startup": [{"lag": 1, "cost": 9}],
+"piecewise_production": [{"mw": 10, "cost": 100}, {"mw": 40, "cost": 700}]}}}
+"""
+
+GRID = """function mpc = grid
+mpc.baseMVA = 50;
+mpc.bus = [ % id type Pd Qd Gs
+    1 3 0 0 0;
+    2 1 50 0 2;
+    3 4 99 0 0;
+];
+mpc.gen = [
+    1, 0, 0, Inf, -Inf, 1, 100, 1, 100, 0;  1 0 0 0 0 1 100 0 100 0
+    2 0 0 0 0 1 100 1 ...
+        0 -20];
+mpc.branch = [
+    1 2 0 0.25 0 80 0 0 0.5 -3 1
+    1 2 0 0.1 0 80 0 0 0 0 0;  2 3 0 0.1 0 80 0 0 0 0 1
+];
+mpc.gencost = [
+    1 0 0 3 0 0 50 500 100 1500;
+    2 0 0 2 99 0 0 0 0 0;
+    2 0 0 2 30 0 0 0 0 0;
+];
+mpc.dcline = [
+    1 2 1 0 0 0 0 1 1 5 30 0 0 0 0 0 0.01];
+"""
+
+# The rest of a power system around RIVER. Each header is the shortest that a user would write.
+POWER = {
+    "unit_limits": "plant,unit,power_min_mw\ntop,,10\ntop,G-1,12\n",
+    "unit_modes": "plant,mode,consumption_mw\ntop,condenser,1.5\n",
+    "forbidden_zones": "plant,unit,from_mw,to_mw\nlow,A,5,9\n",
+    "channels": "channel,kind,from_plant,to_plant\nup,pump,low,top\n",
+    "withdrawals": "plant,kind,start,hours,flow_m3s\ntop,use,2025-01-01,24,2\n",
+    "future_cuts": "cut,plant,constant,value_per_hm3\n1,top,9000,80\n",
+    "buses": "bus,name\nN,North\nS,South\n",
+    "lines": "from_bus,to_bus,reactance_pu\nN,S,0.1\nN,S,0.1\n",
+    "thermal_units": "unit,count,bus,power_max_mw,exclusive,initially_on\ncc,2,S,80,cc,no\n",
+    "thermal_costs": "unit,power_mw,cost_per_h\ncc-1,0,0\ncc-1,40,400\ncc-1,80,1000\n",
+    "thermal_start_costs": "unit,off_hours,cost\ncc-1,0,50\ncc-1,8,90\n",
+    "thermal_limits": "unit,start,hours,power_max_mw\ncc-2,2025-01-01,6,0\n",
+    "renewables": "unit,bus,start,available_mw\nfarm,N,2025-01-01,9\nfarm,N,2025-01-02,7\n",
+    "deficit_tiers": "bus,cost_per_mwh\nS,5000\n",
+    "reserves": "area,start,hours,up_mw\nall,2025-01-01,24,10\n",
+    "area_members": "area,kind,member\nall,hydro,top\nall,thermal,cc-1\n",
+    "min_units": "area,units_on\nall,1\n",
+    "power_limits": "limit_id,start,hours,upper_mw\nexport,2025-01-01,24,60\n",
+    "power_limit_terms": "limit_id,kind,member\nexport,line,N-S\nexport,renewable,farm\n",
+    "demand": "zone,start,hours,power_mw\nS,2025-01-01,24,70\n",
+}

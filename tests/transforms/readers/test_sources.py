@@ -12,7 +12,7 @@ from tailrace.transforms.readers.sources import Options, Skipped, Source, discov
 from tests.transforms.readers import samples
 from tests.transforms.readers.reading import read, source, write
 
-TEXTS = {name: text for name, text in vars(samples).items() if name.isupper() and name != "RIVER"}
+TEXTS = {k: text for k, text in vars(samples).items() if k.isupper() and isinstance(text, str)}
 TEXTS |= samples.RIVER
 
 

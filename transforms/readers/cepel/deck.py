@@ -4,12 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
-import polars as pl
-
 from tailrace.transforms.readers.base import File, Options, Parsed
 from tailrace.transforms.readers.cepel.records import Row
-from tailrace.warehouse.schemas import TABLES
-from tailrace.warehouse.schemas.validation import line_column
 
 OUTPUT_PREFIXES = ("pdo_", "avl_", "log_", "dec_", "eco_", "des_log", "relato.", "pmo.dat")
 
@@ -49,11 +45,3 @@ def ignored_records(
             if file.path not in read and not is_output(file)
         ),
     ]
-
-
-def to_frames(tables: Mapping[str, list[Row]], system: str) -> dict[str, pl.DataFrame]:
-    frames = {}
-    for name, rows in tables.items():
-        schema = {**TABLES[name].dtypes, "file": pl.String(), line_column(TABLES[name]): pl.Int64()}
-        frames[name] = pl.DataFrame([row | {"system": system} for row in rows], schema=schema)
-    return frames

@@ -4,12 +4,14 @@ from collections.abc import Sequence
 from itertools import takewhile
 from pathlib import PurePath
 
+import polars as pl
+
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File, Parsed
 from tailrace.transforms.readers.cepel.cadastre import tailrace_curves
 from tailrace.transforms.readers.cepel.case import Case
 from tailrace.transforms.readers.cepel.dadvaz import read_inflows, read_start
-from tailrace.transforms.readers.cepel.deck import Deck, ignored_records, to_frames
+from tailrace.transforms.readers.cepel.deck import Deck, ignored_records
 from tailrace.transforms.readers.cepel.deflant import read_deflant
 from tailrace.transforms.readers.cepel.drowning import mark_drowned
 from tailrace.transforms.readers.cepel.electrical import read_electrical
@@ -22,9 +24,11 @@ from tailrace.transforms.readers.cepel.renewables import read_renewables
 from tailrace.transforms.readers.cepel.respot import read_reserves
 from tailrace.transforms.readers.cepel.submarkets import read_submarkets
 from tailrace.transforms.readers.cepel.thermal import read_thermal
-from tailrace.transforms.readers.cepel.uch import read_uch
+from tailrace.transforms.readers.cepel.uch import is_uch, read_uch
 from tailrace.transforms.readers.cepel.vazaolateral import read_vazaolateral
 from tailrace.transforms.readers.cepel.waterways import read_waterways
+from tailrace.transforms.readers.frames import to_frames
+from tailrace.transforms.readers.located import Tables
 
 FORMAT = "DESSEM deck"
 INDEX = "dessem.arq"
@@ -98,7 +102,21 @@ def read_deck(files: Sequence[File], system: str) -> Parsed:
     rows["maintenance"] = general.maintenance
     rows["inflows"] = [row | {"source": system} for row in inflows]
     rows["ignored_records"] = ignored_records(files, roles, ignored)
+    if case.submarkets and not roles.keys() & {"renovaveis", "pdo_sist"}:
+        absent = {"file": "renovaveis.dat", "record": "missing, so no wind or solar", "count": 1}
+        rows["ignored_records"].append(absent)
     return Parsed(to_frames(rows, system))
+
+
+def with_unit_buses(limits: pl.DataFrame, stored: Tables) -> pl.DataFrame:
+    """`unit_limits` that replace a deck's, with Itaipu still split between its two buses."""
+    if FORMAT not in stored["systems"]["format"]:
+        return limits
+    placed = limits.filter(pl.col("bus").is_not_null())
+    kept = stored["unit_limits"].drop_nulls("bus").join(placed, on="plant", how="anti")
+    key = ["system", "plant", "unit"]
+    both = limits.join(kept.select(*key, kept="bus"), key, "full", nulls_equal=True, coalesce=True)
+    return both.with_columns(bus=pl.coalesce("bus", "kept")).drop("kept")
 
 
 def _read_operation(case: Case, roles: dict[str, File], system: str) -> None:
@@ -141,6 +159,8 @@ def _roles(files: Sequence[File]) -> dict[str, File]:
         usual = (name for name in sorted(by_name) if PurePath(name).stem == stem)
         if found := next((name for name in (*wanted, *usual) if name in by_name), None):
             roles[stem] = by_name[found]
+    if "uch" not in roles and (uch := next(filter(is_uch, files), None)):
+        roles["uch"] = uch
     if "renovaveis" in roles:
         roles.pop("pdo_sist", None)  # a report that only stands in for that file
     return roles

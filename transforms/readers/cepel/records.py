@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cached_property
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import TypeVar
 from zoneinfo import ZoneInfo
 
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import BRASILIA, CUT_SHORT, File
 from tailrace.transforms.readers.encoding import decode, preview
+from tailrace.transforms.readers.frames import Row as Row
 
 Value = TypeVar("Value")
-Row = dict[str, Any]
 
 KIND_COLUMNS = 10
 DAY_HOUR_HALF = ((0, 1), (3, 4), (6, 6))

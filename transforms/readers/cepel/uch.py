@@ -3,8 +3,10 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
-from tailrace.transforms.readers.base import File
+from tailrace.errors import InputError
+from tailrace.transforms.readers.base import File, Options, Parsed
 from tailrace.transforms.readers.cepel.records import Record, Row, records, top
+from tailrace.transforms.readers.frames import also_ignored, to_frames
 
 # How many of plant, set and unit a record begins with. The narrower record wins.
 SCOPES = {"USINA": 1, "CONJUNTO": 2, "UNIDADE": 3}
@@ -30,6 +32,15 @@ Key = tuple[str, str]
 def is_uch(file: File) -> bool:
     lines = (line.strip() for line in top(file).splitlines())
     return next((line for line in lines if line[:1] not in "&"), "").upper().startswith("UCH-")
+
+
+def read_alone(file: File, options: Options) -> Parsed:
+    if (units := options.stored("units")).is_empty():
+        raise InputError(f"{file.path}: it needs a deck's units; name its system with --system")
+    rows, ignored = read_uch(file, units.select("plant", "unit").rows())
+    rows = {name: table for name, table in rows.items() if table}
+    rows["ignored_records"] = also_ignored(file, ignored, options)
+    return Parsed(to_frames(rows, str(options.system)))
 
 
 def read_uch(file: File, units: Iterable[Key]) -> tuple[dict[str, list[Row]], Counter[str]]:

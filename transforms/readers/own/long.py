@@ -8,6 +8,7 @@ from tailrace.transforms.readers.own.layouts import Layout
 from tailrace.transforms.readers.own.portuguese import SYNONYMS
 from tailrace.transforms.readers.tabular.columns import CELL, each
 from tailrace.transforms.readers.tabular.sheet import Sheet
+from tailrace.warehouse.schemas.power import RENEWABLES, RESERVES
 from tailrace.warehouse.schemas.series import SERIES_TABLES
 from tailrace.warehouse.schemas.table import Table
 
@@ -15,6 +16,7 @@ Columns = dict[str, pl.Series]
 
 # Series that any system may use. Our other tables belong to the system of their folder.
 SHARED_SERIES = ("prices", "wind", "demand")
+REGULAR = (*SERIES_TABLES, RENEWABLES, RESERVES)
 CURRENCIES = {"PLD": "BRL", "CMO": "BRL", "OMIE": "EUR"}
 MOST_UNITS = 999
 # Water through a plant of about 92% efficiency. It turns a constant productivity into a head.
@@ -28,10 +30,12 @@ def read_long(layout: Layout, sheet: Sheet) -> Parsed:
     if "start" in table.dtypes:
         names = [c.name for c in table.columns if c.dtype == pl.String and c.name in columns]
         series = [columns[name] for name in names if name in (table.key or names)]
-        regular = table in SERIES_TABLES or "scenario" in table.key
+        regular = table in REGULAR or "scenario" in table.key
         columns |= read_intervals(sheet, given, series, columns.get("hours"), regular)
     if table.name == "plants":
         columns |= _plant_heads(sheet, given, columns)
+    if table.name == "lines":
+        columns |= {"file_line": sheet.line, "line": _line_ids(columns)}
     if table.name == "prices" and "currency" not in columns:
         columns["currency"] = columns["market"].replace_strict(CURRENCIES, default=None)
         if columns["currency"].count() < columns["market"].count():
@@ -43,7 +47,7 @@ def read_long(layout: Layout, sheet: Sheet) -> Parsed:
 
 def owner(table: Table, sheet: Sheet) -> dict[str, str | None]:
     """Whose rows they are, unless a column says."""
-    name = "own" if table.name in SHARED_SERIES else sheet.options.system
+    name = sheet.options.system or "own"
     return {column: name for column in ("system", "source") if column in table.dtypes}
 
 
@@ -104,6 +108,15 @@ def _plant_heads(sheet: Sheet, given: dict[str, str], columns: Columns) -> Colum
             values("productivity_mw_per_m3s_m")
         ),
     }
+
+
+def _line_ids(columns: Columns) -> pl.Series:
+    """A line with no id is FROM-TO, and those in parallel with it FROM-TO-2 onwards."""
+    ends = pl.format("{}-{}", "from_bus", "to_bus")
+    nth = pl.int_range(1, pl.len() + 1).over("from_bus", "to_bus")
+    default = pl.when(nth > 1).then(pl.format("{}-{}", ends, nth)).otherwise(ends)
+    ids = pl.coalesce("line", default) if "line" in columns else default
+    return pl.DataFrame(columns).select(ids).to_series()
 
 
 def _each_unit(rows: pl.DataFrame) -> pl.DataFrame:

@@ -1,0 +1,1 @@
+"""Test systems that are published as one file each."""

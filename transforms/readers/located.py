@@ -1,0 +1,25 @@
+"""A system's rows, whether just read or stored, and errors that say where one came from."""
+
+from collections.abc import Iterable, Mapping
+
+import polars as pl
+
+from tailrace.errors import InputError
+from tailrace.transforms.readers.frames import Row
+from tailrace.warehouse.schemas import TABLES
+from tailrace.warehouse.schemas.validation import line_column
+
+Tables = Mapping[str, pl.DataFrame]
+
+
+def rows_of(tables: Tables, name: str, distinct: str = "") -> Iterable[Row]:
+    frame = tables.get(name, pl.DataFrame())
+    if distinct and frame.height:
+        frame = frame.unique(distinct, keep="first", maintain_order=True)
+    return frame.iter_rows(named=True)
+
+
+def error_at(table: str, row: Row, cause: str) -> InputError:
+    where = row.get("file") or f"the stored table {table}"
+    line = row.get(line_column(TABLES[table]))
+    return InputError(f"{where}{f', line {line}' if line else ''}: {cause}")
