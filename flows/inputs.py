@@ -55,6 +55,7 @@ def load(
     own = (
         Selection("inflows", {"source": system}),
         Selection("releases", {"system": system}),
+        Selection("demand", {"source": system}),
     )
     as_of = as_of or Lake(workspace).latest()
     with Reader(workspace, as_of) as reader:

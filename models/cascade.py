@@ -72,6 +72,11 @@ class Cascade:
         return {plant.plant: place for place, plant in enumerate(self.plants)}
 
     @property
+    def labels(self) -> dict[str, str]:
+        """How messages name each plant."""
+        return {plant.plant: f"plant {plant.label}" for plant in self.plants}
+
+    @property
     def initial_volume_hm3(self) -> xr.DataArray:
         return self.by_plant([plant.initial_volume_hm3 for plant in self.plants])
 

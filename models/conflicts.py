@@ -1,12 +1,13 @@
 """Why a study has no schedule: the limits that would have to give way, when, and by how much."""
 
+from collections.abc import Mapping
+
 import polars as pl
 from linopy import Model
 
 from tailrace.models.audit import audit
-from tailrace.models.cascade import Cascade
 from tailrace.models.components.hydro import Hydro
-from tailrace.models.horizon import HOUR
+from tailrace.models.horizon import HOUR, Horizon
 from tailrace.models.refine import WIDE_REACH
 from tailrace.models.schedule import read_schedule
 from tailrace.models.solver import Bounds, Solver
@@ -58,12 +59,10 @@ def find_remedies(model: Model, hydro: Hydro, solver: Solver) -> pl.DataFrame:
     return pl.concat(remedies)
 
 
-def explain(remedies: pl.DataFrame, cascade: Cascade) -> str:
-    """The remedies in one line."""
+def explain(remedies: pl.DataFrame, labels: Mapping[str, str], horizon: Horizon) -> str:
+    """The remedies in one line. `labels` says how to name what an id stands for."""
     if remedies.is_empty():
-        return "No schedule exists, and easing the limits on water would not give one."
-
-    horizon, labels = cascade.horizon, {plant.plant: plant.label for plant in cascade.plants}
+        return "No schedule exists, and easing its limits would not give one."
 
     def hours(column: pl.Expr) -> pl.Expr:
         return (column - horizon.start) / HOUR
@@ -76,8 +75,9 @@ def explain(remedies: pl.DataFrame, cascade: Cascade) -> str:
     options = []
     for _, rows in rules.group_by("remedy", maintain_order=True):
         told = [
-            f"the {row['rule']} of plant {labels[row['plant']]} by up to {row['amount']:,.6g} "
-            f"{row['measure']} from {horizon.clock(row['begin'])} to {horizon.clock(row['end'])}"
+            f"the {row['rule']} of {labels.get(row['plant'], row['plant'])} by up to "
+            f"{row['amount']:,.6g} {row['measure']} "
+            f"from {horizon.clock(row['begin'])} to {horizon.clock(row['end'])}"
             for row in rows.head(MOST_TOLD).iter_rows(named=True)
         ]
         more = [f"{rows.height - MOST_TOLD} more limits"] if rows.height > MOST_TOLD else []

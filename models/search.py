@@ -17,6 +17,7 @@ def search(
     gap: float,
     start: Solution | None = None,
     prove: bool = True,
+    margin: float = 0.5,
 ) -> Solution:
     """A solution within `gap` · |value| of its bound, or the best that time allows.
 
@@ -24,7 +25,8 @@ def search(
     2. Each integer is held between its floor and ceiling there. Most are then fixed.
     3. Only if that leaves the gap open is the whole MILP solved, from the best solution so far.
 
-    Unless `prove`, any solution of step 2 will do.
+    Unless `prove`, any solution of step 2 will do. A new solution aims at `margin` of the gap, which
+    leaves room for what polishing it will lose.
     """
     relaxed = solver.solve(model, relax=True)
     if relaxed.status != "optimal":
@@ -41,7 +43,6 @@ def search(
     def bounded(solution: Solution) -> Solution:
         return replace(solution, bound=relaxed.objective)
 
-    # The margin is for what polishing will lose.
     if start and behind(start) <= 0.98 * tolerance:
         return bounded(start)
     labels = integer_labels(model)
@@ -53,15 +54,15 @@ def search(
         model,
         bounds=[Bounds(labels, low, high)],
         absolute_gap=tolerance / 4,
-        options={"objective_target": relaxed.objective - direction * tolerance / 2},
+        options={"objective_target": relaxed.objective - direction * margin * tolerance},
         seconds=solver.remaining / 3,
     )
-    if near.found and (not prove or behind(near) <= 0.75 * tolerance):
+    if near.found and (not prove or behind(near) <= (1 + margin) / 2 * tolerance):
         return bounded(near)
 
     best = min((start, near), key=behind)
     whole = solver.solve(
-        model, absolute_gap=tolerance / 2, start=best, seconds=0.8 * solver.remaining
+        model, absolute_gap=margin * tolerance, start=best, seconds=0.8 * solver.remaining
     )
     if whole.status == "infeasible" and not near.found:
         return whole

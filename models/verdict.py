@@ -15,16 +15,23 @@ from tailrace.warehouse.schemas.results import RUN_PLANTS
 
 
 def judge(outcome: Outcome, objective: float, maximised: bool, asked: SolverSpec) -> Result:
-    """The status, bound and gap of an outcome that has a schedule."""
-    assert outcome.best
+    """The verdict on an outcome that has a schedule."""
+    true = outcome.best is not None and outcome.best.true
+    return verdict(objective, outcome.headroom, true, maximised, asked)
+
+
+def verdict(
+    objective: float, headroom: float | None, true: bool, maximised: bool, asked: SolverSpec
+) -> Result:
+    """The status, bound and gap of a schedule, which is `true` if it passes the audit."""
     result = Result("feasible", objective=objective)
-    if not outcome.best.true:
-        message = "Refitting did not reach a schedule that passes the audit; see its findings."
+    if not true:
+        message = "No schedule was reached that passes the audit; see the findings of this one."
         return replace(result, status="failed", message=message)
-    if outcome.headroom is None:
+    if headroom is None or not np.isfinite(headroom):
         return replace(result, message="The schedule is true, but time ran out before any bound.")
-    gap = relative_gap(objective, outcome.headroom)
-    result = replace(result, gap=gap, bound=objective + outcome.headroom * (1 if maximised else -1))
+    gap = relative_gap(objective, headroom)
+    result = replace(result, gap=gap, bound=objective + headroom * (1 if maximised else -1))
     if gap <= asked.gap + 1e-9:
         return replace(result, status="optimal")
     message = f"The schedule is true, but its gap of {gap:.3%} is above the {asked.gap:.3%} asked."

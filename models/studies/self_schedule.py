@@ -82,7 +82,7 @@ class SelfSchedule(CascadeStudy):
         elif outcome.infeasible:
             eased = build(elastic=True)
             remedies = find_remedies(eased.model, eased.hydro, solver)
-            message = explain(remedies, cascade)
+            message = explain(remedies, cascade.labels, cascade.horizon)
             result = Result("infeasible", {"findings": remedies}, message=message)
         else:
             result = no_schedule(self.solver)

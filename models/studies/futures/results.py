@@ -88,7 +88,8 @@ def impossible_limits(case: Case, places: Sequence[int]) -> Result:
         rows = flow_rows(cascade, eased.values[operation.labels]).with_columns(power_mw=0.0)
         missed = audit_water(cascade, rows).findings.filter(kind="violation")
         tables["findings"] = missed.with_columns(kind=pl.lit("conflict"), remedy=1)
-        advice = f"{explain(tables['findings'], cascade)} Or set soft_limits = true."
+        told = explain(tables["findings"], cascade.labels, cascade.horizon)
+        advice = f"{told} Or set soft_limits = true."
     others = f" and {len(places) - 1} more" if places[1:] else ""
     where = f"In scenario {case.scenarios.index[places[0]]}{others}"
     return Result("infeasible", tables, message=f"{where}: {advice}")

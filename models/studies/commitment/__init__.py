@@ -1,0 +1,191 @@
+"""Hydrothermal unit commitment: the hydro units of Diniz, Silva and Saboia (2022) in the system of
+Viviescas (2019, chapter 3)."""
+
+from dataclasses import replace
+from time import perf_counter
+from typing import Literal
+
+import polars as pl
+
+from tailrace.errors import InputError
+from tailrace.models.algebra import new_model
+from tailrace.models.audit.grid import GridAudit, audit_grid
+from tailrace.models.components.hydro import add_hydro
+from tailrace.models.conflicts import SECONDS_PER_SOLVE, explain, find_remedies
+from tailrace.models.dispatch import read_dispatch
+from tailrace.models.refine import Refinement
+from tailrace.models.result import Result, figures_frame, notes_frame
+from tailrace.models.schedule import Schedule, read_schedule
+from tailrace.models.search import search
+from tailrace.models.solver import Solution, Solver, integer_labels
+from tailrace.models.spec import Extension, Inputs
+from tailrace.models.studies.commitment.keys import Case, PowerStudy
+from tailrace.models.studies.commitment.model import Built, build_model
+from tailrace.models.verdict import no_schedule, plants_frame, unit_costs, verdict, with_audit
+from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
+
+
+class Commitment(PowerStudy):
+    """The cheapest way to meet demand with every hydro and thermal unit."""
+
+    kind: Literal["commitment"] = "commitment"
+
+    def run(self, inputs: Inputs, extend: Extension | None = None) -> Result:
+        began, solver = perf_counter(), Solver(self.solver.time_limit)
+        case = self.case(inputs)
+        if case.hydro and not any(plant.units for plant in case.hydro.cascade.plants):
+            raise InputError("none of the study's plants has a generating unit")
+        built = build_model(case, solver, self.solver.group_units)
+        if extend:
+            extend(built.model)
+        result = (
+            self._hydrothermal(case, built, solver)
+            if built.hydro
+            else self._thermal(case, built, solver)
+        )
+        if result.status == "infeasible":
+            result = self._explained(case, solver, extend)
+        tables = {**result.tables, "run_notes": notes_frame([*case.notes, *ignored(inputs)])}
+        if case.hydro:
+            tables["run_plants"] = plants_frame(case.hydro.cascade)
+        return replace(
+            result,
+            tables=tables,
+            currency=case.currency,
+            build_seconds=perf_counter() - began - solver.seconds,
+            solve_seconds=solver.seconds,
+        )
+
+    def _hydrothermal(self, case: Case, built: Built, solver: Solver) -> Result:
+        assert built.hydro and built.water_cost is not None
+        cascade = built.hydro.cascade
+
+        def replay(solution: Solution, schedule: Schedule) -> GridAudit:
+            return audit_grid(case.grid, read_dispatch(built.system, solution), cascade, schedule)
+
+        refinement = Refinement(
+            built.model,
+            built.hydro,
+            built.cost,
+            solver,
+            self.solver.gap,
+            lambda *found: replay(*found).findings,
+        )
+        outcome = refinement.run()
+        if not (best := outcome.best):
+            return Result("infeasible") if outcome.infeasible else no_schedule(self.solver)
+        costs = {
+            "hydro units' costs": unit_costs(cascade, best.schedule.units),
+            "value of the water used": float(best.solution[built.water_cost]),
+        }
+        marginal = refinement.marginal(best)
+        checked = replay(best.solution, best.schedule)
+        result = self._result(case, built, checked, marginal, costs, outcome.headroom, best.true)
+        hydro = best.audit.hydro
+        if marginal.status == "optimal":
+            duals = marginal.dual(built.model.constraints["water_balance"]).transpose(
+                "plant", "period"
+            )
+            values = -duals.to_numpy().ravel() / (HM3_PER_M3S_HOUR * cascade.horizon.hours)
+            hydro = hydro.with_columns(water_value_per_hm3=values + 0.0)
+        return with_audit(result, replace(best.audit, hydro=hydro), best.schedule)
+
+    def _thermal(self, case: Case, built: Built, solver: Solver) -> Result:
+        """With no hydro plant, nothing is nonlinear and one MILP will do."""
+        found = search(built.model, solver, built.cost, self.solver.gap, margin=1)
+        if not found.found:
+            return (
+                Result("infeasible") if found.status == "infeasible" else no_schedule(self.solver)
+            )
+        commitments = found.hold(integer_labels(built.model), rounded=True)
+        fixed = solver.solve(
+            built.model, relax=True, bounds=[commitments], seconds=max(solver.remaining, 60)
+        )
+        best = fixed if fixed.status == "optimal" else found
+        checked = audit_grid(case.grid, read_dispatch(built.system, best))
+        violations = checked.findings.filter(kind="violation").height
+        headroom = max(best.objective - found.bound, 0.0)
+        result = self._result(case, built, checked, fixed, {}, headroom, not violations)
+        tables = {**result.tables, "findings": checked.findings}
+        return replace(result, tables=tables, violations=violations, power_error_pct=0.0)
+
+    def _result(
+        self,
+        case: Case,
+        built: Built,
+        checked: GridAudit,
+        marginal: Solution,
+        hydro_costs: dict[str, float],
+        headroom: float | None,
+        true: bool,
+    ) -> Result:
+        tables = dict(checked.tables)
+        if marginal.status == "optimal":
+            duals = marginal.dual(built.model.constraints["power_balance"]).transpose(
+                "bus", "period"
+            )
+            prices = duals.to_numpy().ravel() / case.grid.horizon.hours
+            tables["bus_schedule"] = tables["bus_schedule"].with_columns(price=prices + 0.0)
+        costs = {
+            "thermal cost": checked.thermal_cost,
+            "cost of deficit": checked.deficit_cost,
+        } | hydro_costs
+        figures = [
+            (
+                f"{name} energy",
+                tables["bus_schedule"][f"{name}_mw"].sum() * case.grid.horizon.hours,
+                "MWh",
+            )
+            for name in ("demand", "hydro", "thermal", "renewable", "deficit")
+        ]
+        curtailed = tables["renewable_schedule"]["curtailed_mw"].sum() * case.grid.horizon.hours
+        figures.append(("curtailed energy", curtailed, "MWh"))
+        figures += [(name, cost, case.currency or "money") for name, cost in costs.items()]
+        tables["run_figures"] = figures_frame(figures)
+        result = verdict(sum(costs.values()), headroom, true, maximised=False, asked=self.solver)
+        return replace(result, tables=tables)
+
+    def _explained(self, case: Case, solver: Solver, extend: Extension | None) -> Result:
+        """First the rivers alone; if they are at peace, the least that the power system lacks."""
+        remedies, cascade = pl.DataFrame(), case.hydro.cascade if case.hydro else None
+        if cascade:
+            model = new_model()
+            remedies = find_remedies(model, add_hydro(model, cascade, elastic=True), solver)
+        if remedies.is_empty():
+            built = build_model(case, solver, self.solver.group_units, elastic=True)
+            if extend:
+                extend(built.model)
+            lacking = built.system.slack_mwh(soft=False)
+            eased = solver.solve(
+                built.model, minimise=lacking, gap=0.01, seconds=10 * SECONDS_PER_SOLVE
+            )
+            if eased.found:
+                schedule = read_schedule(built.hydro, eased) if built.hydro else None
+                found = audit_grid(
+                    case.grid, read_dispatch(built.system, eased), cascade, schedule
+                ).findings
+                remedies = found.filter(kind="violation").with_columns(
+                    kind=pl.lit("conflict"), remedy=1
+                )
+                cascade = None
+        labels = cascade.labels if cascade else {}
+        return Result(
+            "infeasible",
+            {"findings": remedies},
+            message=explain(remedies, labels, case.grid.horizon),
+        )
+
+
+def ignored(inputs: Inputs) -> list[str]:
+    """What the deck holds that no model honours, file by file."""
+    records = inputs.tables["ignored_records"]
+    whole = records.filter(record="*")["file"].to_list()
+    notes = [f"These files of the deck are not used: {', '.join(whole)}."] if whole else []
+    for (file,), rows in records.filter(pl.col("record") != "*").group_by(
+        "file", maintain_order=True
+    ):
+        listed = "; ".join(
+            f"{record} ({count})" for record, count in rows["record", "count"].rows()
+        )
+        notes.append(f"Records of {file} that are not honoured: {listed}.")
+    return notes

@@ -1,0 +1,60 @@
+"""The model of a commitment study."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from linopy import LinearExpression, Model
+
+from tailrace.models.algebra import new_model
+from tailrace.models.components.future_cost import add_water_cost
+from tailrace.models.components.hydro import Hydro, add_hydro
+from tailrace.models.components.power_system import PowerSystem, add_power_system
+from tailrace.models.refine import allow_least_slack
+from tailrace.models.solver import Solver
+from tailrace.models.studies.commitment.keys import Case
+
+# When power is worthless, this price per MWh of water turbined for nothing makes a plant spill
+# instead, and claim all that its turbines do give.
+IDLE_FLOW_PRICE = 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Built:
+    """`cost` is the study's objective, and `water_cost` its part that looks beyond the horizon."""
+
+    model: Model
+    hydro: Hydro | None
+    system: PowerSystem
+    cost: LinearExpression
+    water_cost: LinearExpression | None
+
+
+def build_model(case: Case, solver: Solver, group: bool = True, elastic: bool = False) -> Built:
+    """minimise  thermal costs + deficit + hydro units' costs + the value of the water used
+
+    `solver` finds the slack that the cascade's soft limits need, while the model is still small.
+    """
+    model, hydro = new_model(), None
+    if case.hydro:
+        hydro = add_hydro(model, case.hydro.cascade, group)
+        allow_least_slack(model, hydro, solver)
+    system = add_power_system(model, case.grid, hydro, elastic)
+    cost, penalty, water = system.cost, system.penalty, None
+    if case.hydro and hydro:
+        cascade = hydro.cascade
+        water = add_water_cost(model, hydro.water, case.hydro.water_value_per_hm3, case.hydro.cuts)
+        cost += water + hydro.units.cost
+        most_per_hm3 = _usual_price(case) * float(cascade.mwh_per_hm3.max())
+        penalty += hydro.penalty(max(most_per_hm3, case.hydro.most_per_hm3, 1))
+        water_mw = cascade.by_plant(1.2 * cascade.mw_per_m3s) * hydro.water.turbined_m3s
+        penalty += IDLE_FLOW_PRICE * (water_mw - hydro.production.power_mw).sum()
+    model.add_objective(cost + penalty)
+    return Built(model, hydro, system, cost, water)
+
+
+def _usual_price(case: Case) -> float:
+    """The thermal fleet's mean cost of a MWh at full load."""
+    units = case.grid.thermal
+    capacity = sum(unit.most_mw.sum() for unit in units)
+    total = sum(np.sum(unit.hourly_cost(unit.most_mw) * unit.available) for unit in units)
+    return max(float(total / capacity) if capacity else 0, 100.0)
