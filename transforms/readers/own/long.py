@@ -112,7 +112,7 @@ def _plant_heads(sheet: Sheet, given: dict[str, str], columns: Columns) -> Colum
 
 def _line_ids(columns: Columns) -> pl.Series:
     """A line with no id is FROM-TO, and those in parallel with it FROM-TO-2 onwards."""
-    ends = pl.format("{}-{}", "from_bus", "to_bus")
+    ends = pl.concat_str("from_bus", "to_bus", separator="-", ignore_nulls=True)
     nth = pl.int_range(1, pl.len() + 1).over("from_bus", "to_bus")
     default = pl.when(nth > 1).then(pl.format("{}-{}", ends, nth)).otherwise(ends)
     ids = pl.coalesce("line", default) if "line" in columns else default

@@ -24,7 +24,8 @@ def read_units(sheet: Sheet) -> Parsed:
     units = sheet.options.stored("units")
     if units.is_empty():
         raise sheet.header.error("these limits need a deck's units; name its system with --system")
-    sheet.skip(sheet.text(sheet.header.names[0]).str.starts_with("</"))
+    # The tags that close the file have rows of their own.
+    sheet.skip(sheet.text(PLANT).is_null() & sheet.text(UNIT).is_null())
     numbers = sheet.numbers(list(LEAST.values()))
     plant, place = sheet.text(PLANT), sheet.whole(UNIT)
     for name, values in {PLANT: plant, UNIT: place, **numbers}.items():
