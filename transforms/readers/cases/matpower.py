@@ -46,7 +46,8 @@ def read_case(file: File, options: Options) -> Parsed:
     isolated = {_bus(row, 1) for row in given["bus"]} - buses.keys()
     rows = {"lines": list(_branches(given, isolated, ignored))}
     _dc_lines(rows, given.get("dcline", []), isolated, ignored)
-    if joins and rows.pop("power_limit_terms", None):  # they hold for the case's own hour only
+    if joins and "power_limits" in rows:  # they hold for the case's own hour only
+        del rows["power_limit_terms"]
         ignored["a dcline's least flow"] = len(rows.pop("power_limits"))
     others = options.stored("thermal_units")["unit"].str.contains(r"^gen-\d+$").not_().any()
     if joins and (others or not given.get("gencost")):
