@@ -21,6 +21,7 @@ log = logging.getLogger(__name__)
 
 Status = highspy.HighsModelStatus
 INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
+AS_ASKED = (Status.kOptimal, Status.kTimeLimit, Status.kSolutionLimit, Status.kObjectiveTarget)
 # HiGHS sometimes runs past its own time limit; this much later it is told to stop.
 GRACE_SECONDS = 5.0
 
@@ -182,7 +183,7 @@ class Problem:
     def run(self, seconds: float) -> Solution:
         deadline = perf_counter() + seconds
         self._run_until(deadline)
-        if self.highs.getModelStatus() not in (Status.kOptimal, Status.kTimeLimit):
+        if self.highs.getModelStatus() not in AS_ASKED:
             # Presolve has called feasible models infeasible, and a stale basis can derail simplex.
             self.highs.clearSolver()
             self.configure({"presolve": "off"})
