@@ -16,7 +16,7 @@ import numpy as np
 import polars as pl
 
 ROWS, SITES, REPEATS, SMALL_FILES = 5_000_000, 100, 3, 400
-FLOWS = Path(__file__).parents[2] / "shared/data/cepel/newave-2025-11/vazoes.dat"
+FLOWS = Path(__file__).parents[2] / "shared/data/cepel/newave-2025-11/VAZOES.DAT"
 
 
 def write_wind(path: Path, rows: int, first: datetime = datetime(2020, 1, 1), sites=SITES) -> None:  # noqa: DTZ001

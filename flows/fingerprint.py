@@ -21,7 +21,7 @@ def fingerprint(study: Study, inputs: Inputs) -> str:
     for name, frame in sorted(inputs.tables.items()):
         rows = frame.drop("batch", "revision", "run_id", strict=False)
         if name in SERIES:
-            rows = _seen(study, inputs, name, rows).sort(SERIES[name].key)
+            rows = _seen(study, inputs, name, rows).sort(SERIES[name].key, maintain_order=True)
         if rows.height:
             digest.update(name.encode() + rows.write_ndjson().encode())
     return digest.hexdigest()

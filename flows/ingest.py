@@ -117,7 +117,7 @@ def _completed(
     if not origin.whole_system:
         with Reader(lake.workspace) as reader:
             stored = system_tables(reader, origin.system)
-            current = reader.sql("FROM current_batches WHERE system = ?", [origin.system])
+            current = reader.current_batches.filter(system=origin.system)
         # A table whose file has left the folder that gave it leaves the system too.
         earlier = lake.ledger().filter(path=origin.path).join(current, ["table_name", "batch"])
         for name in OF_A_SYSTEM.intersection(earlier["table_name"]) - {SYSTEMS.name}:

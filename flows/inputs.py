@@ -60,7 +60,7 @@ def load(
     as_of = as_of or Lake(workspace).latest()
     with Reader(workspace, as_of) as reader:
         tables = system_tables(reader, system)
-        current = reader.sql("FROM current_batches WHERE system = ?", [system])
+        current = reader.current_batches.filter(system=system)
         batches = {row for row in current["table_name", "batch"].rows() if row[0] in OF_A_SYSTEM}
         for selection in (*own, *selections):
             rows = _selected(reader, selection)

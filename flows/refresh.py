@@ -3,7 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import partial
@@ -22,8 +22,9 @@ from tailrace.flows.ingest import Ingested, ingest_path
 from tailrace.flows.inputs import systems
 from tailrace.flows.run import Plan, failure, plan_study, run_plan
 from tailrace.flows.settings import Settings, settings_of
+from tailrace.flows.solvers import solvers
 from tailrace.flows.steps import Steps
-from tailrace.flows.study_file import read_study
+from tailrace.flows.study_file import StudyFile, read_study
 from tailrace.models.spec import ShortTermStudy
 from tailrace.transforms.curves.fit import FitOptions
 from tailrace.transforms.readers.base import Options
@@ -34,11 +35,11 @@ from tailrace.warehouse.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
-# What-ifs, backtests and repeats say nothing of whether the study's file is up to date.
+# Runs with --set say nothing of whether the study's file is up to date.
 LAST_FINGERPRINTS = """
     SELECT study, arg_max(fingerprint, created_at)
     FROM runs JOIN run_origins USING (run_id)
-    WHERE changes IS NULL AND repeats IS NULL
+    WHERE changes IS NULL
     GROUP BY study
 """
 
@@ -84,6 +85,11 @@ class Refreshed:
             f"Studies: {len(self.runs)} run, {len(self.up_to_date)} up to date.",
         ]
 
+    def note(self, run: Run) -> None:
+        self.runs.append(run)
+        if cause := failure(run):
+            self.problems.append(Problem(run.row["status"], f"{run.row['study']}: {cause}"))
+
     @contextmanager
     def despite_failure(self, what: str) -> Iterator[None]:
         """Note a failure and go on, even if it is a bug: the other work is still wanted."""
@@ -103,7 +109,8 @@ def refresh_on_prefect(location: Path | None) -> Refreshed:
     workspace.require()
     settings_of(workspace)  # before the wait for Prefect
     pipeline = partial(refresh, workspace=workspace)
-    return dispatch("refresh", workspace, pipeline, lambda done: done.fault, always_tracked=True)
+    with _one_at_a_time(workspace):  # two embedded servers would share one database
+        return dispatch("refresh", workspace, pipeline, lambda it: it.fault, always_tracked=True)
 
 
 def refresh(steps: Steps, workspace: Workspace, now: datetime | None = None) -> Refreshed:
@@ -115,7 +122,8 @@ def refresh(steps: Steps, workspace: Workspace, now: datetime | None = None) -> 
             with done.despite_failure(f"the curves of {system}"):
                 if lacks_curves(workspace, system):
                     fit(steps, workspace, system, FitOptions())
-        _run_studies(steps, workspace, now, done)
+        with done.despite_failure("the studies"):
+            _run_studies(steps, workspace, now, done)
         done.stale = stale_series(workspace, settings.stale_after_hours, now)
         for message in done.stale:
             log.warning("%s", message)
@@ -128,7 +136,7 @@ def refresh(steps: Steps, workspace: Workspace, now: datetime | None = None) -> 
 def _one_at_a_time(workspace: Workspace) -> Iterator[None]:
     """A refresh that overlaps another waits, and then finds only what has come since."""
     workspace.private.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(workspace.private / "refresh.lock")
+    lock = FileLock(workspace.private / "refresh.lock", is_singleton=True)
     try:
         held = lock.acquire(blocking=False)
     except Timeout:
@@ -180,19 +188,41 @@ def _ingest_watched(lake: Lake, folder: Path, options: Options) -> list[Ingested
 def _run_studies(steps: Steps, workspace: Workspace, now: datetime, done: Refreshed) -> None:
     with Reader(workspace) as reader:
         last = dict(reader.sql(LAST_FINGERPRINTS).iter_rows())
+    files = []
     for path in sorted(workspace.studies.glob("[!.]*.toml")):
         with done.despite_failure(path.stem):
-            plan = plan_study(workspace, read_study(path, {}), now)
-            if plan.fingerprint == last.get(path.stem):
-                done.up_to_date.append(path.stem)
-            elif awaited := _awaited(plan):
-                done.waiting[path.stem] = awaited
-            else:
-                run = run_plan(steps.about(path.stem), workspace, plan)
-                done.runs.append(run)
-                if cause := failure(run):
-                    kind = run.row["status"]
-                    done.problems.append(Problem(kind, f"{path.stem}: {cause}"))
+            files.append(read_study(path, {}))
+    with solvers(workspace) as pool:
+        for wave in waves(files):
+            begun = []
+            for file in wave:
+                with done.despite_failure(file.name):
+                    plan = plan_study(workspace, file, now)
+                    if plan.fingerprint == last.get(file.name):
+                        done.up_to_date.append(file.name)
+                    elif awaited := _awaited(plan):
+                        done.waiting[file.name] = awaited
+                    else:
+                        begun.append((plan, pool.begin(plan.study, plan.inputs)))
+            for plan, solving in begun:
+                with done.despite_failure(plan.file.name):
+                    done.note(run_plan(steps.about(plan.file.name), workspace, plan, solving))
+
+
+def waves(files: list[StudyFile]) -> Iterator[list[StudyFile]]:
+    """Each study after those whose results it reads. Those of one wave may be solved together."""
+    sources = {}
+    for file in files:
+        with suppress(InputError):  # told when the study is planned
+            named = (Path(name).name for name in file.parse().chain.sources.values())
+            chained = {name.removesuffix(".toml") for name in named}
+            sources[file.name] = {file.start_from, *chained} - {file.name}
+    while files:
+        names = {file.name for file in files}
+        # Studies that read each other have no right order.
+        wave = [file for file in files if names.isdisjoint(sources.get(file.name, ()))] or files
+        yield wave
+        files = [file for file in files if file not in wave]
 
 
 def _awaited(plan: Plan) -> str | None:

@@ -4,14 +4,18 @@ import logging
 import os
 import socket
 import tomllib
+from contextlib import suppress
 from pathlib import Path
 from urllib.parse import urlsplit
+
+from filelock import FileLock, Timeout
 
 from tailrace.warehouse.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
 API_URL = "PREFECT_API_URL"
+LOOPBACK = "127.0.0.1"
 NO_TELEMETRY = {
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
@@ -30,8 +34,8 @@ DEFAULTS = {
 
 
 def running_server(workspace: Workspace) -> str | None:
-    """The API of the server that is configured, if it answers."""
-    url = os.environ.get(API_URL) or _in_profile()
+    """The API of the server that is configured or that serves the workspace, if it answers."""
+    url = os.environ.get(API_URL) or _served(workspace) or _in_profile()
     if url and not answers(url):
         log.warning("The Prefect server at %s does not answer, so it will not track this.", url)
         return None
@@ -61,6 +65,25 @@ def configure_prefect(workspace: Workspace, url: str | None) -> None:
     for name in (API_URL, "PREFECT_PROFILE"):
         os.environ.pop(name, None)
     os.environ.update(PREFECT_HOME=str(home), PREFECT_SERVER_EPHEMERAL_ENABLED="true")
+
+
+def serve_lock(workspace: Workspace) -> Path:
+    return workspace.private / "serve.lock"
+
+
+def url_record(workspace: Workspace) -> Path:
+    return workspace.private / "serve.url"
+
+
+def _served(workspace: Workspace) -> str | None:
+    """The record counts only while its writer lives: it may have been killed, or copied here."""
+    with suppress(OSError):
+        url = url_record(workspace).read_text("utf-8")
+        try:
+            FileLock(serve_lock(workspace)).acquire(blocking=False).lock.release()
+        except Timeout:
+            return url
+    return None
 
 
 def _in_profile() -> str | None:

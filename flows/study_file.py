@@ -4,7 +4,7 @@ import json
 import tomllib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -17,23 +17,42 @@ from tailrace.models.spec import Study
 from tailrace.models.studies import STUDIES
 from tailrace.transforms.readers.base import File
 from tailrace.transforms.readers.encoding import decode
+from tailrace.warehouse.runs import STUDY, Run, run_with_id
 from tailrace.warehouse.workspace import Workspace
+
+START_FROM, PREVIOUS, MEASUREMENTS = "start_from", "previous", "measurements"
 
 
 @dataclass(frozen=True)
 class StudyFile:
-    """`example` is set if this is a bundled example, whose tables must be ingested first."""
+    """`example` is set if this is a bundled example, whose tables must be ingested first.
+
+    `run` is set if it is a stored run's resolved study, and `repeat` if that run's own inputs are
+    wanted too.
+    """
 
     name: str
     path: Path
     text: str
     changes: Mapping[Key, object]
     example: str | None = None
+    run: Run | None = None
+    repeat: bool = False
+
+    @property
+    def start_from(self) -> str | None:
+        """The one key that is not the model's, which knows nothing of other runs."""
+        source = self.changes.get((START_FROM,), self._keys().get(START_FROM))
+        if not isinstance(source, str | None):
+            cause = f'{START_FROM} must be "{PREVIOUS}", "{MEASUREMENTS}", a study or a run\'s id'
+            raise self.located(StudyError(cause, (START_FROM,)))
+        return source or None
 
     def parse(self) -> Study:
         keys = self._keys()
         for key, value in self.changes.items():
             _set(keys, key, value)
+        keys.pop(START_FROM, None)
         kind = keys.get("kind")
         if not isinstance(kind, str) or kind not in STUDIES:
             cause = "kind is missing." if kind is None else f"there is no kind {kind!r}."
@@ -79,14 +98,19 @@ class StudyFile:
 
 
 def find_study(workspace: Workspace, name: str, changes: Mapping[str, object]) -> StudyFile:
-    """A file, else a study in the workspace, else a bundled example."""
+    """A file, else a study in the workspace, else a bundled example, else a run to repeat."""
     for path in (Path(name), workspace.studies / name, workspace.studies / f"{name}.toml"):
         if path.is_file():
-            return read_study(path, changes)
+            run = run_with_id(workspace, path.resolve().parent.name) if path.name == STUDY else None
+            return replace(read_study(path, changes), run=run)
     if name in example_names():
         return example_study(name, changes)
+    if run := run_with_id(workspace, name):
+        # Under a name of its own, so that old data never pass for the study's latest run.
+        repeat = f"{run.row['study'].removesuffix('-repeat')}-repeat"
+        return replace(read_study(run.folder / STUDY, changes), name=repeat, run=run, repeat=True)
     known = [*(path.stem for path in workspace.studies.glob("*.toml")), *example_names()]
-    raise InputError(f"'{name}' is not a file, a study or an example.{suggest(name, known)}")
+    raise InputError(f"'{name}' is not a file, a study, an example or a run.{suggest(name, known)}")
 
 
 def read_study(path: Path, changes: Mapping[str, object]) -> StudyFile:

@@ -2,8 +2,9 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+import re
+from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -16,7 +17,11 @@ from prefect.cache_policies import NO_CACHE
 from prefect.logging.handlers import APILogHandler
 
 from tailrace.errors import TailraceError
+from tailrace.flows.artifacts import publish
+from tailrace.flows.journal import listening
 from tailrace.flows.steps import Steps
+
+log = logging.getLogger(__name__)
 
 Value = TypeVar("Value")
 
@@ -33,7 +38,7 @@ class Tasks(Steps):
         done: list[Value] = []
 
         # The result goes round Prefect, which would hash and walk whole frames.
-        @task(name=name.replace("/", "-"), cache_policy=NO_CACHE)
+        @task(name=re.sub(r"[/%&<>]", "-", name), cache_policy=NO_CACHE)
         def step() -> None:
             done.append(work())
 
@@ -54,8 +59,7 @@ def track(
 
     @flow(name=name)
     def tracked(workspace: str) -> None:
-        with logs_sent():
-            done.append(pipeline(Tasks()))
+        done.append(within_flow(pipeline))
         if message := fault(done[0]):
             raise Unsuccessful(message)
 
@@ -64,12 +68,13 @@ def track(
     return done[0]
 
 
-@contextmanager
-def logs_sent() -> Iterator[None]:
-    """Our log, as part of the flow run's."""
-    logger, handler = logging.getLogger("tailrace"), APILogHandler()
-    logger.addHandler(handler)
-    try:
-        yield
-    finally:
-        logger.removeHandler(handler)
+def within_flow(pipeline: Callable[[Steps], Value]) -> Value:
+    """Give the present flow run the pipeline's tasks, its log and its artifacts."""
+    with listening(APILogHandler()):
+        steps = Tasks()
+        outcome = pipeline(steps)
+        try:
+            steps("Publish the artifacts", lambda: publish(outcome))
+        except Exception as error:  # the work is stored, and must not be reported as lost
+            log.warning("The artifacts were not published: %r.", error)
+    return outcome

@@ -3,12 +3,16 @@
 import hashlib
 import logging
 import shutil
+from collections.abc import Callable
+from functools import cache, partial
 from pathlib import Path
 
 import duckdb
 import polars as pl
 
+from tailrace.warehouse import parquet
 from tailrace.warehouse.definitions import View, template_path, views
+from tailrace.warehouse.latest import ensure_latest
 from tailrace.warehouse.schemas import LAKE_TABLES
 from tailrace.warehouse.schemas.results import RESULT_TABLES
 from tailrace.warehouse.workspace import Workspace
@@ -24,30 +28,54 @@ OBJECTS = """
 
 def ensure_catalog(workspace: Workspace) -> None:
     """Does nothing unless the views have changed, the workspace has moved or a file is missing."""
+
+    def make_files() -> bool:
+        _write_templates(workspace)
+        ensure_latest(workspace, anew=True)
+        return True
+
+    schemas = [f"{table.name} {table.dtypes}" for table in (*LAKE_TABLES, *RESULT_TABLES)]
+    _keep(workspace, "templates", schemas, make_files)
+    ensure_latest(workspace)
     wanted = views(workspace)
     statements = [line for view in wanted for line in (view.creation, *view.comments)]
-    schemas = [str(table.dtypes) for table in (*LAKE_TABLES, *RESULT_TABLES)]
-    fingerprint = hashlib.sha256("\n".join(statements + schemas).encode()).hexdigest()
-    record = workspace.private / "catalog.sha256"
+    update = partial(_update, workspace, wanted)
+    _keep(workspace, "catalog", statements + schemas, update, workspace.catalog)
+
+
+def _keep(
+    workspace: Workspace, name: str, recipe: list[str], make: Callable[[], bool], *files: Path
+) -> None:
+    """Make something unless it was last made from this recipe. `make` says if it succeeded."""
+    record = workspace.private / f"{name}.sha256"
+    digest = hashlib.sha256("\n".join(recipe).encode()).hexdigest()
 
     def current() -> bool:
-        return workspace.catalog.exists() and record.exists() and record.read_text() == fingerprint
+        return all(path.exists() for path in (record, *files)) and record.read_text() == digest
 
-    if current():
-        return
-    with workspace.writing():
-        if current():
-            return
-        _write_templates(workspace)
-        if _update(workspace, wanted):
-            workspace.write(record, fingerprint.encode())
+    if not current():
+        with workspace.writing():
+            if not current() and make():
+                workspace.write(record, digest.encode())
 
 
 def _write_templates(workspace: Workspace) -> None:
-    for tables, mark in ((LAKE_TABLES, "batch"), (RESULT_TABLES, "run_id")):
-        for table in tables:
-            with workspace.staged(template_path(workspace, table)) as staged:
-                pl.DataFrame(schema={mark: pl.String(), **table.dtypes}).write_parquet(staged)
+    """All at once in a new workspace; otherwise one by one, under whoever is reading them."""
+    frames = {
+        template_path(workspace, table): pl.DataFrame(schema={mark: pl.String(), **table.dtypes})
+        for tables, mark in ((LAKE_TABLES, "batch"), (RESULT_TABLES, "run_id"))
+        for table in tables
+    }
+    (folder,) = {path.parent for path in frames}
+    if folder.exists():
+        for path, frame in frames.items():
+            with workspace.staged(path) as staged:
+                parquet.write(frame, staged)
+        return
+    with workspace.staged(folder) as staged:
+        staged.mkdir()
+        for path, frame in frames.items():
+            parquet.write(frame, staged / path.name)
 
 
 def _update(workspace: Workspace, wanted: list[View]) -> bool:
@@ -63,10 +91,15 @@ def _update(workspace: Workspace, wanted: list[View]) -> bool:
                 _define(staged, wanted)
             return True
         reason = "another program holds it for writing, or it is damaged"
-    except (duckdb.Error, PermissionError) as error:
+    except (duckdb.Error, OSError) as error:
         reason = str(error).partition("\n")[0]
-    log.warning("The views in %s are out of date and were left so: %s.", catalog, reason)
+    _warn_once(catalog, reason)
     return False
+
+
+@cache
+def _warn_once(catalog: Path, reason: str) -> None:
+    log.warning("The views in %s are out of date and were left so: %s.", catalog, reason)
 
 
 def _can_open(catalog: Path, read_only: bool) -> bool:

@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from importlib.resources import files
 from pathlib import Path
 
+from tailrace.warehouse.latest import LATEST_TABLES, latest_path
 from tailrace.warehouse.schemas import LAKE_TABLES
 from tailrace.warehouse.schemas.ledger import BATCHES, REJECTS
 from tailrace.warehouse.schemas.results import RESULT_TABLES
@@ -18,7 +19,7 @@ BATCH = {"batch": "The batch that stored the row; later batches sort later"}
 RUN_ID = {"run_id": "The run"}
 LOGS = (BATCHES, REJECTS)
 # Views written by hand in views/NAME.sql, each after those that it reads.
-DERIVED = ("coverage", "freshness")
+DERIVED = ("coverage", "freshness", "plant_days", "run_comparison", "data_lineage")
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,14 @@ def _views(workspace: Workspace, as_of: str | None) -> Iterator[View]:
             yield View(table.name, _current(table), table.doc, _docs(table))
     for table in RESULT_TABLES:
         yield View(table.name, parquet(table, workspace.runs), table.doc, RUN_ID | _docs(table))
+    for table in LATEST_TABLES:
+        path = literal(glob.escape(latest_path(workspace, table).as_posix()))
+        yield View(
+            f"latest_{table.name}",
+            f"SELECT * FROM read_parquet({path}, hive_partitioning = false)",
+            f"The rows of {table.name} for the latest run of each study",
+            RUN_ID | {"study": "The study's name"} | _docs(table),
+        )
     yield from map(_derived, DERIVED)
 
 

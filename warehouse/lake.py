@@ -7,6 +7,7 @@ from pathlib import Path
 
 import polars as pl
 
+from tailrace.warehouse import parquet
 from tailrace.warehouse.catalog import ensure_catalog
 from tailrace.warehouse.schemas import TABLES
 from tailrace.warehouse.schemas.ledger import BATCHES
@@ -37,7 +38,7 @@ class Lake:
         """The rows of `batches`."""
         if new := self._unknown():
             files = [folder / f"{BATCHES.name}.parquet" for folder in new]
-            self._note(pl.read_parquet(files, glob=False, hive_partitioning=False))
+            self._note(parquet.read(files))
         return self._ledger
 
     def latest(self) -> str:
@@ -75,7 +76,7 @@ class Lake:
                 for name, frame in {**tables, BATCHES.name: ledger}.items():
                     if frame.height:
                         rows = TABLES[name].conform(frame).with_columns(mark)
-                        rows.write_parquet(staged / f"{name}.parquet")
+                        parquet.write(rows, staged / f"{name}.parquet")
             self._note(ledger.with_columns(mark))
         return folder.name
 

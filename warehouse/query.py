@@ -4,6 +4,7 @@ import re
 import sys
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager, redirect_stdout
+from functools import cached_property
 from io import StringIO
 from types import TracebackType
 from typing import Self
@@ -12,10 +13,12 @@ import duckdb
 import polars as pl
 
 from tailrace.errors import InputError
+from tailrace.warehouse import parquet
 from tailrace.warehouse.catalog import OFFLINE, ensure_catalog
 from tailrace.warehouse.definitions import views
 from tailrace.warehouse.schemas import TABLES
 from tailrace.warehouse.schemas.series import SERIES_TABLES
+from tailrace.warehouse.schemas.table import Table
 from tailrace.warehouse.workspace import Workspace
 
 READING = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)
@@ -32,6 +35,7 @@ class Reader:
     def __init__(self, workspace: Workspace, as_of: str | None = None) -> None:
         workspace.require()
         ensure_catalog(workspace)
+        self._lake = workspace.lake
         self._pending = {view.name: view for view in views(workspace, as_of)}
         self._connection = duckdb.connect(config=OFFLINE)
         self._connection.execute("SET TimeZone = 'UTC'; CREATE SCHEMA history")
@@ -53,7 +57,8 @@ class Reader:
         if len(statements) != 1 or statements[0].type not in READING:
             raise InputError("give one query that only reads, such as SELECT * FROM runs")
         text = query.lower()
-        self._define_for(" ".join(self._pending) if ABOUT_THE_CATALOG.search(text) else text)
+        told = bool(ABOUT_THE_CATALOG.search(text))
+        self._define_for(" ".join(self._pending) if told else text, told)
         try:
             return self._connection.sql(query)
         except duckdb.CatalogException:
@@ -66,19 +71,24 @@ class Reader:
         table = TABLES[name]
         condition = " AND ".join(f"{column} = ?" for column in where) or "true"
         if table not in SERIES_TABLES:
-            return table.conform(self._in_stored_order(name, condition, list(where.values())))
+            return self._of_systems(table, where)
         order = "revision, batch, start" if "revision" in table.dtypes else "batch, start"
         query = f"FROM history.{name} WHERE {condition} ORDER BY {order}"
         rows = table.conform(self.sql(query, list(where.values())), keep=("batch",))
         return rows.unique(table.key, keep="last", maintain_order=True)
 
-    def _in_stored_order(self, name: str, condition: str, values: list[str]) -> pl.DataFrame:
-        """A join may shuffle rows, and the order of units decides which starts first."""
-        rows = self.sql(f"FROM history.{name} WHERE {condition}", values)
-        current = self.sql("SELECT batch FROM current_batches WHERE table_name = ?", [name])
-        return rows.join(current, "batch", how="semi", maintain_order="left")
+    @cached_property
+    def current_batches(self) -> pl.DataFrame:
+        return self.sql("FROM current_batches ORDER BY batch")
 
-    def _define_for(self, text: str) -> None:
+    def _of_systems(self, table: Table, where: Mapping[str, str]) -> pl.DataFrame:
+        """Straight from the batches that hold it, whose order decides which unit starts first."""
+        batches = self.current_batches.filter(table_name=table.name)["batch"]
+        paths = (self._lake / batch / f"{table.name}.parquet" for batch in batches)
+        frames = [table.conform(parquet.read(path)) for path in paths if path.exists()]
+        return pl.concat(frames).filter(True, **where) if frames else table.empty()
+
+    def _define_for(self, text: str, told: bool = False) -> None:
         words, needed = set(re.findall(r"\w+", text)), []
         for name, view in reversed(self._pending.items()):
             if words.issuperset(name.split(".")):
@@ -86,7 +96,7 @@ class Reader:
                 words.update(() if "read_parquet" in view.query else re.findall(r"\w+", view.query))
         for name in reversed(needed):
             view = self._pending.pop(name)
-            self._connection.execute(";".join([view.creation, *view.comments]))
+            self._connection.execute(";".join([view.creation, *(view.comments if told else [])]))
 
 
 def users_frame(workspace: Workspace, query: str, flat: bool = False) -> pl.DataFrame:

@@ -1,5 +1,6 @@
 """Stored runs: one folder each, whole or absent."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
@@ -10,7 +11,9 @@ from typing import Any
 import polars as pl
 
 from tailrace.errors import InputError, suggest
+from tailrace.warehouse import parquet
 from tailrace.warehouse.catalog import ensure_catalog
+from tailrace.warehouse.latest import adding
 from tailrace.warehouse.query import Reader
 from tailrace.warehouse.schemas.results import RESULT_TABLES, RUNS
 from tailrace.warehouse.workspace import Workspace
@@ -18,6 +21,16 @@ from tailrace.warehouse.workspace import Workspace
 REPORT = "report.html"
 STUDY = "study.json"
 LOG = "run.log"
+RUN_ID = re.compile(r"\d{8}-\d{6}-[0-9a-f]{6}")
+# Where a study's latest run has no schedule, its last one that has is kept too.
+PRUNABLE = """
+    SELECT run_id FROM runs
+    QUALIFY created_at < ?
+        AND created_at < max(created_at) OVER (PARTITION BY study)
+        AND created_at IS DISTINCT FROM
+            max(created_at) FILTER (status IN ('optimal', 'feasible')) OVER (PARTITION BY study)
+    ORDER BY created_at
+"""
 
 
 @dataclass(frozen=True)
@@ -39,13 +52,29 @@ class Run:
     def report(self) -> Path:
         return self.folder / REPORT
 
+    @property
+    def facts(self) -> dict[str, str]:
+        """Its headline figures as text, by label."""
+        row = self.row
+        objective = None if row["objective"] is None else f"{row['objective']:,.2f}"
+        slack = self.table("findings").filter(kind="slack").height
+        figures = (
+            ("Objective", objective and f"{objective} {row['currency'] or ''}".strip(), "{}"),
+            ("Gap", row["gap"], "{:.4%}"),
+            ("Power error", row["power_error_pct"], "{:.4f}%"),
+            ("Violations", row["violations"], "{}"),
+            ("Soft limits missed", slack or None, "{}"),
+            ("Assumptions", self.table("run_notes").height or None, "{}, listed in the report"),
+        )
+        return {label: form.format(value) for label, value, form in figures if value is not None}
+
     def table(self, name: str) -> pl.DataFrame:
         """This run's rows of a result view, such as `hydro_schedule`."""
         tables = {table.name: table for table in RESULT_TABLES}
         if name not in tables:
             raise InputError(f"a run has no table '{name}'.{suggest(name, tables)}")
         path = self.folder / f"{name}.parquet"
-        rows = _read(path) if path.exists() else tables[name].empty()
+        rows = parquet.read(path) if path.exists() else tables[name].empty()
         return _marked(tables[name].conform(rows), self.run_id)
 
 
@@ -56,19 +85,19 @@ def new_run_id(created_at: datetime) -> str:
 def store_run(
     workspace: Workspace, run_id: str, tables: Mapping[str, pl.DataFrame], files: Mapping[str, str]
 ) -> Run:
-    with workspace.staged(workspace.runs / run_id) as staged:
-        ensure_catalog(workspace)
+    ensure_catalog(workspace)
+    with adding(workspace, run_id), workspace.staged(workspace.runs / run_id) as staged:
         staged.mkdir()
         for name, frame in tables.items():
             if frame.height:
-                _marked(frame, run_id).write_parquet(staged / f"{name}.parquet")
+                parquet.write(_marked(frame, run_id), staged / f"{name}.parquet")
         for name, text in files.items():
             (staged / name).write_text(text, "utf-8")
     return open_run(workspace.runs / run_id)
 
 
 def open_run(folder: Path) -> Run:
-    row = RUNS.conform(_read(folder / f"{RUNS.name}.parquet"))
+    row = RUNS.conform(parquet.read(folder / f"{RUNS.name}.parquet"))
     return Run(folder, _marked(row, folder.name).row(0, named=True))
 
 
@@ -90,8 +119,20 @@ def find_run(workspace: Workspace, name: str | None = None) -> Run:
     return open_run(workspace.runs / found["run_id"][0])
 
 
-def _read(path: Path) -> pl.DataFrame:
-    return pl.read_parquet(path, glob=False, hive_partitioning=False)
+def run_with_id(workspace: Workspace, run_id: str) -> Run | None:
+    folder = workspace.runs / run_id
+    return open_run(folder) if RUN_ID.fullmatch(run_id) and folder.is_dir() else None
+
+
+def prune_runs(workspace: Workspace, before: datetime, dry_run: bool = False) -> list[str]:
+    """Delete the runs made before a time, except each study's latest. Returns their ids."""
+    workspace.require()
+    with workspace.writing():
+        with Reader(workspace) as reader:
+            old = reader.sql(PRUNABLE, [before])["run_id"].to_list()
+        for run_id in [] if dry_run else old:
+            workspace.discard(workspace.runs / run_id)
+    return old
 
 
 def _marked(frame: pl.DataFrame, run_id: str) -> pl.DataFrame:

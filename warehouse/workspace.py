@@ -6,7 +6,7 @@ import tomllib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any, Self
 from uuid import uuid4
@@ -28,6 +28,9 @@ timezone = "{DEFAULT_TIMEZONE}"
 
 # Where to post when a refresh fails or finds stale data.
 # webhook = "https://example.org/hooks/tailrace"
+
+# A Dask scheduler whose workers solve the studies.
+# dask = "tcp://127.0.0.1:8786"
 
 # What `tailrace refresh` ingests besides inbox/: a feed, a url, or a folder.
 # [sources.pld]
@@ -86,6 +89,10 @@ class Workspace:
     @property
     def downloads(self) -> Path:
         return self.root / "downloads"
+
+    @property
+    def curves(self) -> Path:
+        return self.root / "curves"
 
     @property
     def catalog(self) -> Path:
@@ -160,6 +167,14 @@ class Workspace:
         with self.staged(destination) as staged:
             staged.write_bytes(data)
 
+    def discard(self, folder: Path) -> None:
+        """It vanishes whole, and is then deleted."""
+        with self.writing():
+            doomed = self.private / "staging" / uuid4().hex
+            doomed.parent.mkdir(exist_ok=True)
+            folder.replace(doomed)
+            shutil.rmtree(doomed, ignore_errors=True)
+
     def _check_format(self) -> None:
         stated = self.settings.get("format", FORMAT)
         if type(stated) is not int or stated < 1:
@@ -171,8 +186,11 @@ class Workspace:
             )
 
 
+_zones = cache(available_timezones)
+
+
 def known_zone(name: object, where: object) -> str:
-    zones = available_timezones()
+    zones = _zones()
     if not isinstance(name, str) or name not in zones:
         raise InputError(f"{where}: {name!r} is not a time zone.{suggest(str(name), zones)}")
     return name

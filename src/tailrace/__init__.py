@@ -10,15 +10,18 @@ from typing import TYPE_CHECKING
 from tailrace.errors import InputError, TailraceError
 
 if TYPE_CHECKING:
-    from tailrace.api import Ingested, Run, fit, ingest, report, run, sql
+    from tailrace.api import Ingested, Run, backtest, export, fit, ingest, prune, report, run, sql
 
 __all__ = [
     "Ingested",
     "InputError",
     "Run",
     "TailraceError",
+    "backtest",
+    "export",
     "fit",
     "ingest",
+    "prune",
     "report",
     "run",
     "sql",

@@ -1,23 +1,38 @@
 """One function for each command. `workspace` is found as the command line finds it."""
 
 from collections.abc import Callable, Mapping
+from datetime import UTC, date, datetime, timedelta
+from functools import partial
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import polars as pl
 
+from tailrace.errors import InputError
 from tailrace.flows.dispatch import dispatch
 from tailrace.flows.ingest import Ingested
 from tailrace.transforms.readers.base import DateOrder, DecimalMark, Options
+from tailrace.warehouse.export import export_tables
 from tailrace.warehouse.query import users_frame
-from tailrace.warehouse.runs import Run, find_run, stored_tables
+from tailrace.warehouse.runs import Run, find_run, prune_runs, stored_tables
 from tailrace.warehouse.workspace import Workspace, known_zone
 
 if TYPE_CHECKING:
     from linopy import Model
 
-__all__ = ["Ingested", "Run", "fit", "ingest", "report", "run", "sql"]
+__all__ = [
+    "Ingested",
+    "Run",
+    "backtest",
+    "export",
+    "fit",
+    "ingest",
+    "prune",
+    "report",
+    "run",
+    "sql",
+]
 
 Location = str | PathLike[str]
 
@@ -54,7 +69,7 @@ def fit(
 
     home = Workspace.locate(workspace)
     options = fit_options(planes, tolerance_pct, window_hours, whole_reservoir)
-    return dispatch("fit", home, lambda steps: fit(steps, home, system, options))
+    return dispatch("fit", home, lambda steps: fit(steps, home, system, options, page=True))
 
 
 def run(
@@ -77,6 +92,24 @@ def run(
     return dispatch("run", home, lambda steps: run_study(steps, home, file, extend), failure)
 
 
+def backtest(
+    study: Location,
+    first: date,
+    last: date,
+    changes: Mapping[str, object] | None = None,
+    *,
+    workspace: Location | None = None,
+) -> dict[date, Run]:
+    """Run a study for each day, from where the day before ended, until one has no schedule."""
+    from tailrace.flows.backtest import backtest
+    from tailrace.flows.study_file import find_study
+
+    home = Workspace.locate(workspace)
+    file = find_study(home, str(study), changes or {})
+    pipeline = partial(backtest, workspace=home, file=file, first=first, last=last)
+    return dispatch("backtest", home, pipeline, lambda done: done.fault).runs
+
+
 def sql(query: str, *, workspace: Location | None = None) -> pl.DataFrame:
     """Query the warehouse's views."""
     return users_frame(Workspace.locate(workspace), query)
@@ -91,3 +124,21 @@ def report(run: str | None = None, *, workspace: Location | None = None) -> Path
 
         home.write(found.report, render(stored_tables(found)).encode())
     return found.report
+
+
+def export(
+    destination: Location, run: str | None = None, *, workspace: Location | None = None
+) -> list[Path]:
+    """A run's tables as one .xlsx workbook, or as a folder of CSV files."""
+    found = find_run(Workspace.locate(workspace), run)
+    return export_tables(stored_tables(found), found.row["timezone"], Path(destination))
+
+
+def prune(
+    older_than_days: float, *, dry_run: bool = False, workspace: Location | None = None
+) -> list[str]:
+    """Delete old runs, but never a study's latest. Returns their ids."""
+    if not 0 <= older_than_days <= 36_500:
+        raise InputError(f"an age of {older_than_days:g} days is not between 0 and 36,500")
+    before = datetime.now(UTC) - timedelta(days=older_than_days)
+    return prune_runs(Workspace.locate(workspace), before, dry_run)

@@ -12,13 +12,12 @@ import typer
 from typer import Argument, Context, Exit, Option
 
 import tailrace
-from tailrace import terminal
+from tailrace import operations, terminal
 from tailrace.errors import InputError, TailraceError
+from tailrace.operations import BAD_INPUT, OTHER, Changes
 
 if TYPE_CHECKING:
     from tailrace.api import Run
-
-BAD_INPUT, NO_SCHEDULE, OTHER = 2, 3, 1
 
 app = typer.Typer(
     add_completion=False,
@@ -144,16 +143,21 @@ def fit(
             whole_reservoir=whole_reservoir,
             workspace=context.obj,
         )
+    from tailrace.flows.fit import curves_page
+    from tailrace.warehouse.workspace import Workspace
+
     terminal.show_fit(quality)
+    for name in quality["system"].unique(maintain_order=True):
+        print(f"Curves  {curves_page(Workspace.locate(context.obj), name)}")
 
 
 @app.command()
 def run(
     context: Context,
-    study: Annotated[str, Argument(help="A file, a name in studies/, or a bundled example.")],
-    settings: Annotated[
-        list[str] | None, Option("--set", metavar="KEY=VALUE", help="Change a key; repeatable.")
-    ] = None,
+    study: Annotated[
+        str, Argument(help="A file, a name in studies/, an example, or a run to repeat.")
+    ],
+    settings: Changes = None,
     as_json: Annotated[bool, Option("--json", help="Print only the run's row of runs.")] = False,
 ) -> None:
     """Solve a study, audit the schedule and store it."""
@@ -164,19 +168,9 @@ def run(
     _finish(stored, as_json)
 
 
-@app.command()
-def refresh(context: Context) -> None:
-    """Download, ingest the inbox, refit, and run the studies whose inputs have changed."""
-    with terminal.progress():
-        from tailrace.flows.refresh import refresh_on_prefect
-
-        refreshed = refresh_on_prefect(context.obj)
-    for line in refreshed.summary:
-        terminal.say(line)
-    for problem in refreshed.problems:
-        terminal.say(f"error: {problem.message}", "red")
-    statuses = {"bad input": BAD_INPUT, "infeasible": NO_SCHEDULE, "failed": OTHER}
-    raise Exit(min((statuses[problem.kind] for problem in refreshed.problems), default=0))
+app.command()(operations.backtest)
+app.command()(operations.refresh)
+app.command()(operations.serve)
 
 
 @app.command()
@@ -208,15 +202,16 @@ def report(
     print(tailrace.report(run, workspace=context.obj))
 
 
+app.command()(operations.export)
+app.command()(operations.prune)
+
+
 def _finish(run: "Run", as_json: bool = False) -> None:
     if as_json:
         print(json.dumps(run.row, default=datetime.isoformat))
     else:
         terminal.show_run(run)
-    if run.row["message"]:
-        terminal.say(run.row["message"])
-    if status := {"infeasible": NO_SCHEDULE, "failed": OTHER}.get(run.status):
-        raise Exit(status)
+    operations.end_with(run)
 
 
 def main() -> None:

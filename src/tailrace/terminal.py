@@ -114,22 +114,26 @@ def show_run(run: "Run") -> None:
     row, console = run.row, Console()
     status = run.status, f"bold {STATUS_STYLES.get(run.status, 'red')}"
     console.print(Text.assemble("\n", (row["study"], "bold"), ": ", status), soft_wrap=True)
-    currency = row["currency"] or ""
     facts = Table.grid(padding=(0, 2))
-    for label, value, form in (
-        ("Objective", row["objective"], f"{{:,.2f}} {currency}"),
-        ("Gap", row["gap"], "{:.4%}"),
-        ("Power error", row["power_error_pct"], "{:.4f}%"),
-        ("Violations", row["violations"], "{}"),
-        ("Soft limits missed", run.table("findings").filter(kind="slack").height or None, "{}"),
-        ("Assumptions", run.table("run_notes").height or None, "{}, listed in the report"),
-    ):
-        if value is not None:
-            facts.add_row(f"  {label}", Text(form.format(value)))
+    for label, value in run.facts.items():
+        facts.add_row(f"  {label}", Text(value))
     console.print(facts)
     if run.table("hydro_schedule").height:
         console.print(_plants(run))
     console.print(Text(f"Run     {run.run_id}\nReport  {run.report}"), soft_wrap=True)
+    for sheet in sorted(run.report.parent.glob("*.csv")):
+        console.print(Text(f"File    {sheet}"), soft_wrap=True)
+
+
+def show_backtest(days: "pl.DataFrame") -> None:
+    table = _table("Day", "Status", "Objective", "Violations", "Run")
+    for row in days.iter_rows(named=True):
+        money = (
+            "" if row["objective"] is None else f"{row['objective']:,.2f} {row['currency'] or ''}"
+        )
+        violations = "" if row["violations"] is None else str(row["violations"])
+        table.add_row(str(row["day"]), row["status"], money, violations, row["run_id"])
+    Console().print(table)
 
 
 def _plants(run: "Run") -> Table:

@@ -1,3 +1,4 @@
+import shutil
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from threading import Event, Thread
 
@@ -78,3 +79,25 @@ def refresh(home):
         return refresh(Steps(), Workspace.locate(home), datetime.fromisoformat(f"{day}T12:00Z"))
 
     return call
+
+
+@pytest.fixture(scope="session")
+def _kept(tmp_path_factory):
+    return tmp_path_factory.mktemp("kept") / "d'Água [1] x=y"
+
+
+@pytest.fixture
+def emptied(_kept):
+    """A new workspace but for its views, which take most of the time that making one does."""
+    for name in ("lake", "runs", "studies", "inbox", "downloads", "share", "curves"):
+        shutil.rmtree(_kept / name, ignore_errors=True)
+    for name in ("latest", "alerts"):
+        shutil.rmtree(_kept / ".tailrace" / name, ignore_errors=True)
+    (_kept / "tailrace.toml").unlink(missing_ok=True)
+    return _kept
+
+
+@pytest.fixture
+def no_reports(monkeypatch):
+    """Drawing takes longer than these small studies do, and has tests of its own."""
+    monkeypatch.setattr("tailrace.flows.run.render", lambda tables: "")

@@ -12,6 +12,11 @@ OMIE = "/es/file-download?parents=marginalpdbc&filename=marginalpdbc_"
 PAGE = b"\xef\xbb\xbf\n <!DOCTYPE html><html><body>Em manutencao</body></html>"
 
 
+@pytest.fixture
+def home(emptied):
+    return emptied
+
+
 @pytest.fixture(autouse=True)
 def pauses(monkeypatch):
     taken = []
@@ -217,7 +222,7 @@ def test_a_folder_is_read_with_its_own_options(refresh, home):
     ],
 )
 def test_bad_settings_get_one_line(cli, home, settings, message):
-    home.mkdir()
+    home.mkdir(exist_ok=True)
     (home / "tailrace.toml").write_text(settings)
     done = cli("refresh")
     assert (done.status, message in done.err, done.err.count("\n")) == (2, True, 1)

@@ -1,6 +1,6 @@
 """What a run records so that it can be repeated, continued, and known to be up to date."""
 
-from tailrace.warehouse.schemas.table import HOURS, PLANT, START, Table, number, text
+from tailrace.warehouse.schemas.table import HOURS, PLANT, START, Table, count, number, text
 
 RUN_ORIGINS = Table(
     "run_origins",
@@ -20,4 +20,11 @@ RUN_RELEASES = Table(
     (PLANT, START, HOURS, number("flow_m3s", "Mean turbined plus spilled flow")),
 )
 
-OPERATION_TABLES = (RUN_ORIGINS, RUN_RELEASES)
+RUN_STARTS_USED = Table(
+    "run_starts_used",
+    "The starts that units had made on the day when a run took over from another",
+    (PLANT, text("unit", "The unit's id within its plant"), count("starts", "Since midnight")),
+    key=("plant", "unit"),
+)
+
+OPERATION_TABLES = (RUN_ORIGINS, RUN_RELEASES, RUN_STARTS_USED)

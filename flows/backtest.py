@@ -1,0 +1,69 @@
+"""Run a study for each day of a range, each day starting where the one before ended."""
+
+from dataclasses import dataclass, replace
+from datetime import date, datetime, time, timedelta
+from zoneinfo import ZoneInfo
+
+import polars as pl
+
+from tailrace.errors import InputError
+from tailrace.flows.examples import example_folder, ingest_example
+from tailrace.flows.run import failure, run_study
+from tailrace.flows.steps import Steps
+from tailrace.flows.study_file import MEASUREMENTS, PREVIOUS, START_FROM, StudyFile
+from tailrace.models.setup.spec import CascadeStudy
+from tailrace.warehouse.runs import Run
+from tailrace.warehouse.schemas.results import RUNS
+from tailrace.warehouse.workspace import Workspace
+
+SHOWN = ("status", "objective", "currency", "gap", "power_error_pct", "violations")
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """It ends early at a day with no schedule, since the next would have no state to start from."""
+
+    runs: dict[date, Run]
+
+    @property
+    def days(self) -> pl.DataFrame:
+        rows = [{"day": day, **run.row} for day, run in self.runs.items()]
+        shown = {name: RUNS.dtypes[name] for name in SHOWN}
+        return pl.DataFrame(rows, {"day": pl.Date(), "run_id": pl.String(), **shown})
+
+    @property
+    def fault(self) -> str | None:
+        day = max(self.runs)
+        return f"{day}: {cause}" if (cause := failure(self.runs[day])) else None
+
+
+def backtest(
+    steps: Steps, workspace: Workspace, file: StudyFile, first: date, last: date
+) -> Backtest:
+    """The runs bear a name of their own, so that none becomes the study's latest."""
+    study = file.parse()
+    if not isinstance(study, CascadeStudy):
+        raise InputError(f"a {study.kind} study has no daily state to carry, so no backtest")
+    if last < first:
+        raise InputError(f"the backtest ends on {last}, before it begins on {first}")
+    if file.example:
+        ingest_example(steps, workspace, example_folder(file.example))
+    clock = _time_of_day(study, workspace)
+    source = None if file.start_from == PREVIOUS else file.start_from
+    runs: dict[date, Run] = {}
+    for day in (first + timedelta(days=n) for n in range((last - first).days + 1)):
+        changes = {**file.changes, ("start",): datetime.combine(day, clock), (START_FROM,): source}
+        daily = replace(file, name=f"{file.name}-backtest", changes=changes, example=None)
+        runs[day] = run_study(steps.about(str(day)), workspace, daily)
+        if failure(runs[day]):
+            break
+        if source != MEASUREMENTS:
+            source = runs[day].run_id
+    return Backtest(runs)
+
+
+def _time_of_day(study: CascadeStudy, workspace: Workspace) -> time:
+    if not isinstance(study.start, datetime):
+        return time()
+    zone = ZoneInfo(study.timezone or workspace.timezone)
+    return (study.start.astimezone(zone) if study.start.tzinfo else study.start).time()

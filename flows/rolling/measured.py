@@ -1,0 +1,76 @@
+"""The state that was last measured before a study's start."""
+
+from datetime import timedelta
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from tailrace.flows.rolling.state import Keys, State, local, plants_in, refusal, within_reservoir
+from tailrace.models.horizon import HOUR
+from tailrace.models.setup.spec import CascadeStudy
+from tailrace.models.spec import Inputs
+from tailrace.transforms.curves.physics import Plant
+from tailrace.transforms.curves.plants import plants_of
+from tailrace.warehouse.query import Reader
+from tailrace.warehouse.schemas.operations import RUN_RELEASES
+from tailrace.warehouse.workspace import Workspace
+
+OLDEST = timedelta(days=3)
+# Where a day's reading and an hour's end together, the hour's comes last.
+READINGS = """
+    SELECT *, coalesce(outflow_m3s, turbined_m3s + spilled_m3s) AS flow_m3s,
+        to_timestamp(epoch(start) + round(hours * 3600)) AS finish
+    FROM history.measurements
+    WHERE finish > ? AND finish <= ?
+    QUALIFY batch = max(batch) OVER (PARTITION BY source, plant, start)
+    ORDER BY finish, start, source
+"""
+
+
+def measured_state(workspace: Workspace, study: CascadeStudy, inputs: Inputs, as_of: str) -> State:
+    """Volumes, outflows and the number of units on. Readings after the start are never used."""
+    start, plants = study.horizon(inputs).start, plants_in(study, inputs)
+    travel = max(plant.travel_hours for plant in plants.values()) * HOUR
+    with Reader(workspace, as_of) as reader:
+        readings = reader.sql(READINGS, [start - OLDEST - travel, start])
+    readings = readings.filter(pl.col("plant").is_in(list(plants)))
+    cadastre, keys, notes, times = plants_of(inputs.tables), dict[str, Keys](), list[str](), []
+    flows = readings.drop_nulls("flow_m3s").with_columns(pl.col("flow_m3s").clip(0))
+    for name, plant in plants.items():
+        recent = readings.filter(pl.col("finish") > start - OLDEST, plant=name)
+        levels = recent.filter(pl.coalesce("useful_volume_pct", "forebay_m").is_not_null())
+        keys[name] = {"initial_outflow_m3s": None} if name in flows["plant"] else {}
+        if (units_on := recent["units_on"].last()) is not None:
+            keys[name] |= {"initial_units_on": units_on}
+        if plant.volume_min_hm3 == plant.volume_max_hm3:
+            continue
+        if levels.is_empty():
+            raise refusal(
+                f"plant {plant.label} has no measured volume or level in the {OLDEST.days} days "
+                f"before {local(study, start):%Y-%m-%d %H:%M}"
+            )
+        reading = levels.row(-1, named=True)
+        volume = _volume_hm3(cadastre[name], reading)
+        keys[name]["initial_volume_hm3"] = within_reservoir(plant, volume, notes)
+        times.append(reading["finish"])
+    if times:
+        oldest = f"{local(study, min(times)):%Y-%m-%d %H:%M}"
+        notes.insert(0, f"The initial volumes are measured ones, the oldest from {oldest}.")
+    # Each outflow holds until the next was measured, and the last until the start.
+    until = pl.col("start").shift(-1).over("plant").fill_null(start)
+    held = flows.sort("plant", "start", maintain_order=True).with_columns(
+        hours=pl.max_horizontal("hours", (until - pl.col("start")).dt.total_seconds() / 3600)
+    )
+    return State(keys, releases=RUN_RELEASES.conform(held), notes=notes)
+
+
+def _volume_hm3(plant: Plant, reading: dict[str, Any]) -> float:
+    least, most = plant.volume_min_hm3, plant.volume_max_hm3
+    if reading["useful_volume_pct"] is not None:
+        return float(least + reading["useful_volume_pct"] / 100 * (most - least))
+    volumes = np.linspace(least, most, 2001)
+    levels = np.broadcast_to(plant.forebay_m(volumes), volumes.shape)
+    if levels[-1] <= levels[0]:
+        raise refusal(f"plant {plant.label} has no forebay curve to turn its level into a volume")
+    return float(np.interp(reading["forebay_m"], levels, volumes))

@@ -1,0 +1,88 @@
+"""The state at a study's start, as ordinary study keys and rows of `releases`."""
+
+from dataclasses import dataclass, field, replace
+from datetime import datetime
+from typing import Any, TypeVar
+from zoneinfo import ZoneInfo
+
+import polars as pl
+
+from tailrace.errors import StudyError
+from tailrace.flows.study_file import START_FROM
+from tailrace.models.setup.plants import changed, find_plant, specs_by_id
+from tailrace.models.setup.spec import CascadeStudy
+from tailrace.models.setup.units import with_tables
+from tailrace.models.spec import Inputs
+from tailrace.transforms.curves.physics import Plant
+from tailrace.transforms.curves.plants import plants_of
+from tailrace.warehouse.schemas.operations import RUN_RELEASES, RUN_STARTS_USED
+from tailrace.warehouse.schemas.series import RELEASES
+
+Keys = dict[str, Any]
+Kind = TypeVar("Kind", bound=CascadeStudy)
+
+
+@dataclass(frozen=True)
+class State:
+    """`plants` and `thermal` are the study's tables `[plant.ID]` and `[thermal.ID]`."""
+
+    plants: dict[str, Keys] = field(default_factory=dict)
+    thermal: dict[str, Keys] = field(default_factory=dict)
+    releases: pl.DataFrame = field(default_factory=RUN_RELEASES.empty)
+    starts_used: pl.DataFrame = field(default_factory=RUN_STARTS_USED.empty)
+    notes: list[str] = field(default_factory=list)
+    run_id: str | None = None
+
+    def study(self, study: Kind, inputs: Inputs) -> Kind:
+        """The state takes the place of the study's own initial values."""
+        keys, system = study.model_dump(exclude_none=True), plants_of(inputs.tables)
+        own = {
+            find_plant(system, word, study.system, ("plant", word)): table
+            for word, table in keys["plant"].items()
+        }
+        keys["plant"] = _merged(own, self.plants)
+        if self.thermal:
+            keys["thermal"] = _merged(keys["thermal"], self.thermal)
+        return study.model_validate(keys)
+
+    def inputs(self, inputs: Inputs, system: str) -> Inputs:
+        """Later rows of `releases` hold over earlier ones."""
+        stored = inputs.tables[RELEASES.name]
+        carried = self.releases.with_columns(system=pl.lit(system))
+        releases = pl.concat([stored, carried], how="diagonal")
+        return replace(inputs, tables={**inputs.tables, RELEASES.name: releases})
+
+
+def _merged(own: Keys, carried: Keys) -> Keys:
+    return own | {
+        key: _merged(own.get(key) or {}, value) if isinstance(value, dict) else value
+        for key, value in carried.items()
+    }
+
+
+def plants_in(study: CascadeStudy, inputs: Inputs) -> dict[str, Plant]:
+    """The study's plants, with its changes."""
+    system = with_tables(plants_of(inputs.tables), inputs.tables)
+    specs = specs_by_id(system, study)
+    chosen = [
+        find_plant(system, word, study.system, ("plants",)) for word in study.plants or system
+    ]
+    return {name: changed(system[name], specs[name], study.units) for name in chosen}
+
+
+def within_reservoir(plant: Plant, volume_hm3: float, notes: list[str]) -> float:
+    volume = min(max(volume_hm3, plant.volume_min_hm3), plant.volume_max_hm3)
+    if abs(volume - volume_hm3) > 1e-4:
+        notes.append(
+            f"Plant {plant.label} starts at its limit of {volume:,.2f} hm³, and not at the "
+            f"{volume_hm3:,.2f} hm³ that it was given."
+        )
+    return volume
+
+
+def refusal(message: str) -> StudyError:
+    return StudyError(message, (START_FROM,))
+
+
+def local(study: CascadeStudy, moment: datetime) -> datetime:
+    return moment.astimezone(ZoneInfo(study.timezone or "UTC"))

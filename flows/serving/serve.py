@@ -1,0 +1,138 @@
+"""Start or join a Prefect server, and run what it schedules until told to stop."""
+
+import asyncio
+import hashlib
+import os
+import re
+import signal
+import socket
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from ipaddress import ip_address
+from threading import Thread
+
+from filelock import FileLock, Timeout
+
+from tailrace.errors import InputError, TailraceError
+from tailrace.flows.server import (
+    API_URL,
+    LOOPBACK,
+    answers,
+    configure_prefect,
+    serve_lock,
+    url_record,
+)
+from tailrace.flows.settings import settings_of
+from tailrace.warehouse.catalog import ensure_catalog
+from tailrace.warehouse.workspace import Workspace
+
+DEFAULT_PORT = 4200
+SERVER_AUTH, CLIENT_AUTH = "PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_STRING"
+
+
+def serve(
+    workspace: Workspace, host: str | None, port: int | None, say: Callable[[str], None]
+) -> None:
+    """Everything is checked before Prefect is imported."""
+    settings_of(workspace)
+    joined = os.environ.get(API_URL)
+    if joined and (host or port is not None):
+        raise InputError(f"{API_URL} names a server to join, so --host and --port do not apply")
+    if joined and not answers(joined):
+        raise TailraceError(f"the Prefect server at {joined} does not answer")
+    if not joined:
+        require_authentication(host or LOOPBACK)
+
+    with ExitStack() as stack, suppress(KeyboardInterrupt):
+        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        stack.enter_context(_alone(workspace))
+        if joined:
+            configure_prefect(workspace, url := joined)
+        else:
+            listener = _listen(host or LOOPBACK, DEFAULT_PORT if port is None else port)
+            say("Starting Prefect, which takes up to half a minute. Ctrl-C stops it.")
+            url = stack.enter_context(_server(workspace, stack.enter_context(listener)))
+        from tailrace.flows.serving.deployments import run_deployments
+
+        def announce() -> None:
+            workspace.write(url_record(workspace), url.encode())
+            say(f"Serving {workspace.root} at {url.rstrip('/').removesuffix('/api')}")
+
+        stack.callback(url_record(workspace).unlink, missing_ok=True)
+        asyncio.run(run_deployments(workspace, _name(workspace, shared=bool(joined)), announce))
+
+
+def require_authentication(host: str) -> None:
+    """Whoever reaches the server can make it read this machine's files."""
+    with suppress(ValueError):
+        if host == "localhost" or ip_address(host).is_loopback:
+            return
+    user, _, password = os.environ.get(SERVER_AUTH, "").partition(":")
+    if not (user and password):
+        raise InputError(f"to listen on {host}, set {SERVER_AUTH} to USER:PASSWORD")
+
+
+@contextmanager
+def _alone(workspace: Workspace) -> Iterator[None]:
+    ensure_catalog(workspace)
+    try:
+        # Other commands hold the lock for an instant, to see whether it is free.
+        held = FileLock(serve_lock(workspace)).acquire(timeout=1)
+    except Timeout:
+        raise InputError(f"{workspace.root} is being served already") from None
+    with held:
+        url_record(workspace).unlink(missing_ok=True)
+        yield
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    try:
+        return socket.create_server((host, port), family=family)
+    except OSError as error:
+        cause = (error.strerror or "").partition(" (")[0]
+        raise InputError(f"cannot listen on {host}:{port}: {cause}; see --port") from None
+
+
+@contextmanager
+def _server(workspace: Workspace, listener: socket.socket) -> Iterator[str]:
+    """In a thread of this process, so that however this ends, no server is left behind."""
+    host, port = listener.getsockname()[:2]
+    if ip_address(host).is_unspecified:
+        host = "::1" if ":" in host else LOOPBACK
+    url = f"http://{f'[{host}]' if ':' in host else host}:{port}/api"
+    configure_prefect(workspace, None)
+    os.environ.update({API_URL: url, "PREFECT_SERVER_EPHEMERAL_ENABLED": "false"})
+    os.environ.setdefault("PREFECT_UI_API_URL", "/api")
+    os.environ.setdefault("PREFECT_UI_STATIC_DIRECTORY", str(workspace.private / "prefect" / "ui"))
+    # By default any web page that the operator visits could call the API.
+    os.environ.setdefault("PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS", url.removesuffix("/api"))
+    if SERVER_AUTH in os.environ:
+        os.environ[CLIENT_AUTH] = os.environ[SERVER_AUTH]
+    import uvicorn
+    from prefect.server.api.server import create_app
+
+    config = uvicorn.Config(create_app(final=True), log_config=None, timeout_graceful_shutdown=3)
+    server = uvicorn.Server(config)
+    thread = Thread(target=server.run, args=([listener],), daemon=True)
+    thread.start()
+    try:
+        while not server.started:
+            if not thread.is_alive():
+                raise TailraceError(
+                    f"the Prefect server did not start; if {workspace.private / 'prefect'} is "
+                    "damaged, delete it, which loses only the UI's history"
+                )
+            time.sleep(0.1)
+        yield url
+    finally:
+        server.should_exit = True
+        thread.join(15)
+
+
+def _name(workspace: Workspace, shared: bool) -> str:
+    """On a shared server, two workspaces in folders of one name must not take each other's work."""
+    name = re.sub(r"[/%&<>]", "-", workspace.root.name) or "workspace"
+    place = hashlib.sha256(f"{socket.gethostname()}{workspace.root}".encode()).hexdigest()
+    return f"{name}-{place[:6]}" if shared else name
