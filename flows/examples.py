@@ -36,6 +36,8 @@ def initialise(workspace: Workspace, example: str | None = None) -> list[Path]:
     if example:
         folder = example_folder(example)
         copies = {workspace.inbox / example / path.name: path for path in folder.glob("*.csv")}
+        sources = (path for path in folder.glob("*.toml") if path.name != "study.toml")
+        copies |= {workspace.studies / path.name: path for path in sources}
         copies[workspace.studies / f"{example}.toml"] = folder / "study.toml"
     with workspace.writing():
         ensure_catalog(workspace)

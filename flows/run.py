@@ -1,36 +1,40 @@
 """A study from its file to a stored run: ingest, fit, solve, audit, report, store."""
 
 import logging
-from collections.abc import Iterator
-from contextlib import contextmanager
-from contextvars import ContextVar
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import cached_property
+from functools import cached_property, partial
 from importlib.metadata import version
-from io import StringIO
+from pathlib import Path
 
 import polars as pl
 
+from tailrace.flows.chain import current_run, link, upstream
 from tailrace.flows.examples import example_folder, ingest_example
 from tailrace.flows.fingerprint import fingerprint
 from tailrace.flows.fit import fit, lacks_curves
 from tailrace.flows.inputs import Snapshot, choose_system, load
+from tailrace.flows.journal import journal
 from tailrace.flows.report import render
+from tailrace.flows.rolling import State, roll_on
+from tailrace.flows.solvers import Solving, solvers
 from tailrace.flows.steps import Steps
 from tailrace.flows.study_file import StudyFile
-from tailrace.models.result import Result
+from tailrace.models.result import Result, notes_frame
 from tailrace.models.spec import Extension, Inputs, Study
 from tailrace.transforms.curves.fit import FitOptions
+from tailrace.warehouse.export import as_csv
 from tailrace.warehouse.runs import LOG, REPORT, STUDY, Run, new_run_id, store_run
 from tailrace.warehouse.schemas import TABLES
-from tailrace.warehouse.schemas.operations import RUN_ORIGINS
-from tailrace.warehouse.schemas.results import RUN_INPUTS, RUNS
+from tailrace.warehouse.schemas.long_term import LINEAGE
+from tailrace.warehouse.schemas.operations import RUN_ORIGINS, RUN_RELEASES, RUN_STARTS_USED
+from tailrace.warehouse.schemas.results import RUN_INPUTS, RUN_NOTES, RUNS
 from tailrace.warehouse.schemas.validation import require
 from tailrace.warehouse.workspace import Workspace
 
+log = logging.getLogger(__name__)
+
 PACKAGES = ("tailrace", "linopy", "highspy", "polars", "duckdb")
-_journal_in_use: ContextVar[StringIO | None] = ContextVar("journal", default=None)
 
 
 @dataclass(frozen=True)
@@ -41,6 +45,8 @@ class Plan:
     study: Study
     inputs: Inputs
     snapshot: Snapshot
+    state: State
+    lineage: pl.DataFrame
 
     @cached_property
     def fingerprint(self) -> str:
@@ -50,32 +56,65 @@ class Plan:
 def run_study(
     steps: Steps, workspace: Workspace, file: StudyFile, extend: Extension | None = None
 ) -> Run:
-    """Bad input raises InputError and stores no run. A study with no schedule is stored."""
-    file.parse()
-    if file.example:
-        ingest_example(steps, workspace, example_folder(file.example))
-    plan = steps("Load the inputs", lambda: plan_study(workspace, file))
-    return run_plan(steps, workspace, plan, extend)
+    """Bad input raises InputError and stores no run. A study with no schedule is stored.
+
+    Its sources that are out of date run first. If one has no schedule, that run is the result.
+    """
+    sources, now = upstream(workspace, file), datetime.now(UTC)
+    for example in dict.fromkeys(each.example for each in (*sources, file) if each.example):
+        ingest_example(steps, workspace, example_folder(example))
+    known: dict[Path, Run | None] = {}
+    with solvers(workspace) as pool:
+        for source in sources:
+            own = steps.about(source.name)
+            plan = own("Load the inputs", partial(plan_study, workspace, source, now, known))
+            run = current_run(workspace, source.name, plan.fingerprint)
+            run = run or run_plan(own, workspace, plan, pool.begin(plan.study, plan.inputs))
+            known[source.path] = run
+            if failure(run):
+                log.warning("%s was not run, since %s has no schedule.", file.name, source.name)
+                return run
+        plan = steps("Load the inputs", lambda: plan_study(workspace, file, now, known))
+        return run_plan(steps, workspace, plan, pool.begin(plan.study, plan.inputs, extend))
 
 
-def plan_study(workspace: Workspace, file: StudyFile, now: datetime | None = None) -> Plan:
-    study = file.parse()
+def plan_study(
+    workspace: Workspace,
+    file: StudyFile,
+    now: datetime | None = None,
+    known: dict[Path, Run | None] | None = None,
+) -> Plan:
+    """`known` gathers the current run of each source, so that each is looked for once."""
+    study, known = file.parse(), {} if known is None else known
+    for source in upstream(workspace, file):
+        if source.path not in known:
+            wanted = plan_study(workspace, source, now, known).fingerprint
+            known[source.path] = current_run(workspace, source.name, wanted)
     with file.blamed():
         system = choose_system(workspace, study.system)
-        snapshot = load(workspace, system, study.selections())
+        snapshot = load(workspace, system, study.selections(), _recorded_moment(file))
         inputs = Inputs(snapshot.tables, workspace.timezone, now or datetime.now(UTC))
         study = study.model_copy(update={"system": system}).resolve(inputs)
-    return Plan(file, study, inputs, snapshot)
+        study, inputs, state = roll_on(workspace, file, study, inputs, snapshot.as_of)
+    study, inputs, lineage = link(workspace, file, study, inputs, known)
+    return Plan(file, study, inputs, snapshot, state, lineage)
 
 
-def run_plan(
-    steps: Steps, workspace: Workspace, plan: Plan, extend: Extension | None = None
-) -> Run:
-    with _journal() as journal:
+def _recorded_moment(file: StudyFile) -> str | None:
+    if not (file.run and file.repeat):
+        return None
+    for _, _, package, used in file.run.table(RUN_INPUTS.name).filter(kind="package").iter_rows():
+        if package in PACKAGES and used != version(package):
+            log.warning("The run used %s %s, and this is %s.", package, used, version(package))
+    return str(file.run.table(RUN_ORIGINS.name)["as_of"][0])
+
+
+def run_plan(steps: Steps, workspace: Workspace, plan: Plan, solving: Solving) -> Run:
+    with journal() as log_text:
         with plan.file.blamed():
             if lacks_curves(workspace, plan.snapshot.system):
                 fit(steps, workspace, plan.snapshot.system, FitOptions())
-            result = steps("Solve and audit", lambda: plan.study.run(plan.inputs, extend))
+            result = steps("Solve and audit", solving)
 
         created_at = datetime.now(UTC)
         run_id = new_run_id(created_at)
@@ -84,7 +123,8 @@ def run_plan(
         files = {
             REPORT: steps("Write the report", lambda: render(shown)),
             STUDY: plan.study.model_dump_json(indent=2, exclude_none=True),
-            LOG: journal.getvalue(),
+            LOG: log_text.getvalue(),
+            **{name: as_csv(frame).decode() for name, frame in result.files.items()},
         }
     return steps("Store the run", lambda: store_run(workspace, run_id, tables, files))
 
@@ -105,27 +145,18 @@ def _tables(plan: Plan, result: Result, created_at: datetime) -> dict[str, pl.Da
         "as_of": plan.snapshot.as_of,
         "fingerprint": plan.fingerprint,
         "changes": plan.file.changes_json,
+        "continues": plan.state.run_id,
+        "repeats": plan.file.run.run_id if plan.file.run and plan.file.repeat else None,
     }
+    notes = result.tables.get(RUN_NOTES.name, RUN_NOTES.empty())
     tables = {
         RUNS.name: RUNS.from_rows([row | {"study": plan.file.name, "created_at": created_at}]),
         RUN_INPUTS.name: pl.DataFrame(used, RUN_INPUTS.dtypes, orient="row"),
         RUN_ORIGINS.name: RUN_ORIGINS.from_rows([origin]),
+        RUN_RELEASES.name: plan.state.releases,
+        RUN_STARTS_USED.name: plan.state.starts_used,
+        LINEAGE.name: plan.lineage,
         **result.tables,
+        RUN_NOTES.name: notes_frame([*plan.state.notes, *notes["note"]]),
     }
     return {name: require(TABLES[name], frame) for name, frame in tables.items() if frame.height}
-
-
-@contextmanager
-def _journal() -> Iterator[StringIO]:
-    """This run's log, and none of a run in another thread."""
-    text = StringIO()
-    handler = logging.StreamHandler(text)
-    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
-    handler.addFilter(lambda _: _journal_in_use.get() is text)
-    logger, token = logging.getLogger("tailrace"), _journal_in_use.set(text)
-    logger.addHandler(handler)
-    try:
-        yield text
-    finally:
-        logger.removeHandler(handler)
-        _journal_in_use.reset(token)

@@ -11,6 +11,7 @@ from linopy import Model
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from tailrace.errors import InputError, suggest
+from tailrace.models.chain import Chained
 from tailrace.models.horizon import HOUR, Horizon
 from tailrace.models.result import Result
 from tailrace.models.selection import Selection
@@ -93,7 +94,7 @@ class Inputs:
     now: datetime = field(default_factory=lambda: datetime.now(UTC))
 
 
-class Study(Spec):
+class Study(Spec, Chained):
     """A study is a function from its keys and its inputs to result frames."""
 
     kind: str

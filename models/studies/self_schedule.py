@@ -17,6 +17,7 @@ from tailrace.errors import InputError
 from tailrace.models.algebra import new_model
 from tailrace.models.audit import audit
 from tailrace.models.cascade import Cascade
+from tailrace.models.components.contracted import add_contracted_energy
 from tailrace.models.components.future_cost import add_water_cost
 from tailrace.models.components.hydro import Hydro, add_hydro, is_carefree
 from tailrace.models.conflicts import explain, find_remedies
@@ -26,7 +27,7 @@ from tailrace.models.selection import Selection
 from tailrace.models.setup import Setup, set_up
 from tailrace.models.setup.spec import CascadeStudy
 from tailrace.models.solver import Solver
-from tailrace.models.spec import Extension, Inputs, PriceName
+from tailrace.models.spec import Amount, Extension, Inputs, PriceName, optional
 from tailrace.models.verdict import judge, no_schedule, plants_frame, unit_costs, with_audit
 
 
@@ -54,6 +55,7 @@ class SelfSchedule(CascadeStudy):
     downstream_level: Literal["followed", "frozen"] = Field(
         "followed", description="frozen plans as if each next reservoir kept its initial level"
     )
+    contracted_mwh: Amount | None = optional("The least energy that the plants must give in all")
 
     def selections(self) -> list[Selection]:
         market, zone = self.price.split("/")
@@ -71,6 +73,9 @@ class SelfSchedule(CascadeStudy):
         def build(elastic: bool) -> Built:
             changed = replace(setup, cascade=planned)
             built = build_model(changed, market, self.solver.group_units, elastic)
+            if self.contracted_mwh:
+                power, hours = built.hydro.production.power_mw, cascade.horizon.hours
+                add_contracted_energy(built.model, power, hours, self.contracted_mwh)
             if extend:
                 extend(built.model)
             return built
@@ -83,6 +88,8 @@ class SelfSchedule(CascadeStudy):
             eased = build(elastic=True)
             remedies = find_remedies(eased.model, eased.hydro, solver)
             message = explain(remedies, cascade.labels, cascade.horizon)
+            if self.contracted_mwh:
+                message += f" It must also give the {self.contracted_mwh:,.1f} MWh contracted."
             result = Result("infeasible", {"findings": remedies}, message=message)
         else:
             result = no_schedule(self.solver)

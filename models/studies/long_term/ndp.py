@@ -26,8 +26,10 @@ log = logging.getLogger(__name__)
 TRAINING_SEARCH = pattern_search(precision=5e-4, shrink=0.4)
 # Fine enough to meet a limit to within the audit's rounding.
 FINAL_SEARCH = pattern_search(precision=1e-10, shrink=0.5)
-FIRST_SPREAD, LEAST_SPREAD = 0.2, 0.05
-FAR_SHARE, FAR_WEIGHT = 0.3, 0.2
+FIRST_SPREAD, LEAST_SPREAD = 0.2, 0.04
+FAR_SHARE = 0.3
+# Far from the trajectories, only a cost that is understated can lure a policy.
+FAR_WEIGHTS = ((0.02,), (0.3,))
 
 
 def solve_ndp(
@@ -74,10 +76,10 @@ def _sample(
     fill = np.array([rng.permutation(np.linspace(-0.15, 1.15, far)) for _ in basin.reservoirs])
     states = raised(basin, month, basin.volumes_hm3(fill.clip(0, 1)), evenly=True)
     if near is None:
-        return states, np.ones(count)
+        return states, np.ones((2, count))
     centres = near[:, rng.integers(near.shape[1], size=count - far)]
     fill = centres + rng.normal(0, spread, centres.shape)
     # Half of what falls outside is mirrored, so that the slope at the brim is learnt too.
     fill[:, ::2] = 1 - np.abs(1 - np.abs(fill[:, ::2]))
     around = raised(basin, month, basin.volumes_hm3(fill.clip(0, 1)))
-    return np.hstack([states, around]), np.where(np.arange(count) < far, FAR_WEIGHT, 1)
+    return np.hstack([states, around]), np.where(np.arange(count) < far, FAR_WEIGHTS, 1)

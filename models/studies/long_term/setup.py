@@ -2,8 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from datetime import datetime
-from statistics import median
 
 import numpy as np
 import polars as pl
@@ -12,6 +10,7 @@ from tailrace.errors import InputError, StudyError
 from tailrace.models.setup.limits import limit_rows
 from tailrace.models.setup.plants import changed, find_plant
 from tailrace.models.setup.river import River
+from tailrace.models.setup.sides import held_levels
 from tailrace.models.setup.spec import PlantSpec, UnitsSpec
 from tailrace.models.spec import Inputs
 from tailrace.models.studies.long_term.basin import Basin
@@ -22,6 +21,9 @@ from tailrace.models.studies.long_term.thermal import thermal_of
 from tailrace.transforms.curves.physics import Plant
 from tailrace.transforms.curves.plants import plants_of
 from tailrace.transforms.curves.tailrace import Floats
+
+# Short-term detail that this study leaves out, with the column that names the plant.
+IGNORED = {"maintenance": "plant", "withdrawals": "plant", "channels": "from_plant"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +39,7 @@ class Setup:
 
 
 def set_up(study: LongTermKeys, inputs: Inputs) -> Setup:
-    study, tables = study.resolve(inputs), inputs.tables
-    assert isinstance(study.start, datetime)
-    months = Months.starting(study.start, study.months, study.timezone or "UTC")
+    tables, months = inputs.tables, study.horizon(inputs)
     system = plants_of(tables)
     specs = _specs(system, study)
     system = {name: changed(plant, specs[name], UnitsSpec()) for name, plant in system.items()}
@@ -50,9 +50,13 @@ def set_up(study: LongTermKeys, inputs: Inputs) -> Setup:
         for p in plants
     ):
         river.notes.append("The study does not start when the deck does, but takes its volumes.")
+    names = [plant.plant for plant in plants]
+    for table, column in IGNORED.items():
+        if tables[table][column].is_in(names).any():
+            river.notes.append(f"The system's table of {table} is not applied.")
 
     uncertain = study.train_years is not None
-    known = [study.inflow_year or study.start.year] * 2
+    known = [study.inflow_year or months.local_edges[0].year] * 2
     train_years, test_years = (
         range(first, last + 1)
         for first, last in (study.train_years or known, study.test_years or known)
@@ -70,12 +74,11 @@ def set_up(study: LongTermKeys, inputs: Inputs) -> Setup:
     limits = limit_rows(replace(river, notes=[]), plants, tables["plants"], dated, valued)
     limits = limits.filter(pl.col("quantity").is_in(QUANTITIES))
     demand = _demand(study, months, plants, tables)
-    names = [plant.plant for plant in plants]
     basin = Basin(
         months,
         tuple(plants),
         tuple(_receiver(system, plant, names) for plant in plants),
-        _held_levels(river, [plant for plant in plants if plant.downstream not in names]),
+        held_levels(river, [plant for plant in plants if plant.downstream not in names]),
         limits,
         bounds_of(limits, plants, study.months),
         demand,
@@ -177,20 +180,6 @@ def _demand(
         return demand
     by_month = np.resize(study.demand_mw or [sum(plant.capacity_mw for plant in plants)], 12)
     return np.array([by_month[edge.month - 1] for edge in months.local_edges[:-1]], float)
-
-
-def _held_levels(river: River, plants: list[Plant]) -> dict[str, float]:
-    """For drowned plants whose next reservoir the study leaves out."""
-    levels = {}
-    for plant in (plant for plant in plants if plant.tailrace.drowned):
-        below = river.plants.get(plant.downstream or "")
-        volume = below.initial_volume_hm3 if below else None
-        middle = median(plant.tailrace.reference_levels_m)
-        levels[plant.plant] = float(below.forebay_m(volume)) if below and volume else middle
-        river.notes.append(
-            f"The reservoir below plant {plant.label} is held at {levels[plant.plant]:.2f} m."
-        )
-    return levels
 
 
 def _usual_marginal_cost(basin: Basin, years_m3s: Floats) -> float:

@@ -10,6 +10,7 @@ from tailrace.errors import InputError
 from tailrace.models.selection import Selection
 from tailrace.models.setup.spec import Names
 from tailrace.models.spec import Amount, Count, Inputs, Number, Spec, Start, Study, optional
+from tailrace.models.studies.long_term.months import Months
 
 FIRST_YEAR, LAST_YEAR = 1900, 2200
 
@@ -83,9 +84,9 @@ class DpSpec(Spec):
 
 class NdpSpec(Spec):
     seed: Count = Field(0, description="The seed of the samples and of the first weights")
-    passes: Count = Field(3, ge=1, le=50, description="Backward passes, each nearer the trajectory")
+    passes: Count = Field(4, ge=1, le=50, description="Backward passes, each nearer the trajectory")
     samples: Count | None = optional("States sampled in each month of a pass", ge=16, le=20_000)
-    neurons: Count | None = optional("Hidden neurons of each month's network", ge=2, le=128)
+    neurons: Count | None = optional("Hidden neurons, besides two for each reservoir", ge=2, le=128)
 
 
 class LongTermKeys(Study):
@@ -132,6 +133,11 @@ class LongTermKeys(Study):
             return []
         source, zone = self.demand.split("/")
         return [Selection("demand", {"source": source, "zone": zone}, key="demand")]
+
+    def horizon(self, inputs: Inputs) -> Months:
+        study = self.resolve(inputs)
+        assert isinstance(study.start, datetime)
+        return Months.starting(study.start, study.months, study.timezone or "UTC")
 
     def resolve(self, inputs: Inputs) -> Self:
         study = super().resolve(inputs)

@@ -100,20 +100,31 @@ def _route(
 
 
 def _generate(plant: Plant, at: Point) -> tuple[Point, Floats]:
-    """Spill what the units cannot take of the flow that `at` offers them."""
-    usable = np.asarray(at.turbined_m3s)
-    outflow = usable + np.asarray(at.spilled_m3s)
-    same_head = plant.spill_raises_tailrace * plant.spilled_factor == plant.turbined_factor
+    """Spill what the units cannot take of the flow that `at` offers them.
+
+    Where spilling changes the head, and so what they can take, the secant method settles it.
+    """
+    usable = flow = np.asarray(at.turbined_m3s)
+    outflow, kinds = usable + np.asarray(at.spilled_m3s), _alike(plant.units)
+    spill_factor = plant.spill_raises_tailrace * plant.spilled_factor
+    same_head = spill_factor == plant.turbined_factor and not plant.conduit_loss
+    step = before = np.zeros(())
     for _ in range(50):
         head = plant.net_head_m(at)
-        most = sum(count * plant.unit_max_flow_m3s(u, head) for u, count in _alike(plant.units))
-        before, turbined = at.turbined_m3s, np.minimum(usable, most * (head > 0))
-        at = replace(at, turbined_m3s=turbined, spilled_m3s=outflow - turbined)
-        if same_head and not plant.conduit_loss and not plant.depends_on_units_on:
-            return at, plant.productivity_mw_per_m3s_m * turbined * head
-        if np.abs(turbined - before).max() < 1e-5:
+        most = sum(count * plant.unit_max_flow_m3s(unit, head) for unit, count in kinds)
+        turbined = np.minimum(usable, most * (head > 0))
+        if same_head or np.abs(miss := turbined - flow).max() < 1e-4:
             break
-    return at, plant.power_mw(at)
+        gain = np.divide(
+            step, before - miss, out=np.ones_like(miss), where=step * (before - miss) > 0
+        )
+        step, before = miss * np.minimum(gain, 2), miss
+        flow = flow + step
+        at = replace(at, turbined_m3s=flow, spilled_m3s=outflow - flow)
+    at = replace(at, turbined_m3s=turbined, spilled_m3s=outflow - turbined)
+    if plant.depends_on_units_on:
+        return at, plant.power_mw(at)
+    return at, plant.productivity_mw_per_m3s_m * turbined * head
 
 
 @lru_cache(maxsize=1024)

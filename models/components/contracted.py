@@ -1,0 +1,8 @@
+"""Energy that is already sold, and that the plants themselves must give."""
+
+from linopy import Model, Variable
+
+
+def add_contracted_energy(model: Model, power_mw: Variable, hours: float, least_mwh: float) -> None:
+    """Σ over plants and periods of hours · power ≥ the contracted energy"""
+    model.add_constraints(hours * power_mw.sum() >= least_mwh, name="contracted_energy")
