@@ -38,12 +38,14 @@ def solve_ndp(
     """The pass that does best on the training years. Time may run out after the first."""
     rng, reservoirs = np.random.default_rng(spec.seed), len(basin.reservoirs)
     samples = spec.samples or 64 + 64 * reservoirs
+    # Uncertain trajectories spread over the reservoirs, so more passes have little to close in on.
+    passes = spec.passes or (4 if years_m3s.shape[2] == 1 else 2)
     first = Network.random(reservoirs, spec.neurons or min(8 + 4 * reservoirs, 32), rng)
     networks = [[first] * outlook.chances.shape[1] for _ in basin.hours]
     policy = Policy(networks, outlook.gauge, TRAINING_SEARCH)
     best, least = None, np.inf
     visited: Floats | None = None
-    for number in range(spec.passes):
+    for number in range(passes):
         spread = max(FIRST_SPREAD / 2 ** (number - 1), LEAST_SPREAD)
         try:
             for month in reversed(range(len(networks))):
@@ -59,7 +61,7 @@ def solve_ndp(
         except TimeoutError:
             if best is None:
                 raise
-            log.warning("NDP ran out of time after %d of %d passes", number, spec.passes)
+            log.warning("NDP ran out of time after %d of %d passes", number, passes)
             break
         tried = simulate(basin, policy, years_m3s)
         if best is None or tried.cost.mean() < least:

@@ -84,7 +84,7 @@ class DpSpec(Spec):
 
 class NdpSpec(Spec):
     seed: Count = Field(0, description="The seed of the samples and of the first weights")
-    passes: Count = Field(4, ge=1, le=50, description="Backward passes, each nearer the trajectory")
+    passes: Count | None = optional("Backward passes, each nearer the trajectories", ge=1, le=50)
     samples: Count | None = optional("States sampled in each month of a pass", ge=16, le=20_000)
     neurons: Count | None = optional("Hidden neurons, besides two for each reservoir", ge=2, le=128)
 

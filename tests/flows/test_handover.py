@@ -1,0 +1,61 @@
+"""What a cascade with a run-of-river plant hands on."""
+
+from types import SimpleNamespace
+
+import pytest
+from pytest import approx
+
+from tailrace.errors import InputError
+from tailrace.flows.handover import hand_over
+from tailrace.flows.taker import Taker
+from tailrace.models.studies import STUDIES
+from tailrace.warehouse.schemas import TABLES
+from tests import cases
+from tests.models.long_term.rivers import monthly, solve
+
+
+def river():
+    """Each plant gives one MW for each m³/s, and none is ever short of units or of room."""
+    lake = {"volume_max_hm3": 400.0, "initial_volume_hm3": 200.0}
+    plants = [
+        cases.plant("top", downstream="mid", **lake),
+        cases.plant("mid", downstream="low", volume_min_hm3=50.0, volume_max_hm3=50.0),
+        cases.plant("low", **lake),
+    ]
+    flows = {"top": [50] * 4, "mid": [0] * 4, "low": [0] * 4}
+    machines = [unit for name in flows for unit in cases.units(name, power_max_mw=200.0)]
+    inflows = [row for name, own in flows.items() for row in monthly(name, own)]
+    return cases.inputs(plants, machines, [10], inflows=inflows)
+
+
+@pytest.fixture(scope="module")
+def run():
+    tables = solve(river(), demand_mw=250, methods="ndp").tables
+    return SimpleNamespace(
+        row={"study": "year", "kind": "long-term", "currency": "BRL"},
+        status="feasible",
+        table=lambda name: TABLES[name].conform(tables.get(name, TABLES[name].empty())),
+    )
+
+
+def taker(**keys):
+    return Taker(STUDIES["self-schedule"](system="s", price="M/Z", periods=1, **keys), river())
+
+
+def test_water_is_worth_the_plants_that_it_has_still_to_pass(run):
+    plants = hand_over("water_values", run, taker())[0].study.plant
+    per_mwh = [0.0036 * plants[name].water_value_per_hm3 for name in ("top", "mid", "low")]
+    # Thermal generation is 100 MW, at a marginal cost of 100.
+    assert per_mwh == approx([300, 200, 100], rel=0.03)
+
+
+def test_a_value_that_the_study_states_stands(run):
+    changed, told = hand_over("water_values", run, taker(plant={"TOP": {"water_value_per_hm3": 7}}))
+    assert changed.study.plant["TOP"].water_value_per_hm3 == 7
+    assert "top: 7.0 BRL/hm³" in told
+
+
+def test_a_taker_may_leave_out_the_top_of_the_river_but_not_the_bottom(run):
+    assert [*hand_over("water_values", run, taker(plants=["low"]))[0].study.plant] == ["low"]
+    with pytest.raises(InputError, match="has plant mid, unlike this study"):
+        hand_over("cuts", run, taker(plants=["top"]))
