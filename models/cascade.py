@@ -177,6 +177,16 @@ class Cascade:
         return self.by_plant(list(totals.values())) / HM3_PER_M3S_HOUR
 
     @cached_property
+    def greatest_flow_m3s(self) -> Floats:
+        """The most that each plant can turbine at any head down to a quarter of its initial one."""
+        return np.array(
+            [
+                sum(unit.flow_max_m3s or 4 * full / len(plant.units) for unit in plant.units)
+                for plant, full in zip(self.plants, self.full_flow_m3s, strict=True)
+            ]
+        )
+
+    @cached_property
     def full_flow_m3s(self) -> Floats:
         """What each plant can turbine at its initial levels."""
         points = zip(self.plants, self.resting_points, strict=True)

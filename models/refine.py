@@ -9,7 +9,7 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import polars as pl
@@ -17,8 +17,9 @@ from linopy import LinearExpression, Model
 
 from tailrace.models.audit import POWER_TOLERANCE_PCT, Audit, audit
 from tailrace.models.components.hydro import Hydro, is_carefree
+from tailrace.models.relaxation import Relaxation
 from tailrace.models.schedule import Schedule, read_schedule
-from tailrace.models.search import search
+from tailrace.models.search import Search
 from tailrace.models.solver import Bounds, Solution, Solver, integer_labels
 
 log = logging.getLogger(__name__)
@@ -71,7 +72,7 @@ def allow_least_slack(model: Model, hydro: Hydro, solver: Solver) -> Solution:
     shortfalls = {name: hydro.shortfall_hm3(name) for name in hydro.excess}
     weighted = [PRECEDENCE[name] * total for name, total in shortfalls.items()]
     total = sum(weighted, 0 * hydro.water.spilled_m3s.sum())
-    least = solver.solve(model, relax=True, minimise=total)
+    least = solver.solve(model, relax=True, minimise=total, without=Relaxation(hydro).rows(model))
     for name, shortfall in shortfalls.items() if least.found else ():
         needed = max(float(least[shortfall]), 0.0)
         model.add_constraints(shortfall - hydro.excess[name] <= needed, name=f"{name}_slack")
@@ -82,7 +83,8 @@ def allow_least_slack(model: Model, hydro: Hydro, solver: Solver) -> Solution:
 class Refinement:
     """`value` is the study's own objective; the model's also holds penalties.
 
-    `audit_more` gives the findings on whatever the model holds besides its cascade.
+    `audit_more` gives the findings on whatever the model holds besides its cascade. `least` is the
+    answer of `allow_least_slack`, if that has been called.
     """
 
     model: Model
@@ -91,15 +93,20 @@ class Refinement:
     solver: Solver
     gap: float
     audit_more: Callable[[Solution, Schedule], pl.DataFrame] | None = None
+    least: Solution | None = None
+    relaxation: Relaxation | None = None
+    _search: Search = field(init=False)
 
     def run(self) -> Outcome:
-        if not all(f"{name}_slack" in self.model.constraints for name in self.hydro.excess):
-            least = allow_least_slack(self.model, self.hydro, self.solver)
-            if not least.found:
-                return Outcome(infeasible=least.status == "infeasible")
+        least = self.least or allow_least_slack(self.model, self.hydro, self.solver)
+        if not least.found:
+            return Outcome(infeasible=least.status == "infeasible")
+        hopes = [self.hydro.production.nothing_forgone, *self.hydro.no_new_slack(least)]
+        relaxation = self.relaxation or Relaxation(self.hydro)
+        self._search = Search(self.model, self.solver, self.value, self.gap, hopes, relaxation)
         self.hydro.production.use_fitted()
         log.info("Solving on the fitted production curves")
-        trial = search(self.model, self.solver, self.value, self.gap, prove=False)
+        trial = self._search.run(prove=False)
 
         outcome = Outcome(infeasible=trial.status == "infeasible")
         for _ in range(MOST_ROUNDS):
@@ -119,14 +126,14 @@ class Refinement:
         """The LP about a schedule, with commitments fixed and no region to distort the duals."""
         self.hydro.production.use_tangents(best.solution, WIDE_REACH, committed=True)
         log.info("Finding marginal prices")
-        return self._committed(best.solution, best.solution)
+        return self._committed(best.solution)
 
-    def _committed(self, trial: Solution, centre: Solution, *region: Bounds) -> Solution:
+    def _committed(self, trial: Solution, *region: Bounds) -> Solution:
         return self.solver.solve(
             self.model,
             relax=True,
             bounds=[trial.hold(integer_labels(self.model), rounded=True), *region],
-            start=centre,
+            hopes=self._search.hopes,
             seconds=max(self.solver.remaining, LEAST_POLISH_SECONDS),
         )
 
@@ -146,7 +153,7 @@ class Refinement:
             production.pin_understated(centre)
             reach = WIDE_REACH if radius == 1 else [radius * share for share in NEAR_REACH]
             production.use_tangents(centre, reach, committed=True)
-            step = self._committed(trial, centre, *self._region(centre, radius))
+            step = self._committed(trial, *self._region(centre, radius))
             if step.status == "infeasible" and radius < 1:
                 radius = min(radius * SHRINK**2, 1.0)
                 continue
@@ -175,7 +182,7 @@ class Refinement:
     def _free(self, centre: Solution, true: bool) -> Solution:
         self.hydro.production.use_tangents(centre, WIDE_REACH, committed=False)
         log.info("Solving with free commitments on the refitted curves")
-        return search(self.model, self.solver, self.value, self.gap, centre if true else None)
+        return self._search.run(centre if true else None)
 
     @property
     def _direction(self) -> int:

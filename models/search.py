@@ -1,74 +1,85 @@
 """Relax, fix, and solve the rest: a MILP's good schedules lie next to its relaxation."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from linopy import LinearExpression, Model
 
+from tailrace.models.relaxation import Relaxation
 from tailrace.models.solver import Bounds, Solution, Solver, integer_labels
 
 WHOLE = 1e-6
 
 
-def search(
-    model: Model,
-    solver: Solver,
-    value: LinearExpression,
-    gap: float,
-    start: Solution | None = None,
-    prove: bool = True,
-    margin: float = 0.5,
-) -> Solution:
-    """A solution within `gap` · |value| of its bound, or the best that time allows.
+@dataclass(frozen=True, eq=False)
+class Search:
+    """Finds a solution within `gap` · |value| of its bound, or the best that time allows.
 
-    1. The LP relaxation gives a bound, which may already prove `start`.
-    2. Each integer is held between its floor and ceiling there. Most are then fixed.
-    3. Only if that leaves the gap open is the whole MILP solved, from the best solution so far.
-
-    Unless `prove`, any solution of step 2 will do. A new solution aims at `margin` of the gap, which
-    leaves room for what polishing it will lose.
+    A new solution aims at `margin` of that, which leaves room for what polishing it will lose.
     """
-    relaxed = solver.solve(model, relax=True)
-    if relaxed.status != "optimal":
-        return Solution(relaxed.status)
-    direction = 1 if model.sense == "max" else -1
-    tolerance = max(gap * abs(float(relaxed[value])), 1e-6)
 
-    def behind(solution: Solution | None) -> float:
-        found = solution is not None and solution.found
-        return (
-            direction * (relaxed.objective - solution.objective) if solution and found else np.inf
+    model: Model
+    solver: Solver
+    value: LinearExpression
+    gap: float
+    hopes: Sequence[Bounds] = ()
+    relaxation: Relaxation | None = None
+    margin: float = 0.5
+
+    def run(self, start: Solution | None = None, prove: bool = True) -> Solution:
+        """1. The LP relaxation gives a bound, which may already prove `start`.
+        2. Each integer is held between its floor and ceiling there. Most are then fixed.
+        3. Only if that leaves the gap open is the whole MILP solved, from the best so far.
+
+        Unless `prove`, any solution of step 2 will do.
+        """
+        relaxed = self._relaxed()
+        if relaxed.status != "optimal":
+            return Solution(relaxed.status)
+        direction = 1 if self.model.sense == "max" else -1
+        tolerance = max(self.gap * abs(float(relaxed[self.value])), 1e-6)
+
+        def behind(solution: Solution | None) -> float:
+            if solution is None or not solution.found:
+                return np.inf
+            return direction * (relaxed.objective - solution.objective)
+
+        if start and behind(start) <= 0.98 * tolerance:
+            return replace(start, bound=relaxed.objective)
+        labels = integer_labels(self.model)
+        values = relaxed.values[labels]
+        low, high = np.floor(values + WHOLE), np.ceil(values - WHOLE)
+        near = self._solve(
+            bounds=[Bounds(labels, low, high)],
+            relax=bool((low == high).all()),
+            absolute_gap=tolerance / 4,
+            options={"objective_target": relaxed.objective - direction * self.margin * tolerance},
+            seconds=self.solver.remaining / 3,
         )
+        if near.found and (not prove or behind(near) <= (1 + self.margin) / 2 * tolerance):
+            return replace(near, bound=relaxed.objective)
 
-    def bounded(solution: Solution) -> Solution:
-        return replace(solution, bound=relaxed.objective)
+        whole = self._solve(
+            absolute_gap=self.margin * tolerance,
+            start=min((start, near), key=behind),
+            seconds=0.8 * self.solver.remaining,
+        )
+        if whole.status == "infeasible" and not near.found:
+            return whole
+        bound = direction * np.fmin(direction * whole.bound, direction * relaxed.objective)
+        status = whole.status if whole.found else "stopped"
+        return replace(min((whole, near), key=behind), bound=float(bound), status=status)
 
-    if start and behind(start) <= 0.98 * tolerance:
-        return bounded(start)
-    labels = integer_labels(model)
-    values = relaxed.values[labels]
-    low, high = np.floor(values + WHOLE), np.ceil(values - WHOLE)
-    if (low == high).all():
-        return relaxed
-    near = solver.solve(
-        model,
-        bounds=[Bounds(labels, low, high)],
-        absolute_gap=tolerance / 4,
-        options={"objective_target": relaxed.objective - direction * margin * tolerance},
-        seconds=solver.remaining / 3,
-    )
-    if near.found and (not prove or behind(near) <= (1 + margin) / 2 * tolerance):
-        return bounded(near)
+    def _relaxed(self) -> Solution:
+        if (relaxation := self.relaxation) is None:
+            return self._solve(relax=True)
+        rows = relaxation.rows(self.model)
+        while True:
+            relaxed = self._solve(relax=True, without=rows, bounds=relaxation.bounds())
+            if relaxed.status == "stopped" or relaxation.stands(self.model, relaxed):
+                return relaxation.counts(relaxed) if relaxed.found else relaxed
 
-    best = min((start, near), key=behind)
-    whole = solver.solve(
-        model, absolute_gap=margin * tolerance, start=best, seconds=0.8 * solver.remaining
-    )
-    if whole.status == "infeasible" and not near.found:
-        return whole
-    bound = direction * np.fmin(direction * whole.bound, direction * relaxed.objective)
-    return replace(
-        min((whole, near), key=behind),
-        bound=float(bound),
-        status=whole.status if whole.found else "stopped",
-    )
+    def _solve(self, **how: Any) -> Solution:
+        return self.solver.solve(self.model, hopes=self.hopes, **how)

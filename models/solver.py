@@ -1,11 +1,11 @@
 """The one way in which a linopy model reaches HiGHS."""
 
 import logging
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from threading import Thread
 from time import perf_counter
-from typing import Literal
+from typing import Any, Literal
 
 import highspy
 import numpy as np
@@ -96,26 +96,39 @@ class Solver:
         start: Solution | None = None,
         minimise: LinearExpression | None = None,
         options: Mapping[str, bool | int | float | str] | None = None,
+        hopes: Sequence[Bounds] = (),
+        without: ArrayLike = (),
     ) -> Solution:
         """Solve `model`, which is left as it is.
 
-        `relax` drops integrality, `minimise` stands in for the objective, and `start` lends its
-        integers to a MILP or its basis to an LP of the same shape.
+        `relax` drops integrality, `without` the rows with these labels, and `minimise` stands in
+        for the objective. `start` lends its integers to a MILP or its basis to an LP of the same
+        shape. `hopes` are bounds that let presolve shrink the model, given up if they cannot hold.
         """
-        problem = Problem(model, relax=relax, minimise=minimise)
-        problem.narrow(bounds)
+        problem, bounds = Problem(model, relax=relax, minimise=minimise), list(bounds)
+        problem.drop(without)
         problem.configure({"mip_rel_gap": gap, "mip_abs_gap": absolute_gap, **(options or {})})
-        if start is not None:
-            problem.start_from(start)
-        return self.run(problem, seconds)
+        for hoped in (hopes, ()) if hopes else ((),):
+            problem.narrow([*bounds, *hoped])
+            if start is not None:
+                problem.start_from(start)
+            solution = self.run(problem, seconds, sure=not hoped)
+            if solution.status != "infeasible":
+                break
+            problem.highs.clearSolver()
+        return solution
 
-    def run(self, problem: "Problem", seconds: float | None = None) -> Solution:
+    def run(self, problem: "Problem", seconds: float | None = None, sure: bool = True) -> Solution:
         began = perf_counter()
-        solution = problem.run(self.remaining if seconds is None else seconds)
+        solution = problem.run(self.remaining if seconds is None else seconds, sure)
         took = perf_counter() - began
         self.seconds += took
-        size = len(problem.row_labels), len(problem.labels), problem.integers.size
-        log.debug("%d rows, %d columns, %d integers: %r in %.1f s", *size, solution, took)
+        size = (
+            len(problem.row_labels),
+            problem.highs.getInfo().simplex_iteration_count,
+            problem.integers.size,
+        )
+        log.debug("%d rows, %d iterations, %d integers: %r in %.1f s", *size, solution, took)
         return solution
 
 
@@ -173,6 +186,11 @@ class Problem:
             upper[columns] = high[labels >= 0].clip(*own)
         self._set(self.highs.changeColsBounds, np.arange(len(lower)), lower, upper)
 
+    def drop(self, row_labels: ArrayLike) -> None:
+        rows = np.flatnonzero(np.isin(self.row_labels, row_labels))
+        free = np.full(rows.size, np.inf)
+        self._set(self.highs.changeRowsBounds, rows, -free, free)
+
     def start_from(self, start: Solution) -> None:
         if self.integers.size and start.found:
             values = np.rint(start.values[self.labels[self.integers]])
@@ -180,10 +198,12 @@ class Problem:
         elif start.basis is not None and len(start.basis.row_status) == len(self.row_labels):
             self.highs.setBasis(start.basis)
 
-    def run(self, seconds: float) -> Solution:
+    def run(self, seconds: float, sure: bool = True) -> Solution:
+        """If `sure`, a verdict of infeasible is confirmed before it is given."""
         deadline = perf_counter() + seconds
         self._run_until(deadline)
-        if self.highs.getModelStatus() not in AS_ASKED:
+        status = self.highs.getModelStatus()
+        if status not in AS_ASKED and (sure or status not in INFEASIBLE):
             # Presolve has called feasible models infeasible, and a stale basis can derail simplex.
             self.highs.clearSolver()
             self.configure({"presolve": "off"})
@@ -191,14 +211,14 @@ class Problem:
             self.configure({"presolve": "choose"})
         return self._solution()
 
-    def _run_until(self, deadline: float) -> None:
+    def _run_until(self, deadline: float, enough: Callable[[Any], bool] = lambda _: False) -> None:
         # HiGHS counts its limit from the first of a problem's solves.
         left = max(deadline - perf_counter(), 0.0)
         self.configure({"time_limit": self.highs.getRunTime() + left})
         stop: list[bool] = []
         for event in self._interrupts:
             event.clear()
-            event.subscribe(lambda happening: happening.interrupt(bool(stop)))
+            event.subscribe(lambda happening: happening.interrupt(bool(stop) or enough(happening)))
         # In a thread of its own, HiGHS leaves this one free to hear Ctrl-C or a cancellation.
         worker = Thread(target=self.highs.run, daemon=True)
         worker.start()

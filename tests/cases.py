@@ -87,3 +87,31 @@ def drowned_pair(prices, **upper):
     ]
     machines = units("up", 2, 90.0, flow_max_m3s=100.0) + units("down", 1, 300.0)
     return inputs(plants, machines, prices, tailrace_curves=curves)
+
+
+def thermal(name, cost, power_max_mw=100, **columns):
+    return {"unit": name, "cost_per_mwh": cost, "power_max_mw": power_max_mw} | columns
+
+
+def power_system(demand, thermal_units, plants=(), machines=(), **rows):
+    """`demand` is hourly: a list for the one bus `z`, or a list for each bus."""
+    loads = demand if isinstance(demand, dict) else {"z": demand}
+    series = [
+        {"zone": bus, "start": at(hour), "hours": 1.0, "power_mw": float(mw)}
+        for bus, values in loads.items()
+        for hour, mw in enumerate(values)
+    ]
+    return inputs(plants, machines, demand=series, thermal_units=thermal_units, **rows)
+
+
+def commitment(data, **keys):
+    periods = data.tables["demand"]["start"].n_unique()
+    return STUDIES["commitment"](
+        **{"system": "s", "periods": periods, "solver": {"gap": 1e-6}} | keys
+    )
+
+
+def commit(data, **keys):
+    result = commitment(data, **keys).run(data)
+    assert (result.status, result.violations) == ("optimal", 0), result.message
+    return result

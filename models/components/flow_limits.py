@@ -6,7 +6,7 @@ Both sides multiply two unknowns, so each stage of a solve has its own linear st
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
@@ -24,6 +24,8 @@ Limit = Callable[[Plant, Unit, Floats], Floats]
 MOST: Limit = Plant.unit_max_flow_m3s
 LEAST: Limit = Plant.unit_min_flow_m3s
 HEAD_STEP_M = 1e-4
+NEAR = 0.02
+BY_HEAD = ("unit_most_power", "unit_full_gate")
 
 
 def _full_power(plant: Plant, unit: Unit, head_m: Floats) -> Floats:
@@ -34,7 +36,7 @@ def _least_power(plant: Plant, unit: Unit, head_m: Floats) -> Floats:
     return plant.flow_for_power_m3s(unit.power_min_mw, head_m, unit)
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class FlowLimits:
     """Arrays of heads are by plant; `owners` is the position of each band's plant."""
 
@@ -42,6 +44,9 @@ class FlowLimits:
     units: Units
     head_m: Variable
     owners: list[int]
+    # One unit's range of flow in the present rows, by band.
+    most_m3s: Floats = field(init=False)
+    least_m3s: Floats = field(init=False)
 
     def for_any_head(self, head_range_m: Floats) -> None:
         """The widest range that any head allows, so that no true schedule is cut off."""
@@ -74,12 +79,15 @@ class FlowLimits:
 
     def _per_unit_on(self, most: Floats, least: Floats) -> None:
         flow, on = self.units.flow_m3s, self.units.running
+        self.most_m3s, self.least_m3s = most, least
         self.rows.add("unit_most_flow", flow.labels, [(1, flow), (-most, on)], "<=")
         self.rows.add("unit_least_flow", flow.labels, [(1, flow), (-least, on)], ">=", 0, least > 0)
 
     def _most_by_head(self, heads_m: Floats, count: Floats) -> None:
-        self._by_head("unit_most_power", _full_power, "<=", heads_m, count)
-        self._by_head("unit_full_gate", Plant.turbine_limit_m3s, "<=", heads_m, count)
+        """Of the generator's limit and the turbine's, one that is far above the other is left out."""
+        near = (1 + NEAR) * self._each(MOST, heads_m)
+        for name, limit in zip(BY_HEAD, (_full_power, Plant.turbine_limit_m3s), strict=True):
+            self._by_head(name, limit, "<=", heads_m, count * (self._each(limit, heads_m) <= near))
 
     def _by_head(
         self, name: str, limit: Limit, sign: Literal["<=", ">="], heads_m: Floats, count: Floats

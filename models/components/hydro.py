@@ -13,6 +13,7 @@ from tailrace.models.components.unit_power import is_detailed
 from tailrace.models.components.units import Units, add_units
 from tailrace.models.components.water import Water, add_water
 from tailrace.models.fleet import Group, group_units
+from tailrace.models.solver import Bounds, Solution
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 from tailrace.transforms.curves.rules import Rules
 
@@ -51,6 +52,23 @@ class Hydro:
             )
         return shortfall
 
+    def no_new_slack(self, least: Solution) -> list[Bounds]:
+        """Worth trying first: the soft limits of plants that needed no slack get none."""
+        slack, unmet = self.limits.slack, self.water.unmet_m3s
+        used = (least[slack] > 1e-9).any([dim for dim in slack.dims if dim != "limit"])
+        soft = pl.col("firmness") == "soft"
+        short = set(self.cascade.limits.filter(soft, used.to_numpy())["plant"])
+        if unmet is not None:
+            dry = (least[unmet] > 1e-9).any([dim for dim in unmet.dims if dim != "plant"])
+            short.update(self.cascade.index[dry.to_numpy()])
+        firm = self.limits.column(soft & ~pl.col("plant").is_in(list(short)))
+        hopes = [Bounds(slack.labels.where(firm, -1), upper=0)]
+        if unmet is not None:
+            hopes.append(
+                Bounds(unmet.labels.where(~unmet.labels.plant.isin(list(short)), -1), upper=0)
+            )
+        return hopes
+
     def consumption(self) -> list[Draw]:
         """The power that pumps and idling units draw."""
         draws = []
@@ -78,12 +96,19 @@ class Hydro:
         return sum(prices, ties)
 
 
-def is_carefree(group: Group) -> bool:
-    """Whether a unit can stay on at no flow, start and stop, all for nothing."""
+def is_costless(group: Group) -> bool:
+    """Whether its count of running units matters only to the flow of the same period."""
     unit = group.unit
-    costly = unit.flow_min_m3s or unit.power_min_mw or unit.start_cost or unit.stop_cost
     plain = replace(unit.rules, bus=None, initial_hours=None) == Rules()
-    return plain and not costly and unit.max_starts is None and not is_detailed(group.plant)
+    paid = unit.start_cost or unit.stop_cost or unit.max_starts is not None
+    return plain and not paid and not group.plant.depends_on_units_on
+
+
+def is_carefree(group: Group) -> bool:
+    """Whether a unit can also stay on at no flow."""
+    unit = group.unit
+    idles = not (unit.flow_min_m3s or unit.power_min_mw or is_detailed(group.plant))
+    return idles and is_costless(group)
 
 
 def add_hydro(

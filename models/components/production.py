@@ -1,10 +1,11 @@
 """Power from water. It is nonlinear, so these rows are replaced as a solve closes in."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from linopy import Model, Variable
 
@@ -15,28 +16,32 @@ from tailrace.models.components.unit_power import UnitPower, add_unit_power, is_
 from tailrace.models.components.units import Units
 from tailrace.models.components.water import Water
 from tailrace.models.horizon import Flags
-from tailrace.models.solver import Solution
+from tailrace.models.solver import Bounds, Solution
 from tailrace.transforms.curves.physics import Plant, Point
 from tailrace.transforms.curves.tailrace import Floats
 
 
 @dataclass(eq=False)
 class Production:
-    """`axes` holds a variable for each coordinate of the curves.
+    """power = constant + Σ slope · segment + Σ lift · axis − forgone,  turbined = Σ segment
 
-    `pinned` marks where the model would gain by claiming less power than its water gives. An upper
-    bound is not enough there, so power is set equal to one plane.
+    A concave curve is held as segments of flow: bounded columns cost simplex far less than a row
+    for each plane. `axes` has a variable for each coordinate of the curves, and for head.
+
+    `pinned` marks where the model would gain by claiming less power than its water gives, as it can
+    by filling the segments out of order. There the curve has one plane, and nothing is forgone.
     """
 
     water: Water
     power_mw: Variable
-    head_m: Variable
+    segment_m3s: Variable
+    forgone_mw: Variable
     axes: dict[str, Variable]
     rows: Rows
     flow_limits: FlowLimits
     unit_power: UnitPower | None
     pinned: xr.DataArray
-    _ceiling: tuple[list[Term], Floats] = field(init=False)
+    _curve: curves.Curve = field(init=False)
 
     def points(self, solution: Solution) -> list[Point]:
         """Each plant's operating points in a solution."""
@@ -45,24 +50,21 @@ class Production:
         return self.water.cascade.points(volume, turbined.clip(0), spilled.clip(0))
 
     def use_fitted(self) -> None:
-        """power ≤ each plane of the plant's FPHA."""
+        """Each plant's FPHA."""
         self.rows.clear()
         cascade, like = self.water.cascade, self.power_mw.labels
-        fit = self._fitted
-        planes = np.expand_dims(fit.planes, tuple(range(1, like.ndim)))
-        constant, *slopes = np.moveaxis(planes, -1, 0)
+        curve, head_range_m = self._fitted
+
+        def spread(values: Floats) -> Floats:
+            return np.expand_dims(values, tuple(range(1, like.ndim)))
+
         self._follow_downstream(cascade.initial_volume_hm3.broadcast_like(like).to_numpy())
-        terms = [
-            (np.nan_to_num(slope), self._by_plane(self.axes[axis]))
-            for axis, slope in zip(curves.AXES, slopes, strict=True)
-        ]
-        self._bound_power(terms, constant)
-        rate = cascade.by_plant(cascade.mw_per_m3s).broadcast_like(like)
-        self._pin_power([(rate, self.water.turbined_m3s)], 0 * rate.to_numpy())
-        self.flow_limits.for_any_head(fit.head_range_m)
+        lifts = {axis: spread(lift) for axis, lift in curve.lifts.items()}
+        self._follow(curves.Curve(spread(curve.constant_mw), spread(curve.mw_per_m3s), lifts))
+        self.flow_limits.for_any_head(head_range_m)
         if self.unit_power:
-            heads = cascade.by_plant(fit.head_range_m @ [0.3, 0.7]).broadcast_like(like)
-            self.unit_power.use(heads.to_numpy(), self.pinned.to_numpy())
+            heads = np.broadcast_to(spread(head_range_m @ [0.3, 0.7]), like.shape)
+            self.unit_power.use(heads, self.pinned.to_numpy())
 
     def use_tangents(self, around: Solution, reach: Sequence[float], committed: bool) -> None:
         """Refit around a solution; `curves.Tangents` has the equations."""
@@ -72,23 +74,12 @@ class Production:
         slopes = fit.head_slopes.items()
         self.rows.add(
             "head",
-            self.head_m.labels,
-            [(1, self.head_m), *((-slope, self.axes[axis]) for axis, slope in slopes)],
+            self.power_mw.labels,
+            [(1, self.axes["head_m"]), *((-slope, self.axes[axis]) for axis, slope in slopes)],
             "==",
             fit.head_m - sum(slope * fit.centre[axis] for axis, slope in slopes),
         )
-        turbined, head = self.water.turbined_m3s, self.head_m
-        constant = fit.constant_mw - (fit.mw_per_m * fit.head_m)[..., None]
-        self._bound_power(
-            [
-                (fit.mw_per_m3s, self._by_plane(turbined)),
-                (fit.mw_per_m[..., None], self._by_plane(head)),
-            ],
-            np.where(curves.repeated(fit.mw_per_m3s), np.nan, constant),
-        )
-        self._pin_power(
-            [(fit.mw_per_m3s[..., 0], turbined), (fit.mw_per_m, head)], constant[..., 0]
-        )
+        self._follow(fit.curve)
         if committed:
             self.flow_limits.with_fixed_commitment(fit.head_m, around)
         else:
@@ -104,36 +95,50 @@ class Production:
         self.flow_limits.at_fixed_heads(heads, solution)
 
     def pin_understated(self, solution: Solution) -> None:
-        """Pin wherever a solution of the present rows stays below all its planes."""
-        terms, constant = self._ceiling
-        planes = constant + sum(slope * solution.values[labels] for slope, labels in terms)
-        ceiling = np.fmin.reduce(planes, axis=-1, initial=np.inf)
+        """Pin wherever a solution of the present rows stays below its curve."""
+        curve, turbined = self._curve, solution[self.water.turbined_m3s].to_numpy()
+        planes = curve.constant_mw + curve.mw_per_m3s * turbined[..., None]
+        lifted = sum(lift * solution[self.axes[a]].to_numpy() for a, lift in curve.lifts.items())
+        ceiling = np.where(self._curved, np.inf, np.nanmin(planes, axis=-1) + lifted)
         if self.unit_power:
             ceiling = np.minimum(ceiling, self.unit_power.ceiling_mw(solution))
         self.pinned |= solution[self.power_mw] < ceiling - 1e-4
 
+    @property
+    def nothing_forgone(self) -> Bounds:
+        """Worth trying first: only a limit on power from outside the cascade needs otherwise."""
+        whole = ~self._plants_that(is_detailed)
+        return Bounds(np.where(whole, self.forgone_mw.labels, -1), upper=0)
+
     @cached_property
-    def _fitted(self) -> curves.Fitted:
+    def _fitted(self) -> tuple[curves.Curve, Floats]:
         return curves.fitted(self.water.cascade)
+
+    @property
+    def _curved(self) -> Flags:
+        return self._plants_that(lambda plant: plant.depends_on_units_on)
 
     def _plants_that(self, holds: Callable[[Plant], bool]) -> Flags:
         flags = [holds(plant) for plant in self.water.cascade.plants]
         return np.reshape(flags, (-1, *[1] * (self.power_mw.ndim - 1)))
 
-    def _bound_power(self, terms: list[Term], constant: Floats) -> None:
-        """power ≤ constant + Σ terms, for each plane whose constant is a number."""
-        curved = self._plants_that(lambda plant: plant.depends_on_units_on)
-        constant = np.where(curved[..., None], np.nan, constant)
-        self._ceiling = terms, constant
-        like = self.power_mw.labels.expand_dims(plane=range(constant.shape[-1]), axis=-1)
-        used = ~np.isnan(constant) & ~self.pinned.to_numpy()[..., None]
-        terms = [*terms, (-1, self._by_plane(self.power_mw))]
-        self.rows.add("power", like, terms, ">=", -constant, used)
+    def _follow(self, curve: curves.Curve) -> None:
+        like, cascade = self.power_mw.labels, self.water.cascade
+        # A detailed plant is pinned band by band, and its own curve stays a mere ceiling.
+        pinned = self.pinned.to_numpy() & ~self._plants_that(is_detailed)
+        unused = pinned[..., None] & (np.arange(curves.PLANES) > 0)
+        curve = self._curve = replace(
+            curve, constant_mw=np.where(unused, np.nan, curve.constant_mw)
+        )
+        most = np.reshape(cascade.greatest_flow_m3s, self._curved.shape)
+        self.segment_m3s.update(upper=self.segment_m3s.labels.copy(data=curve.widths_m3s(most)))
 
-    def _pin_power(self, terms: list[Term], constant: Floats) -> None:
-        terms = [*terms, (-1, self.power_mw)]
-        where = self.pinned.to_numpy() & ~self._plants_that(is_detailed)
-        self.rows.add("pinned_power", self.power_mw.labels, terms, "==", -constant, where)
+        segments = np.moveaxis(self.segment_m3s.labels.to_numpy(), -1, 0)
+        terms: list[Term] = [*zip(np.moveaxis(curve.mw_per_m3s, -1, 0), segments, strict=True)]
+        terms += [(lift, self.axes[axis]) for axis, lift in curve.lifts.items()]
+        terms += [(-1, self.power_mw), (-1.0 * ~pinned, self.forgone_mw)]
+        constant = np.nanmin(curve.constant_mw, axis=-1)
+        self.rows.add("power", like, terms, "==", -constant, ~self._curved)
 
     def _follow_downstream(self, volume_hm3: Floats) -> None:
         """The next reservoir's level is linear in its mean volume, about these volumes."""
@@ -151,10 +156,6 @@ class Production:
         terms: list[Term] = [(1, level), (-rate, volumes[below])]
         self.rows.add("downstream_level", level.labels, terms, "==", constant)
 
-    @staticmethod
-    def _by_plane(variable: Variable) -> np.ndarray:
-        return variable.labels.to_numpy()[..., None]
-
 
 def add_production(model: Model, water: Water, units: Units) -> Production:
     """The variables. Power is bounded once one of the `use_` methods has been called."""
@@ -169,18 +170,25 @@ def add_production(model: Model, water: Water, units: Units) -> Production:
         volume - water.mean_stored_hm3 == cascade.initial_volume_hm3, name="mean_volume"
     )
     _add_lateral(model, water, lateral)
+    planes = pd.RangeIndex(curves.PLANES, name="plane")
+    segment = model.add_variables(0, 0, [*coords, planes], name="turbined_segment_m3s")
+    model.add_constraints(segment.sum("plane") == water.turbined_m3s, name="turbined_segments")
+    forgone = model.add_variables(0, coords=coords, name="forgone_mw")
     axes = {
         "volume_hm3": volume,
         "turbined_m3s": water.turbined_m3s,
         "spilled_m3s": water.spilled_m3s,
         "downstream_level_m": level,
         "lateral_m3s": lateral,
+        "head_m": head,
     }
     rows = Rows(model)
     owners = [cascade.position[band.plant.plant] for band in units.bands]
     limits = FlowLimits(rows, units, head, owners)
     each = add_unit_power(model, rows, units, power, head)
-    return Production(water, power, head, axes, rows, limits, each, xr.zeros_like(like, bool))
+    return Production(
+        water, power, segment, forgone, axes, rows, limits, each, xr.zeros_like(like, bool)
+    )
 
 
 def _add_lateral(model: Model, water: Water, lateral: Variable) -> None:

@@ -14,9 +14,10 @@ from tailrace.models.components.hydro import add_hydro
 from tailrace.models.conflicts import SECONDS_PER_SOLVE, explain, find_remedies
 from tailrace.models.dispatch import read_dispatch
 from tailrace.models.refine import Refinement
+from tailrace.models.relaxation import SystemRelaxation
 from tailrace.models.result import Result, figures_frame, notes_frame
 from tailrace.models.schedule import Schedule, read_schedule
-from tailrace.models.search import search
+from tailrace.models.search import Search
 from tailrace.models.solver import Solution, Solver, integer_labels
 from tailrace.models.spec import Extension, Inputs
 from tailrace.models.studies.commitment.keys import Case, PowerStudy
@@ -70,6 +71,8 @@ class Commitment(PowerStudy):
             solver,
             self.solver.gap,
             lambda *found: replay(*found).findings,
+            built.least_slack,
+            SystemRelaxation.of(built.hydro, built.system, case.water_price),
         )
         outcome = refinement.run()
         if not (best := outcome.best):
@@ -92,7 +95,7 @@ class Commitment(PowerStudy):
 
     def _thermal(self, case: Case, built: Built, solver: Solver) -> Result:
         """With no hydro plant, nothing is nonlinear and one MILP will do."""
-        found = search(built.model, solver, built.cost, self.solver.gap, margin=1)
+        found = Search(built.model, solver, built.cost, self.solver.gap, margin=1).run()
         if not found.found:
             return (
                 Result("infeasible") if found.status == "infeasible" else no_schedule(self.solver)

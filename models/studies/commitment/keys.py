@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
+import polars as pl
 from pydantic import Field
 
 from tailrace.errors import StudyError
@@ -33,6 +34,16 @@ class Case:
     grid: Grid
     hydro: Setup | None
     currency: str | None
+
+    @property
+    def water_price(self) -> float:
+        """What stored water is typically worth, per MWh; zero if the study gives it no value."""
+        if self.hydro is None:
+            return 0.0
+        values, cuts = self.hydro.water_value_per_hm3, self.hydro.cuts
+        values = values + (cuts.value_per_hm3.mean("cut") if cuts else 0)
+        energy = self.hydro.cascade.mwh_per_hm3
+        return float((values * energy).sum() / max(float((energy**2).sum()), 1e-9))
 
     @property
     def notes(self) -> list[str]:
@@ -82,6 +93,13 @@ class PowerStudy(CascadeStudy):
         study, notes = self, []
         if self.water_value_per_mwh is None and tables["future_cuts"].is_empty():
             units = thermal_units(tables, self.horizon(inputs), {}, lambda bus, _: bus or "")
+            bound = tables["power_limits"].filter(pl.col("lower_mw") > 0)
+            forced = (
+                tables["power_limit_terms"]
+                .filter(kind="thermal")
+                .join(bound, "limit_id", how="semi")
+            )
+            units = tuple(unit for unit in units if unit.unit not in set(forced["member"]))
             if (price := price_revealed(units)) is not None:
                 study = self.model_copy(update={"water_value_per_mwh": price})
                 notes.append(

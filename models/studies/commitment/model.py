@@ -10,7 +10,7 @@ from tailrace.models.components.future_cost import add_water_cost
 from tailrace.models.components.hydro import Hydro, add_hydro
 from tailrace.models.components.power_system import PowerSystem, add_power_system
 from tailrace.models.refine import allow_least_slack
-from tailrace.models.solver import Solver
+from tailrace.models.solver import Solution, Solver
 from tailrace.models.studies.commitment.keys import Case
 
 # When power is worthless, this price per MWh of water turbined for nothing makes a plant spill
@@ -27,6 +27,7 @@ class Built:
     system: PowerSystem
     cost: LinearExpression
     water_cost: LinearExpression | None
+    least_slack: Solution | None
 
 
 def build_model(case: Case, solver: Solver, group: bool = True, elastic: bool = False) -> Built:
@@ -34,10 +35,10 @@ def build_model(case: Case, solver: Solver, group: bool = True, elastic: bool = 
 
     `solver` finds the slack that the cascade's soft limits need, while the model is still small.
     """
-    model, hydro = new_model(), None
+    model, hydro, least = new_model(), None, None
     if case.hydro:
         hydro = add_hydro(model, case.hydro.cascade, group)
-        allow_least_slack(model, hydro, solver)
+        least = allow_least_slack(model, hydro, solver)
     system = add_power_system(model, case.grid, hydro, elastic)
     cost, penalty, water = system.cost, system.penalty, None
     if case.hydro and hydro:
@@ -49,7 +50,7 @@ def build_model(case: Case, solver: Solver, group: bool = True, elastic: bool = 
         water_mw = cascade.by_plant(1.2 * cascade.mw_per_m3s) * hydro.water.turbined_m3s
         penalty += IDLE_FLOW_PRICE * (water_mw - hydro.production.power_mw).sum()
     model.add_objective(cost + penalty)
-    return Built(model, hydro, system, cost, water)
+    return Built(model, hydro, system, cost, water, least)
 
 
 def _usual_price(case: Case) -> float:

@@ -1,0 +1,126 @@
+"""A smaller LP that still bounds a model, and what its solution says about the integers.
+
+Simplex slows with every row, and most rows about units say nothing until integers are asked for.
+"""
+
+from dataclasses import dataclass, field, replace
+from typing import Self
+
+import numpy as np
+from linopy import Model
+
+from tailrace.models.components.flow_limits import BY_HEAD
+from tailrace.models.components.hydro import Hydro, is_carefree, is_costless
+from tailrace.models.components.power_system import PowerSystem
+from tailrace.models.grid import Thermal
+from tailrace.models.horizon import Flags
+from tailrace.models.solver import Bounds, Solution
+
+# A unit sleeps at first if it costs this many times what water is worth.
+DEAR = 1.25
+
+
+@dataclass(eq=False)
+class Relaxation:
+    """Drops the rows that tie flow to head, and the least flows of units that start for nothing.
+
+    The number of such units is then read from their flow. Those of `counted` plants keep their
+    rows, because something else depends on how many are on.
+    """
+
+    hydro: Hydro
+    counted: frozenset[str] = frozenset()
+
+    def rows(self, model: Model) -> np.ndarray:
+        """The labels of the rows to drop."""
+        rows = [model.constraints[name].labels for name in BY_HEAD if name in model.constraints]
+        if "unit_least_flow" in model.constraints:
+            rows.append(model.constraints["unit_least_flow"].labels[self._loose])
+        return np.concatenate([[], *(labels.to_numpy().ravel() for labels in rows)])
+
+    def bounds(self) -> list[Bounds]:
+        """Columns that are held, on a guess that `stands` then checks."""
+        return []
+
+    def stands(self, model: Model, relaxed: Solution) -> bool:
+        """Whether the held columns could not have improved this solution. If not, some are freed."""
+        return True
+
+    def counts(self, relaxed: Solution) -> Solution:
+        """The solution with a count of units that suits each flow: whole where one does."""
+        units, limits, loose = self.hydro.units, self.hydro.production.flow_limits, self._loose
+        if not loose.any():
+            return relaxed
+        flow = relaxed[units.flow_m3s].to_numpy()
+        most, least = (
+            np.broadcast_to(x, flow.shape).clip(1e-9) for x in (limits.most_m3s, limits.least_m3s)
+        )
+        fewest, at_most = np.ceil(flow / most - 1e-6), np.floor(flow / least + 1e-6)
+        # The middle of the range leaves room to move both ways.
+        whole = np.rint(2 * flow / (most + least)).clip(fewest, np.maximum(at_most, fewest))
+        count = np.where(fewest <= at_most, whole, fewest - 0.5)
+        labels, values = units.running[loose], relaxed.values.copy()
+        values[labels] = np.minimum(count[loose], np.ceil(values[labels] - 1e-6))
+        return replace(relaxed, values=values)
+
+    @property
+    def _loose(self) -> Flags:
+        units = self.hydro.units
+        by_scenario = units.running.shape == units.flow_m3s.shape
+        return np.array(
+            [
+                by_scenario
+                and is_costless(band.group)
+                and not is_carefree(band.group)
+                and band.plant.plant not in self.counted
+                for band in units.bands
+            ]
+        )
+
+
+@dataclass(eq=False)
+class SystemRelaxation(Relaxation):
+    """Also keeps dear thermal units off, until a price shows that one of them would pay."""
+
+    system: PowerSystem = field(kw_only=True)
+    asleep: Flags = field(kw_only=True)
+
+    @classmethod
+    def of(cls, hydro: Hydro, system: PowerSystem, water_price: float) -> Self:
+        grid = system.grid
+        # A unit may sleep only if energy at its bus is all that anything could want of it.
+        wanted = {unit for area in grid.areas for unit in area.thermal}
+        for limit in grid.limits:
+            plain = limit.lower_mw.max() <= 0 and all(
+                t.kind == "thermal" and t.factor > 0 for t in limit.terms
+            )
+            wanted.update(
+                term.member for term in limit.terms if not plain and term.kind == "thermal"
+            )
+        asleep = [
+            not (unit.initially_on or unit.must_run.any() or unit.unit in wanted)
+            and 0 < DEAR * water_price < _cheapest(unit).min()
+            for unit in grid.thermal
+        ]
+        counted = frozenset(plant for area in grid.areas for plant in area.plants)
+        return cls(hydro, counted, system=system, asleep=np.array(asleep, bool))
+
+    def bounds(self) -> list[Bounds]:
+        thermal = self.system.thermal
+        return [Bounds(thermal.commitment.on.labels[self.asleep], upper=0)] if thermal else []
+
+    def stands(self, model: Model, relaxed: Solution) -> bool:
+        grid, woken = self.system.grid, self.asleep
+        if relaxed.found and woken.any():
+            duals = relaxed.dual(model.constraints["power_balance"]).transpose("bus", "period")
+            prices = dict(zip(grid.buses, duals.to_numpy() / grid.horizon.hours, strict=True))
+            woken = woken & [(prices[u.bus] > _cheapest(u) + 1e-6).any() for u in grid.thermal]
+        self.asleep = self.asleep & ~woken
+        return not woken.any()
+
+
+def _cheapest(unit: Thermal) -> np.ndarray:
+    """The least that a MWh costs at any output, by period; infinite in an outage."""
+    corners = [unit.least_mw, unit.most_mw, *(power + 0 * unit.most_mw for power, _ in unit.curve)]
+    powers = np.clip(corners, np.maximum(unit.least_mw, 1e-6), np.maximum(unit.most_mw, 1e-6))
+    return np.where(unit.available, (unit.hourly_cost(powers) / powers).min(axis=0), np.inf)
