@@ -2,7 +2,7 @@
 
 import ctypes
 import logging
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from threading import Event, Thread, get_ident
@@ -13,7 +13,7 @@ from distributed import get_worker, worker_client
 from tailrace.flows.journal import listening
 from tailrace.models.result import Result
 from tailrace.models.spec import Extension, Inputs, Study
-from tailrace.models.spread import MAPPER
+from tailrace.models.studies.futures.decomposition import parallel_map
 
 Line = tuple[int, str]
 
@@ -35,15 +35,15 @@ class _Relay(logging.Handler):
 def solve(
     topic: str, study: Study, inputs: Inputs, extend: Extension | None
 ) -> tuple[Result, list[Line]]:
-    relay, token = _Relay(topic), MAPPER.set(_on_workers)
+    relay, token = _Relay(topic), parallel_map.set(_on_workers)
     try:
         with listening(relay), _cancellable():
             return study.run(inputs, extend), relay.lines
     finally:
-        MAPPER.reset(token)
+        parallel_map.reset(token)
 
 
-def _on_workers(work: Callable[[Any], Any], pieces: list[Any]) -> list[Any]:
+def _on_workers(work: Callable[[Any], Any], pieces: Sequence[Any]) -> list[Any]:
     """The study gives up its thread while it waits, so that one worker is enough."""
     with worker_client() as client:
         futures = [client.submit(partial(_piece, work, piece), pure=False) for piece in pieces]

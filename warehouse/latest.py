@@ -25,38 +25,48 @@ def latest_path(workspace: Workspace, table: Table) -> Path:
 
 
 def ensure_latest(workspace: Workspace, anew: bool = False) -> None:
-    """Make the copies from all the runs, if a writer was stopped before it had made them."""
-    if anew or not _seal(workspace).exists():
+    """Make the copies from all the runs, unless they are known to be right."""
+    if anew or _sealed(workspace) is None:
         with workspace.writing():
-            if anew or not _seal(workspace).exists():
-                _copy(workspace, sorted(workspace.runs.glob(f"*/{RUNS.name}.parquet")))
+            if anew or _sealed(workspace) is None:
+                _copy(workspace, _all_runs(workspace))
 
 
 @contextmanager
 def adding(workspace: Workspace, run_id: str) -> Iterator[None]:
     """Around the storing of a run. The seal is off for as long as the copies may lack it."""
     with workspace.writing():
-        known = _run_files(workspace) if _seal(workspace).exists() else None
+        known = _sealed(workspace)
         _seal(workspace).unlink(missing_ok=True)
         yield
-        if known is None or not all(path.exists() for path in known):
-            ensure_latest(workspace)
-        else:
-            _copy(workspace, [*known, workspace.runs / run_id / f"{RUNS.name}.parquet"])
+        _copy(workspace, [*known, workspace.runs / run_id] if known else _all_runs(workspace))
 
 
 def _seal(workspace: Workspace) -> Path:
+    """It lists the runs that were copied."""
     return workspace.private / "latest" / "complete"
 
 
-def _run_files(workspace: Workspace) -> list[Path]:
-    run_ids = parquet.read(latest_path(workspace, RUNS))["run_id"]
-    return [workspace.runs / run_id / f"{RUNS.name}.parquet" for run_id in run_ids]
+def _sealed(workspace: Workspace) -> list[Path] | None:
+    """None if a writer was stopped before it had made the copies, or a run was deleted by hand."""
+    try:
+        folders = [
+            workspace.runs / name for name in _seal(workspace).read_text("utf-8").splitlines()
+        ]
+    except FileNotFoundError:
+        return None
+    return folders if all(folder.exists() for folder in folders) else None
+
+
+def _all_runs(workspace: Workspace) -> list[Path]:
+    return [path.parent for path in workspace.runs.glob(f"*/{RUNS.name}.parquet")]
 
 
 def _copy(workspace: Workspace, candidates: list[Path]) -> None:
     """The runs are the record, so a failure here must not fail the command."""
-    rows = {path.parent: parquet.read(path).row(0, named=True) for path in candidates}
+    rows = {
+        run: parquet.read(run / f"{RUNS.name}.parquet").row(0, named=True) for run in candidates
+    }
     in_order = sorted(rows, key=lambda folder: rows[folder]["created_at"])
     folders = {rows[folder]["study"]: folder for folder in in_order}
     try:
@@ -64,7 +74,7 @@ def _copy(workspace: Workspace, candidates: list[Path]) -> None:
         for table in reversed(LATEST_TABLES):
             with workspace.staged(latest_path(workspace, table)) as staged:
                 parquet.write(_rows(table, folders), staged)
-        workspace.write(_seal(workspace), b"")
+        workspace.write(_seal(workspace), "\n".join(run.name for run in folders.values()).encode())
     except OSError as error:
         log.warning("The latest_ views lag until the next command: %s.", error.strerror)
 

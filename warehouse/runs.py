@@ -24,12 +24,16 @@ LOG = "run.log"
 RUN_ID = re.compile(r"\d{8}-\d{6}-[0-9a-f]{6}")
 # Where a study's latest run has no schedule, its last one that has is kept too.
 PRUNABLE = """
-    SELECT run_id FROM runs
-    QUALIFY created_at < ?
-        AND created_at < max(created_at) OVER (PARTITION BY study)
-        AND created_at IS DISTINCT FROM
+    WITH RECURSIVE kept AS (
+        SELECT run_id FROM runs
+        QUALIFY created_at >= ? OR created_at IN (
+            max(created_at) OVER (PARTITION BY study),
             max(created_at) FILTER (status IN ('optimal', 'feasible')) OVER (PARTITION BY study)
-    ORDER BY created_at
+        )
+        UNION
+        SELECT source_run_id FROM lineage JOIN kept USING (run_id)
+    )
+    SELECT run_id FROM runs ANTI JOIN kept USING (run_id) ORDER BY created_at
 """
 
 
@@ -125,7 +129,7 @@ def run_with_id(workspace: Workspace, run_id: str) -> Run | None:
 
 
 def prune_runs(workspace: Workspace, before: datetime, dry_run: bool = False) -> list[str]:
-    """Delete the runs made before a time, except each study's latest. Returns their ids."""
+    """Delete the runs made before a time, but no study's latest, nor a kept run's sources."""
     workspace.require()
     with workspace.writing():
         with Reader(workspace) as reader:

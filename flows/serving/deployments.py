@@ -5,11 +5,14 @@ import os
 import signal
 from collections.abc import Callable
 
+from prefect import get_client
+from prefect.client.schemas.actions import DeploymentUpdate
 from prefect.runner import Runner
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
 from tailrace.flows.serving.forms import flows_of
+from tailrace.flows.serving.layout import lay_out
 from tailrace.flows.settings import settings_of
 from tailrace.warehouse.workspace import Workspace
 
@@ -27,13 +30,19 @@ async def run_deployments(workspace: Workspace, name: str, ready: Callable[[], N
     limit = max(os.cpu_count() or 0, LEAST_AT_ONCE)
     runner = Runner(name, query_seconds=POLL_SECONDS, prefetch_seconds=0, limit=limit)
     for flow in flows_of(workspace.root):
-        await runner.aadd_flow(
+        deployment = await runner.aadd_flow(
             flow,
             name,
             schedules=schedules if flow.name == "refresh" else [],
             description=flow.description,
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
+        form = flow.parameters.model_dump_for_openapi()
+        lay_out(form.get("definitions", {}))
+        async with get_client() as client:
+            await client.update_deployment(
+                deployment, DeploymentUpdate(parameter_openapi_schema=form)
+            )
     running = asyncio.create_task(runner.start())
     while not (runner.started or running.done()):
         await asyncio.sleep(0.05)

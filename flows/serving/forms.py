@@ -1,5 +1,6 @@
 """The flows that operators start. Each one's pydantic model is its form in the UI."""
 
+import json
 import os
 import signal
 import time
@@ -18,7 +19,6 @@ from tailrace.flows.backtest import backtest
 from tailrace.flows.ingest import ingest, refusals
 from tailrace.flows.refresh import refresh
 from tailrace.flows.run import failure, run_study
-from tailrace.flows.serving.layout import lay_out
 from tailrace.flows.settings import settings_of
 from tailrace.flows.steps import Steps
 from tailrace.flows.study_file import START_FROM, StudyFile, find_study, parse_changes
@@ -92,16 +92,14 @@ def flows_of(root: Path) -> list[Flow[..., None]]:
         _perform(root, "backtest", pipeline, lambda done: done.fault)
 
     kinds = (_study_flow(root, kind, model) for kind, model in STUDIES.items())
-    flows: list[Flow[..., None]] = [refresh_flow, ingest_flow, run_flow, backtest_flow, *kinds]
-    for each in flows:
-        lay_out(each.parameters.definitions or {})
-    return flows
+    return [refresh_flow, ingest_flow, run_flow, backtest_flow, *kinds]
 
 
 def _study_flow(root: Path, kind: str, model: type[Study]) -> Flow[..., None]:
     def study_flow(study: BaseModel) -> None:
-        keys = study.model_dump_json(exclude={"name"}, exclude_none=True, by_alias=True)
-        file = StudyFile(study.model_dump()["name"], Path("form.json"), keys, {})
+        keys = study.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+        name = keys.pop("name", kind)
+        file = StudyFile(name, Path("form.json"), json.dumps(keys | {"kind": kind}), {})
         _perform(root, kind, lambda steps, home: run_study(steps, home, file), failure)
 
     study_flow.__annotations__["study"] = _form(kind, model)

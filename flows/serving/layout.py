@@ -6,6 +6,7 @@ Schema = dict[str, Any]
 
 # Pydantic leaves its own words on bounds that follow a validator, and the server ignores those.
 BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
+BOXES = ("string", "integer", "number", "array")
 
 
 def lay_out(definitions: dict[str, Schema]) -> None:
@@ -31,14 +32,17 @@ def _is_table(field: Schema) -> bool:
 
 
 def _field(field: Schema) -> Schema:
-    """An optional key is a box left empty, and not a choice between a value and None."""
-    choices = [_field(one) for one in field.get("anyOf", []) if one.get("type") != "null"]
-    rest = {key: value for key, value in field.items() if key != "anyOf" and key not in BOUNDS}
-    if rest.get("default") is None or "$ref" in rest:
-        rest.pop("default", None)
+    """An optional text, number or list is a box left empty, not a choice between it and None."""
+    rest = {key: value for key, value in field.items() if key not in BOUNDS}
     bounds = {BOUNDS[key]: value for key, value in field.items() if key in BOUNDS}
-    if any(one.get("format") == "date-time" for one in choices):
+    if "$ref" in rest:
+        rest.pop("default", None)  # the table's own keys have theirs
+    if "anyOf" not in rest:
+        return bounds | rest
+    rest["anyOf"] = [_field(choice) for choice in rest["anyOf"]]
+    choices = [choice for choice in rest["anyOf"] if choice.get("type") != "null"]
+    if any(choice.get("format") == "date-time" for choice in choices):
         choices = [{"type": "string"}]  # a date, a time or "tomorrow", as in a file
-    return (
-        (choices[0] if len(choices) == 1 else {"anyOf": choices} if choices else {}) | bounds | rest
-    )
+    if len(choices) > 1 or choices[0].get("type") not in BOXES:
+        return bounds | rest
+    return choices[0] | bounds | {k: v for k, v in rest.items() if k != "anyOf" and v is not None}

@@ -23,6 +23,7 @@ from tailrace.flows.server import (
     serve_lock,
     url_record,
 )
+from tailrace.flows.serving.patience import Patient
 from tailrace.flows.settings import settings_of
 from tailrace.warehouse.catalog import ensure_catalog
 from tailrace.warehouse.workspace import Workspace
@@ -45,7 +46,8 @@ def serve(
         require_authentication(host or LOOPBACK)
 
     with ExitStack() as stack, suppress(KeyboardInterrupt):
-        signal.signal(signal.SIGTERM, signal.default_int_handler)
+        before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        stack.callback(signal.signal, signal.SIGTERM, before)
         stack.enter_context(_alone(workspace))
         if joined:
             configure_prefect(workspace, url := joined)
@@ -113,7 +115,8 @@ def _server(workspace: Workspace, listener: socket.socket) -> Iterator[str]:
     import uvicorn
     from prefect.server.api.server import create_app
 
-    config = uvicorn.Config(create_app(final=True), log_config=None, timeout_graceful_shutdown=3)
+    app = Patient(create_app(final=True))
+    config = uvicorn.Config(app, log_config=None, timeout_graceful_shutdown=3)
     server = uvicorn.Server(config)
     thread = Thread(target=server.run, args=([listener],), daemon=True)
     thread.start()

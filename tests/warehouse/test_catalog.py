@@ -1,21 +1,11 @@
 """`warehouse.duckdb` as an analyst uses it: from another process and another folder."""
 
-import json
-import subprocess
-import sys
-from contextlib import contextmanager
-
 import duckdb
 import pytest
 
 import tailrace
+from tests.warehouse.analyst import analyst
 
-ANALYST = """
-import duckdb, json, sys
-connection = duckdb.connect(sys.argv[1], read_only=sys.argv[2] == "True")
-for query in sys.stdin:
-    print(json.dumps(connection.execute(query).fetchall()), flush=True)
-"""
 INTERFACE = {
     "plants": "system, plant, name, downstream, volume_min_hm3, volume_max_hm3, capacity_mw",
     "inflows": "source, site, start, hours, flow_m3s",
@@ -31,31 +21,6 @@ INTERFACE = {
     "volume_hm3, forebay_m, tailrace_m, power_mw, exact_power_mw",
     "unit_schedule": "run_id, plant, unit, start, hours, state, turbined_m3s, power_mw",
 }
-
-
-@contextmanager
-def analyst(home, read_only):
-    command = [sys.executable, "-c", ANALYST, str(home / "warehouse.duckdb"), str(read_only)]
-    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    with subprocess.Popen(command, cwd=home.anchor, **pipes) as process:
-
-        def ask(query):
-            print(query, file=process.stdin, flush=True)
-            return json.loads(process.stdout.readline())
-
-        ask("SELECT 1")
-        yield ask
-
-
-@pytest.mark.parametrize("read_only", [True, False])
-def test_an_open_connection_neither_blocks_a_run_nor_misses_it(home, river, read_only):
-    tailrace.ingest(river / "prices.csv", workspace=home)
-    with analyst(home, read_only) as ask:
-        assert ask("SELECT (SELECT count(*) FROM runs), count(*) FROM plants") == [[0, 0]]
-        tailrace.ingest(river, workspace=home)
-        run = tailrace.run(river / "day.toml", workspace=home)
-        assert ask("SELECT name FROM plants") == [["Alto"]]
-        assert ask("SELECT run_id, count(*) FROM hydro_schedule GROUP BY 1") == [[run.run_id, 4]]
 
 
 def test_the_promised_views_exist_and_every_column_is_documented(home, river):

@@ -1,0 +1,143 @@
+"""Kills, full disks and rival writers, each in real processes."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import duckdb
+import pytest
+
+import tailrace
+from tests.warehouse.analyst import analyst
+
+pytestmark = [
+    pytest.mark.skipif(sys.platform != "linux", reason="needs fork, SIGKILL and file size limits"),
+    pytest.mark.xdist_group("faults"),
+]
+KILLED = -9
+COUNTS = """SELECT (SELECT count(*) FROM history.prices), (SELECT count(*) FROM runs),
+    (SELECT count(*) FROM hydro_schedule),
+    (SELECT count(*) FROM batches WHERE table_name = 'prices')"""
+
+
+@pytest.fixture(scope="module")
+def forker():
+    command = [sys.executable, str(Path(__file__).with_name("faulty.py"))]
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    environment = {k: v for k, v in os.environ.items() if not k.startswith("PREFECT")}
+    with subprocess.Popen(command, env=environment | {"PREFECT_HOME": os.devnull}, **pipes) as it:
+        yield it
+
+
+@pytest.fixture
+def together(forker, home):
+    def call(*jobs):
+        for job in jobs:
+            job["commands"] = [["--workspace", home, *words] for words in job["commands"]]
+        print(json.dumps(jobs, default=str), file=forker.stdin, flush=True)
+        return json.loads(forker.stdout.readline())
+
+    return call
+
+
+@pytest.fixture
+def prices(tmp_path):
+    def call(zone):
+        path = tmp_path / f"{zone}.csv"
+        rows = (f"M,{zone},2030-01-01 0{hour}:00,1,7,EUR\n" for hour in range(4))
+        path.write_text("market,zone,start,hours,price,currency\n" + "".join(rows))
+        return path
+
+    return call
+
+
+def whole(home):
+    """How many price files and runs an analyst sees, before anything has had time to recover."""
+    with duckdb.connect(home / "warehouse.duckdb", read_only=True) as connection:
+        rows, runs, periods, files = connection.sql(COUNTS).fetchall()[0]
+        assert connection.sql("SELECT name FROM plants").fetchall() == [("Alto",)]
+    assert (rows, periods) == (4 * files, 4 * runs)
+    assert all((run / "study.json").exists() for run in (home / "runs").iterdir())
+    return files, runs
+
+
+def recovered(home):
+    query = """SELECT (SELECT arg_max(run_id, created_at) FROM runs),
+        (SELECT run_id FROM latest_runs), (SELECT DISTINCT run_id FROM latest_hydro_schedule)"""
+    return len(set(tailrace.sql(query, workspace=home).row(0))) == 1
+
+
+def test_a_kill_at_each_stage_leaves_all_or_nothing(together, home, river, prices):
+    for stage in (["open", "/templates/prices.parquet"], ["os.rename", "warehouse.duckdb"]):
+        assert together({"commands": [["ingest", river]], "kill_at": stage})[0][0] == KILLED
+    run = ["run", river / "day.toml"]
+    assert together({"commands": [["ingest", river], run]})[0][0] == 0
+
+    files, runs = whole(home)
+    for command, stage, more_files, more_runs in (
+        (["ingest", prices("A")], ["log", "Ingest and validate"], 0, 0),
+        (["ingest", prices("A")], ["open", "/prices.parquet"], 0, 0),
+        (["ingest", prices("A")], ["os.rename", "/lake/"], 0, 0),
+        (["ingest", prices("A")], ["log", "done in"], 1, 0),
+        (run, ["log", "Solve and audit"], 0, 0),
+        (run, ["log", "Write the report"], 0, 0),
+        (run, ["open", "/report.html"], 0, 0),
+        (run, ["os.rename", "/runs/"], 0, 0),
+        (run, ["os.rename", "/latest/runs.parquet"], 0, 1),
+        (run, ["os.rename", "/latest/hydro_schedule.parquet"], 0, 1),
+        (["prune", "--older-than-days", "0"], ["os.remove", "study.json"], 0, -1),
+    ):
+        assert together({"commands": [command], "kill_at": stage})[0][0] == KILLED, stage
+        files, runs = files + more_files, runs + more_runs
+        assert whole(home) == (files, runs), stage
+        assert recovered(home), stage
+
+    assert together({"commands": [["ingest", prices("A"), prices("B")], run]})[0][0] == 0
+    assert whole(home) == (files + 1, runs + 1)
+    assert not list((home / ".tailrace").glob("staging/*"))
+
+
+def test_a_write_that_finds_no_room_changes_nothing(together, home, river, prices):
+    ingest, run = ["ingest", prices("A")], ["run", river / "day.toml"]
+    assert together({"commands": [["ingest", river], run]})[0][0] == 0
+    for command, room in ((ingest, 0), (ingest, 1500), (run, 1500)):
+        ((status, told),) = together({"commands": [command], "room": room})
+        assert (status, told.splitlines()[-1]) == (1, "error: [Errno 27] File too large")
+        assert whole(home) == (1, 1)
+        assert together({"commands": [["sql", "FROM latest_runs"]], "room": 0})[0][0] == 0
+    assert together({"commands": [ingest, run]})[0][0] == 0
+    assert (whole(home), recovered(home)) == ((2, 2), True)
+
+
+def test_four_writers_and_an_analyst_lose_nothing(together, home, river, prices, tmp_path):
+    tailrace.ingest(river, workspace=home)
+    for turn, read_only in enumerate((True, False), 1):
+        zones = [f"Z{turn}{writer}" for writer in range(4)]
+        jobs = [
+            {
+                "commands": [
+                    ["ingest", prices(zone), prices("shared")],
+                    ["run", river / "day.toml", "--set", f"price=M/{zone}"],
+                ]
+            }
+            for zone in zones
+        ]
+        with analyst(home, read_only) as ask:
+            if not read_only:
+                ask("CREATE TABLE mine AS SELECT 7")
+            assert [status for status, _ in together(*jobs)] == [0] * 4
+            assert ask(COUNTS) == [[4 * (2 + 4 * turn), 4 * turn, 16 * turn, 2 + 4 * turn]]
+            latest = (
+                "SELECT run_id = (SELECT arg_max(run_id, created_at) FROM runs) FROM latest_runs"
+            )
+            assert ask(latest) == [[True]]
+
+    copy = shutil.copytree(home, tmp_path / "cópia d'Água")
+    shutil.rmtree(home)
+    assert recovered(copy)
+    assert whole(copy) == (10, 8)
+    with analyst(copy, read_only=True) as ask:
+        assert ask("FROM mine") == [[7]]
