@@ -69,6 +69,12 @@ def timed(work):
     return work(), perf_counter() - wall, process_time() - cpu
 
 
+def within_cpu(problem, seconds):
+    """HiGHS's own limit is in wall time, which a busy machine would stretch."""
+    end = process_time() + seconds
+    return problem.run_until(1e6, lambda _: process_time() > end)
+
+
 def peak_gb():
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
@@ -85,13 +91,9 @@ def frontier():
     )
     case = study.case(inputs)
     whole = Extensive(case, Fleet(case).least_slack, study.solver.gap, Solver())
-    spent, point = 0.0, None
-    # HiGHS's limit is in wall time, so on a busy machine it is resumed until it has had its CPU.
-    while spent < FASTER * cpu and (point is None or point.bound == np.inf):
-        whole.solver = Solver((FASTER * cpu - spent) * max(wall / cpu, 1) + 1)
-        point, _, used = timed(lambda: whole.solve(Goal(beta=1)))
-        spent += used
-    outcome = "unsolved when stopped after" if point.bound == np.inf else "solved in"
+    whole.aim(Goal(beta=1))
+    found, _, spent = timed(lambda: within_cpu(whole.problem, FASTER * cpu))
+    outcome = "solved in" if found.status == "optimal" else "unsolved when stopped after"
     print(f"Extensive form, β = 1 alone: {outcome} {spent:.0f} CPU s, {spent / cpu:.1f}× as long")
 
 
@@ -102,9 +104,9 @@ def scaling():
         (points, _), _, cpu = timed(lambda s=study, i=inputs: s.solve(s.case(i)))
         each[prices * years] = cpu / (prices * years)
         print(
-            f"{prices * years:4} scenarios: {cpu:6.1f} CPU s, {each[prices * years] / each[9]:.2f}× "
-            f"the time per scenario of 9, widest gap {max(p.gap for p in points):.4%}, "
-            f"peak {peak_gb():.2f} GB",
+            f"{prices * years:4} scenarios: {cpu:6.1f} CPU s, "
+            f"{each[prices * years] / each[9]:.2f}× the time per scenario of 9, "
+            f"widest gap {max(p.gap for p in points):.4%}, peak {peak_gb():.2f} GB",
             flush=True,
         )
 

@@ -1,8 +1,11 @@
 """A model that stays in HiGHS while its costs, bounds and rows change between solves."""
 
 import copyreg
+from collections.abc import Callable
+from copy import deepcopy
 from dataclasses import dataclass
-from typing import Any
+from time import perf_counter
+from typing import Any, Self
 
 import highspy
 import numpy as np
@@ -11,6 +14,7 @@ from scipy import sparse
 
 from tailrace.models.solver import INFEASIBLE, Problem, Solution, Status
 from tailrace.transforms.curves.tailrace import Floats
+from tailrace.transforms.scenarios.reduction import Places
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +80,13 @@ class Live(Problem):
             self.highs.run()
         return self._solution()
 
+    def run_until(self, seconds: float, enough: Callable[[Any], bool]) -> Solution:
+        """Like `run`, but `enough` is shown each of HiGHS's progress events, and may stop it."""
+        self._run_until(perf_counter() + seconds, enough)
+        if self.highs.getModelStatus() in INFEASIBLE:
+            return self.run(seconds)
+        return self._solution()
+
     def arrays(self) -> Arrays:
         lp = self.highs.getLp()
         stored = lp.a_matrix_
@@ -85,6 +96,26 @@ class Live(Problem):
         )
         columns = np.array([lp.col_cost_, lp.col_lower_, lp.col_upper_])
         return Arrays(*columns, matrix.tocsr(), np.array(lp.row_lower_), np.array(lp.row_upper_))
+
+    def copy(self) -> Self:
+        return deepcopy(self)
+
+    def part(
+        self, arrays: Arrays, costs: Floats, columns: Places, rows: Places, relax: bool
+    ) -> Self:
+        """Some of the columns and rows of `arrays` as a problem of their own, with these costs."""
+        part = object.__new__(type(self))
+        part.labels, part.row_labels = self.labels[columns], self.row_labels[rows]
+        part.columns = np.full_like(self.columns, -1)
+        part.columns[part.labels] = np.arange(len(columns))
+        part.lower, part.upper = arrays.lower[columns], arrays.upper[columns]
+        part.integers = np.flatnonzero(np.isin(columns, self.integers) & (not relax))
+        sides = arrays.row_lower[rows], arrays.row_upper[rows]
+        own = Arrays(
+            costs[columns], part.lower, part.upper, arrays.matrix[rows][:, columns], *sides
+        )
+        part.highs = own.load(self.highs.getObjectiveSense()[1], part.integers)
+        return part
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"highs": (self.arrays(), int(self.highs.getObjectiveSense()[1]))}

@@ -26,6 +26,8 @@ class Result:
     solve_seconds: float | None = None
     currency: str | None = None
     message: str | None = None
+    # Frames to leave in the run's folder as CSV, by file name.
+    files: Mapping[str, pl.DataFrame] = field(default_factory=dict)
 
 
 def figures_frame(figures: Iterable[tuple[str, float, str]]) -> pl.DataFrame:

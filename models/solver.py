@@ -24,6 +24,8 @@ INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 AS_ASKED = (Status.kOptimal, Status.kTimeLimit, Status.kSolutionLimit, Status.kObjectiveTarget)
 # HiGHS sometimes runs past its own time limit; this much later it is told to stop.
 GRACE_SECONDS = 5.0
+# On cascades, exact edge weights save no iterations and make each one half as dear again.
+DEVEX = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,6 +109,7 @@ class Solver:
         """
         problem, bounds = Problem(model, relax=relax, minimise=minimise), list(bounds)
         problem.drop(without)
+        problem.configure({"simplex_dual_edge_weight_strategy": DEVEX} if relax else {})
         problem.configure({"mip_rel_gap": gap, "mip_abs_gap": absolute_gap, **(options or {})})
         for hoped in (hopes, ()) if hopes else ((),):
             problem.narrow([*bounds, *hoped])

@@ -60,7 +60,7 @@ def add_risk(model: Model, probability: xr.DataArray, alpha: float, unit: float 
 
 
 def cvar_of(profits: Floats, probability: Floats, alpha: float) -> float:
-    """The mean profit of the worst 1 − α of outcomes, by sorting. One scenario may count in part."""
+    """The mean profit of the worst 1 − α of outcomes, by sorting. A scenario may count in part."""
     order = np.argsort(profits)
     within = np.diff(np.minimum(np.cumsum(probability[order]), 1 - alpha), prepend=0)
     return float(within @ profits[order] / within.sum())

@@ -12,9 +12,9 @@ import polars as pl
 from pydantic import BeforeValidator, Field
 
 from tailrace.models.audit.portfolio import audit_futures
-from tailrace.models.result import Result, figures_frame, notes_frame
+from tailrace.models.result import Result, figures_frame
 from tailrace.models.solver import Solver
-from tailrace.models.spec import Amount, Count, Extension, Inputs, SolverSpec, Spec, optional
+from tailrace.models.spec import Amount, Count, Extension, Inputs, SolverSpec, optional
 from tailrace.models.studies.futures import results
 from tailrace.models.studies.futures.case import Case
 from tailrace.models.studies.futures.decomposition import Decomposition, Fleet
@@ -23,7 +23,8 @@ from tailrace.models.studies.portfolio.contracts import offered_blocks, signed_b
 from tailrace.models.studies.portfolio.frontier import Point, audited, trace, verdict
 from tailrace.models.studies.portfolio.scenarios import combine, draw_inflows, draw_prices
 from tailrace.models.studies.portfolio.spec import PortfolioStudy, Weights
-from tailrace.models.verdict import no_schedule, plants_frame
+from tailrace.models.studies.portfolio.water import conflict, only
+from tailrace.models.verdict import no_schedule
 from tailrace.transforms.curves.tailrace import Floats
 
 Step = Annotated[Literal["1d", "1h"], BeforeValidator(lambda step: "1d" if step == "24h" else step)]
@@ -80,15 +81,7 @@ class Futures(PortfolioStudy):
         solved = self.solve(case, extend)
         seconds = perf_counter() - built
         result = solved if isinstance(solved, Result) else self._result(case, *solved)
-        notes = [*case.scenarios.setup.notes, "Each scenario is operated with foresight."]
-        context = {"run_plants": plants_frame(case.cascade), "run_notes": notes_frame(notes)}
-        return replace(
-            result,
-            tables={**result.tables, **context, **case.scenarios.tables()},
-            currency=case.scenarios.currency,
-            build_seconds=built - began,
-            solve_seconds=seconds,
-        )
+        return case.scenarios.completed(result, built - began, seconds)
 
     def solve(
         self, case: Case, extend: Extension | None = None
@@ -97,7 +90,8 @@ class Futures(PortfolioStudy):
         deadline = perf_counter() + self.solver.time_limit
         fleet = Fleet(case)
         if fleet.impossible:
-            return results.impossible_limits(case, fleet.impossible)
+            cascade = only(case.cascade, fleet.impossible)
+            return conflict(cascade, " Or set soft_limits = true.") or no_schedule(self.solver)
         # A user's constraints may link the scenarios, so they need the whole model.
         whole = None
         if self.method == "extensive" or extend:

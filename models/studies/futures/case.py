@@ -1,6 +1,6 @@
 """The futures problem as arrays, and the two halves of its model (Silva 2019, chapter 7)."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,7 @@ from tailrace.models.components.risk import Risk, add_risk
 from tailrace.models.studies.portfolio.contracts import Blocks
 from tailrace.models.studies.portfolio.frontier import Plan
 from tailrace.models.studies.portfolio.scenarios import Scenarios
-from tailrace.models.studies.portfolio.water import Operation, add_operation
+from tailrace.models.studies.portfolio.water import Operation, add_operation, most_turbined_m3s
 from tailrace.transforms.curves.tailrace import Floats
 from tailrace.transforms.scenarios.reduction import Places, nodes
 
@@ -69,7 +69,7 @@ class Case:
         return np.asarray(signed + taken_mw @ self.by_span(self.offered))
 
     def plan(self, taken_mw: Floats, values: Floats) -> Plan[Floats]:
-        """`values` is what each scenario's operation would earn if it sold everything to the pool."""
+        """`values` is what each scenario's operation would earn by selling all to the pool."""
         revenue = self.offered.revenue_per_mw @ taken_mw
         revenue += self.signed.revenue_per_mw @ self.signed.size_mw
         profits = values + revenue - self.span_worth @ self.owed_mw(taken_mw)
@@ -171,15 +171,3 @@ def add_production(
         owed = pick(owed_mw, xr.ones_like(own), span=own)
         model.add_constraints(power - owed >= 0, name="delivery")
     return Production(operation, power)
-
-
-def most_turbined_m3s(cascade: Cascade) -> xr.DataArray:
-    """The flow of the available units at the initial head, within their generators' limits."""
-    most = np.zeros((len(cascade.plants), cascade.horizon.periods))
-    for place, (plant, at) in enumerate(zip(cascade.plants, cascade.resting_points, strict=True)):
-        rate = cascade.mw_per_m3s[place]
-        head = plant.net_head_m(replace(at, turbined_m3s=cascade.full_flow_m3s[place]))
-        for unit in plant.units if rate > 0 else ():
-            flow = min(float(plant.turbine_limit_m3s(unit, head)), unit.power_max_mw / rate)
-            most[place] += flow * cascade.available(plant.plant, unit.unit)
-    return xr.DataArray(most, [cascade.index, cascade.horizon.index])

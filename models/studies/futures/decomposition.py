@@ -110,10 +110,14 @@ class Decomposition:
         model = new_model()
         self.portfolio = add_portfolio(model, self.case)
         self.master = Live(model)
+        self._profit_rows = model.constraints["profit"].labels.to_numpy()
         self.master.configure({"mip_rel_gap": 0.0, "mip_abs_gap": 0.0})
         value = self.portfolio.value.labels
         self.master.set_bounds(value, -np.inf, fleet.values / self.case.money_unit)
         self.plans: list[Plan[Floats] | None] = []
+        # Those that have stood in the way of a choice, and to begin with the driest.
+        energy = self.case.cascade.mwh_per_hm3 * self.case.cascade.inflow_m3s
+        self.critical = {int(energy.sum(["plant", "period"]).to_numpy().argmin())}
 
     def solve(self, goal: Goal) -> Point[Floats]:
         floor = self.portfolio.risk.aim(self.master, goal)
@@ -125,11 +129,13 @@ class Decomposition:
             sure = self._sure_plan(floor)
             point = Point(goal, point.plan, trial.bound * self.case.money_unit).or_better([sure])
             doubtful = self._doubtful(trial)
-            if point.gap <= self.gap or not doubtful.size or perf_counter() > self.deadline:
+            if point.gap <= self.gap or not doubtful or perf_counter() > self.deadline:
                 self.plans.append(point.plan)
                 return point
-            self.fleet.operate(doubtful.tolist(), trial[self.portfolio.owed_mw].to_numpy())
-            self._cut(doubtful)
+            # A choice that a dry scenario cannot deliver is not worth trying on all the others.
+            owed = trial[self.portfolio.owed_mw].to_numpy()
+            if self._try(doubtful & self.critical, owed):
+                self._try(doubtful - self.critical, owed)
 
     def _master(self, *bounds: Bounds) -> Solution:
         self.master.narrow(bounds)
@@ -147,15 +153,24 @@ class Decomposition:
         taken = netted(self.case.offered, found[portfolio.taken_mw].to_numpy())
         return self.case.plan(taken, values)
 
-    def _doubtful(self, trial: Solution) -> np.ndarray:
-        """The scenarios whose latest operation does not bear the master's choice out."""
+    def _doubtful(self, trial: Solution) -> set[int]:
+        """The scenarios whose latest operation cannot deliver the master's choice, and those that
+        make up most of what it hopes to earn beyond them."""
         owed, values = trial[self.portfolio.owed_mw].to_numpy(), self.fleet.values
-        hoped = trial[self.portfolio.value].to_numpy() * self.case.money_unit
         short = (self.fleet.firm_mw < owed - ROUNDING_MW).any(axis=1)
-        close = max(self.gap / 100, 1e-10) * abs(values) + 1e-6 * self.case.money_unit
-        return np.flatnonzero(short | (hoped > values + close))
+        excess = trial[self.portfolio.value].to_numpy() * self.case.money_unit - values
+        excess[excess < 1e-10 * abs(values) + 1e-6 * self.case.money_unit] = 0
+        # A mixed-integer master has no duals to say how much each scenario counts.
+        weight = abs(trial.duals[self._profit_rows]) if trial.duals.size else 1.0
+        weighted = weight * excess
+        large = (weighted > 0) & (weighted >= weighted.mean() / 2)
+        return set(np.flatnonzero(short | large).tolist())
 
-    def _cut(self, places: np.ndarray) -> None:
+    def _try(self, scenarios: set[int], owed_mw: Floats) -> bool:
+        """Operate these scenarios and add their cuts. Whether all could deliver."""
+        if not (places := sorted(scenarios)):
+            return True
+        self.fleet.operate(places, owed_mw)
         owed, unit = self.portfolio.owed_mw.labels.to_numpy(), self.case.money_unit
         latest = [self.fleet.latest[place] for place in places]
         self.master.add_rows(
@@ -163,5 +178,9 @@ class Decomposition:
             [[1, *each.slope / unit] for each in latest],
             [(each.value + each.slope @ each.firm_mw) / unit for each in latest],
         )
-        if walls := [(e.wall, e.wall @ e.firm_mw) for e in latest if e.wall is not None]:
+        walls = [(each.wall, each.wall @ each.firm_mw) for each in latest if each.wall is not None]
+        if walls:
             self.master.add_rows(owed[None], *zip(*walls, strict=True))
+            missing = [(owed_mw - each.firm_mw).clip(0).sum() for each in latest]
+            self.critical.add(places[int(np.argmax(missing))])
+        return not walls

@@ -45,9 +45,12 @@ class Extensive:
         # Or the worth of one m³/s in one period of one scenario would be below the tolerances.
         self.scale = periods * len(scenarios.index)
 
+    def aim(self, goal: Goal) -> None:
+        self.problem.narrow([self.portfolio.risk.aim(self.problem, goal, self.scale / goal.weight)])
+
     def solve(self, goal: Goal) -> Point[Floats]:
         case, portfolio = self.case, self.portfolio
-        self.problem.narrow([portfolio.risk.aim(self.problem, goal, self.scale / goal.weight)])
+        self.aim(goal)
         found = self.solver.run(self.problem)
         if not found.found:
             return Point(goal, None, -np.inf if found.status == "infeasible" else np.inf)

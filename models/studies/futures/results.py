@@ -5,15 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
-from tailrace.models.algebra import new_model
-from tailrace.models.audit.portfolio import audit_water
-from tailrace.models.conflicts import explain
 from tailrace.models.result import Result
-from tailrace.models.solver import Solver
-from tailrace.models.studies.futures.case import Case, add_production
+from tailrace.models.studies.futures.case import Case
 from tailrace.models.studies.futures.decomposition import Fleet
 from tailrace.models.studies.portfolio.frontier import Point
-from tailrace.models.studies.portfolio.water import flow_rows, only
+from tailrace.models.studies.portfolio.water import flow_rows
 from tailrace.transforms.curves.tailrace import Floats
 
 PERCENTILES = {"volume_low_hm3": 0.1, "volume_high_hm3": 0.9}
@@ -77,24 +73,6 @@ def targets(case: Case, hydro: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def impossible_limits(case: Case, places: Sequence[int]) -> Result:
-    """The limits that the first of these scenarios cannot meet, even with nothing owed."""
-    cascade, model = only(case.cascade, [places[0]]), new_model()
-    operation = add_production(model, cascade, case.span, None, elastic=True).operation
-    model.add_objective(operation.slack.sum())
-    eased = Solver().solve(model)
-    tables, advice = {}, "Its inflows would empty a reservoir even with no release."
-    if eased.found:
-        rows = flow_rows(cascade, eased.values[operation.labels]).with_columns(power_mw=0.0)
-        missed = audit_water(cascade, rows).findings.filter(kind="violation")
-        tables["findings"] = missed.with_columns(kind=pl.lit("conflict"), remedy=1)
-        told = explain(tables["findings"], cascade.labels, cascade.horizon)
-        advice = f"{told} Or set soft_limits = true."
-    others = f" and {len(places) - 1} more" if places[1:] else ""
-    where = f"In scenario {case.scenarios.index[places[0]]}{others}"
-    return Result("infeasible", tables, message=f"{where}: {advice}")
-
-
 def impossible_contracts(fleet: Fleet, min_cvar: float | None) -> Result:
     """Why no position works: the signed contracts, or else the least CVaR."""
     case = fleet.case
@@ -108,8 +86,8 @@ def impossible_contracts(fleet: Fleet, min_cvar: float | None) -> Result:
     horizon, periods = case.cascade.horizon, np.flatnonzero(case.span == span)
     first, last = (horizon.clock(horizon.edges[edge]) for edge in (periods[0], periods[-1] + 1))
     message = (
-        f"The signed contracts cannot be delivered: scenario {case.scenarios.index[scenario]} falls "
-        f"{short.max():,.6g} MW short between {first} and {last}. Offer more blocks to buy, or set "
-        "pool_purchases = true."
+        f"The signed contracts cannot be delivered: scenario {case.scenarios.index[scenario]} "
+        f"falls {short.max():,.6g} MW short between {first} and {last}. Offer more blocks to buy, "
+        "or set pool_purchases = true."
     )
     return Result("infeasible", message=message)

@@ -12,10 +12,12 @@ import xarray as xr
 
 from tailrace.errors import InputError, StudyError
 from tailrace.models.horizon import Horizon
+from tailrace.models.result import Result, notes_frame
 from tailrace.models.setup import Setup, set_up
 from tailrace.models.setup.plants import find_plant, specs_by_id
 from tailrace.models.spec import Inputs
 from tailrace.models.studies.portfolio.spec import PortfolioStudy
+from tailrace.models.verdict import plants_frame
 from tailrace.transforms.curves.plants import plants_of
 from tailrace.transforms.curves.tailrace import Floats
 from tailrace.transforms.scenarios.paths import Paths, Periods, from_history, from_table
@@ -57,6 +59,18 @@ class Scenarios:
         rows = self.origins[["scenario"]].join(periods, how="cross", maintain_order="left_right")
         prices = rows.with_columns(pl.Series(n, each.ravel()) for n, each in self.prices.items())
         return {"run_scenarios": self.origins, "scenario_prices": prices}
+
+    def completed(self, result: Result, build_seconds: float, solve_seconds: float) -> Result:
+        """A result with all that describes its case, whether or not it has a plan."""
+        notes = [*self.setup.notes, "Each scenario is operated knowing its own future."]
+        context = {"run_plants": plants_frame(self.setup.cascade), "run_notes": notes_frame(notes)}
+        return replace(
+            result,
+            tables={**result.tables, **context, **self.tables()},
+            currency=self.currency,
+            build_seconds=build_seconds,
+            solve_seconds=solve_seconds,
+        )
 
 
 def periods_of(horizon: Horizon) -> Periods:

@@ -61,7 +61,7 @@ class PortfolioStudy(CascadeStudy):
         return {"price": self.price} if self.price else {}
 
     def selections(self) -> list[Selection]:
-        return [
+        return super().selections() + [
             Selection("prices", dict(zip(("market", "zone"), name.split("/"), strict=True)), key)
             for key, name in self.price_keys.items()
         ]

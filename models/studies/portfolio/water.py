@@ -8,10 +8,15 @@ import xarray as xr
 from linopy import LinearExpression, Model, Variable
 from numpy.typing import NDArray
 
+from tailrace.models.algebra import new_model
+from tailrace.models.audit.portfolio import audit_water
 from tailrace.models.cascade import Cascade
 from tailrace.models.components.hydro import SLACK_PRICES
 from tailrace.models.components.limits import add_limits
 from tailrace.models.components.water import Water, add_water
+from tailrace.models.conflicts import explain
+from tailrace.models.result import Result
+from tailrace.models.solver import Solver
 from tailrace.transforms.curves.tailrace import Floats
 
 HARD = pl.col("firmness") == "hard"
@@ -27,7 +32,7 @@ class Operation:
 
     @property
     def labels(self) -> NDArray[np.int64]:
-        """Those of the variables that `flow_rows` wants, by variable, plant, scenario and period."""
+        """Of the variables that `flow_rows` wants: by variable, plant, scenario and period."""
         water = self.water
         return np.array(
             [v.labels for v in (water.turbined_m3s, water.spilled_m3s, water.stored_hm3)]
@@ -78,3 +83,35 @@ def flow_rows(cascade: Cascade, flows: Floats, **cubes: np.ndarray) -> pl.DataFr
 
 def only(cascade: Cascade, scenarios: list[int] | np.ndarray) -> Cascade:
     return replace(cascade, inflow_m3s=cascade.inflow_m3s.isel(scenario=scenarios))
+
+
+def conflict(cascade: Cascade, advice: str = "") -> Result | None:
+    """The first scenario that cannot meet its limits on water, and what would have to give way."""
+    for place, name in enumerate(cascade.inflow_m3s.indexes["scenario"]):
+        own, model = only(cascade, [place]), new_model()
+        operation = add_operation(model, own, elastic=True)
+        turbined = operation.water.turbined_m3s
+        turbined.update(upper=most_turbined_m3s(own).broadcast_like(turbined.labels))
+        model.add_objective(operation.slack.sum())
+        if not (eased := Solver().solve(model)).found:
+            message = f"In scenario {name}, a reservoir cannot be kept between its volume limits."
+            return Result("infeasible", message=message)
+        rows = flow_rows(own, eased.values[operation.labels]).with_columns(power_mw=0.0)
+        missed = audit_water(own, rows).findings.filter(kind="violation")
+        if missed.height:
+            remedy = missed.with_columns(kind=pl.lit("conflict"), remedy=1)
+            message = f"In scenario {name}: {explain(remedy, own.labels, own.horizon)}{advice}"
+            return Result("infeasible", {"findings": remedy}, message=message)
+    return None
+
+
+def most_turbined_m3s(cascade: Cascade) -> xr.DataArray:
+    """The flow of the available units at the initial head, within their generators' limits."""
+    most = np.zeros((len(cascade.plants), cascade.horizon.periods))
+    for place, (plant, at) in enumerate(zip(cascade.plants, cascade.resting_points, strict=True)):
+        rate = cascade.mw_per_m3s[place]
+        head = plant.net_head_m(replace(at, turbined_m3s=cascade.full_flow_m3s[place]))
+        for unit in plant.units if rate > 0 else ():
+            flow = min(float(plant.turbine_limit_m3s(unit, head)), unit.power_max_mw / rate)
+            most[place] += flow * cascade.available(plant.plant, unit.unit)
+    return xr.DataArray(most, [cascade.index, cascade.horizon.index])

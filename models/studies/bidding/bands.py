@@ -1,0 +1,221 @@
+"""Production from non-concave curves by band of volume (Silva 2019, 8.16 to 8.30), as a hull.
+
+The thesis switches each curve's equation off with a big-M. Here a running plant chooses one concave
+piece of one curve, and its flow, power and volume range are those of the piece chosen.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import xarray as xr
+from linopy import Model, Variable
+
+from tailrace.models.algebra import new_model, pick, total_by
+from tailrace.models.cascade import Cascade
+from tailrace.models.components.commitment import Commitment, add_commitment, limit_starts
+from tailrace.models.live import Live
+from tailrace.models.solver import Bounds, Solution
+from tailrace.models.studies.bidding.case import Case
+from tailrace.models.studies.bidding.markets import Supply
+from tailrace.models.studies.portfolio.water import Operation, add_operation, flow_rows
+from tailrace.transforms.curves.bands import Band
+from tailrace.transforms.curves.tailrace import Floats
+
+QUANTITY = pl.col("quantity")
+# Limits that care whether water goes through the turbines or over the spillway.
+SPLITTING = QUANTITY.str.starts_with("turbined") | QUANTITY.str.starts_with("spilled")
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """The least slack that each operation needs, and the range of `stored_hm3` that it leaves."""
+
+    slack: Floats
+    low_hm3: Floats
+    high_hm3: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Doubt:
+    """In one period of one operation, none of `pieces` is chosen unless `volume` holds."""
+
+    pieces: np.ndarray
+    volume: Bounds
+
+
+@dataclass(frozen=True, eq=False)
+class Banded:
+    """`pieces` holds the position of each piece's plant, and its curve."""
+
+    operation: Operation
+    commitment: Commitment
+    supply: Supply
+    chosen: Variable
+    pieces: Sequence[tuple[int, Band]]
+
+    def in_bands_of(self, solution: Solution) -> Bounds:
+        """Bounds that leave only the pieces whose band holds this solution's volume."""
+        water = self.operation.water
+        volume = (solution[water.stored_hm3] + water.cascade.initial_volume_hm3).to_numpy()
+        holds = [
+            (piece.from_hm3 - 1e-6 <= volume[place]) & (volume[place] <= piece.to_hm3 + 1e-6)
+            for place, piece in self.pieces
+        ]
+        return Bounds(self.chosen.labels, upper=holds)
+
+    def doubts(self, relaxed: Solution) -> Iterator[list[Doubt]]:
+        """For each band that a relaxation uses from outside it: its periods, the furthest first."""
+        water, labels = self.operation.water, self.chosen.labels.to_numpy()
+        initial, stored = water.cascade.initial_volume_hm3, water.stored_hm3.labels.to_numpy()
+        bands = [(place, piece.from_hm3, piece.to_hm3) for place, piece in self.pieces]
+        for band, operation in product(dict.fromkeys(bands), range(labels.shape[1])):
+            own = [n for n, each in enumerate(bands) if each == band]
+            pieces, volume = labels[own, operation], stored[band[0], operation]
+            low, high = np.subtract(band[1:], float(initial[band[0]]))
+            away = abs(relaxed.values[volume] - relaxed.values[volume].clip(low, high))
+            if away @ relaxed.values[pieces].sum(axis=0) > 1e-6:
+                possible = self.chosen.upper.to_numpy()[own[0], operation] > 0
+                order = (t for t in np.argsort(-away) if possible[t] and away[t] > 0)
+                yield [Doubt(pieces[:, t], Bounds(volume[t], low, high)) for t in order]
+
+    def rows(self, solution: Solution) -> pl.DataFrame:
+        """Rows of `hydro_schedule`. Where power is below its curve, needless flow is spilled."""
+        flows = solution.values[self.operation.labels]
+        on = np.rint(solution[self.commitment.on].to_numpy())
+        power = solution[self.supply.power_mw].to_numpy() * on
+        turbined = flows[0] * on
+        for (place, piece), chosen in zip(
+            self.pieces, solution[self.chosen].to_numpy(), strict=True
+        ):
+            if len(piece.power_mw) > 2:
+                needed = np.interp(power[place], piece.power_mw, piece.turbined_m3s)
+                turbined[place] = np.where(chosen > 0.5, needed, turbined[place])
+        flows[0], flows[1] = turbined, flows[0] + flows[1] - turbined
+        cascade = self.operation.water.cascade
+        return flow_rows(cascade, flows, power_mw=power, units_on=on.astype(int))
+
+
+def reach(cascade: Cascade) -> Reach | None:
+    """By one small LP for each end of each volume; None if the limits on water cannot be met.
+
+    A band that a reservoir cannot reach in a period is dropped, and the narrower the range, the
+    less a relaxation gains by mixing bands.
+    """
+    model = new_model()
+    operation = add_operation(model, cascade)
+    model.add_objective(operation.slack.sum())
+    problem, stored = Live(model), operation.water.stored_hm3.labels.to_numpy()
+    if not (least := problem.rerun()).found:
+        return None
+    slack = least[operation.slack].to_numpy().clip(0) * (1 + 1e-9)
+    problem.set_bounds(operation.slack.labels, 0, slack)
+    ends = np.zeros((2, *stored.shape))
+    for end, sign in zip(ends, (1, -1), strict=True):
+        for plant, period in np.ndindex(stored[:, 0].shape):
+            labels = stored[plant, :, period]
+            problem.set_costs(labels, sign)
+            end[plant, :, period] = problem.rerun().values[labels] - sign * 1e-6
+            problem.set_costs(labels, 0)
+    return Reach(slack, *ends)
+
+
+def add_banded(model: Model, case: Case, within: Reach) -> Banded:
+    """Each plant is one equivalent unit, which takes the sum of its units' costs and limits."""
+    cascade = case.cascade
+    operation = add_operation(model, cascade)
+    water, like = operation.water, operation.water.turbined_m3s.labels
+    coords = [like.indexes[dim] for dim in like.dims]
+    operation.slack.update(upper=xr.DataArray(within.slack, [coords[1]]))
+    ready_mw = xr.DataArray(
+        [
+            sum(u.power_max_mw * cascade.available(p.plant, u.unit) for u in p.units)
+            + 0 * coords[2]
+            for p in cascade.plants
+        ],
+        [coords[0], coords[2]],
+    )
+    commitment = _add_equivalent_units(model, cascade, (ready_mw > 0).broadcast_like(like))
+    power = model.add_variables(0, coords=coords, name="power_mw")
+
+    pieces = _pieces(case)
+    owners = [place for place, _ in pieces]
+    index, names = pd.RangeIndex(len(pieces), name="piece"), cascade.index[owners].to_list()
+    initial = cascade.initial_volume_hm3.to_numpy()[owners, None, None]
+    low, high = within.low_hm3[owners], within.high_hm3[owners]
+    floor, ceiling = (
+        np.array([[p.from_hm3, p.to_hm3] for _, p in pieces]).T[..., None, None] - initial
+    )
+    possible = xr.DataArray(1.0 * ((floor <= high) & (low <= ceiling)), [index, *coords[1:]])
+    chosen = model.add_variables(0, possible, name="piece_chosen", integer=True)
+    model.add_constraints(
+        total_by(chosen, "piece", names, cascade.index) == commitment.on, name="one_piece"
+    )
+    owns = cascade.by_plant(range(len(cascade.plants))) == xr.DataArray(owners, [index])
+    for name, edge, inside, sign in (
+        ("band_floor", within.low_hm3, floor.clip(low, high) - low, 1),
+        ("band_ceiling", within.high_hm3, high - ceiling.clip(low, high), -1),
+    ):
+        moved = xr.DataArray(inside, possible.coords) * chosen
+        total = (moved * owns).sum("piece")
+        model.add_constraints(
+            sign * water.stored_hm3 - total >= sign * xr.DataArray(edge, coords), name=name
+        )
+
+    piece_of = np.repeat(index, [len(piece.power_mw) - 1 for _, piece in pieces])
+    blocks = pd.RangeIndex(len(piece_of), name="block")
+    filled = model.add_variables(0, 1, [blocks, *coords[1:]], name="block_filled")
+    own = xr.DataArray(np.asarray(piece_of), [blocks])
+    model.add_constraints(filled <= pick(chosen, xr.ones_like(own), piece=own), name="in_piece")
+    given = {}
+    for total, axis in ((water.turbined_m3s, "turbined_m3s"), (power, "power_mw")):
+        points = [getattr(piece, axis) for _, piece in pieces]
+        widths = np.concatenate([np.diff(each) for each in points])
+        given[axis] = xr.DataArray([each[0] for each in points], [index]) * chosen
+        given[axis] += total_by(filled, "block", list(piece_of), index, widths)
+        model.add_constraints(total == (given[axis] * owns).sum("piece"), name=f"curve_{axis}")
+
+    def summed(field: str) -> xr.DataArray:
+        return cascade.by_plant([sum(getattr(u, field) for u in p.units) for p in cascade.plants])
+
+    cost = commitment.cost(summed("start_cost"), summed("stop_cost"))
+    cost += water.cost(case.scenarios.setup.water_value_per_hm3)
+
+    # A relaxation would otherwise borrow room for its band from a sliver of a higher piece.
+    def of_owner(values: xr.DataArray) -> xr.DataArray:
+        return (values * owns).sum("plant")
+
+    room = model.add_variables(0, coords=possible.coords, name="piece_room_mw")
+    above, below = of_owner(ready_mw) * chosen, of_owner(summed("power_min_mw")) * chosen
+    widest = of_owner(cascade.by_plant(case.rules.regulation_mw))
+    model.add_constraints(room <= widest * chosen, name="piece_band")
+    model.add_constraints(given["power_mw"] + 0.5 * room <= above, name="piece_room_above")
+    model.add_constraints(given["power_mw"] - 0.5 * room >= below, name="piece_room_below")
+    supply = Supply(power, commitment.on - commitment.starts, (room * owns).sum("piece"), cost)
+    return Banded(operation, commitment, supply, chosen, pieces)
+
+
+def _add_equivalent_units(model: Model, cascade: Cascade, available: xr.DataArray) -> Commitment:
+    before = cascade.by_plant([any(u.initially_on for u in p.units) for p in cascade.plants])
+    commitment = add_commitment(model, "units", 1.0 * available, before)
+    starts = [
+        min((u.max_starts for u in plant.units if u.max_starts is not None), default=np.inf)
+        for plant in cascade.plants
+    ]
+    limit_starts(model, commitment, cascade.by_plant(starts))
+    return commitment
+
+
+def _pieces(case: Case) -> list[tuple[int, Band]]:
+    """Blocks of a concave piece need no binaries. Filled out of order they only waste water, which
+    is the same as spilling it, provided that the curve rises and that nothing limits the spill."""
+    cascade, pieces = case.cascade, []
+    fussy = set(cascade.limits.filter(SPLITTING)["plant"])
+    for name, place in cascade.position.items():
+        for band in case.rules.bands.get(name, ()):
+            concave = name not in fussy and bool((np.diff(band.power_mw) > 0).all())
+            pieces += [(place, piece) for piece in band.pieces(concave)]
+    return pieces

@@ -1,0 +1,39 @@
+"""The bidding problem as arrays."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tailrace.models.audit.bidding import Rules
+from tailrace.models.cascade import Cascade
+from tailrace.models.studies.bidding.tree import Tree, firsts
+from tailrace.models.studies.portfolio.contracts import Blocks
+from tailrace.models.studies.portfolio.scenarios import Scenarios
+from tailrace.models.studies.portfolio.water import only
+from tailrace.transforms.curves.tailrace import Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    scenarios: Scenarios
+    rules: Rules
+    signed: Blocks
+    alpha: float
+
+    @cached_property
+    def tree(self) -> Tree:
+        return Tree.of(self.scenarios)
+
+    @cached_property
+    def cascade(self) -> Cascade:
+        """With one scenario for each distinct operation."""
+        return only(self.scenarios.setup.cascade, firsts(self.tree.operation))
+
+    @property
+    def capacity_mw(self) -> Floats:
+        return np.array([plant.capacity_mw for plant in self.cascade.plants])
+
+    def price(self, name: str) -> Floats:
+        """By scenario and period; zero for a market that the study does not have."""
+        return self.scenarios.prices.get(name, 0 * self.scenarios.prices["price"])
