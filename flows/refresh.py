@@ -3,7 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import partial
@@ -15,8 +15,10 @@ from filelock import FileLock, Timeout
 
 from tailrace.errors import InputError, TailraceError
 from tailrace.flows.alerts import alert, stale_series
+from tailrace.flows.chain import upstream
 from tailrace.flows.dispatch import dispatch
 from tailrace.flows.downloads.source import Download, download
+from tailrace.flows.examples import example_folder, ingest_example
 from tailrace.flows.fit import fit, lacks_curves
 from tailrace.flows.ingest import Ingested, ingest_path
 from tailrace.flows.inputs import systems
@@ -188,15 +190,15 @@ def _ingest_watched(lake: Lake, folder: Path, options: Options) -> list[Ingested
 def _run_studies(steps: Steps, workspace: Workspace, now: datetime, done: Refreshed) -> None:
     with Reader(workspace) as reader:
         last = dict(reader.sql(LAST_FINGERPRINTS).iter_rows())
-    files = []
-    for path in sorted(workspace.studies.glob("[!.]*.toml")):
-        with done.despite_failure(path.stem):
-            files.append(read_study(path, {}))
+    files, sources = _studies(steps, workspace, done)
     with solvers(workspace) as pool:
-        for wave in waves(files):
+        for wave in _waves(files, sources):
             begun = []
             for file in wave:
                 with done.despite_failure(file.name):
+                    if behind := sources[file.name] & done.waiting.keys():
+                        done.waiting[file.name] = done.waiting[min(behind)]
+                        continue
                     plan = plan_study(workspace, file, now)
                     if plan.fingerprint == last.get(file.name):
                         done.up_to_date.append(file.name)
@@ -209,18 +211,29 @@ def _run_studies(steps: Steps, workspace: Workspace, now: datetime, done: Refres
                     done.note(run_plan(steps.about(plan.file.name), workspace, plan, solving))
 
 
-def waves(files: list[StudyFile]) -> Iterator[list[StudyFile]]:
+def _studies(
+    steps: Steps, workspace: Workspace, done: Refreshed
+) -> tuple[list[StudyFile], dict[str, set[str]]]:
+    """Those in studies/ and those that they rest on, and the names of each one's sources."""
+    files: dict[str, StudyFile] = {}
+    sources: dict[str, set[str]] = {}
+    for path in sorted(workspace.studies.glob("[!.]*.toml")):
+        with done.despite_failure(path.stem):
+            file = read_study(path, {})
+            for each in (*upstream(workspace, file), file):
+                if each.example and each.name not in files:
+                    ingest_example(steps, workspace, example_folder(each.example))
+                read = {each.start_from or "", *(it.name for it in upstream(workspace, each))}
+                files[each.name], sources[each.name] = each, read - {each.name}
+    return list(files.values()), sources
+
+
+def _waves(files: list[StudyFile], sources: dict[str, set[str]]) -> Iterator[list[StudyFile]]:
     """Each study after those whose results it reads. Those of one wave may be solved together."""
-    sources = {}
-    for file in files:
-        with suppress(InputError):  # told when the study is planned
-            named = (Path(name).name for name in file.parse().chain.sources.values())
-            chained = {name.removesuffix(".toml") for name in named}
-            sources[file.name] = {file.start_from, *chained} - {file.name}
     while files:
         names = {file.name for file in files}
-        # Studies that read each other have no right order.
-        wave = [file for file in files if names.isdisjoint(sources.get(file.name, ()))] or files
+        # Studies that start from each other have no right order.
+        wave = [file for file in files if names.isdisjoint(sources[file.name])] or files
         yield wave
         files = [file for file in files if file not in wave]
 

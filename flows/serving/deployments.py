@@ -18,6 +18,7 @@ from tailrace.warehouse.workspace import Workspace
 
 POLL_SECONDS = 2
 LEAST_AT_ONCE = 4
+OURS = "toml-"
 
 
 async def run_deployments(workspace: Workspace, name: str, ready: Callable[[], None]) -> None:
@@ -30,16 +31,21 @@ async def run_deployments(workspace: Workspace, name: str, ready: Callable[[], N
     limit = max(os.cpu_count() or 0, LEAST_AT_ONCE)
     runner = Runner(name, query_seconds=POLL_SECONDS, prefetch_seconds=0, limit=limit)
     for flow in flows_of(workspace.root):
+        own = schedules if flow.name == "refresh" else []
         deployment = await runner.aadd_flow(
             flow,
             name,
-            schedules=schedules if flow.name == "refresh" else [],
+            schedules=own,
             description=flow.description,
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
         form = flow.parameters.model_dump_for_openapi()
         lay_out(form.get("definitions", {}))
         async with get_client() as client:
+            # Prefect reads an empty list as "leave the schedules as they are".
+            for old in [] if own else await client.read_deployment_schedules(deployment):
+                if old.slug and old.slug.startswith(OURS):
+                    await client.delete_deployment_schedule(deployment, old.id)
             await client.update_deployment(
                 deployment, DeploymentUpdate(parameter_openapi_schema=form)
             )
@@ -55,4 +61,4 @@ async def run_deployments(workspace: Workspace, name: str, ready: Callable[[], N
 
 
 def _slug(place: int, name: str) -> str:
-    return name if name.isascii() and name.islower() else f"schedule-{place}"
+    return OURS + (name if name.isascii() and name.islower() else str(place))

@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
@@ -42,6 +43,13 @@ def test_a_run_is_stored_queried_and_reported(cli, study, home):
 
     again = cli("run", report.with_name("study.json"), "--set", "periods=2", "--json")
     assert json.loads(again.out)["objective"] == pytest.approx(80 * 40)
+
+
+def test_fit_draws_the_curves_under_a_safe_name(cli, river, home):
+    cli("ingest", river, "--system", "../río")
+    page = Path(cli("fit").out.partition("Curves  ")[2].strip())
+    assert page.parent == home / "curves"
+    assert "Alto" in page.read_text("utf-8")
 
 
 def test_an_infeasible_study_is_explained_and_recorded(cli, study, home):

@@ -1,11 +1,16 @@
 import json
+import re
 import shutil
+import tomllib
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import pytest
 
 import tailrace
+from tailrace.flows.downloads.feeds import FEEDS
 from tailrace.flows.ingest import ingest_path
+from tailrace.flows.settings import Settings, SourceSettings
 from tailrace.models.studies.self_schedule import SelfSchedule
 from tailrace.transforms.readers.base import Options
 from tailrace.warehouse.lake import Lake
@@ -120,6 +125,13 @@ def test_a_study_runs_after_the_one_that_it_starts_from(refresh, home, write):
     write("a-dawn", "01\nperiods = 4", '01T02:00:00\nperiods = 2\nstart_from = "b-night"')
     night, dawn = refresh().runs
     assert dawn.table("run_origins")["continues"][0] == night.run_id
+
+
+def test_the_manual_has_valid_settings_and_names_every_key():
+    page = (Path(__file__).parents[2] / "docs" / "operations.md").read_text("utf-8")
+    blocks = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
+    assert [Settings.model_validate(tomllib.loads(block)) for block in blocks]
+    assert [key for key in (*SourceSettings.model_fields, *FEEDS) if f"`{key}`" not in page] == []
 
 
 def test_a_deck_left_in_the_inbox_does_not_oust_a_newer_one(refresh, home, data):

@@ -155,3 +155,23 @@ def test_an_old_run_is_repeated_on_its_recorded_inputs(cli, home, river):
 def test_bad_rolling_gets_one_line(cli, study, arguments, message):
     done = cli(*arguments, study)
     assert (done.status, message in done.err) == (2, True)
+
+
+def test_thermal_units_are_taken_over_with_their_time_and_power(home, tmp_path):
+    """The dear unit starts for the second hour's peak, and must then stay on for three hours."""
+    load = (f"z,2030-01-01 0{hour}:00,1,{mw}\n" for hour, mw in enumerate([50, 140, 50, 50, 50]))
+    for name, text in {
+        "thermal_units.csv": "unit,power_min_mw,power_max_mw,cost_per_mwh,min_up_hours\n"
+        "cheap,0,100,1,0\ndear,20,100,10,3\n",
+        "demand.csv": "zone,start,hours,power_mw\n" + "".join(load),
+        "peak.toml": 'kind = "commitment"\nstart = 2030-01-01\nperiods = 2\n'
+        'start_from = "previous"\n',
+    }.items():
+        (tmp_path / name).write_text(text)
+    tailrace.ingest(tmp_path, system="town", workspace=home)
+    tailrace.run(tmp_path / "peak.toml", workspace=home)
+    later = {"start": "2030-01-01T02:00", "periods": 3}
+    dear = planned(home, tmp_path / "peak.toml", **later).study.thermal["dear"]
+    assert (dear.initially_on, dear.initial_hours, dear.initial_power_mw) == (True, 1, approx(40))
+    rows = tailrace.run(tmp_path / "peak.toml", later, workspace=home).table("thermal_schedule")
+    assert rows.filter(unit="dear").sort("start")["power_mw"].to_list() == approx([20, 20, 0])

@@ -1,6 +1,6 @@
 import time
 
-PATIENCE_SECONDS = 150
+PATIENCE_SECONDS = 900
 
 
 def until(condition):

@@ -14,10 +14,14 @@ import os
 import resource
 import signal
 import sys
+from contextlib import suppress
 
 import tailrace.api
 import tailrace.flows.run
 from tailrace.cli import main
+
+with suppress(ImportError):
+    import dask.array  # noqa: F401 (xarray would import it in each child)
 
 tailrace.flows.run.render = lambda tables: "<html></html>"
 
