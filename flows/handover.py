@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from datetime import datetime
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +9,9 @@ import polars as pl
 
 from tailrace.errors import StudyError
 from tailrace.flows.taker import Taker
-from tailrace.models.horizon import HOUR
 from tailrace.models.setup.spec import CascadeStudy
 from tailrace.models.studies.long_term.spec import LongTermKeys
+from tailrace.models.studies.long_term.weights import values_per_hm3
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 from tailrace.warehouse.runs import Run
 
@@ -75,9 +74,6 @@ class Link:
         distance = (pl.col("begin") - self.end).abs()
         return rows.filter(pl.col("begin") == pl.col("begin").get(distance.arg_min()))
 
-    def month(self, start: datetime) -> str:
-        return self.taker.horizon.clock((start - self.taker.horizon.start) / HOUR)
-
     def check_dates(self) -> None:
         if self.schedule.is_empty():
             raise self.fault("has no hydro schedule")
@@ -113,24 +109,29 @@ def water_values(link: Link) -> Handed:
 
 def _values_per_hm3(link: Link) -> dict[str, float]:
     """At the taker's end, between two months, and as far off the plan as the taker starts."""
-    curves, values = link.chosen("water_values").sort("begin", "volume_hm3"), {}
+    off_plan = {
+        name: initial - link.planned_hm3(name, 0)
+        for name in link.plants.keys() & link.taker.system.keys()
+        if (initial := link.taker.initial_hm3(name)) is not None
+    }
+    weights, edges = link.chosen("policy_weights"), link.schedule["begin"].unique().sort()
+    after = edges.search_sorted(link.end)
+    near = edges[max(after - 1, 0) : after + 1]
+    by_month = [
+        values_per_hm3(
+            weights,
+            link.schedule.filter(begin=edge)["start"][0],
+            {name: link.planned_hm3(name, edge) + off_plan.get(name, 0) for name in link.plants},
+        )
+        for edge in near
+    ]
+    values: dict[str, float] = {}
     for name in link.shared:
-        if not link.stores(name):
+        if link.stores(name):
+            value = np.interp(link.end, near, [month[name] for month in by_month])
+            values[name] = max(round(float(value), 2), 0.0)
+        else:
             values[name] = _passing_value(link, name, values)
-            continue
-        initial = link.taker.initial_hm3(name)
-        off_plan = 0.0 if initial is None else initial - link.planned_hm3(name, 0)
-        months = curves.filter(plant=name).partition_by("begin")
-        by_month = [
-            np.interp(
-                rows.filter("planned")["volume_hm3"].item() + off_plan,
-                rows["volume_hm3"],
-                rows["value_per_hm3"],
-            )
-            for rows in months
-        ]
-        value = np.interp(link.end, [rows["begin"][0] for rows in months], by_month)
-        values[name] = max(round(float(value), 2), 0.0)
     return values
 
 
@@ -150,7 +151,7 @@ def cuts(link: Link) -> Handed:
     rows = link.nearest(link.chosen("water_cuts"))
     passing = {n: value for n, value in _values_per_hm3(link).items() if not link.stores(n)}
     taker = link.taker.with_table("future_cuts", rows).with_plants("water_value_per_hm3", passing)
-    return taker, f"{rows['cut'].n_unique()} cuts for {link.month(rows['start'][0])}"
+    return taker, f"{rows['cut'].n_unique()} cuts for {link.taker.horizon.clock(rows['begin'][0])}"
 
 
 def volume_targets(link: Link) -> Handed:
@@ -193,7 +194,7 @@ def contracts(link: Link) -> Handed:
 
 def policy(link: Link) -> Handed:
     rows = link.run.table("policy_weights")
-    methods = " and ".join(rows["method"].unique(maintain_order=True)).upper()
+    methods = " and ".join(rows["method"].unique(maintain_order=True).str.to_uppercase())
     return link.taker.with_table("policy_weights", rows), f"The weights of {methods}"
 
 

@@ -49,6 +49,15 @@ def test_water_is_worth_the_plants_that_it_has_still_to_pass(run):
     assert per_mwh == approx([300, 200, 100], rel=0.03)
 
 
+def test_water_is_dearer_in_every_plant_when_the_river_starts_below_the_plan(run):
+    behind = {name: {"initial_volume_hm3": 150} for name in ("top", "low")}
+    plants = hand_over("water_values", run, taker(plant=behind))[0].study.plant
+    # 50 hm³ that would pass three plants and 50 that would pass one, made up over 120 days.
+    marginal = 100 + 50 * (3 + 1) / 0.0036 / (120 * 24)
+    per_mwh = [0.0036 * plants[name].water_value_per_hm3 for name in ("top", "low")]
+    assert per_mwh == approx([3 * marginal, marginal], rel=0.03)
+
+
 def test_a_value_that_the_study_states_stands(run):
     changed, told = hand_over("water_values", run, taker(plant={"TOP": {"water_value_per_hm3": 7}}))
     assert changed.study.plant["TOP"].water_value_per_hm3 == 7

@@ -1,6 +1,7 @@
 """A policy as rows of plain numbers, and back."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from datetime import datetime
 
 import numpy as np
 import polars as pl
@@ -64,6 +65,23 @@ def policy_from(basin: Basin, rows: pl.DataFrame) -> Policy:
         Gauge(weights, np.array([_array(month, "thresholds") for month in months])),
         grid_search(len(first.costs)) if isinstance(first, Table) else FINAL_SEARCH,
     )
+
+
+def values_per_hm3(
+    rows: pl.DataFrame, start: datetime, volumes_hm3: Mapping[str, float]
+) -> dict[str, float]:
+    """What one more hm³ in each reservoir saves, by one method's rows, at any volumes."""
+    ranges = rows.filter(part="plant").group_by("plant", maintain_order=True).agg("value").rows()
+    stores = {name: (empty, full - empty) for name, (empty, full, _) in ranges if full > empty}
+    empty, useful = np.array([*stores.values()]).T
+    fill = ((np.array([volumes_hm3[name] for name in stores]) - empty) / useful).clip(0, 1)
+    month = rows.filter(start=start)
+    functions = [_function(month.filter(wetness=w), len(stores)) for w in _classes(month)]
+    step = functions[0].resolution
+    # At the brim the step begins that much lower.
+    less = fill[:, None] - np.diag(np.maximum(fill + step - 1, 0))
+    saved = np.mean([f(less) - f(less + step * np.eye(len(fill))) for f in functions], axis=0)
+    return dict(zip(stores, (saved / (step * useful)).tolist(), strict=True))
 
 
 def _check_plants(basin: Basin, rows: pl.DataFrame) -> Floats:
