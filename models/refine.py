@@ -1,7 +1,7 @@
 """From a model with approximate curves to a schedule that is true, with a gap.
 
 1. Find the least slack that the soft limits need, and price only what exceeds it.
-2. Solve on each plant's FPHA.
+2. Solve the relaxation on each plant's FPHA, refit around it, and choose commitments.
 3. Polish: with commitments fixed, refit and solve in a shrinking region until the audit passes.
 4. Refit around that schedule and free the commitments. This gives the bound, and where the gap is
    still open, a new schedule to polish.
@@ -27,7 +27,9 @@ log = logging.getLogger(__name__)
 PRECEDENCE = {"target": 1.0, "soft": 400.0}
 MOST_ROUNDS = 8
 MOST_POLISHES = 14
-SHRINK = 4.0
+SHRINK = 6.0
+# With more plant-periods, a first step in no region wanders far for little, and each is dear.
+LARGE = 2000
 # Where tangents touch, in shares of full flow from the centre: closest where the optimum is likely.
 WIDE_REACH = [sign * share for share in (1 / 27, 1 / 9, 1 / 3, 2 / 3, 1) for sign in (1, -1)]
 NEAR_REACH = [1 / 3, -1 / 3, 1, -1]
@@ -106,7 +108,13 @@ class Refinement:
         self._search = Search(self.model, self.solver, self.value, self.gap, hopes, relaxation)
         self.hydro.production.use_fitted()
         log.info("Solving on the fitted production curves")
-        trial = self._search.run(prove=False)
+        trial = self._search.relaxed()
+        if trial.found:
+            # Commitments are worth choosing only once the units' limits are right for their heads.
+            self.hydro.production.pin_understated(trial)
+            self.hydro.production.use_tangents(trial, WIDE_REACH, committed=False)
+            log.info("Choosing commitments")
+            trial = self._search.run(prove=False)
 
         outcome = Outcome(infeasible=trial.status == "infeasible")
         for _ in range(MOST_ROUNDS):
@@ -148,7 +156,8 @@ class Refinement:
     def _polish(self, trial: Solution) -> Candidate | None:
         """Successive linear programming. Returns the last schedule reached, true or not."""
         production = self.hydro.production
-        candidate, centre, radius = None, trial, 1.0
+        large = production.power_mw.size > LARGE
+        candidate, centre, radius = None, trial, 1 / SHRINK if large else 1.0
         for _ in range(MOST_POLISHES):
             production.pin_understated(centre)
             reach = WIDE_REACH if radius == 1 else [radius * share for share in NEAR_REACH]
@@ -162,7 +171,7 @@ class Refinement:
             candidate = self._candidate(step)
             error = candidate.audit.power_error_pct
             log.info(f"Refitting around the schedule: power error {error:.4f}%")
-            if candidate.true and error <= POLISHED_PCT:
+            if candidate.true and error <= max(POLISHED_PCT, 100 * self.gap / 40):
                 break
             centre, radius = step, radius / SHRINK
         return candidate

@@ -4,6 +4,7 @@ Simplex slows with every row, and most rows about units say nothing until intege
 """
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -18,6 +19,10 @@ from tailrace.models.solver import Bounds, Solution
 
 # A unit sleeps at first if it costs this many times what water is worth.
 DEAR = 1.25
+COUPLING = (
+    *("power_balance", "reserve_up", "reserve_down", "units_synchronised"),
+    *("future_cuts", "soft_slack", "target_slack"),
+)
 
 
 @dataclass(eq=False)
@@ -33,10 +38,10 @@ class Relaxation:
 
     def rows(self, model: Model) -> np.ndarray:
         """The labels of the rows to drop."""
-        rows = [model.constraints[name].labels for name in BY_HEAD if name in model.constraints]
-        if "unit_least_flow" in model.constraints:
-            rows.append(model.constraints["unit_least_flow"].labels[self._loose])
-        return np.concatenate([[], *(labels.to_numpy().ravel() for labels in rows)])
+        if "unit_least_flow" not in model.constraints:
+            return _labels(model, BY_HEAD)
+        least = model.constraints["unit_least_flow"].labels.to_numpy()[self._loose]
+        return np.r_[_labels(model, BY_HEAD), least.ravel()]
 
     def bounds(self) -> list[Bounds]:
         """Columns that are held, on a guess that `stands` then checks."""
@@ -46,36 +51,38 @@ class Relaxation:
         """Whether the held columns could not have improved this solution. If not, some are freed."""
         return True
 
+    def coupling(self, model: Model, relaxed: Solution) -> tuple[np.ndarray, list[Bounds]]:
+        """The labels of the rows that tie the model's parts together, and bounds to use instead."""
+        return np.empty(0), []
+
     def counts(self, relaxed: Solution) -> Solution:
         """The solution with a count of units that suits each flow: whole where one does."""
-        units, limits, loose = self.hydro.units, self.hydro.production.flow_limits, self._loose
-        if not loose.any():
+        units, limits, free = self.hydro.units, self.hydro.production.flow_limits, self._costless
+        if not free.any():
             return relaxed
-        flow = relaxed[units.flow_m3s].to_numpy()
-        most, least = (
-            np.broadcast_to(x, flow.shape).clip(1e-9) for x in (limits.most_m3s, limits.least_m3s)
-        )
-        fewest, at_most = np.ceil(flow / most - 1e-6), np.floor(flow / least + 1e-6)
+        flow, on = relaxed[units.flow_m3s].to_numpy(), relaxed.values[units.running]
+        most, least = (np.maximum(limit, 1e-9) for limit in (limits.most_m3s, limits.least_m3s))
+        loose = self._loose.reshape(-1, *[1] * (flow.ndim - 1))
+        fewest = np.ceil(np.where(loose, flow / most, on) - 1e-6)
+        at_most = np.minimum(np.floor(flow / least + 1e-6), units.available)
         # The middle of the range leaves room to move both ways.
         whole = np.rint(2 * flow / (most + least)).clip(fewest, np.maximum(at_most, fewest))
-        count = np.where(fewest <= at_most, whole, fewest - 0.5)
-        labels, values = units.running[loose], relaxed.values.copy()
-        values[labels] = np.minimum(count[loose], np.ceil(values[labels] - 1e-6))
+        values = relaxed.values.copy()
+        values[units.running[free]] = np.where(fewest <= at_most, whole, fewest - 0.5)[free]
         return replace(relaxed, values=values)
 
-    @property
-    def _loose(self) -> Flags:
+    @cached_property
+    def _costless(self) -> Flags:
         units = self.hydro.units
         by_scenario = units.running.shape == units.flow_m3s.shape
-        return np.array(
-            [
-                by_scenario
-                and is_costless(band.group)
-                and not is_carefree(band.group)
-                and band.plant.plant not in self.counted
-                for band in units.bands
-            ]
+        return by_scenario & np.array(
+            [is_costless(b.group) and not is_carefree(b.group) for b in units.bands]
         )
+
+    @cached_property
+    def _loose(self) -> Flags:
+        counted = [band.plant.plant in self.counted for band in self.hydro.units.bands]
+        return self._costless & ~np.array(counted)
 
 
 @dataclass(eq=False)
@@ -109,6 +116,11 @@ class SystemRelaxation(Relaxation):
         thermal = self.system.thermal
         return [Bounds(thermal.commitment.on.labels[self.asleep], upper=0)] if thermal else []
 
+    def coupling(self, model: Model, relaxed: Solution) -> tuple[np.ndarray, list[Bounds]]:
+        slacks = (self.hydro.limits.slack, self.hydro.water.unmet_m3s)
+        held = [Bounds(s.labels, upper=relaxed[s]) for s in slacks if s is not None]
+        return _labels(model, COUPLING), held
+
     def stands(self, model: Model, relaxed: Solution) -> bool:
         grid, woken = self.system.grid, self.asleep
         if relaxed.found and woken.any():
@@ -117,6 +129,11 @@ class SystemRelaxation(Relaxation):
             woken = woken & [(prices[u.bus] > _cheapest(u) + 1e-6).any() for u in grid.thermal]
         self.asleep = self.asleep & ~woken
         return not woken.any()
+
+
+def _labels(model: Model, names: tuple[str, ...]) -> np.ndarray:
+    present = (model.constraints[name].labels for name in names if name in model.constraints)
+    return np.concatenate([[], *(labels.to_numpy().ravel() for labels in present)])
 
 
 def _cheapest(unit: Thermal) -> np.ndarray:

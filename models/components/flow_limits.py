@@ -57,8 +57,7 @@ class FlowLimits:
     def with_free_commitment(self, heads_m: Floats) -> None:
         """Two rows stand in for the product: one with head held, one with all units on."""
         self._per_unit_on(self._each(MOST, heads_m), self._each(LEAST, heads_m))
-        available = np.array([len(b.group.units) * b.group.available for b in self.units.bands])
-        self._most_by_head(heads_m, available if heads_m.ndim == 2 else available[:, None])
+        self._most_by_head(heads_m, self.units.available)
 
     def with_fixed_commitment(self, heads_m: Floats, solution: Solution) -> None:
         """`on` is known, so only the functions of head are linearised."""

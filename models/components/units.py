@@ -46,6 +46,12 @@ class Units:
         values = [float(value(group)) for group in self.groups]
         return xr.DataArray(values, [self.commitment.on.indexes["group"]])
 
+    @property
+    def available(self) -> np.ndarray:
+        """How many units could run, shaped to broadcast with flow."""
+        counts = np.array([len(band.group.units) * band.group.available for band in self.bands])
+        return counts if self.flow_m3s.ndim == 2 else counts[:, None]
+
     def by_mode(self, state: str, attribute: str) -> xr.DataArray:
         return self.by_group(lambda group: getattr(_mode(group, state) or Mode(state), attribute))
 
