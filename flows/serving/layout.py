@@ -40,7 +40,7 @@ def _field(field: Schema) -> Schema:
     if "anyOf" not in rest:
         return bounds | rest
     rest["anyOf"] = [_field(choice) for choice in rest["anyOf"]]
-    choices = [choice for choice in rest["anyOf"] if choice.get("type") != "null"]
+    choices: list[Schema] = [choice for choice in rest["anyOf"] if choice.get("type") != "null"]
     if any(choice.get("format") == "date-time" for choice in choices):
         choices = [{"type": "string"}]  # a date, a time or "tomorrow", as in a file
     if len(choices) > 1 or choices[0].get("type") not in BOXES:
