@@ -102,6 +102,9 @@ class Link:
 
 
 def water_values(link: Link) -> Handed:
+    if link.taker.keys.water_value_per_mwh is not None:
+        cause = "give either chain.water_values or water_value_per_mwh, not both"
+        raise StudyError(cause, ("chain", link.key))
     values = _values_per_hm3(link)
     taker = link.taker.with_plants("water_value_per_hm3", values)
     return taker, taker.told("water_value_per_hm3", values, f"{link.run.row['currency']}/hm³")

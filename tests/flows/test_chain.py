@@ -147,6 +147,7 @@ def test_a_source_with_no_schedule_stops_the_chain(shared):
         ({"days": 91}, "does not cover this study's 2030-01-01 00:00 to 2030-04-02 00:00"),
         ({"chain.contracts": "year"}, "only futures gives contracts"),
         ({"chain.policy": "year"}, "a self-schedule study cannot take policy"),
+        ({"water_value_per_mwh": 5}, "either chain.water_values or water_value_per_mwh"),
         ({"chain.cuts": "year"}, "either cuts or water values"),
     ],
 )
