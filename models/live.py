@@ -100,16 +100,14 @@ class Live(Problem):
     def copy(self) -> Self:
         return deepcopy(self)
 
-    def part(
-        self, arrays: Arrays, costs: Floats, columns: Places, rows: Places, relax: bool
-    ) -> Self:
+    def part(self, arrays: Arrays, costs: Floats, columns: Places, rows: Places) -> Self:
         """Some of the columns and rows of `arrays` as a problem of their own, with these costs."""
         part = object.__new__(type(self))
         part.labels, part.row_labels = self.labels[columns], self.row_labels[rows]
         part.columns = np.full_like(self.columns, -1)
         part.columns[part.labels] = np.arange(len(columns))
         part.lower, part.upper = arrays.lower[columns], arrays.upper[columns]
-        part.integers = np.flatnonzero(np.isin(columns, self.integers) & (not relax))
+        part.integers = np.flatnonzero(np.isin(columns, self.integers))
         sides = arrays.row_lower[rows], arrays.row_upper[rows]
         own = Arrays(
             costs[columns], part.lower, part.upper, arrays.matrix[rows][:, columns], *sides

@@ -4,85 +4,77 @@ The few rows that tie the nodes together are priced at their duals in the relaxa
 then costs the sum of the nodes' trees, and not their product.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from time import perf_counter
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from os import cpu_count
+from typing import Any
 
+import highspy
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from tailrace.models.live import Live
-from tailrace.models.solver import Bounds, Solution
-from tailrace.models.studies.bidding.bands import Doubt
-from tailrace.transforms.curves.tailrace import Floats
+from tailrace.models.solver import Solution
 
-MOST_FAILED_PROBES = 2
+MIP_EVENT = highspy.cb.HighsCallbackType.kCallbackMipInterrupt
 
 
-@dataclass(frozen=True, eq=False)
-class Node:
-    """`relaxed` and `whole` hold the node's own columns and rows, with `costs` as the objective."""
+def bound_apart(
+    problem: Live,
+    links: NDArray[np.int64],
+    root: Solution,
+    best: Solution,
+    target: float,
+    seconds: float,
+) -> tuple[float, Solution]:
+    """The relaxation `root` less what each node loses by being whole, sought down to `target`.
 
-    relaxed: Live
-    whole: Live
-    costs: Floats
+    With it come the nodes' own best choices, put together.
+    """
+    nodes, costs = zip(*_nodes(problem, links, root), strict=True)
+    relaxed, planned = (
+        np.array([own @ each.values[node.labels] for node, own in zip(nodes, costs, strict=True)])
+        for each in (root, best)
+    )
+    needed, apart = root.objective - target, (relaxed - planned).clip(1e-9)
+    lost, merged = np.zeros(len(nodes)), best.values.copy()
+    workers = min(cpu_count() or 1, len(nodes))
+    # Where nodes must wait their turn, each stops at its own share of the loss.
+    shares = needed * apart / apart.sum() if workers < len(nodes) else apart + np.inf
 
-    def worth(self, solution: Solution) -> float:
-        return float(self.costs @ solution.values[self.whole.labels])
+    def prove(place: int) -> None:
+        def enough(event: Any) -> bool:
+            # An LP's events carry no bound of the MILP's.
+            if event.callback_type != MIP_EVENT:
+                return False
+            lost[place] = max(relaxed[place] - event.data_out.mip_dual_bound, 0)
+            return bool(lost.sum() >= needed or lost[place] >= shares[place])
 
-    def prove(
-        self, target: float, doubts: Iterable[Sequence[Doubt]], start: Solution, seconds: float
-    ) -> tuple[float, Solution]:
-        """A bound on the node, sought no lower than `target`, and the best plan met on the way."""
-        deadline = perf_counter() + seconds
-        closed, given_up = self._probe(target, doubts, deadline - seconds / 2)
-        self.whole.narrow(closed)
-        self.whole.configure({"mip_rel_gap": 0.0})
-        self.whole.start_from(start)
-        found = self.whole.run_until(
-            max(deadline - perf_counter(), 0), lambda event: event.data_out.mip_dual_bound <= target
-        )
-        bound = -np.inf if found.status == "infeasible" else np.nan_to_num(found.bound, nan=np.inf)
-        return max(float(bound), given_up), found
+        node = nodes[place]
+        node.configure({"mip_rel_gap": 0.0})
+        node.start_from(best)
+        found = node.run_until(seconds * workers / len(nodes), enough)
+        lost[place] = np.fmax(relaxed[place] - found.bound, 0)
+        if found.found:
+            merged[node.labels] = found.values[node.labels]
 
-    def _probe(
-        self, target: float, doubts: Iterable[Sequence[Doubt]], deadline: float
-    ) -> tuple[list[Bounds], float]:
-        """Close each band that is too dear to reach, and say what that may have given up.
-
-        A relaxation takes a share of a better curve without filling the reservoir. Made to fill it,
-        one LP often shows that no such plan beats the target; branching is slow to find this.
-        """
-        closed: list[Bounds] = []
-        given_up = -np.inf
-        for band in doubts:
-            failed = 0
-            for doubt in band:
-                if self.relaxed.columns[doubt.pieces[0]] < 0 or failed == MOST_FAILED_PROBES:
-                    break
-                self.relaxed.narrow([*closed, doubt.volume])
-                forced = self.relaxed.run(max(deadline - perf_counter(), 0))
-                if forced.status == "infeasible" or forced.bound <= target:
-                    closed.append(Bounds(doubt.pieces, upper=0))
-                    given_up = float(np.fmax(given_up, forced.bound))
-                else:
-                    failed += 1
-        return closed, given_up
+    with ThreadPoolExecutor(workers) as pool:
+        list(pool.map(prove, range(len(nodes))))
+    return root.objective - float(lost.sum()), Solution("stopped", values=merged)
 
 
-def nodes_of(problem: Live, links: NDArray[np.int64], root: Solution) -> list[Node]:
-    """What falls apart without the rows `links`. A part with no integers is left out, since the
-    relaxation has already solved it."""
+def _nodes(
+    problem: Live, links: NDArray[np.int64], root: Solution
+) -> Iterator[tuple[Live, NDArray[np.float64]]]:
+    """What falls apart without the rows `links`, and its costs. A part with no integers is left
+    out, since the relaxation has already solved it."""
     arrays, link = problem.arrays(), np.isin(problem.row_labels, links)
     costs = arrays.costs - root.duals[problem.row_labels[link]] @ arrays.matrix[link]
     inner = abs(arrays.matrix[~link])
     parts = connected_components(sparse.bmat([[None, inner.T], [inner, None]]))[1]
     of_column, of_row = np.split(parts, [len(costs)])
-    nodes = []
     for part in np.unique(of_column[problem.integers]):
         columns, rows = np.flatnonzero(of_column == part), np.flatnonzero(~link)[of_row == part]
-        relaxed, whole = (problem.part(arrays, costs, columns, rows, r) for r in (True, False))
-        nodes.append(Node(relaxed, whole, costs[columns]))
-    return nodes
+        yield problem.part(arrays, costs, columns, rows), costs[columns]

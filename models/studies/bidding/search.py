@@ -1,16 +1,15 @@
 """Good offers early, and a bound from each day-ahead node alone.
 
 1. The relaxation gives a first bound, and rounding it a stage at a time gives a plan.
-2. Each day-ahead node is bounded alone, in parallel.
+2. Bands that are too dear to reach are closed, and each day-ahead node is bounded alone, in parallel.
 3. The plan is improved by freeing one plant, or a few hours, at a time.
 4. Whatever time is left goes to the whole model.
 """
 
 import logging
+from collections import deque
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
-from os import cpu_count
 from time import perf_counter
 
 import numpy as np
@@ -19,7 +18,7 @@ from numpy.typing import NDArray
 
 from tailrace.models.live import Live
 from tailrace.models.solver import Bounds, Solution
-from tailrace.models.studies.bidding.apart import nodes_of
+from tailrace.models.studies.bidding.apart import bound_apart
 from tailrace.models.studies.bidding.bands import Banded
 from tailrace.models.studies.bidding.markets import LINKS, Markets
 
@@ -30,6 +29,7 @@ Labels = NDArray[np.int64]
 WHOLE = 1e-6
 WINDOW_PERIODS = 6
 DIVE_SHARE = 0.1
+MOST_PROBE_TRIES = 2
 # A neighbourhood is worth a look, not a proof.
 GLANCE = {
     "mip_max_nodes": 20,
@@ -165,33 +165,43 @@ class Search:
             yield np.broadcast_to((within >= 0) & (within < WINDOW_PERIODS), shape)
 
     def _bound_by_node(self, root: Solution) -> None:
-        """bound = the relaxation − Σ what each node loses by being whole"""
-        self.whole.narrow([self.floor])
-        named = [self.model.constraints[n].labels for n in LINKS if n in self.model.constraints]
-        nodes = nodes_of(self.whole, np.concatenate([np.ravel(each) for each in named]), root)
-        relaxed = np.array([node.worth(root) for node in nodes])
-        # Each node must close the same share of the distance from its relaxation to the plan.
-        apart = (relaxed - [node.worth(self.best) for node in nodes]).clip(1e-9)
-        needed = root.objective - self.best.objective - 0.999 * self._allowed
-        targets = relaxed - apart * min(needed / apart.sum(), 1)
-        workers, doubts = min(cpu_count() or 1, len(nodes)), list(self.banded.doubts(root))
-        seconds = self._left / 2 * workers / len(nodes)
-        with ThreadPoolExecutor(workers) as pool:
-            proofs = list(
-                pool.map(
-                    lambda n, t: n.prove(t, doubts, self.best, min(seconds, self._left)),
-                    nodes,
-                    targets,
-                )
+        target = self.best.objective + 0.999 * self._allowed
+        closed, given_up = self._probe(root, target)
+        rest = self._relax(*closed)
+        bound = -np.inf if rest.status == "infeasible" else np.nan_to_num(rest.bound, nan=np.inf)
+        log.info(f"{len(closed)} bands are out of reach; the rest allow {bound:,.0f}")
+        if rest.status == "optimal" and bound > target:
+            self.whole.narrow([self.floor, *closed])
+            named = [self.model.constraints[n].labels for n in LINKS if n in self.model.constraints]
+            links = np.concatenate([np.ravel(each) for each in named])
+            bound, merged = bound_apart(
+                self.whole, links, rest, self.best, target, 0.7 * self._left
             )
-        lost = (relaxed - [bound for bound, _ in proofs]).clip(0)
-        self.bound = min(self.bound, root.objective - float(lost.sum()))
+            self._offer(merged)
+        self.bound = min(self.bound, max(bound, given_up, self.best.objective))
         log.info(f"Node by node, no plan is worth more than {self.bound:,.0f}")
-        merged = self.best.values.copy()
-        for node, (_, found) in zip(nodes, proofs, strict=True):
-            if found.found:
-                merged[node.whole.labels] = found.values[node.whole.labels]
-        self._offer(Solution("stopped", values=merged))
+
+    def _probe(self, root: Solution, target: float) -> tuple[list[Bounds], float]:
+        """Close each band that is too dear to reach, and say what that may have given up.
+
+        A relaxation takes a share of a better curve without filling the reservoir. Made to fill it,
+        one LP often shows that no such plan beats the target; branching is slow to find this.
+        Each closure lowers the next LP, so a near miss is tried again after the other bands.
+        """
+        closed: list[Bounds] = []
+        given_up, until = -np.inf, perf_counter() + self._left / 2
+        waiting = deque((0, deque(band)) for band in self.banded.doubts(root))
+        while waiting and perf_counter() < until:
+            tries, band = waiting.popleft()
+            while band and perf_counter() < until:
+                forced = self._relax(*closed, band[0].volume)
+                if forced.status != "infeasible" and not forced.bound <= target:
+                    if tries < MOST_PROBE_TRIES and forced.bound < (root.objective + target) / 2:
+                        waiting.append((tries + 1, band))
+                    break
+                closed.append(Bounds(band.popleft().pieces, upper=0))
+                given_up = float(np.fmax(given_up, forced.bound))
+        return closed, given_up
 
     def _finish(self) -> None:
         self.whole.narrow([self.floor])
