@@ -30,6 +30,8 @@ def dispatch(
         extra={"step": "Prefect"},
     )
     configure_prefect(workspace, url)
-    from tailrace.flows.tracked import track
+    from tailrace.flows.tracked import require_admission, track
 
+    if url:
+        require_admission()
     return track(name, workspace.root, pipeline, fault)

@@ -12,7 +12,8 @@ from tailrace.flows.server import NO_TELEMETRY
 
 os.environ.update(NO_TELEMETRY)
 
-from prefect import State, flow, task
+import httpx
+from prefect import State, flow, get_client, task
 from prefect.cache_policies import NO_CACHE
 from prefect.logging.handlers import APILogHandler
 
@@ -46,6 +47,19 @@ class Tasks(Steps):
         state.result()
         self._last = [state]
         return done[0]
+
+
+def require_admission() -> None:
+    """One line if the server that answers wants a password, or is not Prefect's."""
+    try:
+        with get_client(sync_client=True) as client:
+            client.api_version()
+    except httpx.HTTPStatusError as error:
+        status = error.response.status_code
+        advice = "; set PREFECT_API_AUTH_STRING" if status == httpx.codes.UNAUTHORIZED else ""
+        raise TailraceError(f"the Prefect server answers HTTP {status}{advice}") from None
+    except (httpx.HTTPError, ValueError) as error:
+        raise TailraceError(f"the Prefect server cannot be used: {error}") from None
 
 
 def track(

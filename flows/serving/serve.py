@@ -56,6 +56,9 @@ def serve(
             say("Starting Prefect, which takes up to half a minute. Ctrl-C stops it.")
             url = stack.enter_context(_server(workspace, stack.enter_context(listener)))
         from tailrace.flows.serving.deployments import run_deployments
+        from tailrace.flows.tracked import require_admission
+
+        require_admission()
 
         def announce() -> None:
             workspace.write(url_record(workspace), url.encode())

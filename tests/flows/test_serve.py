@@ -238,6 +238,15 @@ def test_a_request_that_finds_the_database_busy_is_repeated():
     assert (answer.status_code, answer.content, bodies) == (201, b"form", [b"form"] * 3)
 
 
+def test_a_server_that_wants_a_password_gets_one_line(home, river, publisher):
+    publisher.pages["/api/admin/version"] = 401
+    command = [sys.executable, "-m", "tailrace", "--workspace", home, "ingest", river]
+    environment = os.environ | {"PREFECT_API_URL": f"{publisher.url}/api"}
+    done = subprocess.run(command, env=environment, capture_output=True, text=True)
+    told = "error: the Prefect server answers HTTP 401; set PREFECT_API_AUTH_STRING\n"
+    assert (done.returncode, done.stderr) == (1, told)
+
+
 def test_a_port_in_use_gets_one_line(cli):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         done = cli("serve", "--port", taken.getsockname()[1])
