@@ -57,7 +57,8 @@ class Live(Problem):
 
     def set_equalities(self, labels: ArrayLike, values: ArrayLike) -> None:
         flat, sides = _flat(labels, values)
-        self._set(self.highs.changeRowsBounds, self.row_labels.searchsorted(flat), sides, sides)
+        change = self.highs.changeRowsBounds  # type: ignore[attr-defined]
+        self._set(change, self.row_labels.searchsorted(flat), sides, sides)
 
     def add_rows(self, labels: ArrayLike, weights: ArrayLike, upper: ArrayLike) -> None:
         """Σ weights · columns ≤ upper, with one row of `labels` and of `weights` for each."""
@@ -94,8 +95,9 @@ class Live(Problem):
         matrix = (sparse.csc_array if by_column else sparse.csr_array)(
             (stored.value_, stored.index_, stored.start_), (lp.num_row_, lp.num_col_)
         )
-        columns = np.array([lp.col_cost_, lp.col_lower_, lp.col_upper_])
-        return Arrays(*columns, matrix.tocsr(), np.array(lp.row_lower_), np.array(lp.row_upper_))
+        costs, lower, upper = np.array([lp.col_cost_, lp.col_lower_, lp.col_upper_])
+        sides = np.array(lp.row_lower_), np.array(lp.row_upper_)
+        return Arrays(costs, lower, upper, matrix.tocsr(), *sides)
 
     def copy(self) -> Self:
         return deepcopy(self)

@@ -145,7 +145,7 @@ def _tabled_power(checks: Checks, rules: Rules, hydro: pl.DataFrame) -> Floats:
             )
     checks.plants("range of the power curve", outside, "m³/s")
     checks.plants("power that the water gives", abs(power - exact), "MW")
-    return exact
+    return np.asarray(exact)
 
 
 def _running(checks: Checks, hydro: pl.DataFrame, units: pl.DataFrame | None) -> Running:

@@ -171,12 +171,12 @@ def add_banded(model: Model, case: Case, within: Reach) -> Banded:
     own = xr.DataArray(np.asarray(piece_of), [blocks])
     model.add_constraints(filled <= pick(chosen, xr.ones_like(own), piece=own), name="in_piece")
     given = {}
-    for total, axis in ((water.turbined_m3s, "turbined_m3s"), (power, "power_mw")):
+    for whole, axis in ((water.turbined_m3s, "turbined_m3s"), (power, "power_mw")):
         points = [getattr(piece, axis) for _, piece in pieces]
         widths = np.concatenate([np.diff(each) for each in points])
         given[axis] = xr.DataArray([each[0] for each in points], [index]) * chosen
         given[axis] += total_by(filled, "block", list(piece_of), index, widths)
-        model.add_constraints(total == (given[axis] * owns).sum("piece"), name=f"curve_{axis}")
+        model.add_constraints(whole == (given[axis] * owns).sum("piece"), name=f"curve_{axis}")
 
     def summed(field: str) -> xr.DataArray:
         return cascade.by_plant([sum(getattr(u, field) for u in p.units) for p in cascade.plants])

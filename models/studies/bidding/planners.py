@@ -80,7 +80,7 @@ class OnBands:
         self.found.append(search.best)
         best = self._exact(relaxed, floor, search.best)
         plan = _plan(self.markets, best, hydro_schedule=self.banded.rows(best))
-        return Point(goal, None, search.bound).or_better([plan])
+        return Point[Day](goal, None, search.bound).or_better([plan])
 
     def _exact(self, problem: Live, floor: Bounds, best: Solution) -> Solution:
         """With the integers held, add tangents at the amounts sold until they miss nothing."""

@@ -53,12 +53,12 @@ def bid_sheet(case: Case, curves: pl.DataFrame) -> pl.DataFrame:
     none sells power that it does not have.
     """
     cascade, curve = case.cascade, ("plant", "period")
-    total = ((pl.col("power_mw") + TRACE_MW) * 10).floor() / 10
+    total = (((pl.col("power_mw") + TRACE_MW) * 10).floor() / 10).round(1)
     block = (pl.col("power_mw") - pl.col("power_mw").shift(fill_value=0)).over(curve).round(1)
     local = pl.col("start").dt.convert_time_zone(cascade.horizon.timezone)
     return (
         curves.filter(point=1)
-        .with_columns(power_mw=total, price=(pl.col("price") * 100 + 1e-6).floor() / 100)
+        .with_columns(power_mw=total, price=((pl.col("price") * 100 + 1e-6).floor() / 100).round(2))
         .unique([*curve, "price"], keep="last", maintain_order=True)
         .filter(block > 0)
         .select(

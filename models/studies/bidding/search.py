@@ -1,7 +1,7 @@
 """Good offers early, and a bound from each day-ahead node alone.
 
 1. The relaxation gives a first bound, and rounding it a stage at a time gives a plan.
-2. Bands that are too dear to reach are closed, and each day-ahead node is bounded alone, in parallel.
+2. Bands that are too dear to reach are closed, and each day-ahead node is bounded alone.
 3. The plan is improved by freeing one plant, or a few hours, at a time.
 4. Whatever time is left goes to the whole model.
 """

@@ -101,7 +101,7 @@ def trace(
     points = [point(Goal(beta, floor)) for beta in study.beta]
     if study.epsilon_points:
         ends = [end.plan.cvar for end in (point(Goal()), point(SAFEST)) if end.plan]
-        levels = np.linspace(min(ends), max(ends), study.epsilon_points + 1)[1:] if ends else []
+        levels = np.linspace(min(ends), max(ends), study.epsilon_points + 1)[1:] if ends else ends
         points += [replace(point(Goal(0, float(level))), method="epsilon") for level in levels]
     # Each search stops at its gap, so another's plan may be the better one.
     plans = [each.plan for each in solved.values()]

@@ -144,7 +144,7 @@ def combine(
         price, inflow, probability = (
             price[kept],
             inflow[kept],
-            np.bincount(nearest, probability)[kept],
+            np.bincount(nearest, probability)[kept].astype(float),
         )
 
     origins = [(prices.names[p], inflows.names[i]) for p, i in zip(price, inflow, strict=True)]
