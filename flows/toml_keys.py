@@ -45,7 +45,9 @@ def explained(model: type[BaseModel], failure: ValidationError, keys: object) ->
         return StudyError(f"there is no key '{name}'.{hint}", key)
     if error["type"] == "missing":
         return StudyError(f"{name} is missing", key[:-1])
-    if error["type"] == "string_pattern_mismatch":
+    if error["type"] == "string_pattern_mismatch" and key[-1:] == ("currency",):
+        cause = "must be a three-letter code such as BRL"
+    elif error["type"] == "string_pattern_mismatch":
         cause = "must be written as MARKET/ZONE, such as PLD/SE"
     else:
         cause = error["msg"].removeprefix("Value error, ").replace("Input should", "should")

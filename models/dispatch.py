@@ -29,7 +29,9 @@ def read_dispatch(system: PowerSystem, solution: Solution) -> Dispatch:
         return np.empty(0) if variable is None else solution[variable].to_numpy()
 
     def rows(key: str, names: list[str], **arrays: np.ndarray) -> pl.DataFrame:
-        return by_period(pl.DataFrame({key: names}, {key: pl.String}), grid.horizon, **arrays)
+        return by_period(
+            pl.DataFrame({key: names}, {key: pl.String}), grid.horizon, ["base"], **arrays
+        )
 
     on = values(thermal.commitment.on if thermal else None) > 0.5
     power = on * values(thermal.power_mw if thermal else None)

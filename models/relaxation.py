@@ -41,14 +41,18 @@ class Relaxation:
         if "unit_least_flow" not in model.constraints:
             return _labels(model, BY_HEAD)
         least = model.constraints["unit_least_flow"].labels.to_numpy()[self._loose]
-        return np.r_[_labels(model, BY_HEAD), least.ravel()]
+        return np.concatenate([_labels(model, BY_HEAD), least.ravel()])
+
+    def eased(self, start: Solution) -> list[Bounds]:
+        """Bounds that grant the slack which `start` has paid for, so that no gap is made of it."""
+        return []
 
     def bounds(self) -> list[Bounds]:
         """Columns that are held, on a guess that `stands` then checks."""
         return []
 
     def stands(self, model: Model, relaxed: Solution) -> bool:
-        """Whether the held columns could not have improved this solution. If not, some are freed."""
+        """Whether no held column could improve this solution. Any that could is freed."""
         return True
 
     def coupling(self, model: Model, relaxed: Solution) -> tuple[np.ndarray, list[Bounds]]:
@@ -75,14 +79,13 @@ class Relaxation:
     def _costless(self) -> Flags:
         units = self.hydro.units
         by_scenario = units.running.shape == units.flow_m3s.shape
-        return by_scenario & np.array(
-            [is_costless(b.group) and not is_carefree(b.group) for b in units.bands]
-        )
+        costless = [is_costless(b.group) and not is_carefree(b.group) for b in units.bands]
+        return np.array([by_scenario and each for each in costless])
 
     @cached_property
     def _loose(self) -> Flags:
         counted = [band.plant.plant in self.counted for band in self.hydro.units.bands]
-        return self._costless & ~np.array(counted)
+        return np.array(self._costless & ~np.array(counted))
 
 
 @dataclass(eq=False)
@@ -111,6 +114,9 @@ class SystemRelaxation(Relaxation):
         ]
         counted = frozenset(plant for area in grid.areas for plant in area.plants)
         return cls(hydro, counted, system=system, asleep=np.array(asleep, bool))
+
+    def eased(self, start: Solution) -> list[Bounds]:
+        return [Bounds(each.variable.labels, start[each.variable]) for each in self.system.slacks]
 
     def bounds(self) -> list[Bounds]:
         thermal = self.system.thermal

@@ -39,7 +39,7 @@ class Search:
 
         Unless `prove`, any solution of step 2 will do.
         """
-        relaxed = self.relaxed()
+        relaxed = self.relaxed(start)
         if relaxed.status != "optimal":
             return Solution(relaxed.status)
         direction = 1 if self.model.sense == "max" else -1
@@ -88,13 +88,13 @@ class Search:
         status = whole.status if whole.found else "stopped"
         return replace(min((whole, found), key=behind), bound=float(bound), status=status)
 
-    def relaxed(self) -> Solution:
+    def relaxed(self, start: Solution | None = None) -> Solution:
         """The LP that bounds the model."""
         if (relaxation := self.relaxation) is None:
             return self._solve(relax=True)
-        rows = relaxation.rows(self.model)
+        rows, eased = relaxation.rows(self.model), relaxation.eased(start) if start else []
         while True:
-            relaxed = self._solve(relax=True, without=rows, bounds=relaxation.bounds())
+            relaxed = self._solve(relax=True, without=rows, bounds=[*eased, *relaxation.bounds()])
             if relaxed.status == "stopped" or relaxation.stands(self.model, relaxed):
                 return relaxation.counts(relaxed) if relaxed.found else relaxed
 

@@ -192,7 +192,7 @@ class Problem:
     def drop(self, row_labels: ArrayLike) -> None:
         rows = np.flatnonzero(np.isin(self.row_labels, row_labels))
         free = np.full(rows.size, np.inf)
-        self._set(self.highs.changeRowsBounds, rows, -free, free)
+        self._set(self.highs.changeRowsBounds, rows, -free, free)  # type: ignore[attr-defined]
 
     def start_from(self, start: Solution) -> None:
         if self.integers.size and start.found:

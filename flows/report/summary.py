@@ -96,7 +96,8 @@ def _verdict(run: Run) -> Iterator[Tile]:
 
 
 def _figures(run: Run) -> Iterator[Tile]:
-    if run.figure("energy") is None and run.has("hydro_schedule"):
+    told = run.figure("energy"), run.figure("hydro energy")
+    if told == (None, None) and run.has("hydro_schedule"):
         yield Tile("Energy", amount(run.hydro["power_mw"].dot(run.hydro["hours"])), "MWh")
     if run.has("run_figures"):
         for name, value, unit in run.tables["run_figures"].select("figure", "value", "unit").rows():

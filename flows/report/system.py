@@ -44,7 +44,7 @@ def supply(run: Run) -> Iterator[Block]:
     rows = buses.group_by("bus").agg(
         *(pl.col(c.name).dot(HOURS) for c in energies), pl.mean("price")
     )
-    price = Column("price", "Mean price", f"{run.currency}/MWh".lstrip("/"), 2)
+    price = Column("price", "Mean price", f"{run.currency or 'cost'}/MWh", 2)
     yield from _largest(rows, "demand_mw", "buses", [Column("bus", "Bus"), *energies, price])
 
 
@@ -53,7 +53,7 @@ def prices(run: Run) -> Iterator[Block]:
     if buses.is_empty():
         return
     loaded = buses.group_by("bus").agg(pl.sum("demand_mw")).filter(pl.col("demand_mw") > 0)
-    chart = TimeChart("Marginal price", run.clock, f"{run.currency}/MWh".lstrip("/"), wide=True)
+    chart = TimeChart("Marginal price", run.clock, f"{run.currency or 'cost'}/MWh", wide=True)
     largest = loaded.sort("demand_mw", "bus", descending=True)["bus"]
     for bus, colour in zip(largest, SERIES, strict=False):
         chart.steps(buses.filter(bus=bus), "price", colour, bus)

@@ -79,7 +79,7 @@ def audit_grid(
 
 
 def _series(rows: pl.DataFrame, key: str, column: str, names: list[str], periods: int) -> Floats:
-    """One row of the array for each name. A missing period is not a number, and fails its checks."""
+    """One row for each name. A missing period is not a number, and so fails its checks."""
     values = np.full((len(names), periods), np.nan)
     for (name,), own in rows.sort("start").partition_by(key, as_dict=True).items():
         if name in names and own.height == periods:
@@ -88,7 +88,7 @@ def _series(rows: pl.DataFrame, key: str, column: str, names: list[str], periods
 
 
 def _frame(grid: Grid, key: str, names: list[str], **arrays: Floats | list[Floats]) -> pl.DataFrame:
-    return by_period(pl.DataFrame({key: names}, {key: pl.String}), grid.horizon, **arrays)
+    return by_period(pl.DataFrame({key: names}, {key: pl.String}), grid.horizon, ["base"], **arrays)
 
 
 def _follow_hydro(ledger: _Ledger, grid: Grid, cascade: Cascade, schedule: Schedule) -> None:

@@ -16,7 +16,8 @@ def exact_power_mw(plant: Plant, at: Point, unit_rows: pl.DataFrame) -> Floats:
         return plant.power_mw(at)
     head_m = plant.net_head_m(at)
     flows = ((u, unit_rows.filter(unit=u.unit)["turbined_m3s"].to_numpy()) for u in plant.units)
-    return np.sum([plant.unit_power_mw(unit, flow, head_m) * (flow > 0) for unit, flow in flows], 0)
+    powers = [plant.unit_power_mw(unit, flow, head_m) * (flow > 0) for unit, flow in flows]
+    return np.asarray(np.sum(powers, axis=0))
 
 
 def check_units(
@@ -98,7 +99,7 @@ def _check_states(
     check("maintenance", running & ~available, "units")
     check("a state that the unit does not have", running & ~on & ~np.isin(state, [*modes]), "units")
     if unit.max_starts is not None:
-        check("limit on starts", np.count_nonzero(entered) - unit.max_starts, "starts")
+        check("limit on starts", int(entered.sum()) - unit.max_starts, "starts")
     spells = [("minimum up time", "generating", rules.min_up_hours)]
     spells += [(f"minimum time as {name}", name, mode.min_hours) for name, mode in modes.items()]
     for rule, name, least in spells:

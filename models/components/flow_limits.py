@@ -83,7 +83,7 @@ class FlowLimits:
         self.rows.add("unit_least_flow", flow.labels, [(1, flow), (-least, on)], ">=", 0, least > 0)
 
     def _most_by_head(self, heads_m: Floats, count: Floats) -> None:
-        """Of the generator's limit and the turbine's, one that is far above the other is left out."""
+        """Of the generator's limit and the turbine's, one far above the other is left out."""
         near = (1 + NEAR) * self._each(MOST, heads_m)
         for name, limit in zip(BY_HEAD, (_full_power, Plant.turbine_limit_m3s), strict=True):
             self._by_head(name, limit, "<=", heads_m, count * (self._each(limit, heads_m) <= near))

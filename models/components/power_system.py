@@ -82,7 +82,7 @@ def add_power_system(
     if flow is not None:
         sources.append(Source(flow, "line", "line", [(line.line, None) for line in grid.lines]))
     slacks = add_areas(model, grid, hydro, thermal, elastic)
-    slacks += add_power_limits(model, grid, sources, elastic)
+    slacks += add_power_limits(model, grid, sources, thermal, elastic)
     return PowerSystem(grid, thermal, renewable, flow, balance, slacks)
 
 

@@ -9,7 +9,7 @@ import xarray as xr
 from linopy import LinearExpression, Model, Variable
 from numpy.typing import ArrayLike
 
-from tailrace.models.algebra import labelled, sums
+from tailrace.models.algebra import Rows, labelled, sums
 from tailrace.models.components.hydro import Hydro
 from tailrace.models.components.thermal import Thermals
 from tailrace.models.fleet import Group
@@ -133,25 +133,43 @@ class Source:
 
 
 def add_power_limits(
-    model: Model, grid: Grid, sources: Sequence[Source], elastic: bool
+    model: Model, grid: Grid, sources: Sequence[Source], thermal: Thermals | None, elastic: bool
 ) -> list[Slack]:
     """lower ≤ Σ factor · member ≤ upper"""
     if not grid.limits:
         return []
     index = pd.RangeIndex(len(grid.limits), name="power_limit")
     parts = [
-        sums(
-            source.variable,
-            source.dim,
-            [source.weights(limit.terms) for limit in grid.limits],
-            index,
-        )
+        sums(source.variable, source.dim, [source.weights(k.terms) for k in grid.limits], index)
         for source in sources
     ]
     soft, coords = [limit.soft for limit in grid.limits], [index, grid.horizon.index]
     lower = xr.DataArray([limit.lower_mw for limit in grid.limits], coords)
     upper = xr.DataArray([limit.upper_mw for limit in grid.limits], coords)
-    return [
-        at_least(model, "power_lower_limit", parts, lower, soft, elastic),
-        at_least(model, "power_upper_limit", (-part for part in parts), -upper, soft, elastic),
-    ]
+    short = at_least(model, "power_lower_limit", parts, lower, soft, elastic)
+    if thermal:
+        _add_covers(model, grid, thermal, lower, short.variable)
+    over = at_least(model, "power_upper_limit", (-part for part in parts), -upper, soft, elastic)
+    return [short, over]
+
+
+def _add_covers(
+    model: Model, grid: Grid, thermal: Thermals, lower: xr.DataArray, slack: Variable
+) -> None:
+    """Σ min(factor · most, lower) · on + slack ≥ lower, for a floor on thermal units alone.
+
+    Any schedule meets this. Without it, an LP would meet a small floor with part of a large unit.
+    """
+    position = {unit.unit: place for place, unit in enumerate(grid.thermal)}
+    plain = [all(t.kind == "thermal" and t.factor > 0 for t in k.terms) for k in grid.limits]
+    members = [k.terms if alone else () for k, alone in zip(grid.limits, plain, strict=True)]
+    floor, on = lower.to_numpy().clip(0), thermal.commitment.on.labels.to_numpy()
+    shape = (max(1, *map(len, members)), *floor.shape)
+    weights, labels = np.zeros(shape), np.full(shape, -1)
+    for row, terms in enumerate(members):
+        for column, term in enumerate(terms):
+            place = position[term.member]
+            weights[column, row] = np.minimum(term.factor * grid.thermal[place].most_mw, floor[row])
+            labels[column, row] = on[place]
+    cover = [(1, slack), *zip(weights, labels, strict=True)]
+    Rows(model).add("power_cover", slack.labels, cover, ">=", floor, weights.any(axis=0))

@@ -65,12 +65,12 @@ def add_thermal(
 def _add_commitment(model: Model, fleet: _Fleet) -> Commitment:
     horizon = fleet.horizon
 
-    def held_on(unit: Thermal) -> Floats:
+    def held_on(unit: Thermal) -> np.ndarray:
         held = horizon.held(unit.min_up_hours, unit.initial_hours)
         held[0] |= not unit.may_stop_at_once
         return unit.initially_on * held * np.cumprod(unit.available)
 
-    def allowed(unit: Thermal) -> Floats:
+    def allowed(unit: Thermal) -> np.ndarray:
         return 1 - (not unit.initially_on) * horizon.held(unit.min_down_hours, unit.initial_hours)
 
     available = fleet.each(lambda unit: unit.available * allowed(unit))
@@ -151,7 +151,7 @@ def _limit_ramps(
 def _running_cost(
     model: Model, fleet: _Fleet, commitment: Commitment, power: Variable
 ) -> LinearExpression:
-    """p = least · u + Σ segments, each at its own marginal cost and no longer than its width · u."""
+    """p = least · u + Σ segments, each at its own marginal cost and at most its width · u."""
     count = max(max(len(unit.curve) - 1, 1) for unit in fleet.units)
 
     def edges(unit: Thermal) -> Floats:
@@ -191,15 +191,14 @@ def _switching_cost(model: Model, fleet: _Fleet, commitment: Commitment) -> Line
     coldest = fleet.each(lambda unit: unit.start_costs[-1][1])
     cost = commitment.cost(coldest, fleet.each(lambda unit: unit.stop_cost))
     horizon, warm_starts = fleet.horizon, []
-    for tier in range(max(len(unit.start_costs) for unit in fleet.units) - 1):
+    count = max(len(unit.start_costs) for unit in fleet.units)
+    tiers = np.array([(*u.start_costs, *[u.start_costs[-1]] * count)[:count] for u in fleet.units])
+    so_far = fleet.each(
+        lambda u: np.inf if u.initially_on or u.initial_hours is None else u.initial_hours
+    )
+    for tier in range(count - 1):
         # A start is at least this warm until the next tier's time off.
-        ends = fleet.each(
-            lambda u: u.start_costs[tier + 1][0] if tier + 1 < len(u.start_costs) else 0
-        )  # noqa: B023
-        saved = coldest - fleet.each(lambda u: u.start_costs[min(tier, len(u.start_costs) - 1)][1])  # noqa: B023
-        so_far = fleet.each(
-            lambda u: np.inf if u.initially_on or u.initial_hours is None else u.initial_hours
-        )
+        ends, saved = coldest.copy(data=tiers[:, tier + 1, 0]), coldest - tiers[:, tier, 1]
         from_before = so_far + xr.DataArray(horizon.edges[:-1], [horizon.index]) < ends - 1e-9
         coords = [fleet.index, horizon.index]
         warm = model.add_variables(0, 1.0 * (saved > 0), coords, name=f"thermal_warm_starts_{tier}")

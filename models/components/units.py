@@ -141,7 +141,7 @@ def _running(
         mask = xr.DataArray(zoned, [on.indexes["group"]])
         model.add_constraints(total - on == 0, name="bands", mask=mask)
         labels[zoned[owners]] = counts.labels.to_numpy()
-    return labels
+    return np.asarray(labels)
 
 
 def _add_minimum_times(model: Model, units: Units) -> None:
@@ -166,7 +166,7 @@ def _add_minimum_times(model: Model, units: Units) -> None:
     keep_on(model, units.commitment, periods(up), held(up, None, on=True))
     down = units.by_group(lambda group: group.unit.rules.min_down_hours)
     allowed = units.by_group(lambda group: len(group.units)) - held(down, None, on=False)
-    keep_off(model, units.commitment, np.maximum(periods(down), down > 0), allowed)
+    keep_off(model, units.commitment, periods(down).clip(down > 0), allowed)
     for state, idle in units.idle.items():
         least = units.by_mode(state, "min_hours")
         keep_on(model, idle, periods(least), held(least, state, on=True))

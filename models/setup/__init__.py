@@ -1,6 +1,6 @@
 """From a study's keys and a system's tables to the cascade that is modelled and audited."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -41,23 +41,14 @@ class Setup:
         return float(self.water_value_per_hm3.max()) + max(by_cuts, 0)
 
 
-def set_up(
-    study: CascadeStudy,
-    inputs: Inputs,
-    defaults: Callable[[Plant, list[str]], Plant] = lambda plant, _: plant,
-) -> Setup:
-    """`defaults` may fill in what a plant's data lack, and note that, before the study's keys apply."""
+def set_up(study: CascadeStudy, inputs: Inputs) -> Setup:
     tables, horizon = inputs.tables, study.horizon(inputs)
     system = with_tables(plants_of(tables), tables)
     specs = specs_by_id(system, study)
-    notes: list[str] = []
-    system = {
-        name: changed(defaults(plant, notes), specs[name], study.units)
-        for name, plant in system.items()
-    }
+    system = {name: changed(plant, specs[name], study.units) for name, plant in system.items()}
     words = study.plants or system
     chosen = {find_plant(system, word, study.system, ("plants",)) for word in words}
-    river = River(horizon, system, specs, tables["inflows"], tables["releases"], notes)
+    river = River(horizon, system, specs, tables["inflows"], tables["releases"])
     if study.curves == "measured":
         system |= _measured({name: system[name] for name in sorted(chosen)}, tables, river)
     plants = _from_the_top([plant for name, plant in system.items() if name in chosen], system)

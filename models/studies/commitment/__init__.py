@@ -25,6 +25,8 @@ from tailrace.models.studies.commitment.model import Built, build_model
 from tailrace.models.verdict import no_schedule, plants_frame, unit_costs, verdict, with_audit
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 
+ENERGIES = ("demand", "hydro", "thermal", "renewable", "deficit")
+
 
 class Commitment(PowerStudy):
     """The cheapest way to meet demand with every hydro and thermal unit."""
@@ -58,7 +60,8 @@ class Commitment(PowerStudy):
         )
 
     def _hydrothermal(self, case: Case, built: Built, solver: Solver) -> Result:
-        assert built.hydro and built.water_cost is not None
+        assert built.hydro
+        assert built.water_cost is not None
         cascade = built.hydro.cascade
 
         def replay(solution: Solution, schedule: Schedule) -> GridAudit:
@@ -133,16 +136,12 @@ class Commitment(PowerStudy):
             "thermal cost": checked.thermal_cost,
             "cost of deficit": checked.deficit_cost,
         } | hydro_costs
+        buses, renewables = tables["bus_schedule"], tables["renewable_schedule"]
+        powers = {name: buses[f"{name}_mw"] for name in ENERGIES}
         figures = [
-            (
-                f"{name} energy",
-                tables["bus_schedule"][f"{name}_mw"].sum() * case.grid.horizon.hours,
-                "MWh",
-            )
-            for name in ("demand", "hydro", "thermal", "renewable", "deficit")
+            (f"{name} energy", float(power.sum()) * case.grid.horizon.hours, "MWh")
+            for name, power in (powers | {"curtailed": renewables["curtailed_mw"]}).items()
         ]
-        curtailed = tables["renewable_schedule"]["curtailed_mw"].sum() * case.grid.horizon.hours
-        figures.append(("curtailed energy", curtailed, "MWh"))
         figures += [(name, cost, case.currency or "money") for name, cost in costs.items()]
         tables["run_figures"] = figures_frame(figures)
         result = verdict(sum(costs.values()), headroom, true, maximised=False, asked=self.solver)

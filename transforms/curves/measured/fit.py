@@ -60,7 +60,7 @@ QUANTITIES = (
 def own_readings(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
     """A system's own measurements, and ONS's if its plants bear CEPEL's codes."""
     readings = tables.get(MEASUREMENTS.name, MEASUREMENTS.empty())
-    formats = tables["systems"]["format"] if "systems" in tables else []
+    formats = tables["systems"]["format"].to_list() if "systems" in tables else []
     coded = any(word in name for name in formats for word in CEPEL_FORMATS)
     own = pl.col("source").is_in(tables["plants"]["system"].unique().to_list())
     return readings.filter(own | (pl.col("source").str.starts_with("ONS") & coded))
