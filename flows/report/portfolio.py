@@ -35,7 +35,7 @@ def frontier(run: Run) -> Iterator[Block]:
         Column("cvar", "CVaR", run.currency, 0),
         Column("gap", "Gap", "%", 4),
     ]
-    yield table(points.with_columns(100 * pl.col("gap")), columns)
+    yield table(points.with_columns(gap=100 * pl.col("gap")), columns)
 
 
 def prices(run: Run) -> Iterator[Block]:
