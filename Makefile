@@ -20,6 +20,7 @@ lint: $(INSTALLED)
 
 # `make bench ONLY=ingest` runs one.
 bench: $(INSTALLED)
+	@$(PYTHON) tools/install.py $(VENV) bench
 	$(BIN)/python -m benchmarks $(ONLY)
 
 $(INSTALLED): pyproject.toml constraints.txt

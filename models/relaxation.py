@@ -59,6 +59,10 @@ class Relaxation:
         """The labels of the rows that tie the model's parts together, and bounds to use instead."""
         return np.empty(0), []
 
+    def unconfined(self) -> np.ndarray:
+        """The labels of integers whose blocks are small enough to search far from the LP."""
+        return np.empty(0)
+
     def counts(self, relaxed: Solution) -> Solution:
         """The solution with a count of units that suits each flow: whole where one does."""
         units, limits, free = self.hydro.units, self.hydro.production.flow_limits, self._costless
@@ -126,6 +130,10 @@ class SystemRelaxation(Relaxation):
         slacks = (self.hydro.limits.slack, self.hydro.water.unmet_m3s)
         held = [Bounds(s.labels, upper=relaxed[s]) for s in slacks if s is not None]
         return _labels(model, COUPLING), held
+
+    def unconfined(self) -> np.ndarray:
+        thermal = self.system.thermal
+        return thermal.commitment.on.labels.to_numpy()[~self.asleep] if thermal else np.empty(0)
 
     def stands(self, model: Model, relaxed: Solution) -> bool:
         grid, woken = self.system.grid, self.asleep

@@ -104,7 +104,8 @@ class Search:
         coupling, held = self.relaxation.coupling(self.model, relaxed)
         if not coupling.size:
             return None
-        bounds = [near, *self.hopes, *held]
+        confined = np.where(np.isin(near.labels, self.relaxation.unconfined()), -1, near.labels)
+        bounds = [replace(near, labels=confined), *self.hopes, *held]
         return round_by_block(self.model, self.solver, relaxed, coupling, bounds, tolerance)
 
     def _solve(self, **how: Any) -> Solution:

@@ -24,6 +24,7 @@ INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 AS_ASKED = (Status.kOptimal, Status.kTimeLimit, Status.kSolutionLimit, Status.kObjectiveTarget)
 # HiGHS sometimes runs past its own time limit; this much later it is told to stop.
 GRACE_SECONDS = 5.0
+HEARTBEAT_SECONDS = 30.0
 # On cascades, exact edge weights save no iterations and make each one half as dear again.
 DEVEX = 1
 
@@ -225,9 +226,13 @@ class Problem:
         # In a thread of its own, HiGHS leaves this one free to hear Ctrl-C or a cancellation.
         worker = Thread(target=self.highs.run, daemon=True)
         worker.start()
+        began = told = perf_counter()
         try:
             while worker.is_alive() and perf_counter() < deadline + GRACE_SECONDS:
                 worker.join(0.1)
+                if perf_counter() > told + HEARTBEAT_SECONDS:
+                    told = perf_counter()
+                    log.info("HiGHS has worked on this model for %.0f s", told - began)
         finally:
             stop.append(True)
             worker.join()

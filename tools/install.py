@@ -8,10 +8,10 @@ from importlib.util import find_spec
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-WANTED = ["--quiet", "--constraint", "constraints.txt", "--editable", ".[dev]"]
+WANTED = ["--quiet", "--constraint", "constraints.txt", "--editable"]
 
 
-def main(folder: Path) -> int:
+def main(folder: Path, extra: str = "dev") -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 (this runs before anything has checked it)
         sys.exit("Tailrace needs Python 3.11 or later; name one with `make PYTHON=python3.11`.")
     python = str(folder / ("Scripts" if sys.platform == "win32" else "bin") / "python")
@@ -25,11 +25,13 @@ def main(folder: Path) -> int:
         sys.exit("This Python has no pip; on Debian or Ubuntu, install python3-venv.")
     venv.create(folder, with_pip=installer[0] == python, symlinks=sys.platform != "win32")
     # pip's warnings about its own configuration would drown the demo, so only a failure is shown.
-    done = subprocess.run([*installer, *WANTED], cwd=ROOT, capture_output=True, text=True)
+    done = subprocess.run(
+        [*installer, *WANTED, f".[{extra}]"], cwd=ROOT, capture_output=True, text=True
+    )
     if done.returncode:
         print(done.stdout, done.stderr, file=sys.stderr)
     return done.returncode
 
 
 if __name__ == "__main__":
-    sys.exit(main(Path(sys.argv[1]).resolve()))
+    sys.exit(main(Path(sys.argv[1]).resolve(), *sys.argv[2:]))
