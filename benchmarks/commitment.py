@@ -5,6 +5,7 @@
 
 import logging
 import sys
+import warnings
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -19,6 +20,7 @@ from tailrace.models.solver import Solver
 from tailrace.models.spec import Inputs
 from tailrace.models.studies.commitment import Commitment
 from tailrace.models.studies.commitment.model import build_model
+from tailrace.transforms.curves.fit import fit_system
 from tailrace.warehouse.workspace import Workspace
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
@@ -84,6 +86,7 @@ def dispatch():
             "Generator", unit.unit, bus=unit.bus, p_nom=unit.most_mw[0], marginal_cost=price
         )
     logging.disable(logging.WARNING)
+    warnings.simplefilter("ignore", FutureWarning)
     network.optimize(solver_name="highs", log_to_console=False)
     flows, buses = result.tables["line_flows"], result.tables["bus_schedule"]
     their_flows = network.lines_t.p0.iloc[0][flows["line"].to_list()].to_numpy()
@@ -97,7 +100,10 @@ def dispatch():
 
 def national():
     print("The national day, with default minimums")
-    result, _ = solve(read(DECK))
+    inputs = read(DECK)
+    _, _, fitting = timed(lambda: fit_system(inputs.tables))
+    result, seconds = solve(inputs)
+    print(f"  the national fit takes {fitting / seconds:.1%} of that time")
     print(dict(result.tables["run_figures"]["figure", "value"].rows()))
     print(result.tables["bus_schedule"].group_by("bus").agg(pl.mean("price")).sort("bus").rows())
     print(f"  peak memory {peak_gb():.2f} GB")

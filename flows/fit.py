@@ -25,7 +25,11 @@ FORMAT = "fitted curves"
 
 
 def fit_options(
-    planes: int | None, tolerance_pct: float | None, window_hours: float | None, whole: bool
+    planes: int | None,
+    tolerance_pct: float | None,
+    window_hours: float | None,
+    whole: bool,
+    measured: bool,
 ) -> FitOptions:
     """None keeps a default."""
     if whole and window_hours is not None:
@@ -35,6 +39,7 @@ def fit_options(
         default.max_planes if planes is None else planes,
         default.tolerance_pct if tolerance_pct is None else tolerance_pct,
         None if whole else default.window_hours if window_hours is None else window_hours,
+        measured=measured,
     )
 
 

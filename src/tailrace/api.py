@@ -62,13 +62,14 @@ def fit(
     tolerance_pct: float | None = None,
     window_hours: float | None = None,
     whole_reservoir: bool = False,
+    measured: bool = False,
     workspace: Location | None = None,
 ) -> pl.DataFrame:
     """Fit the production curves of one system or of all, and return their `fpha_quality`."""
     from tailrace.flows.fit import fit, fit_options
 
     home = Workspace.locate(workspace)
-    options = fit_options(planes, tolerance_pct, window_hours, whole_reservoir)
+    options = fit_options(planes, tolerance_pct, window_hours, whole_reservoir, measured)
     return dispatch("fit", home, lambda steps: fit(steps, home, system, options, page=True))
 
 

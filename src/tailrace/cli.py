@@ -132,6 +132,9 @@ def fit(
     whole_reservoir: Annotated[
         bool, Option("--whole-reservoir", help="Cover all volumes.")
     ] = False,
+    measured: Annotated[
+        bool, Option("--measured", help="Follow the curves fitted to measurements.")
+    ] = False,
 ) -> None:
     """Fit production curves and show their errors."""
     with terminal.progress():
@@ -141,6 +144,7 @@ def fit(
             tolerance_pct=tolerance_pct,
             window_hours=window_hours,
             whole_reservoir=whole_reservoir,
+            measured=measured,
             workspace=context.obj,
         )
     from tailrace.flows.fit import curves_page
