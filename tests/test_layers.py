@@ -1,6 +1,7 @@
 """Imports point one way: flows → models → transforms → the warehouse's schemas."""
 
 import ast
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -54,3 +55,20 @@ def test_only_flows_know_prefect_and_no_study_knows_duckdb(layer, banned):
 
 def test_the_command_line_reaches_prefect_only_through_flows():
     assert not any("prefect" in name for name in imports((ROOT / "src/tailrace").glob("*.py")))
+
+
+def test_every_package_and_data_file_is_declared_for_the_wheel():
+    setup = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]
+    for package, folder in setup["package-dir"].items():
+        files = [p for p in (ROOT / folder).rglob("*") if p.is_file() and not p.is_symlink()]
+        files = [p for p in files if "__pycache__" not in p.parts]
+        data = {
+            path
+            for owner, patterns in setup["package-data"].items()
+            if f"{owner}.".startswith(f"{package}.")
+            for pattern in patterns
+            for path in (ROOT / folder).joinpath(*owner[len(package) :].split(".")).glob(pattern)
+        }
+        modules = {p.parent.relative_to(ROOT / folder).parts for p in files if p.suffix == ".py"}
+        assert {".".join((package, *parts)) for parts in modules} <= set(setup["packages"])
+        assert {p for p in files if p.suffix != ".py"} <= data

@@ -55,8 +55,8 @@ def test_the_real_deck_with_real_prices(data, home, tmp_path):
     tailrace.ingest(*sources, workspace=home)
     study = tmp_path / "day.toml"
     study.write_text(STUDY)
-    # Caconde must release 32 m³/s and receives 22: ten short for a day.
-    for plants, short_hm3 in (([33, 34], {}), (RIO_GRANDE, {"14": 10 * 24 * 0.0036})):
+    # Caconde must release more than it receives; DESSEM's own run draws 0.91 hm³ from it.
+    for plants, short_hm3 in (([33, 34], {}), (RIO_GRANDE, {"14": 0.91})):
         run = tailrace.run(study, {"plants": plants}, workspace=home)
         assert_proved(run.row)
         ends = run.table("hydro_schedule").filter(pl.col("start") == pl.max("start"))
@@ -64,4 +64,4 @@ def test_the_real_deck_with_real_prices(data, home, tmp_path):
             "plant", hm3=pl.col("initial_volume_hm3") - pl.col("volume_hm3")
         )
         assert drawn.height == len(plants)
-        assert dict(drawn.filter(pl.col("hm3") > 1e-5).rows()) == pytest.approx(short_hm3)
+        assert dict(drawn.filter(pl.col("hm3") > 1e-5).rows()) == pytest.approx(short_hm3, abs=0.01)
