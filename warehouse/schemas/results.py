@@ -5,6 +5,7 @@ from tailrace.warehouse.schemas.long_term import LONG_TERM_TABLES
 from tailrace.warehouse.schemas.operation import IDLE_STATES
 from tailrace.warehouse.schemas.operations import OPERATION_TABLES
 from tailrace.warehouse.schemas.portfolio import PORTFOLIO_TABLES
+from tailrace.warehouse.schemas.robust import ROBUST_TABLES
 from tailrace.warehouse.schemas.table import (
     HOURS,
     PLANT,
@@ -166,4 +167,5 @@ RESULT_TABLES = (
     *DISPATCH_TABLES,
     *PORTFOLIO_TABLES,
     *LONG_TERM_TABLES,
+    *ROBUST_TABLES,
 )
