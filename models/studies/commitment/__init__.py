@@ -21,7 +21,7 @@ from tailrace.models.search import Search
 from tailrace.models.solver import Solution, Solver, integer_labels
 from tailrace.models.spec import Extension, Inputs
 from tailrace.models.studies.commitment.keys import Case, PowerStudy
-from tailrace.models.studies.commitment.model import Built, build_model
+from tailrace.models.studies.commitment.model import Built, add_capacity_rows, build_model
 from tailrace.models.verdict import no_schedule, plants_frame, unit_costs, verdict, with_audit
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 
@@ -98,14 +98,20 @@ class Commitment(PowerStudy):
 
     def _thermal(self, case: Case, built: Built, solver: Solver) -> Result:
         """With no hydro plant, nothing is nonlinear and one MILP will do."""
+        implied = add_capacity_rows(built)
         found = Search(built.model, solver, built.cost, self.solver.gap, margin=1).run()
         if not found.found:
             return (
                 Result("infeasible") if found.status == "infeasible" else no_schedule(self.solver)
             )
         commitments = found.hold(integer_labels(built.model), rounded=True)
+        # An implied row must not take a share of the prices.
         fixed = solver.solve(
-            built.model, relax=True, bounds=[commitments], seconds=max(solver.remaining, 60)
+            built.model,
+            relax=True,
+            bounds=[commitments],
+            without=implied,
+            seconds=max(solver.remaining, 60),
         )
         best = fixed if fixed.status == "optimal" else found
         checked = audit_grid(case.grid, read_dispatch(built.system, best))

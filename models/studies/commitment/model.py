@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+import xarray as xr
 from linopy import LinearExpression, Model
 
 from tailrace.models.algebra import new_model
@@ -51,6 +52,24 @@ def build_model(case: Case, solver: Solver, group: bool = True, elastic: bool = 
         penalty += IDLE_FLOW_PRICE * (water_mw - hydro.production.power_mw).sum()
     model.add_objective(cost + penalty)
     return Built(model, hydro, system, cost, water, least)
+
+
+def add_capacity_rows(built: Built) -> np.ndarray:
+    """Σ most · on + deficit ≥ demand + reserve − renewables, for a system with no hydro plants.
+
+    The other rows imply this, but HiGHS finds its cuts on a row of binaries. Returns the labels.
+    """
+    system, grid = built.system, built.system.grid
+    if system.thermal is None:
+        return np.empty(0)
+    on = system.thermal.commitment.on
+    capacity = (on.labels.copy(data=[unit.most_mw for unit in grid.thermal]) * on).sum("unit")
+    none = np.zeros(grid.horizon.periods)
+    reserve = np.max([none, *(area.up_mw for area in grid.areas if not area.soft)], axis=0)
+    renewables = sum(each.most_mw for each in grid.renewables)
+    needed = xr.DataArray(sum(grid.demand_mw.values()) + reserve - renewables, [grid.horizon.index])
+    supply = capacity + system.balance.deficit_mw.sum("bus")
+    return built.model.add_constraints(supply >= needed, name="capacity").labels.to_numpy()
 
 
 def _usual_price(case: Case) -> float:
