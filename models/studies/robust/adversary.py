@@ -76,11 +76,11 @@ class Adversary:
         wind, base = self.wind, taken | free
         fullest = wind.best(wind.losses(1), taken, free)
         if (fullest == base).all() or (fullest == taken).all():
-            return self._try(fullest), 0.0 * free
+            return self._try(fullest), np.zeros(free.shape)
         cost = self.recourse.cost(wind.at(base))
         if not np.isfinite(cost):
             self._try(fullest)
-            return np.inf, 1.0 * free
+            return np.inf, free.astype(float)
         marginal = self._losses()
         # The periods most likely to come back get the first pick of the slack.
         savings = self._savings(base, cost, np.argwhere(free)[np.argsort(marginal[free])])

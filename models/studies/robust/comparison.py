@@ -11,7 +11,7 @@ import polars as pl
 from tailrace.models.studies.robust.adversary import Adversary, Worst
 from tailrace.models.studies.robust.evaluation import least_reserve, outcomes
 from tailrace.models.studies.robust.keys import RobustKeys
-from tailrace.models.studies.robust.methods import ADVERSARY_SHARE, Found, plan_for
+from tailrace.models.studies.robust.methods import ADVERSARY_SHARE, MASTER_SHARE, Found, plan_for
 from tailrace.models.studies.robust.stages import Recourse, Stages
 from tailrace.models.studies.robust.uncertainty import WindSet
 from tailrace.transforms.curves.tailrace import Floats
@@ -19,6 +19,8 @@ from tailrace.warehouse.schemas.robust import ROBUST_BOUNDS, ROBUST_SAMPLES, ROB
 
 # The share of the time left that bounding a rival plan's worst case may take.
 RIVAL_SHARE = 0.02
+# With less, a rival plan would be a poor one, or none.
+LEAST_PLAN_SECONDS = 10.0
 
 
 @dataclass(eq=False)
@@ -76,12 +78,13 @@ class Comparison:
     def _plan_with(self, percent: int) -> Recourse | None:
         """The extra reserve shapes the commitments, and is then free to be used."""
         if percent not in self._plans:
-            if not self.remaining:
+            if percent and not self.remaining:
                 self.notes.append("Time ran out while comparing plans; a reserve may be too high.")
                 return None
             own = self.with_reserve(percent) if percent else self.stages
             forecast_mw = own.arrays.upper[own.wind]
-            found, plan = plan_for(own, forecast_mw, self.study.solver.gap, self.remaining / 10)
+            seconds = max(self.remaining / 10, LEAST_PLAN_SECONDS)
+            found, plan = plan_for(own, forecast_mw, MASTER_SHARE * self.study.solver.gap, seconds)
             self._plans[percent] = (
                 self.stages.from_names(own.by_name(plan)) if found.found else None
             )

@@ -132,7 +132,7 @@ def solve(stages: Stages, wind: WindSet, method: str, gap: float, seconds: float
         solution, plan = master.solve(asked, share * left, found.plan)
         found.lower = float(np.fmax(found.lower, solution.bound))
         found.infeasible = solution.status == "infeasible" and found.plan is None
-        settled = False
+        settled, solved = False, solution.status == "optimal"
         if solution.found and not _closed(found, gap):
             recourse = Recourse(stages, plan)
             # A wind that already rules this plan out need not be proved the worst.
@@ -144,8 +144,8 @@ def solve(stages: Stages, wind: WindSet, method: str, gap: float, seconds: float
             if worst.bound < found.upper:
                 found.plan, found.worst = plan, worst
             wind_mw, key = wind.at(worst.low), (plan.tobytes(), worst.low.tobytes())
-            settled = key in seen and asked <= MASTER_SHARE * gap and solution.status == "optimal"
-            share = 0.9 if key in seen else 0.5
+            settled = key in seen and asked <= MASTER_SHARE * gap and (solved or share > 0.5)
+            share = 0.9 if key in seen or not solved else 0.5
             if key in seen or worst.cost <= enough:
                 asked = MASTER_SHARE * gap
             seen.add(key)

@@ -114,15 +114,21 @@ def _past(
     zone = ZoneInfo(horizon.timezone)
     clock = horizon.start.astimezone(zone).time()
     length = timedelta(hours=horizon.periods * horizon.hours)
+    longest = timedelta(hours=rows["hours"].to_numpy().max(initial=0))
+
+    def mean(own: pl.DataFrame, then: Horizon) -> Floats:
+        near = own.filter(pl.col("start").is_between(then.start - longest, then.start + length))
+        return spec.scale * then.mean(near, "power_mw", "wind")
+
     winds = {}
     for day in actual["start"].dt.convert_time_zone(horizon.timezone).dt.date().unique():
         then = replace(horizon, start=datetime.combine(day, clock, zone).astimezone(UTC))
         if abs(then.start - horizon.start) < length:
             continue
         try:
-            power = spec.scale * then.mean(actual, "power_mw", "wind")
+            power = mean(actual, then)
             if foreseen.height:
-                power += forecast_mw - spec.scale * then.mean(foreseen, "power_mw", "wind")
+                power += forecast_mw - mean(foreseen, then)
         except InputError:
             continue  # a day with a gap
         winds[day] = power.clip(0)
