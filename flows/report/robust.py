@@ -65,9 +65,9 @@ def _charts(run: Run, rows: pl.DataFrame) -> Iterator[Chart]:
             chart.key(policy.capitalize(), colour, "line")
         yield chart
     own = bounds.filter(budget=budget)
-    chart = _chart(f"Bounds at budget {budget}", money, "Iteration")
-    _line(chart, own["iteration"], own["upper_bound"], RED, "Upper")
-    _line(chart, own["iteration"], own["lower_bound"], INK, "Lower")
+    chart = _chart(f"Bounds at budget {budget}", f"thousand {run.currency}".strip(), "Iteration")
+    _line(chart, own["iteration"], own["upper_bound"] / 1000, RED, "Upper")
+    _line(chart, own["iteration"], own["lower_bound"] / 1000, INK, "Lower")
     yield chart
 
 
