@@ -14,6 +14,9 @@ from tailrace.models.algebra import labelled
 from tailrace.models.horizon import Flags, Horizon
 from tailrace.transforms.curves.tailrace import Floats
 
+# The base of the lines' reactances.
+BASE_MVA = 100.0
+
 
 @dataclass(frozen=True, eq=False)
 class Thermal:

@@ -8,8 +8,8 @@ from tailrace.flows.report.blocks import Block, Callout, Column, Text, Tile, Til
 from tailrace.flows.report.clock import wall_time
 from tailrace.flows.report.formats import amount, counted, duration, percent
 from tailrace.flows.report.run import Run
+from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 
-HM3_PER_M3S_HOUR = 0.0036
 TONES: dict[str, Tone] = {"optimal": "plain", "feasible": "warning"}
 
 

@@ -55,12 +55,16 @@ def audit(
         return Audit(hydro, FINDINGS.from_rows(findings.rows), np.inf)
 
     schedule = pl.concat(replayed)
+    return Audit(schedule, FINDINGS.from_rows(findings.rows), power_error_pct(schedule))
+
+
+def power_error_pct(schedule: pl.DataFrame) -> float:
+    """Σ|power − exact power| / Σ exact power, weighted by duration."""
     missed, exact = schedule.select(
         missed=((pl.col("power_mw") - pl.col("exact_power_mw")).abs() * pl.col("hours")).sum(),
         exact=(pl.col("exact_power_mw").abs() * pl.col("hours")).sum(),
     ).row(0)
-    error_pct = 100 * missed / exact if exact else 100.0 * bool(missed)
-    return Audit(schedule, FINDINGS.from_rows(findings.rows), error_pct)
+    return float(100 * missed / exact) if exact else 100.0 * bool(missed)
 
 
 def _replay(

@@ -10,9 +10,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from tailrace.models.algebra import labelled, sums, total_by
-from tailrace.models.grid import Grid
-
-BASE_MVA = 100.0
+from tailrace.models.grid import BASE_MVA, Grid
 
 
 @dataclass(frozen=True, eq=False)

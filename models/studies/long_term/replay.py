@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
-from tailrace.models.audit import POWER_TOLERANCE_PCT, Audit
+from tailrace.models.audit import POWER_TOLERANCE_PCT, Audit, power_error_pct
 from tailrace.models.audit.findings import TOLERANCES, Findings
 from tailrace.models.audit.water import Flows, check_limits
 from tailrace.models.horizon import HOUR
@@ -58,12 +58,7 @@ def replay(setup: Setup, rows: pl.DataFrame) -> Audit:
         own = [parts[scenario, plant.plant] for plant in basin.plants]
         replayed += _year(findings, basin, own, setup.test_m3s[:, :, year].T, by_plant)
     hydro = pl.concat(replayed)
-    missed, exact = hydro.select(
-        missed=(pl.col("power_mw") - pl.col("exact_power_mw")).abs().dot("hours"),
-        exact=pl.col("exact_power_mw").abs().dot("hours"),
-    ).row(0)
-    error_pct = 100 * missed / exact if exact else 100.0 * bool(missed)
-    return Audit(hydro, FINDINGS.from_rows(findings.rows), error_pct)
+    return Audit(hydro, FINDINGS.from_rows(findings.rows), power_error_pct(hydro))
 
 
 def _year(
