@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from benchmarks.futures import example, timed, within_cpu
+from benchmarks.common import example, timed, within_cpu
 from tailrace.models.algebra import new_model, pick
 from tailrace.models.components.commitment import add_commitment
 from tailrace.models.live import Live

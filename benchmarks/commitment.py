@@ -6,37 +6,23 @@
 import logging
 import sys
 import warnings
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 import polars as pl
 
-import tailrace
-from benchmarks.futures import peak_gb, timed, within_cpu
-from tailrace.flows.inputs import load
+from benchmarks.common import DATA, ingested, peak_gb, timed, within_cpu
 from tailrace.models.live import Live
 from tailrace.models.solver import Solver
-from tailrace.models.spec import Inputs
 from tailrace.models.studies.commitment import Commitment
 from tailrace.models.studies.commitment.model import build_model
 from tailrace.transforms.curves.fit import fit_system
-from tailrace.warehouse.workspace import Workspace
 
-DATA = Path(__file__).parents[2] / "shared" / "data"
 DECK = DATA / "cepel" / "dessem-2025-10-11"
 UNIT_LIMITS = DATA / "bruc" / "hydro generating units - SIN.csv"
 PGLIB = DATA / "pglib-uc" / "2020-07-06.json"
 GRID = DATA / "pglib-opf" / "pglib_opf_case118_ieee.m"
 FASTER = 5
 PARTS = ("pglib", "dispatch", "national", "growth", "baseline")
-
-
-def read(*paths):
-    with TemporaryDirectory() as folder:
-        for path in paths:
-            tailrace.ingest(path, system="case", workspace=folder)
-        return Inputs(load(Workspace(Path(folder)), "case").tables, "America/Sao_Paulo")
 
 
 def solve(inputs, **keys):
@@ -61,7 +47,7 @@ def pglib(gap=1e-4):
         return value(model.TotalCostObjective)
 
     print(f"pglib-uc {PGLIB.stem} at a gap of {gap:.2%}")
-    _, ours = solve(read(PGLIB), solver={"gap": gap})
+    _, ours = solve(ingested(PGLIB), solver={"gap": gap})
     objective, _, theirs = timed(egret)
     print(f"  Egret: objective {objective:,.2f}, {theirs:.1f} CPU s; {theirs / ours:.2f}× our time")
 
@@ -70,7 +56,7 @@ def dispatch():
     import pypsa
 
     print(f"DC dispatch of {GRID.stem}")
-    inputs = read(GRID)
+    inputs = ingested(GRID)
     result, _ = solve(inputs, solver={"gap": 1e-9})
     grid, network = Commitment(system="case").case(inputs).grid, pypsa.Network()
     for bus, demand in grid.demand_mw.items():
@@ -100,7 +86,7 @@ def dispatch():
 
 def national():
     print("The national day, with default minimums")
-    inputs = read(DECK)
+    inputs = ingested(DECK)
     _, _, fitting = timed(lambda: fit_system(inputs.tables))
     result, seconds = solve(inputs)
     print(f"  the national fit takes {fitting / seconds:.1%} of that time")
@@ -110,7 +96,7 @@ def national():
 
 
 def growth():
-    inputs = read(DECK, UNIT_LIMITS)
+    inputs = ingested(DECK, UNIT_LIMITS)
     largest = inputs.tables["plants"].sort("capacity_mw", descending=True)["plant"].to_list()
     for count in (10, 40):
         print(f"The {count} largest plants, with bruc's unit limits")
@@ -120,7 +106,7 @@ def growth():
 def baseline():
     """The baseline gets the easier task: one MILP on the first curves, with no refitting."""
     print("All plants, with bruc's unit limits")
-    inputs = read(DECK, UNIT_LIMITS)
+    inputs = ingested(DECK, UNIT_LIMITS)
     _, ours = solve(inputs)
     study, solver = Commitment(system="case"), Solver()
     built = build_model(study.case(inputs), solver, group=False)

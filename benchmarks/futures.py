@@ -3,46 +3,24 @@
 `python -m benchmarks.futures PART...` runs some of: frontier, scaling, agreement.
 """
 
-import resource
 import sys
-import tomllib
 from dataclasses import replace
-from pathlib import Path
-from time import perf_counter, process_time
 
 import numpy as np
 import polars as pl
 
-from tailrace.flows.examples import example_folder
+from benchmarks.common import DATA, example, peak_gb, read, timed, within_cpu
 from tailrace.models.components.risk import Goal
 from tailrace.models.solver import Solver
-from tailrace.models.spec import Inputs
 from tailrace.models.studies.futures import Futures
 from tailrace.models.studies.futures.decomposition import Fleet
 from tailrace.models.studies.futures.extensive import Extensive
-from tailrace.transforms.readers.base import Options
-from tailrace.transforms.readers.sources import discover
-from tailrace.warehouse.schemas import LAKE_TABLES, TABLES
 
-DECK = Path(__file__).parents[2] / "shared" / "data" / "cepel" / "newave-2025-11"
+DECK = DATA / "cepel" / "newave-2025-11"
 # The CEPEL codes of the thesis's plants 1 to 15.
 CODES = [1, 2, 4, 6, 7, 8, 9, 10, 11, 12, 14, 15, 16, 17, 18]
 TWENTY_POINTS = {"beta": [0, 0.1, 0.2, 0.35, 0.5, 0.75, 1, 2, 5, 10], "epsilon_points": 10}
 FASTER = 5
-
-
-def read(folder):
-    tables = {table.name: table.empty() for table in LAKE_TABLES}
-    for source in discover(folder, Options()):
-        for name, rows in source.read().tables.items() if hasattr(source, "read") else ():
-            tables[name] = pl.concat([tables[name], TABLES[name].conform(rows)])
-    return tables
-
-
-def example(name, **keys):
-    """A bundled example's keys, with these changed, and its inputs."""
-    folder = example_folder(name)
-    return tomllib.loads((folder / "study.toml").read_text("utf-8")) | keys, Inputs(read(folder))
 
 
 def rio_grande(prices=6, years=15, **keys):
@@ -62,21 +40,6 @@ def rio_grande(prices=6, years=15, **keys):
         "price_scenarios": pl.concat(paths),
     }
     return Futures(**keys), replace(inputs, tables=inputs.tables | tables)
-
-
-def timed(work):
-    wall, cpu = perf_counter(), process_time()
-    return work(), perf_counter() - wall, process_time() - cpu
-
-
-def within_cpu(problem, seconds):
-    """HiGHS's own limit is in wall time, which a busy machine would stretch."""
-    end = process_time() + seconds
-    return problem.run_until(1e6, lambda _: process_time() > end)
-
-
-def peak_gb():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
 
 
 def frontier():
@@ -100,7 +63,7 @@ def frontier():
 def scaling():
     each = {}
     for prices, years in ((3, 3), (6, 15), (12, 75)):
-        study, inputs = rio_grande(prices, years, **TWENTY_POINTS)
+        study, inputs = rio_grande(prices, years, solver={"time_limit": 7200}, **TWENTY_POINTS)
         (points, _), _, cpu = timed(lambda s=study, i=inputs: s.solve(s.case(i)))
         each[prices * years] = cpu / (prices * years)
         print(

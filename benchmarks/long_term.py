@@ -1,14 +1,13 @@
 """DP and NDP on the paper's plants and on real cascades: cost, time and memory."""
 
-import resource
 import sys
 import time
 import tracemalloc
-from pathlib import Path
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from benchmarks.common import DATA, peak_gb
 from benchmarks.long_term_cases import (
     PAPER,
     REFERENCE_MW,
@@ -23,7 +22,6 @@ from tailrace.models.spec import Inputs
 from tailrace.models.studies.long_term.setup import set_up
 from tailrace.models.studies.long_term.study import LongTerm
 
-DATA = Path(__file__).parents[2] / "shared" / "data"
 Keys = dict[str, Any]
 missed: list[str] = []
 
@@ -145,7 +143,7 @@ def main(*parts: str) -> None:
     with threadpool_limits(1, "blas"):
         for part in parts or PARTS:
             PARTS[part](deck)
-    peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+    peak_mb = 1024 * peak_gb()
     peak_mb /= 1024 if sys.platform == "darwin" else 1
     print(f"\nTimes are CPU seconds. The process, with the deck, peaked at {peak_mb:,.0f} MB.")
     require(peak_mb < 2048, "memory")

@@ -1,73 +1,132 @@
-"""The robust study on Systems A and B: gaps by budget, the two methods, and sampling."""
+"""The robust study on Systems A and B, and on real wind.
 
+`python -m benchmarks.robust PART...` runs some of: system_a, system_b, race, real_wind, national.
+"""
+
+import sys
 from dataclasses import replace
-from pathlib import Path
-from tempfile import TemporaryDirectory
 from time import process_time
-from tomllib import loads
 
 import numpy as np
+import polars as pl
 
-import tailrace
-from benchmarks.futures import peak_gb
+from benchmarks.common import DATA, example, ingested, peak_gb, timed
 from tailrace.flows.examples import example_folder
-from tailrace.flows.inputs import load
 from tailrace.models.solver import Solver
-from tailrace.models.spec import Inputs
 from tailrace.models.studies.robust import Robust
 from tailrace.models.studies.robust.evaluation import outcomes
 from tailrace.models.studies.robust.methods import solve
 from tailrace.models.studies.robust.setup import exposed, set_up_wind
 from tailrace.models.studies.robust.stages import Recourse, Stages
-from tailrace.warehouse.workspace import Workspace
 
-GAP, FASTER, SECONDS = 0.001, 10, 600
+GAP, RACE_GAP, FASTER, SECONDS = 0.001, 0.005, 10, 300
+ONS = DATA / "ons" / "BALANCO_ENERGIA_SUBSISTEMA_2023.csv"
+RTS = [DATA / "rts-gmlc" / f"{kind}_wind.csv" for kind in ("DAY_AHEAD", "REAL_TIME")]
+RTS_FARMS = {"317_WIND_1": "BUS-1", "303_WIND_1": "BUS-7-8", "122_WIND_1": "BUS-10"}
 
 
-def example(name):
+def system(name):
     """A bundled system's uncertainty set, and a function that builds its model."""
-    folder = example_folder(name)
-    with TemporaryDirectory() as home:
-        tailrace.ingest(folder, workspace=home)
-        inputs = Inputs(load(Workspace(Path(home)), name).tables)
-    study = Robust(**loads((folder / "study.toml").read_text("utf-8")))
+    keys, inputs = example(name)
+    study = Robust(**keys)
     case = study.case(inputs)
     wind, _ = set_up_wind(study, case.grid, inputs.tables)
     case = replace(case, grid=exposed(case.grid, wind))
     return wind, lambda: Stages.of(case, wind, Solver(), True, None)
 
 
-def timed_solve(stages, wind, method, seconds=SECONDS):
-    began = process_time()
-    found = solve(stages, wind, method, GAP, seconds)
-    took = process_time() - began
+def timed_solve(stages, wind, method, gap, seconds=SECONDS):
+    found, _, took = timed(lambda: solve(stages, wind, method, gap, seconds))
     print(
         f"  {method}, budget {wind.budgets[0]}: {found.upper:,.0f}, "
         f"gap {1 - found.lower / found.upper:.3%}, {len(found.history)} iterations, "
-        f"{took:.1f} CPU s",
+        f"{took:.0f} CPU s, peak {peak_gb():.2f} GB",
         flush=True,
     )
     return found, took
 
 
-def sampling(build, stages, wind, plan):
+def budgets(name, chosen=range(2, 11, 2)):
+    print(name)
+    wind, build = system(name)
+    stages = build()
+    for budget in chosen:
+        timed_solve(stages, replace(wind, budgets=(budget,)), "ccg", GAP)
+
+
+def system_a():
+    budgets("robust-wind")
+
+
+def system_b():
+    budgets("robust-wind-b")
+
+
+def race():
+    print(f"System B, to a gap of {RACE_GAP:.1%}")
+    wind, build = system("robust-wind-b")
+    stages = build()
+    found, took = timed_solve(stages, wind, "ccg", RACE_GAP)
+    _, other = timed_solve(stages, wind, "benders", RACE_GAP, FASTER * took)
+    print(f"  Benders ran {other / took:.1f}× as long, and is stopped at {FASTER}×")
+
     winds, began = wind.sample(1000, 0), process_time()
-    kept = [cost for cost, _ in outcomes(Recourse(stages, plan), winds)]
+    kept = [cost for cost, _ in outcomes(Recourse(stages, found.plan), winds)]
     each, began = (process_time() - began) / len(winds), process_time()
-    rebuilt = [Recourse(build(), plan).cost(wind_mw) for wind_mw in winds[:3]]
+    rebuilt = [Recourse(build(), found.plan).cost(wind_mw) for wind_mw in winds[:3]]
     ratio = (process_time() - began) / len(rebuilt) / each
     np.testing.assert_allclose(rebuilt, kept[:3], rtol=1e-6)
-    print(f"  sampling: {1000 * each:.1f} ms each, {ratio:.0f} times faster than rebuilding")
+    print(f"  sampling: {1000 * each:.1f} ms each, {ratio:.0f}× faster than rebuilding")
 
 
-def main():
-    for name in ("robust-wind", "robust-wind-b"):
-        print(name)
-        wind, build = example(name)
-        stages = build()
-        runs = {b: timed_solve(stages, replace(wind, budgets=(b,)), "ccg") for b in range(2, 11, 2)}
-        found, took = runs[8]
-        _, other = timed_solve(stages, wind, "benders", FASTER * took)
-        print(f"  Benders ran {other / took:.1f} times as long, and is stopped at {FASTER}")
-        sampling(build, stages, wind, found.plan)
-    print(f"peak memory {peak_gb():.2f} GB")
+def run(title, inputs, **keys):
+    print(title, flush=True)
+    result, _, seconds = timed(lambda: Robust(**keys).run(inputs))
+    print(f"  {result.status} after {seconds:.0f} CPU s, peak {peak_gb():.2f} GB. {result.message}")
+    if result.objective is not None:
+        print(f"  {result.objective:,.0f}, gap {result.gap:.3%}, {result.violations} violations")
+        plans = result.tables["robustness"]
+        for row in plans["policy", "deficit_samples", "samples", "deficit_days", "days"].rows():
+            print("  {}: a deficit in {} of {} samples and {} of {} days".format(*row), flush=True)
+
+
+def real_wind():
+    brief = {"samples": 100, "solver": {"gap": 0.002, "time_limit": 120}}
+    inputs = ingested(DATA / "cepel" / "dessem-sao-francisco-reduced", ONS)
+    farm = {"NE-wind": {"history": "ONS-balance/NE", "scale": 0.013}}
+    run("São Francisco, with ONS's Northeast wind", inputs, system="case", wind=farm, **brief)
+
+    keys, inputs = example("robust-wind", budget=4, **brief)
+    third = inputs.tables["renewables"].with_columns(pl.col("available_mw") / 3)
+    farms = [third.with_columns(unit=pl.lit(n), bus=pl.lit(bus)) for n, bus in RTS_FARMS.items()]
+    tables = {
+        "renewables": pl.concat(farms),
+        "wind": ingested(*RTS, example_folder("robust-wind")).tables["wind"],
+    }
+    keys["wind"] = {name: {"history": f"RTS-GMLC/{name}", "scale": 0.4} for name in RTS_FARMS}
+    inputs = replace(inputs, tables=inputs.tables | tables)
+    run("System A, with three wind buses and RTS-GMLC's forecast errors", inputs, **keys)
+
+
+def national():
+    run(
+        "The national day, with the Northeast's renewables 20% low in 8 half-hours",
+        ingested(DATA / "cepel" / "dessem-2025-10-11"),
+        system="case",
+        wind={"NE-reported": {"deviation_pct": 20}},
+        budget=8,
+        samples=0,
+        solver={"gap": 0.005, "time_limit": 600},
+    )
+
+
+PARTS = {part.__name__: part for part in (system_a, system_b, race, real_wind, national)}
+
+
+def main(parts=PARTS):
+    for part in parts:
+        PARTS[part]()
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:] or PARTS)

@@ -56,9 +56,9 @@ def recent(variable: Variable, first: xr.DataArray, end: xr.DataArray) -> Linear
 
 
 def shifted(values: ArrayLike, by: int, fill: ArrayLike) -> np.ndarray:
-    """A plain array moved along its last axis, by 1 for the period before or −1 for the next."""
+    """A plain array moved along its last axis: by 1 for the period before, −1 for the next."""
     moved = np.roll(values, by, axis=-1)
-    moved[..., 0 if by > 0 else -1] = fill
+    moved[..., slice(by) if by > 0 else slice(by, None)] = np.expand_dims(fill, -1)
     return moved
 
 

@@ -1,98 +1,165 @@
-"""Round a large relaxation block by block.
+"""A large MILP as many small ones, around the solution of its relaxation.
 
-A few rows, such as the balance of power, are all that ties each river and each thermal plant to the
-rest. Once they may be missed at a price, one MILP that HiGHS cannot hold becomes many small ones,
-each solved with the others held still. Only the integers are kept: an LP then shares out the load.
+A few rows, such as the balance of power, are all that ties each plant to the rest. Priced at their
+duals, they leave blocks that HiGHS solves in a moment. Each block's own optimum then raises the
+bound (Lagrangian relaxation), and the blocks solved in turn give whole integers.
 """
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
-import highspy
 import numpy as np
 from linopy import Model
-from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
-from tailrace.models.horizon import Flags
-from tailrace.models.live import Arrays, Live
-from tailrace.models.solver import Bounds, Problem, Solution, Solver
+from tailrace.models.arrays import Arrays
+from tailrace.models.live import Live
+from tailrace.models.propagation import propagated
+from tailrace.models.solver import GLANCE, Bounds, Solution, Solver
 from tailrace.transforms.curves.tailrace import Floats
+from tailrace.transforms.scenarios.reduction import Places
 
-# Missing a coupling row costs its dual, and this share of the greatest dual besides. With duals
-# alone, a river would wander wherever prices are flat.
-SPREAD = 0.05
-MOST_SHARE_OF_TIME = 0.1
+HOLDS = 1e-6
+LEEWAY = 1e-3
+MOST_SHARE_OF_TIME = 0.02
 
 
-class _Block(Problem):
-    """Some columns of a model, with all others at `values`, and two more for each coupling row."""
+@dataclass(frozen=True, eq=False)
+class Ties:
+    """Labels of the rows that tie a model together.
+
+    Any block may miss the `shared` rows, of which `step` is a usual step. `columns` has a line for
+    each plant, upstream first. That plant must keep its line of `rows`, and others may miss them.
+    """
+
+    shared: Places
+    step: float
+    columns: Places
+    rows: Places
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """Missing a shared row costs its dual. Beyond `play` steps it costs `spread` of the usual dual
+    besides, and `short` more where that breaks an inequality."""
+
+    play: float
+    spread: float
+    short: float
+
+
+# The first sweep rounds the cheap way, trusting later blocks to make up for it. The second settles.
+SWEEPS = (Sweep(play=3.0, spread=0.03, short=0.0), Sweep(play=0.1, spread=0.15, short=0.7))
+# With its dual alone, a plant's release would wander wherever prices are flat.
+DOWNSTREAM_SPREAD = 1e-3
+
+
+class Blocks:
+    """`bounds` must be no tighter than those that `relaxed` was solved within."""
 
     def __init__(
-        self, lp: Arrays, columns: NDArray[np.intp], integer: Flags, values: Floats, duals: Floats
+        self, model: Model, relaxed: Solution, ties: Ties, bounds: Iterable[Bounds], solver: Solver
     ) -> None:
-        own = lp.matrix[:, columns]
-        rows = np.flatnonzero(np.diff(own.indptr))
-        others = lp.matrix[rows] @ values - own[rows] @ values[columns]
-        priced = np.flatnonzero(~np.isnan(duals[rows]))
-        missed = sparse.eye_array(len(rows), format="csc")[:, priced]
-        dual, spread = duals[rows[priced]], SPREAD * np.nanmax(abs(duals)) + 1e-6
-        part = Arrays(
-            np.r_[lp.costs[columns], spread + dual, spread - dual],
-            np.r_[lp.lower[columns], np.zeros(2 * len(priced))],
-            np.r_[lp.upper[columns], np.full(2 * len(priced), np.inf)],
-            sparse.hstack([own[rows], missed, -missed], format="csr"),
-            lp.row_lower[rows] - others,
-            lp.row_upper[rows] - others,
+        self.relaxed, self.step, self.solver = relaxed, ties.step, solver
+        self.whole = whole = Live(model)
+        self.sign = -1 if model.sense == "max" else 1
+        self.shared = np.isin(whole.row_labels, ties.shared)
+        self.cut = self.shared | np.isin(whole.row_labels, ties.rows)
+        self.duals = self.sign * relaxed.duals[whole.row_labels] * self.cut
+        self.integer = np.isin(np.arange(len(whole.labels)), whole.integers)
+        self.lp = lp = self._within(bounds)
+
+        plants = whole.columns[ties.columns]
+        part, free = lp.apart(self.cut, plants), lp.lower < lp.upper
+        last = dict(zip(part[plants[:, 0]], range(len(plants)), strict=True))
+        kept = (np.isin(whole.row_labels, ties.rows[part[plants[:, 0]] == each]) for each in last)
+        self.kept = dict(zip(last, map(np.flatnonzero, kept), strict=True))
+        order = sorted({*part[free & self.integer], *last}, key=lambda each: last.get(each, -1))
+        self.columns = {each: np.flatnonzero(free & (part == each)) for each in order}
+        self.rows = {each: lp.rows_of(columns) for each, columns in self.columns.items()}
+
+    def loss(self, tolerance: float) -> float:
+        """What whole integers cost at the least, beyond the relaxation."""
+        lp, values = self.lp, self.relaxed.values[self.whole.labels]
+        # What only a cut row defined would run off without it, so it gets its implied bounds.
+        implied, free = propagated(lp, self.whole.integers) or lp, np.isinf(lp.lower)
+        priced = replace(
+            lp,
+            costs=lp.costs - self.duals @ lp.matrix,
+            lower=np.where(free, implied.lower - LEEWAY, lp.lower),
+            upper=np.where(free, np.minimum(implied.upper + LEEWAY, lp.upper), lp.upper),
         )
-        self.labels, self.row_labels = np.arange(len(part.costs)), np.arange(len(rows))
-        self.columns, self.integers = np.r_[self.labels, -1], np.flatnonzero(integer[columns])
-        self.highs = part.load(highspy.ObjSense.kMinimize, self.integers)
+        total = 0.0
+        for each, columns in self.columns.items():
+            if not self._settled(lp, each, values):
+                part = self._alone(priced, each, values)
+                found = self._solve(part, columns, tolerance)
+                total += float(np.fmax(found.bound - part.costs @ values[columns], 0))
+        return total
 
+    def rounded(
+        self, bounds: Iterable[Bounds], tolerance: float, start: Solution | None = None
+    ) -> Solution | None:
+        """Whole integers within `bounds`, or None if some block has none that will do.
 
-def round_by_block(
-    model: Model,
-    solver: Solver,
-    relaxed: Solution,
-    coupling: ArrayLike,
-    bounds: Iterable[Bounds],
-    tolerance: float,
-) -> Solution | None:
-    """`relaxed` with whole integers within `bounds`, or None if some block has none that will do.
+        The rows may be missed a little, so only the integers are of use: an LP does the rest.
+        """
+        lp = self._within(bounds)
+        values = (start or self.relaxed).values[self.whole.labels].clip(lp.lower, lp.upper)
+        # Away from the rivers, a block that is whole already stays as it is.
+        waiting = [n for n in self.columns if n in self.kept or not self._settled(lp, n, values)]
+        for sweep in SWEEPS:
+            for each in waiting:
+                columns, rows = self.columns[each], self.rows[each]
+                missable = self.cut[rows] & ~np.isin(rows, self.kept.get(each, ()))
+                part = lp.part(columns, rows, values)
+                elastic = self._elastic(part, rows, np.flatnonzero(missable), sweep)
+                warm = values[columns] if start or sweep is not SWEEPS[0] else None
+                if not (found := self._solve(elastic, columns, tolerance, warm)).found:
+                    return None
+                values[columns] = found.values[: len(columns)]
+        rounded = self.relaxed.values.copy()
+        rounded[self.whole.labels] = np.where(self.integer, np.rint(values), values)
+        return replace(self.relaxed, values=rounded)
 
-    `coupling` labels the rows that may be missed. The blocks share `tolerance` by their integers.
-    """
-    whole = Live(model)
-    whole.narrow(bounds)
-    sign, lp = -1 if model.sense == "max" else 1, whole.arrays()
-    lp = replace(lp, costs=sign * lp.costs)
-    ties = np.isin(whole.row_labels, coupling)
-    duals = np.where(ties, sign * relaxed.duals[whole.row_labels], np.nan)
-    integer = np.isin(np.arange(len(lp.costs)), whole.integers)
-    values = relaxed.values[whole.labels].clip(lp.lower, lp.upper)
-    choices = np.count_nonzero(integer & (lp.lower < lp.upper))
-    for columns in _connected(lp, ties, integer):
-        block = _Block(lp, columns, integer, values, duals)
-        share = tolerance * block.integers.size / choices
-        block.configure({"mip_rel_gap": 0.0, "mip_abs_gap": share})
-        found = solver.run(block, MOST_SHARE_OF_TIME * solver.remaining, sure=False)
-        if not found.found:
-            return None
-        values[columns] = found.values[: len(columns)]
-    rounded = relaxed.values.copy()
-    rounded[whole.labels] = np.where(integer, np.rint(values), values)
-    return replace(relaxed, values=rounded)
+    def _within(self, bounds: Iterable[Bounds]) -> Arrays:
+        self.whole.narrow(bounds)
+        lp = self.whole.arrays()
+        return replace(lp, costs=self.sign * lp.costs)
 
+    def _alone(self, lp: Arrays, block: int, values: Floats) -> Arrays:
+        rows = self.rows[block]
+        return lp.part(self.columns[block], rows[~self.cut[rows]], values)
 
-def _connected(lp: Arrays, ties: Flags, integer: Flags) -> list[NDArray[np.intp]]:
-    """The free columns of each part that has an integer still to choose.
+    def _settled(self, lp: Arrays, block: int, values: Floats) -> bool:
+        part, columns = self._alone(lp, block, values), self.columns[block]
+        own = values[columns]
+        rows, whole = part.matrix @ own, own[self.integer[columns]]
+        missed = np.r_[part.row_lower - rows, rows - part.row_upper, abs(whole - np.rint(whole))]
+        return bool(missed.max(initial=0) <= HOLDS)
 
-    The largest part comes last, where it can make up for what the others have missed.
-    """
-    free = np.flatnonzero(lp.lower < lp.upper)
-    links = lp.matrix[~ties][:, free].tocoo()
-    size = len(free) + links.shape[0]
-    graph = sparse.csr_array((np.ones(links.nnz), (links.col, len(free) + links.row)), (size, size))
-    part = connected_components(graph, directed=False)[1][: len(free)]
-    return sorted((free[part == each] for each in np.unique(part[integer[free]])), key=len)
+    def _elastic(self, part: Arrays, rows: Places, missable: Places, sweep: Sweep) -> Arrays:
+        """Three more columns for each row that may be missed: up, down, and within the play."""
+        dual, shared = self.duals[rows[missable]], self.shared[rows[missable]]
+        prices = abs(self.duals[self.shared])
+        usual = np.median(prices[prices > 0]) if prices.any() else 1.0
+        spread = usual * np.where(shared, sweep.spread, DOWNSTREAM_SPREAD)
+        short = usual * sweep.short * np.isinf(part.row_upper[missable])
+        play = sweep.play * self.step * shared * (short == 0)
+        missed = sparse.eye_array(len(rows), format="csc")[:, missable]
+        return replace(
+            part,
+            costs=np.r_[part.costs, spread + short + dual, spread - dual, dual],
+            lower=np.r_[part.lower, np.zeros(2 * len(dual)), -play],
+            upper=np.r_[part.upper, np.full(2 * len(dual), np.inf), play],
+            matrix=sparse.hstack([part.matrix, missed, -missed, missed], format="csr"),
+        )
+
+    def _solve(
+        self, part: Arrays, columns: Places, tolerance: float, start: Floats | None = None
+    ) -> Solution:
+        block = Live.of(part, np.flatnonzero(self.integer[columns]))
+        block.configure(GLANCE | {"mip_rel_gap": 0.0, "mip_abs_gap": tolerance / len(self.columns)})
+        if start is not None:
+            block.start_from(Solution("stopped", values=start))
+        return self.solver.run(block, MOST_SHARE_OF_TIME * self.solver.remaining, sure=False)

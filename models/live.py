@@ -3,42 +3,17 @@
 import copyreg
 from collections.abc import Callable
 from copy import deepcopy
-from dataclasses import dataclass
 from time import perf_counter
 from typing import Any, Self
 
 import highspy
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 
+from tailrace.models.arrays import Arrays
 from tailrace.models.solver import INFEASIBLE, Problem, Solution, Status
-from tailrace.transforms.curves.tailrace import Floats
-from tailrace.transforms.scenarios.reduction import Places
 
-
-@dataclass(frozen=True, eq=False)
-class Arrays:
-    """lower ≤ x ≤ upper and row_lower ≤ matrix · x ≤ row_upper, as HiGHS holds them now."""
-
-    costs: Floats
-    lower: Floats
-    upper: Floats
-    matrix: sparse.csr_array
-    row_lower: Floats
-    row_upper: Floats
-
-    def load(self, sense: highspy.ObjSense, integers: ArrayLike = ()) -> highspy.Highs:
-        highs, rows, whole = highspy.Highs(), self.matrix, np.asarray(integers, np.int32)
-        highs.setOptionValue("output_flag", False)
-        highs.changeObjectiveSense(sense)
-        count = len(self.costs)
-        highs.addVars(count, self.lower, self.upper)
-        highs.changeColsCost(count, np.arange(count, dtype=np.int32), self.costs)
-        highs.changeColsIntegrality(whole.size, whole, np.ones(whole.size, "u1"))
-        bounds = self.row_lower, self.row_upper
-        highs.addRows(rows.shape[0], *bounds, rows.nnz, rows.indptr, rows.indices, rows.data)
-        return highs
+MIP_EVENT = highspy.cb.HighsCallbackType.kCallbackMipInterrupt
 
 
 class Live(Problem):
@@ -81,48 +56,33 @@ class Live(Problem):
             self.highs.run()
         return self._solution()
 
-    def run_until(self, seconds: float, enough: Callable[[Any], bool]) -> Solution:
-        """Like `run`, but `enough` is shown each of HiGHS's progress events, and may stop it."""
-        self._run_until(perf_counter() + seconds, enough)
+    def run_until(self, seconds: float, enough: Callable[[float, float], bool]) -> Solution:
+        """Like `run`, but `enough` is shown a MILP's best objective and bound, and may stop it."""
+
+        def stop(event: Any) -> bool:
+            # An LP's events carry neither.
+            mixed, now = event.callback_type == MIP_EVENT, event.data_out
+            return bool(mixed and enough(now.mip_primal_bound, now.mip_dual_bound))
+
+        self._run_until(perf_counter() + seconds, stop)
         if self.highs.getModelStatus() in INFEASIBLE:
             return self.run(seconds)
         return self._solution()
 
     def arrays(self) -> Arrays:
-        lp = self.highs.getLp()
-        stored = lp.a_matrix_
-        by_column = stored.format_ == highspy.MatrixFormat.kColwise
-        matrix = (sparse.csc_array if by_column else sparse.csr_array)(
-            (stored.value_, stored.index_, stored.start_), (lp.num_row_, lp.num_col_)
-        )
-        costs, lower, upper = np.array([lp.col_cost_, lp.col_lower_, lp.col_upper_])
-        sides = np.array(lp.row_lower_), np.array(lp.row_upper_)
-        return Arrays(costs, lower, upper, matrix.tocsr(), *sides)
+        """The model as HiGHS holds it now."""
+        return Arrays.of(self.highs)
 
     def copy(self) -> Self:
         return deepcopy(self)
 
-    def part(self, arrays: Arrays, costs: Floats, columns: Places, rows: Places) -> Self:
-        """Some of the columns and rows of `arrays` as a problem of their own, with these costs."""
-        part = object.__new__(type(self))
-        part.labels, part.row_labels = self.labels[columns], self.row_labels[rows]
-        part.columns = np.full_like(self.columns, -1)
-        part.columns[part.labels] = np.arange(len(columns))
-        part.lower, part.upper = arrays.lower[columns], arrays.upper[columns]
-        part.integers = np.flatnonzero(np.isin(columns, self.integers))
-        sides = arrays.row_lower[rows], arrays.row_upper[rows]
-        own = Arrays(
-            costs[columns], part.lower, part.upper, arrays.matrix[rows][:, columns], *sides
-        )
-        part.highs = own.load(self.highs.getObjectiveSense()[1], part.integers)
-        return part
-
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"highs": (self.arrays(), int(self.highs.getObjectiveSense()[1]))}
+        maximise = self.highs.getObjectiveSense()[1] == highspy.ObjSense.kMaximize
+        return vars(self) | {"highs": (self.arrays(), maximise)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        arrays, sense = state["highs"]
-        vars(self).update(state, highs=arrays.load(highspy.ObjSense(sense), state["integers"]))
+        arrays, maximise = state["highs"]
+        vars(self).update(state, highs=arrays.load(state["integers"], maximise))
 
 
 def _flat(labels: ArrayLike, *values: ArrayLike) -> list[np.ndarray]:

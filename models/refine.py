@@ -81,6 +81,30 @@ def allow_least_slack(model: Model, hydro: Hydro, solver: Solver) -> Solution:
     return least
 
 
+def fitted_search(
+    model: Model,
+    relaxation: Relaxation,
+    least: Solution,
+    value: LinearExpression,
+    solver: Solver,
+    gap: float,
+) -> Search:
+    """Solve the relaxation on each plant's FPHA, and refit around it.
+
+    Commitments are worth choosing only once the units' limits are right for their heads.
+    """
+    production = relaxation.hydro.production
+    hopes = [production.nothing_forgone, *relaxation.hydro.no_new_slack(least)]
+    search = Search(model, solver, value, gap, hopes, relaxation)
+    production.use_fitted()
+    log.info("Solving on the fitted production curves")
+    if (trial := search.relaxed()).found:
+        production.pin_understated(trial)
+        production.pinned |= relaxation.tempted(model, trial)
+        production.use_tangents(trial, WIDE_REACH, committed=False)
+    return search
+
+
 @dataclass(eq=False)
 class Refinement:
     """`value` is the study's own objective; the model's also holds penalties.
@@ -103,18 +127,17 @@ class Refinement:
         least = self.least or allow_least_slack(self.model, self.hydro, self.solver)
         if not least.found:
             return Outcome(infeasible=least.status == "infeasible")
-        hopes = [self.hydro.production.nothing_forgone, *self.hydro.no_new_slack(least)]
         relaxation = self.relaxation or Relaxation(self.hydro)
-        self._search = Search(self.model, self.solver, self.value, self.gap, hopes, relaxation)
-        self.hydro.production.use_fitted()
-        log.info("Solving on the fitted production curves")
-        trial = self._search.relaxed()
-        if trial.found:
-            # Commitments are worth choosing only once the units' limits are right for their heads.
-            self.hydro.production.pin_understated(trial)
-            self.hydro.production.use_tangents(trial, WIDE_REACH, committed=False)
-            log.info("Choosing commitments")
-            trial = self._search.run(prove=False)
+        self._search = search = fitted_search(
+            self.model,
+            relaxation,
+            least,
+            self.value,
+            self.solver,
+            self.gap,
+        )
+        log.info("Choosing commitments")
+        trial = search.run(prove=False)
 
         outcome = Outcome(infeasible=trial.status == "infeasible")
         for _ in range(MOST_ROUNDS):

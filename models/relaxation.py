@@ -8,18 +8,23 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+import xarray as xr
 from linopy import Model
 
+from tailrace.models.blocks import Ties
 from tailrace.models.components.flow_limits import BY_HEAD
 from tailrace.models.components.hydro import Hydro, is_carefree, is_costless
 from tailrace.models.components.power_system import PowerSystem
 from tailrace.models.grid import Thermal
 from tailrace.models.horizon import Flags
 from tailrace.models.solver import Bounds, Solution
+from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 
 # A unit sleeps at first if it costs this many times what water is worth.
 DEAR = 1.25
-COUPLING = (
+# A reservoir that holds this many hours of full flow takes whatever rounding upstream sends it.
+AMPLE_HOURS = 24.0
+SHARED = (
     *("power_balance", "reserve_up", "reserve_down", "units_synchronised"),
     *("future_cuts", "soft_slack", "target_slack"),
 )
@@ -43,7 +48,7 @@ class Relaxation:
         least = model.constraints["unit_least_flow"].labels.to_numpy()[self._loose]
         return np.concatenate([_labels(model, BY_HEAD), least.ravel()])
 
-    def eased(self, start: Solution) -> list[Bounds]:
+    def eased(self, start: Solution | None) -> list[Bounds]:
         """Bounds that grant the slack which `start` has paid for, so that no gap is made of it."""
         return []
 
@@ -55,13 +60,18 @@ class Relaxation:
         """Whether no held column could improve this solution. Any that could is freed."""
         return True
 
-    def coupling(self, model: Model, relaxed: Solution) -> tuple[np.ndarray, list[Bounds]]:
-        """The labels of the rows that tie the model's parts together, and bounds to use instead."""
-        return np.empty(0), []
+    def tempted(self, model: Model, relaxed: Solution) -> xr.DataArray:
+        """By plant and period: where claiming less power than the water gives may come to pay."""
+        return xr.zeros_like(self.hydro.production.pinned)
 
-    def unconfined(self) -> np.ndarray:
-        """The labels of integers whose blocks are small enough to search far from the LP."""
-        return np.empty(0)
+    def ties(self, model: Model) -> Ties | None:
+        """What ties the model's blocks together, if it has any."""
+        return None
+
+    def held(self, relaxed: Solution) -> list[Bounds]:
+        """Bounds that keep the slack on the rivers' limits from growing."""
+        slacks = (self.hydro.limits.slack, self.hydro.water.unmet_m3s)
+        return [Bounds(s.labels, upper=relaxed[s]) for s in slacks if s is not None]
 
     def counts(self, relaxed: Solution) -> Solution:
         """The solution with a count of units that suits each flow: whole where one does."""
@@ -119,21 +129,50 @@ class SystemRelaxation(Relaxation):
         counted = frozenset(plant for area in grid.areas for plant in area.plants)
         return cls(hydro, counted, system=system, asleep=np.array(asleep, bool))
 
-    def eased(self, start: Solution) -> list[Bounds]:
-        return [Bounds(each.variable.labels, start[each.variable]) for each in self.system.slacks]
+    def eased(self, start: Solution | None) -> list[Bounds]:
+        slacks = (each.variable for each in self.system.slacks)
+        return [Bounds(slack.labels, start[slack]) for slack in slacks] if start else []
 
     def bounds(self) -> list[Bounds]:
         thermal = self.system.thermal
         return [Bounds(thermal.commitment.on.labels[self.asleep], upper=0)] if thermal else []
 
-    def coupling(self, model: Model, relaxed: Solution) -> tuple[np.ndarray, list[Bounds]]:
-        slacks = (self.hydro.limits.slack, self.hydro.water.unmet_m3s)
-        held = [Bounds(s.labels, upper=relaxed[s]) for s in slacks if s is not None]
-        return _labels(model, COUPLING), held
+    def tempted(self, model: Model, relaxed: Solution) -> xr.DataArray:
+        """Where upward reserve has a price, since less power is more reserve."""
+        tempted = super().tempted(model, relaxed)
+        if "reserve_up" in model.constraints:
+            scarce = relaxed.dual(model.constraints["reserve_up"]) > 1e-6
+            for area in self.system.grid.areas:
+                tempted |= tempted.plant.isin(list(area.plants)) & scarce.sel(
+                    area=area.area, drop=True
+                )
+        return tempted
 
-    def unconfined(self) -> np.ndarray:
-        thermal = self.system.thermal
-        return thermal.commitment.on.labels.to_numpy()[~self.asleep] if thermal else np.empty(0)
+    def ties(self, model: Model) -> Ties:
+        """A river comes apart above each ample reservoir, and where only a level ties two plants."""
+        cascade, water = self.hydro.cascade, self.hydro.water
+        plants = cascade.plants
+        order = np.argsort([-len(cascade.course(plant)) for plant in plants], stable=True)
+        fed = {below.plant for below in map(cascade.receiver, plants) if below}
+        fed |= {end for way in cascade.channels for end in (way.from_plant, way.to_plant) if end}
+        pond_hm3 = np.array([plant.volume_max_hm3 - plant.volume_min_hm3 for plant in plants])
+        hours = pond_hm3 / HM3_PER_M3S_HOUR / np.maximum(cascade.full_flow_m3s, 1)
+        cuts = {
+            "water_balance": cascade.index.isin(fed) & (hours >= AMPLE_HOURS),
+            "downstream_level": np.array([bool(cascade.drowned_by(plant)) for plant in plants]),
+        }
+        rows = (
+            np.where(cut[:, None], model.constraints[name].labels.transpose("plant", "period"), -1)
+            for name, cut in cuts.items()
+        )
+        own = [water.stored_hm3, *self.hydro.production.axes.values()]
+        own += [] if water.unmet_m3s is None else [water.unmet_m3s]
+        return Ties(
+            shared=_labels(model, SHARED),
+            step=float(np.mean([unit.power_max_mw for plant in plants for unit in plant.units])),
+            columns=np.hstack([variable.labels.to_numpy() for variable in own])[order],
+            rows=np.hstack(list(rows))[order],
+        )
 
     def stands(self, model: Model, relaxed: Solution) -> bool:
         grid, woken = self.system.grid, self.asleep

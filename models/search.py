@@ -7,13 +7,30 @@ from typing import Any
 import numpy as np
 from linopy import LinearExpression, Model
 
-from tailrace.models.blocks import round_by_block
+from tailrace.models.blocks import Blocks
+from tailrace.models.propagation import implied_bounds
 from tailrace.models.relaxation import Relaxation
 from tailrace.models.solver import Bounds, Solution, Solver, integer_labels
 
-WHOLE = 1e-6
 # With fewer integers, one MILP is quick enough and finds better schedules.
 LEAST_FOR_BLOCKS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class _Aim:
+    """`direction` is 1 for a maximum. A solution within `tolerance` of `bound` is proved."""
+
+    direction: int
+    bound: float
+    tolerance: float
+
+    def behind(self, solution: Solution | None) -> float:
+        if solution is None or not solution.found:
+            return np.inf
+        return self.direction * (self.bound - solution.objective)
+
+    def proves(self, solution: Solution | None, share: float) -> bool:
+        return self.behind(solution) <= share * self.tolerance
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,80 +50,88 @@ class Search:
 
     def run(self, start: Solution | None = None, prove: bool = True) -> Solution:
         """1. The LP relaxation gives a bound, which may already prove `start`.
-        2. Each integer is held between its floor and ceiling there, which fixes most. The rest are
-           chosen block by block where that is possible, and if need be all together.
-        3. Only if that leaves the gap open is the whole MILP solved, from the best so far.
+        2. A large model comes apart into blocks, which raise the bound and choose the integers.
+        3. Otherwise each integer is held between its floor and ceiling in the LP, which fixes most.
+        4. Only if that leaves the gap open is the whole MILP solved, from the best so far.
 
-        Unless `prove`, any solution of step 2 will do.
+        Unless `prove`, any solution of step 2 or 3 will do.
         """
-        relaxed = self.relaxed(start)
+        relaxed, bounds = self._relaxed(start)
         if relaxed.status != "optimal":
             return Solution(relaxed.status)
-        direction = 1 if self.model.sense == "max" else -1
         tolerance = max(self.gap * abs(float(relaxed[self.value])), 1e-6)
+        aim = _Aim(1 if self.model.sense == "max" else -1, relaxed.objective, tolerance)
+        blocks = None if aim.proves(start, 0.98) else self._blocks(relaxed, bounds, start)
+        if blocks and prove:
+            aim = replace(aim, bound=aim.bound - aim.direction * blocks.loss(tolerance / 10))
+        if start and aim.proves(start, 0.98):
+            return replace(start, bound=aim.bound)
 
-        def behind(solution: Solution | None) -> float:
-            if solution is None or not solution.found:
-                return np.inf
-            return direction * (relaxed.objective - solution.objective)
+        found, good_enough = Solution("stopped"), (1 + self.margin) / 2
+        if blocks and self.relaxation:
+            held = [*bounds, *self.relaxation.held(relaxed)]
+            if rounded := blocks.rounded(held, self.margin * tolerance / 2, start):
+                if not prove:
+                    return rounded
+                found = self._solve(relax=True, bounds=[rounded.hold(integer_labels(self.model))])
+                good_enough = 0.98
+        if not aim.proves(found, good_enough):
+            found = min((found, self._nearby(relaxed, aim, found)), key=aim.behind)
+        if found.found and (not prove or aim.proves(found, good_enough)):
+            return replace(found, bound=aim.bound)
+        return self._whole(aim, found, start)
 
-        if start and behind(start) <= 0.98 * tolerance:
-            return replace(start, bound=relaxed.objective)
-        labels = integer_labels(self.model)
-        values = relaxed.values[labels]
-        low, high = np.floor(values + WHOLE), np.ceil(values - WHOLE)
-        near = Bounds(labels, low, high)
-        rounded = self._rounded(relaxed, near, self.margin * tolerance / 2)
-        if rounded and not prove:
-            return rounded
-        good_enough = (1 + self.margin) / 2 * tolerance
-        found = Solution("stopped")
-        if rounded:
-            found = self._solve(relax=True, bounds=[rounded.hold(labels)])
-        if behind(found) > good_enough:
-            target = relaxed.objective - direction * self.margin * tolerance
-            nearby = self._solve(
-                bounds=[near],
-                relax=bool((low == high).all()),
-                start=found,
-                absolute_gap=tolerance / 4,
-                options={"objective_target": target},
-                seconds=self.solver.remaining / 3,
+    def relaxed(self) -> Solution:
+        """The LP that bounds the model."""
+        return self._relaxed(None)[0]
+
+    def _relaxed(self, start: Solution | None) -> tuple[Solution, list[Bounds]]:
+        """With it, the bounds that it was solved within, bar those that `start` has eased."""
+        if (relaxation := self.relaxation) is None:
+            return self._solve(relax=True), []
+        rows, eased = relaxation.rows(self.model), relaxation.eased(start)
+        hopes = [*self.hopes, *implied_bounds(self.model, self.hopes)]
+        while True:
+            bounds = relaxation.bounds()
+            relaxed = self.solver.solve(
+                self.model, relax=True, without=rows, bounds=[*eased, *bounds], hopes=hopes
             )
-            found = min((found, nearby), key=behind)
-        if found.found and (not prove or behind(found) <= good_enough):
-            return replace(found, bound=relaxed.objective)
+            if relaxed.status == "stopped" or relaxation.stands(self.model, relaxed):
+                kept = relaxed.found and all(map(relaxed.keeps, hopes))
+                return relaxed, bounds + hopes if kept else bounds
 
+    def _blocks(
+        self, relaxed: Solution, bounds: list[Bounds], start: Solution | None
+    ) -> Blocks | None:
+        if self.relaxation is None or integer_labels(self.model).size < LEAST_FOR_BLOCKS:
+            return None
+        ties = self.relaxation.ties(self.model)
+        bounds = [*self.relaxation.eased(start), *bounds]
+        return Blocks(self.model, relaxed, ties, bounds, self.solver) if ties else None
+
+    def _nearby(self, relaxed: Solution, aim: _Aim, start: Solution) -> Solution:
+        counted = self.relaxation.counts(relaxed) if self.relaxation else relaxed
+        near = counted.around(integer_labels(self.model))
+        return self._solve(
+            bounds=[near],
+            relax=np.array_equal(near.lower, near.upper),
+            start=start,
+            absolute_gap=aim.tolerance / 4,
+            options={"objective_target": aim.bound - aim.direction * self.margin * aim.tolerance},
+            seconds=self.solver.remaining / 3,
+        )
+
+    def _whole(self, aim: _Aim, found: Solution, start: Solution | None) -> Solution:
         whole = self._solve(
-            absolute_gap=self.margin * tolerance,
-            start=min((start, found), key=behind),
+            absolute_gap=self.margin * aim.tolerance,
+            start=min((start, found), key=aim.behind),
             seconds=0.8 * self.solver.remaining,
         )
         if whole.status == "infeasible" and not found.found:
             return whole
-        bound = direction * np.fmin(direction * whole.bound, direction * relaxed.objective)
+        bound = aim.direction * np.fmin(aim.direction * whole.bound, aim.direction * aim.bound)
         status = whole.status if whole.found else "stopped"
-        return replace(min((whole, found), key=behind), bound=float(bound), status=status)
-
-    def relaxed(self, start: Solution | None = None) -> Solution:
-        """The LP that bounds the model."""
-        if (relaxation := self.relaxation) is None:
-            return self._solve(relax=True)
-        rows, eased = relaxation.rows(self.model), relaxation.eased(start) if start else []
-        while True:
-            relaxed = self._solve(relax=True, without=rows, bounds=[*eased, *relaxation.bounds()])
-            if relaxed.status == "stopped" or relaxation.stands(self.model, relaxed):
-                return relaxation.counts(relaxed) if relaxed.found else relaxed
-
-    def _rounded(self, relaxed: Solution, near: Bounds, tolerance: float) -> Solution | None:
-        if self.relaxation is None or np.size(near.labels) < LEAST_FOR_BLOCKS:
-            return None
-        coupling, held = self.relaxation.coupling(self.model, relaxed)
-        if not coupling.size:
-            return None
-        confined = np.where(np.isin(near.labels, self.relaxation.unconfined()), -1, near.labels)
-        bounds = [replace(near, labels=confined), *self.hopes, *held]
-        return round_by_block(self.model, self.solver, relaxed, coupling, bounds, tolerance)
+        return replace(min((whole, found), key=aim.behind), bound=float(bound), status=status)
 
     def _solve(self, **how: Any) -> Solution:
         return self.solver.solve(self.model, hopes=self.hopes, **how)

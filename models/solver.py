@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from threading import Thread
 from time import perf_counter
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 import highspy
 import numpy as np
@@ -13,8 +13,10 @@ import xarray as xr
 from linopy import LinearExpression, Model, Variable
 from linopy.constraints import ConstraintBase
 from numpy.typing import ArrayLike, NDArray
+from scipy import sparse
 
 from tailrace.models.algebra import TERM
+from tailrace.models.arrays import Arrays
 from tailrace.transforms.curves.tailrace import Floats
 
 log = logging.getLogger(__name__)
@@ -27,6 +29,15 @@ GRACE_SECONDS = 5.0
 HEARTBEAT_SECONDS = 30.0
 # On cascades, exact edge weights save no iterations and make each one half as dear again.
 DEVEX = 1
+WHOLE = 1e-6
+# For a MILP that is worth a look, and not a proof.
+GLANCE: dict[str, bool | int | float | str] = {
+    "mip_max_nodes": 20,
+    "mip_allow_restart": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_pscost_minreliable": 0,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +79,16 @@ class Solution:
         values = self.values[np.asarray(labels)]
         values = np.rint(values) if rounded else values
         return Bounds(labels, values, values)
+
+    def around(self, labels: ArrayLike) -> Bounds:
+        """Bounds that keep these columns between their floors and ceilings here."""
+        values = self.values[np.asarray(labels)]
+        return Bounds(labels, np.floor(values + WHOLE), np.ceil(values - WHOLE))
+
+    def keeps(self, bounds: Bounds) -> bool:
+        labels, low, high = np.broadcast_arrays(bounds.labels, bounds.lower, bounds.upper)
+        values = self.values[labels]
+        return bool((abs(values - values.clip(low, high)) <= WHOLE)[labels >= 0].all())
 
 
 def integer_labels(model: Model) -> NDArray[np.int64]:
@@ -147,32 +168,34 @@ class Problem:
         self, model: Model, relax: bool = False, minimise: LinearExpression | None = None
     ) -> None:
         matrices = model.matrices
-        self.labels, self.row_labels = matrices.vlabels, matrices.clabels
-        # A missing term has the label -1, which the spare last place answers.
-        self.columns = np.full(self.labels.max() + 2, -1)
-        self.columns[self.labels] = np.arange(len(self.labels))
-        self.lower, self.upper = matrices.lb.copy(), matrices.ub.copy()
-        self.integers = np.flatnonzero((matrices.vtypes != "C") & (not relax))
-
-        self.highs = highspy.Highs()
-        self.configure({"output_flag": False})
-        self.highs.addVars(len(self.labels), self.lower, self.upper)
-        self._set(
-            self.highs.changeColsIntegrality, self.integers, np.ones(self.integers.size, "u1")
-        )
+        self._name(matrices.vlabels, matrices.clabels)
         costs = matrices.c if minimise is None else self._costs(minimise)
-        self._set(self.highs.changeColsCost, np.arange(len(costs)), costs)
-        if minimise is None and model.sense == "max":
-            self.highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
-        if matrices.A is not None:
-            rows = matrices.A.tocsr()
-            lower = np.where(matrices.sense == "<", -np.inf, matrices.b)
-            upper = np.where(matrices.sense == ">", np.inf, matrices.b)
-            added = self.highs.addRows(
-                rows.shape[0], lower, upper, rows.nnz, rows.indptr, rows.indices, rows.data
-            )
-            if added == highspy.HighsStatus.kError:
-                raise ValueError("HiGHS refused the model's rows")
+        rows = sparse.csr_array((0, len(costs)) if matrices.A is None else matrices.A)
+        lower = np.where(matrices.sense == "<", -np.inf, matrices.b)
+        upper = np.where(matrices.sense == ">", np.inf, matrices.b)
+        self._load(
+            Arrays(costs, matrices.lb, matrices.ub, rows, lower, upper),
+            np.flatnonzero((matrices.vtypes != "C") & (not relax)),
+            maximise=minimise is None and model.sense == "max",
+        )
+
+    @classmethod
+    def of(cls, arrays: Arrays, integers: ArrayLike = (), maximise: bool = False) -> Self:
+        """A problem whose columns and rows have their positions for labels."""
+        problem = object.__new__(cls)
+        problem._name(np.arange(len(arrays.costs)), np.arange(len(arrays.row_lower)))
+        problem._load(arrays, np.asarray(integers, int), maximise)
+        return problem
+
+    def _name(self, labels: NDArray[np.intp], row_labels: NDArray[np.intp]) -> None:
+        self.labels, self.row_labels = labels, row_labels
+        # A missing term has the label -1, which the spare last place answers.
+        self.columns = np.full(labels.max(initial=0) + 2, -1)
+        self.columns[labels] = np.arange(len(labels))
+
+    def _load(self, arrays: Arrays, integers: NDArray[np.intp], maximise: bool) -> None:
+        self.lower, self.upper, self.integers = arrays.lower.copy(), arrays.upper.copy(), integers
+        self.highs = arrays.load(integers, maximise)
 
     def configure(self, options: Mapping[str, bool | int | float | str]) -> None:
         for name, value in options.items():

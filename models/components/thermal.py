@@ -3,7 +3,7 @@
 With u on, v starting, w stopping, p power and r upward reserve.
 """
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,11 +12,14 @@ import xarray as xr
 from linopy import LinearExpression, Model, Variable
 from numpy.typing import ArrayLike
 
-from tailrace.models.algebra import Rows, labelled, recent, shifted, total_by
+from tailrace.models.algebra import Rows, Term, labelled, recent, shifted, total_by
 from tailrace.models.components.commitment import Commitment, add_commitment, keep_off, keep_on
 from tailrace.models.grid import Thermal
 from tailrace.models.horizon import Horizon
 from tailrace.transforms.curves.tailrace import Floats
+
+# Later periods of a ramp from a start would tighten little, and lengthen every row.
+MOST_RAMP_PERIODS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,23 +103,40 @@ def _brief(fleet: _Fleet) -> np.ndarray:
 def _limit_output(
     model: Model, fleet: _Fleet, commitment: Commitment, power: Variable, reserve: Variable
 ) -> None:
-    """p + r ≤ most · u − (most − first) · v[t] − (most − last) · w[t+1]
+    """p + r ≤ most · u − Σ (most − reach[k]) · v[t−k] − (most − last) · w[t+1]
 
-    A unit that may run for one period cannot have both deductions whole, and gets two rows.
+    reach[k] is how far a unit can have ramped k periods after a start. A unit that may run for one
+    period cannot have the deductions for a start and a stop whole, and gets two rows.
     """
     most, first, last = (fleet.array(name) for name in ("most_mw", "first_mw", "last_mw"))
     rows, brief = Rows(model), _brief(fleet)
-    for name, on_start, on_stop, where in (
+    stop = np.where(brief, (first - last).clip(0), most - last)
+    for name, changes, on_stop, where in (
         (
             "thermal_output",
-            most - first,
-            np.where(brief, (first - last).clip(0), most - last),
+            [(most - first, commitment.starts), *_ramping(fleet, commitment)],
+            stop,
             True,
         ),
-        ("thermal_last_output", (last - first).clip(0), most - last, brief & (last < most)),
+        (
+            "thermal_last_output",
+            [((last - first).clip(0), commitment.starts)],
+            most - last,
+            brief & (last < most),
+        ),
     ):
-        terms = [(1, power), (1, reserve), (-most, commitment.on), (on_start, commitment.starts)]
+        terms = [(1, power), (1, reserve), (-most, commitment.on), *changes]
         rows.add(name, power.labels, [*terms, (on_stop, _stops_next(commitment))], "<=", 0, where)
+
+
+def _ramping(fleet: _Fleet, commitment: Commitment) -> Iterator[Term]:
+    """The terms of earlier starts, while the minimum time rules out a stop in the next period."""
+    most, reach, rise = map(fleet.array, ("most_mw", "first_mw", "rise_mw"))
+    up = np.array([[fleet.horizon.covering(unit.min_up_hours)] for unit in fleet.units])
+    for lag in range(1, min(MOST_RAMP_PERIODS, fleet.horizon.periods)):
+        reach = np.minimum(shifted(reach, 1, np.inf) + rise, most)
+        if (short := (most - reach) * (lag + 1 < up)).any():
+            yield short, shifted(commitment.starts.labels, lag, -1)
 
 
 def _limit_ramps(

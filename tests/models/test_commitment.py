@@ -43,6 +43,11 @@ def test_merit_order_and_marginal_prices():
         ),
         ({"ramp_down_mw_per_h": 20, "power_min_mw": 5}, [90, 90, 10], [50, 30, 10]),
         ({"start_ramp_mw": 15}, [90, 90], [15, 90]),
+        (
+            {"start_ramp_mw": 15, "ramp_up_mw_per_h": 20, "min_up_hours": 4, "power_min_mw": 5},
+            [90, 90, 90, 90, 0, 90],
+            [15, 35, 55, 75, 0, 15],
+        ),
         ({"stop_ramp_mw": 45, "power_min_mw": 40}, [90, 90, 10], [90, 45, 0]),
         ({"start_ramp_mw": 60, "stop_ramp_mw": 50, "power_min_mw": 40}, [10, 90, 10], [0, 50, 0]),
     ],

@@ -11,8 +11,9 @@ from scipy.optimize import linprog
 from tailrace.errors import StudyError
 from tailrace.models.solver import Solver
 from tailrace.models.studies.robust import Robust
-from tailrace.models.studies.robust.adversary import Adversary
-from tailrace.models.studies.robust.methods import plan_for
+from tailrace.models.studies.robust.adversary import Adversary, Worst
+from tailrace.models.studies.robust.floors import Floors
+from tailrace.models.studies.robust.methods import solve
 from tailrace.models.studies.robust.setup import exposed, set_up_wind
 from tailrace.models.studies.robust.stages import Recourse, Stages
 from tests.cases import at, commit, plant, power_system, thermal, units
@@ -45,6 +46,12 @@ def solved(data, **keys):
     result = study(data, **keys).run(data)
     assert (result.status, result.violations) == ("optimal", 0), result.message
     return result
+
+
+def staged(keys, data):
+    case = keys.case(data)
+    wind, _ = set_up_wind(keys, case.grid, data.tables)
+    return wind, Stages.of(replace(case, grid=exposed(case.grid, wind)), wind, Solver(), True, None)
 
 
 def dispatch_cost(gas_on, wind):
@@ -101,17 +108,39 @@ def test_the_adversary_finds_the_worst_vertex_of_two_buses_with_scarce_water(see
     )
     farms = {bus: {"deviation_pct": 70} for bus in "ab"}
     keys = study(data, wind=farms, budget={"a": 2, "b": 3}, total_budget=4, water_value_per_mwh=5)
-    case = keys.case(data)
-    wind, _ = set_up_wind(keys, case.grid, data.tables)
-    stages = Stages.of(replace(case, grid=exposed(case.grid, wind)), wind, Solver(), True, None)
-    recourse = Recourse(stages, plan_for(stages, wind.forecast_mw, 1e-6, np.inf)[1])
+    wind, stages = staged(keys, data)
+    recourse = Recourse(stages, solve(stages, replace(wind, total=0), "ccg", 1e-6, np.inf).plan)
     vertices = [np.isin(np.arange(10), low).reshape(2, 5) for low in combinations(range(10), 4)]
     dearest = max(recourse.cost(wind.at(z)) for z in vertices if (z.sum(1) <= [2, 3]).all())
-    worst = Adversary(recourse, wind).worst(0, np.inf)
+    worst = Adversary(recourse, wind, 0, np.inf).worst()
     assert (worst.cost, worst.bound) == approx((dearest, dearest))
-    hurried = Adversary(recourse, wind).worst(0, deadline=0)
+    hurried = Adversary(recourse, wind, 0, deadline=0).worst()
     assert hurried.cost - 1e-6 <= dearest <= hurried.bound + 1e-6
     assert max(map(recourse.cost, wind.sample(50, seed))) <= dearest + 1e-6
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_floor_cuts_off_a_plan_as_good_as_the_best_known(seed):
+    random = np.random.default_rng(seed)
+    demand, forecast = random.uniform(90, 160, 3), random.uniform(40, 70, 3)
+    river = {"plants": [plant("p", 5)], "machines": units("p", 1, 25, flow_min_m3s=20)}
+    data = power_system(demand, FLEET, renewables=farm(forecast), **river)
+    keys = study(data, wind={"w": {"deviation_pct": 80}}, budget=1, water_value_per_mwh=35)
+    wind, stages = staged(keys, data)
+    lower, upper = stages.arrays.lower[stages.integers], stages.arrays.upper[stages.integers]
+    tried = []
+    for plan in product(*map(np.arange, lower, upper + 1)):
+        recourse = Recourse(stages, np.array(plan))
+        costs = [recourse.cost(wind.at(low[None])) for low in np.eye(3, dtype=bool)]
+        tried.append((max(costs), int(np.argmax(costs)), recourse.activities()[stages.first]))
+    tried.sort(key=lambda each: each[0])
+    known, period, _ = tried[3]
+    floors = Floors(stages, wind)
+    for _ in range(3):
+        floors.lift(Worst(np.eye(3, dtype=bool)[period][None], known, known), np.inf)
+    kept = [all(w @ first >= least for w, least in floors.rows()) for *_, first in tried]
+    assert all(kept[:4])
+    assert not all(kept)
 
 
 def test_only_the_deterministic_plan_has_deficits():

@@ -6,19 +6,17 @@ then costs the sum of the nodes' trees, and not their product.
 
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from os import cpu_count
-from typing import Any
 
-import highspy
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
 
+from tailrace.models.arrays import Arrays
+from tailrace.models.horizon import Flags
 from tailrace.models.live import Live
 from tailrace.models.solver import Solution
-
-MIP_EVENT = highspy.cb.HighsCallbackType.kCallbackMipInterrupt
+from tailrace.transforms.scenarios.reduction import Places
 
 
 def bound_apart(
@@ -33,9 +31,12 @@ def bound_apart(
 
     With it come the nodes' own best choices, put together.
     """
-    nodes, costs = zip(*_nodes(problem, links, root), strict=True)
+    arrays, link = problem.arrays(), np.isin(problem.row_labels, links)
+    priced = arrays.costs - root.duals[problem.row_labels[link]] @ arrays.matrix[link]
+    columns, nodes = zip(*_nodes(replace(arrays, costs=priced), link, problem, root), strict=True)
+    labels = [problem.labels[own] for own in columns]
     relaxed, planned = (
-        np.array([own @ each.values[node.labels] for node, own in zip(nodes, costs, strict=True)])
+        np.array([priced[own] @ each.values[problem.labels[own]] for own in columns])
         for each in (root, best)
     )
     needed, apart = root.objective - target, (relaxed - planned).clip(1e-9)
@@ -45,20 +46,17 @@ def bound_apart(
     shares = needed * apart / apart.sum() if workers < len(nodes) else apart + np.inf
 
     def prove(place: int) -> None:
-        def enough(event: Any) -> bool:
-            # An LP's events carry no bound of the MILP's.
-            if event.callback_type != MIP_EVENT:
-                return False
-            lost[place] = max(relaxed[place] - event.data_out.mip_dual_bound, 0)
+        def enough(_: float, bound: float) -> bool:
+            lost[place] = max(relaxed[place] - bound, 0)
             return bool(lost.sum() >= needed or lost[place] >= shares[place])
 
         node = nodes[place]
         node.configure({"mip_rel_gap": 0.0})
-        node.start_from(best)
+        node.start_from(Solution("stopped", values=best.values[labels[place]]))
         found = node.run_until(seconds * workers / len(nodes), enough)
         lost[place] = np.fmax(relaxed[place] - found.bound, 0)
         if found.found:
-            merged[node.labels] = found.values[node.labels]
+            merged[labels[place]] = found.values[node.labels]
 
     with ThreadPoolExecutor(workers) as pool:
         list(pool.map(prove, range(len(nodes))))
@@ -66,15 +64,14 @@ def bound_apart(
 
 
 def _nodes(
-    problem: Live, links: NDArray[np.int64], root: Solution
-) -> Iterator[tuple[Live, NDArray[np.float64]]]:
-    """What falls apart without the rows `links`, and its costs. A part with no integers is left
-    out, since the relaxation has already solved it."""
-    arrays, link = problem.arrays(), np.isin(problem.row_labels, links)
-    costs = arrays.costs - root.duals[problem.row_labels[link]] @ arrays.matrix[link]
-    inner = abs(arrays.matrix[~link])
-    parts = connected_components(sparse.bmat([[None, inner.T], [inner, None]]))[1]
-    of_column, of_row = np.split(parts, [len(costs)])
-    for part in np.unique(of_column[problem.integers]):
-        columns, rows = np.flatnonzero(of_column == part), np.flatnonzero(~link)[of_row == part]
-        yield problem.part(arrays, costs, columns, rows), costs[columns]
+    arrays: Arrays, link: Flags, problem: Live, root: Solution
+) -> Iterator[tuple[Places, Live]]:
+    """What falls apart without the rows `link`. A part with no integer to choose is left out, since
+    the relaxation has already solved it."""
+    part, free = arrays.apart(link), arrays.lower < arrays.upper
+    integer = np.isin(np.arange(len(part)), problem.integers)
+    for each in np.unique(part[free & integer]):
+        columns = np.flatnonzero(part == each)
+        rows = arrays.rows_of(columns)
+        own = arrays.part(columns, rows[~link[rows]], root.values[problem.labels])
+        yield columns, Live.of(own, np.flatnonzero(integer[columns]), maximise=True)

@@ -17,7 +17,7 @@ from linopy import Model
 from numpy.typing import NDArray
 
 from tailrace.models.live import Live
-from tailrace.models.solver import Bounds, Solution
+from tailrace.models.solver import GLANCE, WHOLE, Bounds, Solution
 from tailrace.models.studies.bidding.apart import bound_apart
 from tailrace.models.studies.bidding.bands import Banded
 from tailrace.models.studies.bidding.markets import LINKS, Markets
@@ -26,18 +26,9 @@ log = logging.getLogger(__name__)
 
 Labels = NDArray[np.int64]
 
-WHOLE = 1e-6
 WINDOW_PERIODS = 6
 DIVE_SHARE = 0.1
 MOST_PROBE_TRIES = 2
-# A neighbourhood is worth a look, not a proof.
-GLANCE = {
-    "mip_max_nodes": 20,
-    "mip_allow_restart": False,
-    "mip_heuristic_run_feasibility_jump": False,
-    "mip_heuristic_run_root_reduced_cost": False,
-    "mip_pscost_minreliable": 0,
-}
 
 
 @dataclass(eq=False)
@@ -118,9 +109,7 @@ class Search:
         near = self._relax(bands)
         self._dive(near, [bands])
         if near.found and not self._done:
-            values = near.values[self._integers]
-            around = Bounds(self._integers, np.floor(values + WHOLE), np.ceil(values - WHOLE))
-            self._glance(bands, around, warm=False)
+            self._glance(bands, near.around(self._integers), warm=False)
 
     def _dive(self, now: Solution, held: list[Bounds]) -> None:
         """A first plan within seconds: fix the surest integers, solve again, and so on."""

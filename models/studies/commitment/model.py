@@ -1,5 +1,6 @@
 """The model of a commitment study."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -54,22 +55,29 @@ def build_model(case: Case, solver: Solver, group: bool = True, elastic: bool = 
     return Built(model, hydro, system, cost, water, least)
 
 
-def add_capacity_rows(built: Built) -> np.ndarray:
-    """Σ most · on + deficit ≥ demand + reserve − renewables, for a system with no hydro plants.
+def add_capacity_rows(built: Built, uncertain: Sequence[str] = ()) -> np.ndarray:
+    """Σ most · on + hydro + renewables + deficit ≥ demand, and with no hydro, + reserve.
 
-    The other rows imply this, but HiGHS finds its cuts on a row of binaries. Returns the labels.
+    The other rows imply this, but HiGHS finds its cuts on a row of binaries. Renewables count at
+    their limits, unless `uncertain`. Returns the labels.
     """
     system, grid = built.system, built.system.grid
     if system.thermal is None:
         return np.empty(0)
     on = system.thermal.commitment.on
     capacity = (on.labels.copy(data=[unit.most_mw for unit in grid.thermal]) * on).sum("unit")
-    none = np.zeros(grid.horizon.periods)
-    reserve = np.max([none, *(area.up_mw for area in grid.areas if not area.soft)], axis=0)
-    renewables = sum(each.most_mw for each in grid.renewables)
-    needed = xr.DataArray(sum(grid.demand_mw.values()) + reserve - renewables, [grid.horizon.index])
     supply = capacity + system.balance.deficit_mw.sum("bus")
-    return built.model.add_constraints(supply >= needed, name="capacity").labels.to_numpy()
+    needed = sum(grid.demand_mw.values(), np.zeros(grid.horizon.periods))
+    needed -= sum(each.most_mw for each in grid.renewables if each.unit not in uncertain)
+    if uncertain and system.renewable_mw is not None:
+        supply += system.renewable_mw.sel(renewable=list(uncertain)).sum("renewable")
+    if built.hydro:
+        generating = [plant.plant for plant in built.hydro.cascade.plants if plant.units]
+        supply += built.hydro.production.power_mw.sel(plant=generating).sum("plant")
+    else:
+        needed += np.max([0 * needed, *(a.up_mw for a in grid.areas if not a.soft)], axis=0)
+    least = xr.DataArray(needed, [grid.horizon.index])
+    return built.model.add_constraints(supply >= least, name="capacity").labels.to_numpy()
 
 
 def _usual_price(case: Case) -> float:

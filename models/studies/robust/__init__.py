@@ -60,7 +60,8 @@ class Robust(RobustKeys):
         if found.plan is None or found.worst is None:
             return self._unplanned(inputs, case, extend) if found.infeasible else no_schedule(asked)
 
-        comparison = Comparison(self, stages, with_reserve, real_days, built + asked.time_limit)
+        deadline = built + asked.time_limit
+        comparison = Comparison(self, stages, with_reserve, wind, real_days, deadline)
         comparison.add(wind, max(wind.budgets), found)
         others = sorted(set(self.sweep) - {max(wind.budgets)})
         for place, budget in enumerate(others):

@@ -1,7 +1,7 @@
 """The deterministic, reserve and robust plans side by side."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from time import perf_counter
 from typing import Any
 
@@ -11,8 +11,8 @@ import polars as pl
 from tailrace.models.studies.robust.adversary import Adversary, Worst
 from tailrace.models.studies.robust.evaluation import least_reserve, outcomes
 from tailrace.models.studies.robust.keys import RobustKeys
-from tailrace.models.studies.robust.methods import ADVERSARY_SHARE, MASTER_SHARE, Found, plan_for
-from tailrace.models.studies.robust.stages import Recourse, Stages
+from tailrace.models.studies.robust.methods import ADVERSARY_SHARE, Found, solve
+from tailrace.models.studies.robust.stages import ROUGH_GAP, Recourse, Stages
 from tailrace.models.studies.robust.uncertainty import WindSet
 from tailrace.transforms.curves.tailrace import Floats
 from tailrace.warehouse.schemas.robust import ROBUST_BOUNDS, ROBUST_SAMPLES, ROBUSTNESS
@@ -30,6 +30,7 @@ class Comparison:
     study: RobustKeys
     stages: Stages
     with_reserve: Callable[[int], Stages]
+    wind: WindSet
     real_days: list[Floats]
     deadline: float
     notes: list[str] = field(default_factory=list)
@@ -82,18 +83,20 @@ class Comparison:
                 self.notes.append("Time ran out while comparing plans; a reserve may be too high.")
                 return None
             own = self.with_reserve(percent) if percent else self.stages
-            forecast_mw = own.arrays.upper[own.wind]
             seconds = max(self.remaining / 10, LEAST_PLAN_SECONDS)
-            found, plan = plan_for(own, forecast_mw, MASTER_SHARE * self.study.solver.gap, seconds)
+            # A percent of reserve matters more than what a rough plan loses.
+            gap = max(self.study.solver.gap, ROUGH_GAP if percent else 0)
+            calm = replace(self.wind, total=0)
+            plan = solve(own, calm, "ccg", gap, seconds).plan
             self._plans[percent] = (
-                self.stages.from_names(own.by_name(plan)) if found.found else None
+                None if plan is None else self.stages.from_names(own.by_name(plan))
             )
         known = self._plans[percent]
         return None if known is None else Recourse(self.stages, known)
 
     def _worst(self, recourse: Recourse, wind: WindSet) -> Worst:
         until = perf_counter() + RIVAL_SHARE * self.remaining
-        return Adversary(recourse, wind).worst(ADVERSARY_SHARE * self.study.solver.gap, until)
+        return Adversary(recourse, wind, ADVERSARY_SHARE * self.study.solver.gap, until).worst()
 
     def _tried(self, row: dict[str, Any], plan: Recourse, winds: list[Floats]) -> dict[str, Any]:
         summary: dict[str, Any] = {}

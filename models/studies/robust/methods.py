@@ -8,23 +8,21 @@ import logging
 from dataclasses import dataclass, field
 from time import perf_counter
 
-import highspy
 import numpy as np
-from scipy import sparse
 
-from tailrace.models.live import Arrays, Live
 from tailrace.models.refine import relative_gap
-from tailrace.models.solver import Solution
 from tailrace.models.studies.robust.adversary import Adversary, Worst
-from tailrace.models.studies.robust.stages import Recourse, Stages
+from tailrace.models.studies.robust.floors import Floors
+from tailrace.models.studies.robust.master import Master
+from tailrace.models.studies.robust.stages import ROUGH_GAP, Recourse, Stages
 from tailrace.models.studies.robust.uncertainty import WindSet
 from tailrace.transforms.curves.tailrace import Floats
 
 log = logging.getLogger(__name__)
 
 # The shares of the gap that the master and the adversary may each leave open.
-MASTER_SHARE, ADVERSARY_SHARE = 0.5, 0.4
-ROUGH_GAP = 0.005
+MASTER_SHARE, ADVERSARY_SHARE = 0.6, 0.3
+MOST_SHARE_OF_TIME = 0.8
 
 
 @dataclass
@@ -42,130 +40,100 @@ class Found:
         return self.worst.bound if self.worst else np.inf
 
 
-class Master:
-    """minimise  first-stage cost + η,  with η ≥ the cost of each dispatch, and above each cut."""
+@dataclass(eq=False)
+class _Loop:
+    stages: Stages
+    wind: WindSet
+    benders: bool
+    gap: float
+    deadline: float
+    found: Found = field(default_factory=Found)
+    _seen: set[bytes] = field(default_factory=set)
 
-    def __init__(self, stages: Stages) -> None:
-        self.stages = stages
-        self.winds: list[Floats] = []
-        self.cuts: list[tuple[Floats, float]] = []
+    def run(self) -> Found:
+        began, found, master = perf_counter(), self.found, Master(self.stages)
+        master.winds.append(self.wind.forecast_mw if self.benders else self._first_wind())
+        found.lower = float(np.fmax(master.relaxed(self._left).bound, -np.inf))
+        floors, floored = Floors(self.stages, self.wind), np.inf
+        while True:
+            if found.upper < floored and not self.benders and not self._closed(found.lower):
+                self._lift(master, floors, guess=floored == np.inf)
+                floored = found.upper
+            fresh = not self._closed(found.lower) and self._step(master)
+            found.lower = min(found.lower, found.upper)
+            found.history.append((found.lower, found.upper, perf_counter() - began))
+            log.info(f"The worst case costs between {found.lower:,.0f} and {found.upper:,.0f}")
+            if self._closed(found.lower) or not fresh or not self._left:
+                return found
 
-    def cut(self, recourse: Recourse, plan: Floats, wind_mw: Floats) -> None:
-        """first-stage cost + η ≥ cost + reduced costs · (integers − plan)"""
-        stages, cost = self.stages, recourse.cost(wind_mw)
-        slopes, weights = recourse.reduced_costs()[stages.integers], stages.arrays.costs.copy()
-        weights[stages.integers] -= slopes
-        self.cuts.append((np.r_[weights[stages.first], 1], cost - float(slopes @ plan)))
+    def _step(self, master: Master) -> bool:
+        """Solve the master, and try its plan. Whether that has taught anything."""
+        found, seconds = self.found, MOST_SHARE_OF_TIME * self._left
+        solution, plan = master.solve(MASTER_SHARE * self.gap, seconds, found.plan, self._enough)
+        found.lower = float(np.fmax(found.lower, solution.bound))
+        found.infeasible = solution.status == "infeasible" and found.plan is None
+        if not solution.found or self._closed(found.lower):
+            return False
+        recourse, upper = Recourse(self.stages, plan), found.upper
+        worst = self._try(recourse, plan, solution.objective)
+        wind_mw, key = self.wind.at(worst.low), plan.tobytes() + worst.low.tobytes()
+        if key in self._seen:
+            return found.upper < upper
+        self._seen.add(key)
+        if self.benders and np.isfinite(worst.cost):
+            master.cut(recourse, plan, wind_mw)
+        elif worst.cost > solution.objective and not master.holds(wind_mw):
+            master.winds.append(wind_mw)
+        return True
 
-    def solve(self, gap: float, seconds: float, start: Floats | None) -> tuple[Solution, Floats]:
-        """The solution, and its plan."""
-        arrays = self._arrays()
-        live = object.__new__(Live)
-        live.labels = live.columns = np.arange(len(arrays.costs))
-        live.row_labels = np.arange(len(arrays.row_lower))
-        live.integers = self.stages.first.searchsorted(self.stages.integers)
-        live.highs = arrays.load(highspy.ObjSense.kMinimize, live.integers)
-        live.configure({"mip_rel_gap": gap})
-        if start is not None and start.size:
-            live.highs.setSolution(start.size, live.integers.astype("i4"), start)
-        found = live.run(seconds)
-        return found, np.rint(found.values[live.integers]) if found.found else np.empty(0)
+    @property
+    def _left(self) -> float:
+        return max(self.deadline - perf_counter(), 0)
 
-    def _arrays(self) -> Arrays:
-        """The columns are the first stage, η, and a second stage for each wind."""
-        own, first, copies = self.stages.arrays, self.stages.first, len(self.winds)
-        second = np.setdiff1d(np.arange(len(own.costs)), first)
-        left = sparse.hstack([own.matrix[:, first], sparse.csr_array((len(own.row_lower), 1))])
-        left, right = sparse.csr_array(left), own.matrix[:, second]
-        each = np.diff(right.indptr) > 0
-        eta = np.r_[np.zeros(len(first)), 1]
-        shared = sparse.vstack([left[each], sparse.csr_array(eta[None])])
-        dispatch = sparse.vstack([right[each], sparse.csr_array(-own.costs[second][None])])
-        cuts = np.reshape([weights for weights, _ in self.cuts], (-1, len(eta)))
-        once = sparse.vstack([left[~each], sparse.csr_array(cuts)])
-        blocks = [sparse.vstack([shared] * copies), sparse.block_diag([dispatch] * copies)]
-        uppers = np.tile(own.upper, (copies, 1))
-        uppers[:, self.stages.wind] = self.winds
-        return Arrays(
-            np.r_[own.costs[first], 1, np.zeros(copies * len(second))],
-            np.r_[own.lower[first], -np.inf, np.tile(own.lower[second], copies)],
-            np.r_[own.upper[first], np.inf, uppers[:, second].ravel()],
-            sparse.csr_array(sparse.bmat([[once, None], blocks])),
-            np.r_[
-                own.row_lower[~each],
-                [side for _, side in self.cuts],
-                np.tile(np.r_[own.row_lower[each], 0], copies),
-            ],
-            np.r_[
-                own.row_upper[~each],
-                np.full(len(cuts), np.inf),
-                np.tile(np.r_[own.row_upper[each], np.inf], copies),
-            ],
+    def _closed(self, lower: float) -> bool:
+        upper = self.found.upper
+        return upper < np.inf and relative_gap(upper, upper - lower) <= self.gap
+
+    def _enough(self, cost: float, bound: float) -> bool:
+        """A master need only prove the best plan, or find one that would halve its gap."""
+        upper = self.found.upper
+        if not np.isfinite(upper):
+            return relative_gap(cost, cost - bound) <= ROUGH_GAP
+        return self._closed(bound) or (not self._closed(cost) and cost - bound <= upper - cost)
+
+    def _lift(self, master: Master, floors: Floors, guess: bool) -> None:
+        """The better the best plan, the higher the floors. So first `guess` a safe plan."""
+        found, until = self.found, perf_counter() + self._left / 3
+        while found.worst and floors.lift(found.worst, until) > self.gap * abs(found.upper) / 2:
+            if guess:
+                master.floors, guess = floors.rows(ample=True), False
+                safe, plan = master.solve(self.gap / 4, self._left / 4)
+                if safe.found:
+                    self._try(Recourse(self.stages, plan), plan, safe.objective)
+        master.floors = floors.rows()
+
+    def _first_wind(self) -> Floats:
+        """A plan for the lowest wind is safe in every period, so its worst wind is a good guess."""
+        wind = self.wind
+        plan = self.stages.rough_plan(
+            wind.lowest_mw if wind.strays else wind.forecast_mw, self._left
         )
+        if plan is None:
+            return wind.forecast_mw
+        return wind.at(self._try(Recourse(self.stages, plan), plan).low)
 
-
-def plan_for(
-    stages: Stages, wind_mw: Floats, gap: float, seconds: float
-) -> tuple[Solution, Floats]:
-    """The deterministic plan for one wind."""
-    master = Master(stages)
-    master.winds.append(wind_mw)
-    return master.solve(gap, seconds, None)
+    def _try(self, recourse: Recourse, plan: Floats, hoped: float = np.inf) -> Worst:
+        """A wind that spoils the master's hope need not be proved the worst. Nor need a bound be
+        close while the plan is far from the master's."""
+        found = self.found
+        enough = min(found.upper, hoped + ROUGH_GAP * abs(hoped))
+        behind = np.fmin(relative_gap(hoped, hoped - found.lower), ROUGH_GAP)
+        gap, until = ADVERSARY_SHARE * max(self.gap, behind), perf_counter() + self._left / 4
+        worst = Adversary(recourse, self.wind, gap, until, enough).worst()
+        if worst.bound < found.upper:
+            found.plan, found.worst = plan, worst
+        return worst
 
 
 def solve(stages: Stages, wind: WindSet, method: str, gap: float, seconds: float) -> Found:
-    began, master, found = perf_counter(), Master(stages), Found()
-    deadline, seen = began + seconds, set()
-    master.winds.append(wind.forecast_mw)
-    # Early masters only find out which winds matter, so they are solved roughly.
-    asked, share = max(ROUGH_GAP, MASTER_SHARE * gap), 0.5
-    if method == "ccg" and any(wind.budgets) and wind.total != 0:
-        # The plan for the lowest wind is safe in every period, and a good first guess.
-        safe, plan = plan_for(stages, wind.lowest_mw, asked, seconds / 4)
-        if safe.found:
-            worst = Adversary(Recourse(stages, plan), wind).worst(asked, deadline=0)
-            if np.isfinite(worst.bound):
-                found.plan, found.worst = plan, worst
-            master.winds = [wind.at(worst.low)]
-    while True:
-        left = max(deadline - perf_counter(), 0)
-        solution, plan = master.solve(asked, share * left, found.plan)
-        found.lower = float(np.fmax(found.lower, solution.bound))
-        found.infeasible = solution.status == "infeasible" and found.plan is None
-        settled, solved = False, solution.status == "optimal"
-        if solution.found and not _closed(found, gap):
-            recourse = Recourse(stages, plan)
-            # A wind that already rules this plan out need not be proved the worst.
-            enough = min(found.upper, solution.objective + asked * abs(solution.objective))
-            now = perf_counter()
-            worst = Adversary(recourse, wind).worst(
-                asked * ADVERSARY_SHARE / MASTER_SHARE, now + (deadline - now) / 4, enough
-            )
-            if worst.bound < found.upper:
-                found.plan, found.worst = plan, worst
-            wind_mw, key = wind.at(worst.low), (plan.tobytes(), worst.low.tobytes())
-            settled = key in seen and asked <= MASTER_SHARE * gap and (solved or share > 0.5)
-            share = 0.9 if key in seen or not solved else 0.5
-            if key in seen or worst.cost <= enough:
-                asked = MASTER_SHARE * gap
-            seen.add(key)
-            if method == "benders" and np.isfinite(worst.cost):
-                master.cut(recourse, plan, wind_mw)
-            elif worst.cost > solution.objective and not any(
-                np.array_equal(wind_mw, other) for other in master.winds
-            ):
-                master.winds.append(wind_mw)
-        if settled and found.plan is not None and not _closed(found, gap):
-            # The master has no more to learn from this wind, so the adversary gets all the time.
-            last = Adversary(Recourse(stages, plan), wind).worst(ADVERSARY_SHARE * gap, deadline)
-            if last.bound < found.upper:
-                found.plan, found.worst = plan, last
-        found.lower = min(found.lower, found.upper)
-        found.history.append((found.lower, found.upper, perf_counter() - began))
-        log.info(f"The worst case costs between {found.lower:,.0f} and {found.upper:,.0f}")
-        if _closed(found, gap) or settled or not solution.found or perf_counter() > deadline:
-            return found
-
-
-def _closed(found: Found, gap: float) -> bool:
-    return found.worst is not None and relative_gap(found.upper, found.upper - found.lower) <= gap
+    return _Loop(stages, wind, method == "benders", gap, perf_counter() + seconds).run()

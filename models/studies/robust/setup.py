@@ -23,7 +23,7 @@ USUAL_PROBABILITY = 0.95
 
 def set_up_wind(study: RobustKeys, grid: Grid, tables: Tables) -> tuple[WindSet, list[Floats]]:
     """The set, and the real days that were kept out of it."""
-    known = {each.unit: each for each in grid.renewables if each.kind == "wind"}
+    known = {each.unit: each for each in grid.renewables if each.kind != "solar"}
     listed = f" There are {', '.join(list(known)[:8])}." if known else " The system has none."
     if not study.wind:
         raise StudyError(f"wind must name at least one uncertain wind farm.{listed}", ("wind",))

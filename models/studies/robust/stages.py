@@ -3,64 +3,91 @@
 from dataclasses import dataclass, replace
 from typing import Self
 
-import highspy
 import numpy as np
+from linopy import Model
+from scipy import sparse
 
-from tailrace.models.live import Arrays, Live
-from tailrace.models.refine import WIDE_REACH
-from tailrace.models.solver import Solver, Status
+from tailrace.models.arrays import Arrays
+from tailrace.models.live import Live
+from tailrace.models.refine import fitted_search
+from tailrace.models.relaxation import SystemRelaxation
+from tailrace.models.search import Search
+from tailrace.models.solver import Bounds, Solver, Status
 from tailrace.models.spec import Extension
 from tailrace.models.studies.commitment.keys import Case
-from tailrace.models.studies.commitment.model import build_model
+from tailrace.models.studies.commitment.model import add_capacity_rows, build_model
 from tailrace.models.studies.robust.uncertainty import WindSet
 from tailrace.transforms.curves.tailrace import Floats
 from tailrace.transforms.scenarios.reduction import Places
 
-REFITS = 2
+# Good enough for a plan that only shows which winds matter.
+ROUGH_GAP = 0.003
 
 
 @dataclass(frozen=True, eq=False)
 class Stages:
     """Columns of `arrays`. A plan gives a value to each of `integers`, which `named` lists by
-    variable; `first` adds their starts and stops. `wind` is by farm and period."""
+    variable; `first` adds their starts and stops. `wind` and `thermal` are by unit and period.
+    """
 
     arrays: Arrays
     integers: Places
     named: dict[str, Places]
     first: Places
     wind: Places
+    thermal: Places
     deficit: Places
+    capacity: sparse.csr_array
     hours: float
+    # A commitment study's own search, of the model whose columns have these labels.
+    search: Search
+    labels: Places
 
     @classmethod
     def of(
         cls, case: Case, wind: WindSet, solver: Solver, group: bool, extend: Extension | None
     ) -> Self:
-        """Production curves are fitted around the forecast's relaxed dispatch, and then stay."""
+        """Production curves are refitted around the forecast's relaxed dispatch, and then stay."""
         built = build_model(case, solver, group)
         model = built.model
         if extend:
             extend(model)
-        for _ in range(REFITS if built.hydro else 0):
-            trial = solver.solve(model, relax=True, seconds=max(solver.remaining, 60))
-            if built.hydro and trial.found:
-                built.hydro.production.pin_understated(trial)
-                built.hydro.production.use_tangents(trial, WIDE_REACH, committed=False)
+        search = Search(model, solver, built.cost, ROUGH_GAP)
+        if built.hydro and built.least_slack and built.least_slack.found:
+            relaxation = SystemRelaxation.of(built.hydro, built.system, case.water_price)
+            search = fitted_search(
+                model, relaxation, built.least_slack, built.cost, solver, ROUGH_GAP
+            )
+        implied = add_capacity_rows(built, wind.farms)
         live = Live(model)
+        arrays = live.arrays()
+        if implied.size:
+            model.remove_constraints("capacity")  # they would tie the search's blocks together
         columns = {name: live.columns[v.labels.to_numpy()] for name, v in model.variables.items()}
         named = {name: columns[name] for name in (*model.integers, *model.binaries)}
         changes = [c.ravel() for name, c in columns.items() if name.endswith(("_starts", "_stops"))]
         first = np.unique(np.concatenate([live.integers, *changes]))
         farms = [each.unit for each in case.grid.renewables]
         return cls(
-            live.arrays(),
+            arrays,
             live.integers,
             named,
             first[first >= 0],
             columns["renewable_mw"][[farms.index(farm) for farm in wind.farms]],
+            columns.get("thermal_mw", np.empty((0, case.grid.horizon.periods), int)),
             columns["deficit_mw"].ravel(),
+            _capacity(model, live, arrays, first[first >= 0]),
             case.grid.horizon.hours,
+            search,
+            live.labels,
         )
+
+    def rough_plan(self, wind_mw: Floats, seconds: float) -> Floats | None:
+        """A good plan for one wind, with no proof."""
+        windy = Bounds(self.labels[self.wind], upper=wind_mw)
+        search = replace(self.search, solver=Solver(seconds), hopes=[*self.search.hopes, windy])
+        found = search.run(prove=False)
+        return np.rint(found.values[self.labels[self.integers]]) if found.found else None
 
     def by_name(self, plan: Floats) -> dict[str, Floats]:
         values = np.zeros(len(self.arrays.costs) + 1)
@@ -74,6 +101,15 @@ class Stages:
         return values[self.integers]
 
 
+def _capacity(model: Model, live: Live, arrays: Arrays, first: Places) -> sparse.csr_array:
+    """By period: the limits of the thermal units that are on, less what starts and stops take."""
+    if "thermal_output" not in model.constraints:
+        return sparse.csr_array((0, len(arrays.costs)))
+    labels = model.constraints["thermal_output"].labels.transpose("period", "unit").to_numpy()
+    totals = np.array([-arrays.matrix[live.row_labels.searchsorted(own)].sum(0) for own in labels])
+    return sparse.csr_array(totals * np.isin(np.arange(len(arrays.costs)), first))
+
+
 class Recourse:
     """The dispatch LP of one plan. It stays in HiGHS, so each wind costs a few pivots."""
 
@@ -81,7 +117,7 @@ class Recourse:
         lower, upper = stages.arrays.lower.copy(), stages.arrays.upper.copy()
         lower[stages.integers] = upper[stages.integers] = plan
         self.stages, self.arrays = stages, replace(stages.arrays, lower=lower, upper=upper)
-        self.highs = self.arrays.load(highspy.ObjSense.kMinimize)
+        self.highs = self.arrays.load()
         self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
         # The bounds in HiGHS now: those of the columns, and then of the rows.
         self._held = self.limits(upper[stages.wind])

@@ -38,6 +38,10 @@ class WindSet:
         """The vertex at which nothing strays."""
         return np.zeros((len(self.buses), self.forecast_mw.shape[1]), bool)
 
+    @property
+    def strays(self) -> bool:
+        return any(self.budgets) and self.total != 0
+
     def at(self, low: Flags) -> Floats:
         return np.where(low[self.places], self.lowest_mw, self.forecast_mw)
 
