@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: demo install test lint bench
+.PHONY: demo install test lint wheel bench
 
 demo: $(INSTALLED)
 	@$(BIN)/tailrace demo
@@ -17,6 +17,9 @@ lint: $(INSTALLED)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+wheel: $(INSTALLED)
+	$(PYTHON) tools/check_wheel.py $(VENV)
 
 # `make bench ONLY=ingest` runs one.
 bench: $(INSTALLED)

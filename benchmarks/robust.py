@@ -98,10 +98,11 @@ def real_wind():
 
     keys, inputs = example("robust-wind", budget=4, **brief)
     third = inputs.tables["renewables"].with_columns(pl.col("available_mw") / 3)
+    history = ingested(*RTS, example_folder("robust-wind")).tables["wind"]
     farms = [third.with_columns(unit=pl.lit(n), bus=pl.lit(bus)) for n, bus in RTS_FARMS.items()]
     tables = {
         "renewables": pl.concat(farms),
-        "wind": ingested(*RTS, example_folder("robust-wind")).tables["wind"],
+        "wind": history,
     }
     keys["wind"] = {name: {"history": f"RTS-GMLC/{name}", "scale": 0.4} for name in RTS_FARMS}
     inputs = replace(inputs, tables=inputs.tables | tables)

@@ -6,17 +6,17 @@
 import logging
 import sys
 import warnings
-from dataclasses import replace
 from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 import pandas as pd
 import polars as pl
 
-from benchmarks.common import DATA, ingested, timed
+from benchmarks.common import DATA, ingested, read, timed
 from tailrace.models.spec import Inputs
 from tailrace.models.studies.self_schedule import SelfSchedule
-from tailrace.warehouse.schemas import LAKE_TABLES, TABLES
 
 DECK = DATA / "cepel" / "dessem-2025-10-11"
 PRICES = DATA / "ccee" / "PLD_HORARIO_2025.csv"
@@ -66,20 +66,19 @@ def synthetic_chain(count=15, periods=336):
 
 def with_tailrace(plants, prices):
     starts = [START + timedelta(hours=hour) for hour in range(len(prices))]
-    series = {"market": "M", "zone": "Z", "start": starts, "hours": 1.0, "currency": "EUR"}
-    rows = {
-        "plants": plants.with_columns(name="plant", volume_min_hm3=0.0),
-        "units": plants.with_columns(unit=pl.lit("1")),
-        "inflows": plants.select(
-            "flow_m3s", source=pl.lit("case"), site="plant", start=START, hours=1.0 * len(prices)
-        ),
-        "prices": pl.DataFrame(series | {"price": prices}),
+    series = {"market": "M", "zone": "Z", "start": starts, "price": prices, "currency": "EUR"}
+    files = {
+        "plants": plants.drop("flow_m3s", "power_max_mw"),
+        "units": plants.select("plant", "power_max_mw", unit=1),
+        "inflows": plants.select("plant", "flow_m3s", start=START, hours=len(prices)),
+        "prices": pl.DataFrame(series),
     }
-    tables = {table.name: table.empty() for table in LAKE_TABLES}
-    for name, frame in rows.items():
-        tables[name] = TABLES[name].conform(frame.with_columns(system=pl.lit("case")))
-    study = SelfSchedule(system="case", price="M/Z", start=START, periods=len(prices))
-    return study.run(replace(Inputs(tables), timezone="UTC")).objective
+    with TemporaryDirectory() as folder:
+        for name, frame in files.items():
+            frame.write_parquet(Path(folder, f"{name}.parquet"))
+        inputs, system = Inputs(read(Path(folder))), Path(folder).name
+    study = SelfSchedule(system=system, price="M/Z", start=START, periods=len(prices))
+    return study.run(inputs).objective
 
 
 def with_pypsa(plants, prices):

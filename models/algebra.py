@@ -7,7 +7,7 @@ import linopy
 import numpy as np
 import pandas as pd
 import xarray as xr
-from linopy import LinearExpression, Model, Variable
+from linopy import Constraint, LinearExpression, Model, Variable
 from numpy.typing import ArrayLike
 
 TERM = "_term"
@@ -62,22 +62,6 @@ def shifted(values: ArrayLike, by: int, fill: ArrayLike) -> np.ndarray:
     return moved
 
 
-def combine(model: Model, like: xr.DataArray, terms: Iterable[Term]) -> LinearExpression:
-    """Σ coefficients · variables over plain arrays that broadcast to `like`.
-
-    For rows that are rebuilt at every refit, where aligning labelled arrays term by term would
-    take longer than the solve.
-    """
-    pairs = [(w, v.labels if isinstance(v, Variable) else v) for w, v in terms]
-    weights, labels = (
-        np.stack([np.broadcast_to(part, like.shape) for part in parts], axis=-1)
-        for parts in zip(*pairs, strict=True)
-    )
-    dims = (*like.dims, TERM)
-    data = {"coeffs": (dims, weights.astype(float)), "vars": (dims, np.where(weights, labels, -1))}
-    return LinearExpression(xr.Dataset(data, like.coords), model)
-
-
 def ragged(rows: Sequence[Sequence[float]], index: pd.Index) -> xr.DataArray:
     """Lists of unequal length as one array over `index` and TERM, padded with zeros."""
     padded = np.zeros((len(rows), max(1, *map(len, rows))))
@@ -87,7 +71,10 @@ def ragged(rows: Sequence[Sequence[float]], index: pd.Index) -> xr.DataArray:
 
 
 class Rows:
-    """Constraints that are replaced together."""
+    """Constraints that are replaced together, as at every refit.
+
+    They are made from plain arrays: aligning labelled ones would take longer than the solve.
+    """
 
     def __init__(self, model: Model) -> None:
         self.model = model
@@ -105,9 +92,24 @@ class Rows:
         """Σ terms (sign) bound, wherever `where` holds. All are plain arrays shaped as `like`."""
         if not np.any(where):
             return
-        mask = like.copy(data=np.broadcast_to(where, like.shape))
-        bound = like.copy(data=np.where(mask, bound, 0.0))
-        self.model.add_constraints(combine(self.model, like, terms), sign, bound, name, mask=mask)
+        pairs = [(w, v.labels if isinstance(v, Variable) else v) for w, v in terms]
+        weights, labels = (
+            np.stack([np.broadcast_to(part, like.shape) for part in parts], axis=-1)
+            for parts in zip(*pairs, strict=True)
+        )
+        mask, dims = np.broadcast_to(where, like.shape), (*like.dims, TERM)
+        weights = np.where(mask[..., None], weights, 0.0)
+        sides = np.where(mask, bound, 0.0)
+        if np.isnan(weights).any() or np.isnan(sides).any():
+            raise ValueError(f"the rows {name} hold a value that is not a number")
+        data = {
+            "coeffs": (dims, weights),
+            "vars": (dims, np.where(weights, labels, -1)),
+            "sign": (like.dims, np.full(like.shape, sign.replace("==", "="))),
+            "rhs": (like.dims, sides),
+        }
+        rows = Constraint(xr.Dataset(data, like.coords), self.model, skip_broadcast=True)
+        self.model.add_constraints(rows, name=name, mask=like.copy(data=mask))
         self._names.append(name)
 
     def clear(self) -> None:

@@ -149,7 +149,7 @@ class SystemRelaxation(Relaxation):
         return tempted
 
     def ties(self, model: Model) -> Ties:
-        """A river comes apart above each ample reservoir, and where only a level ties two plants."""
+        """A river comes apart above each ample reservoir, and where only a level ties it."""
         cascade, water = self.hydro.cascade, self.hydro.water
         plants = cascade.plants
         order = np.argsort([-len(cascade.course(plant)) for plant in plants], stable=True)

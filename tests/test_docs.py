@@ -1,12 +1,20 @@
-"""The manual names every key and view, its links lead somewhere, and its Python runs."""
+"""The manual names every key and view, its links lead somewhere, and its examples run."""
 
 import re
+import shlex
+import subprocess
+import sys
+import tomllib
 from pathlib import Path
 from typing import get_args
 
 import pytest
+import typer
 from pydantic import BaseModel
 
+import tailrace
+from tailrace.cli import app, main
+from tailrace.flows.settings import Settings
 from tailrace.models.studies import STUDIES
 from tailrace.warehouse.schemas import TABLES
 
@@ -32,6 +40,56 @@ def test_every_study_key_is_in_the_manual(kind):
 
 def test_every_table_is_in_the_manual():
     assert set(TABLES) - NAMED == set()
+
+
+def test_the_glossary_points_to_names_that_exist():
+    columns = {name for table in TABLES.values() for name in table.empty().columns}
+    keys = {key for study in STUDIES.values() for key in keys_of(study)}
+    rows = [line.split("|")[3] for line in PAGES[ROOT / "docs/glossary.md"].splitlines()[6:]]
+    assert set(re.findall(r"`(\w+)`", " ".join(rows))) - {*TABLES, *columns, *keys} == set()
+
+
+@pytest.mark.parametrize("kind", STUDIES)
+def test_every_study_in_the_manual_has_valid_keys(kind):
+    blocks = re.findall(r"```toml\n(.*?)```", "\n".join(PAGES.values()), re.DOTALL)
+    studies = [keys for keys in map(tomllib.loads, blocks) if keys.get("kind") == kind]
+    assert [STUDIES[kind](**{"system": "s"} | keys) for keys in studies]
+
+
+def test_every_command_in_the_manual_has_the_flags_that_it_is_given():
+    commands = typer.main.get_command(app).commands
+    lines = re.findall(
+        r"(?:^ *|`)tailrace (?!is )([a-z]+)([^`\n]*)", "\n".join(PAGES.values()), re.MULTILINE
+    )
+    assert len(lines) > len(commands)
+    for name, rest in lines:
+        known = {flag for option in commands[name].params for flag in option.opts}
+        assert set(re.findall(r" (--[a-z-]+)", rest)) <= known, (name, rest)
+
+
+def test_the_tutorial_can_be_followed(tmp_path, monkeypatch, capsys):
+    steps = r"(?:`([\w/.-]+)`:\n\n)?```(\w+)\n(.*?)```"
+    folder = tmp_path
+    for name, language, text in re.findall(steps, PAGES[ROOT / "docs/tutorial.md"], re.DOTALL):
+        if language != "sh":
+            path = folder / name
+            path.parent.mkdir(exist_ok=True)
+            path.write_text((path.read_text("utf-8") if name == "tailrace.toml" else "") + text)
+        for program, *words in map(shlex.split, text.splitlines() if language == "sh" else ()):
+            if program == "cd":
+                folder /= words[0]
+            elif words == ["refresh"]:  # Prefect's server must not outlive it
+                subprocess.run([sys.executable, "-m", program, *words], cwd=folder, check=True)
+            else:
+                monkeypatch.chdir(folder)
+                monkeypatch.setattr("sys.argv", [program, *words])
+                with pytest.raises(SystemExit, match=r"^0$"):
+                    main()
+    runs = tailrace.sql("SELECT status, objective FROM runs ORDER BY run_id", workspace=folder)
+    assert runs["status"].to_list() == ["optimal"] * 3
+    assert runs["objective"][2] > runs["objective"][0]
+    assert "report.html" in capsys.readouterr().out
+    assert Settings.model_validate(tomllib.loads((folder / "tailrace.toml").read_text())).schedules
 
 
 def test_every_link_leads_to_a_file_and_a_heading():

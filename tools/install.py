@@ -11,9 +11,8 @@ ROOT = Path(__file__).parents[1]
 WANTED = ["--quiet", "--constraint", "constraints.txt", "--editable"]
 
 
-def main(folder: Path, extra: str = "dev") -> int:
-    if sys.version_info < (3, 11):  # noqa: UP036 (this runs before anything has checked it)
-        sys.exit("Tailrace needs Python 3.11 or later; name one with `make PYTHON=python3.11`.")
+def create(folder: Path) -> list[str]:
+    """Make an environment, and return the command that installs into it."""
     python = str(folder / ("Scripts" if sys.platform == "win32" else "bin") / "python")
     if find_spec("ensurepip"):
         installer = [python, "-m", "pip", "install", "--disable-pip-version-check"]
@@ -24,9 +23,15 @@ def main(folder: Path, extra: str = "dev") -> int:
     else:
         sys.exit("This Python has no pip; on Debian or Ubuntu, install python3-venv.")
     venv.create(folder, with_pip=installer[0] == python, symlinks=sys.platform != "win32")
+    return installer
+
+
+def main(folder: Path, extra: str = "dev") -> int:
+    if sys.version_info < (3, 11):  # noqa: UP036 (this runs before anything has checked it)
+        sys.exit("Tailrace needs Python 3.11 or later; name one with `make PYTHON=python3.11`.")
     # pip's warnings about its own configuration would drown the demo, so only a failure is shown.
     done = subprocess.run(
-        [*installer, *WANTED, f".[{extra}]"], cwd=ROOT, capture_output=True, text=True
+        [*create(folder), *WANTED, f".[{extra}]"], cwd=ROOT, capture_output=True, text=True
     )
     if done.returncode:
         print(done.stdout, done.stderr, file=sys.stderr)
