@@ -67,8 +67,9 @@ def race():
     wind, build = system("robust-wind-b")
     stages = build()
     found, took = timed_solve(stages, wind, "ccg", RACE_GAP)
-    _, other = timed_solve(stages, wind, "benders", RACE_GAP, FASTER * took)
-    print(f"  Benders ran {other / took:.1f}× as long, and is stopped at {FASTER}×")
+    # The limit is by the clock, which a busy machine stretches.
+    _, other = timed_solve(stages, wind, "benders", RACE_GAP, 1.3 * FASTER * took)
+    print(f"  Benders was given {other / took:.1f}× as long")
 
     winds, began = wind.sample(1000, 0), process_time()
     kept = [cost for cost, _ in outcomes(Recourse(stages, found.plan), winds)]

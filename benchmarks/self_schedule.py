@@ -102,7 +102,7 @@ def with_pypsa(plants, prices):
     sink = {"p_nom": 1e7, "p_min_pu": -1, "p_max_pu": 0}
     network.add("Generator", "sea", bus="sea", **sink)
     network.add("Generator", "market", bus="power", marginal_cost=prices, **sink)
-    network.optimize(solver_name="highs", log_to_console=False)
+    network.optimize(solver_name="highs", log_to_console=False, progress=False)
     return -network.objective
 
 

@@ -58,9 +58,7 @@ def test_every_study_in_the_manual_has_valid_keys(kind):
 
 def test_every_command_in_the_manual_has_the_flags_that_it_is_given():
     commands = typer.main.get_command(app).commands
-    lines = re.findall(
-        r"(?:^ *|`)tailrace (?!is )([a-z]+)([^`\n]*)", "\n".join(PAGES.values()), re.MULTILINE
-    )
+    lines = re.findall(r"(?:^|`)tailrace ([a-z]+)([^`\n]*)", "\n".join(CODE), re.MULTILINE)
     assert len(lines) > len(commands)
     for name, rest in lines:
         known = {flag for option in commands[name].params for flag in option.opts}

@@ -26,9 +26,14 @@ TOLERANCES = {
 
 @dataclass
 class Findings:
-    """Rows of `findings`. Consecutive periods that miss the same rule make one row."""
+    """Rows of `findings`. If `merged`, consecutive periods that miss the same rule make one row.
+
+    `suffix` is added to the name of each rule.
+    """
 
     horizon: Horizon
+    merged: bool = True
+    suffix: str = ""
     rows: list[dict[str, Any]] = field(default_factory=list)
 
     def check(
@@ -46,15 +51,17 @@ class Findings:
         if not missed.any():
             return
         changes = np.flatnonzero(np.diff(missed, prepend=False, append=False))
-        for first, end in changes.reshape(-1, 2).tolist():
+        spans = changes.reshape(-1, 2) if self.merged else np.flatnonzero(missed)[:, None] + [0, 1]
+        edges = self.horizon.edges
+        for first, end in spans.tolist():
             self.rows.append(
                 {
                     "kind": kind,
                     "plant": plant,
                     "unit": unit,
-                    "rule": rule,
-                    "start": self.horizon.start + first * self.horizon.hours * HOUR,
-                    "hours": (end - first) * self.horizon.hours,
+                    "rule": rule + self.suffix,
+                    "start": self.horizon.start + float(edges[first]) * HOUR,
+                    "hours": float(edges[end] - edges[first]),
                     "amount": float(np.nan_to_num(amounts[first:end]).max()),
                     "measure": measure,
                 }

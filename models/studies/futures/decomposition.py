@@ -50,7 +50,7 @@ class Fleet:
     """Every scenario's latest operation. It begins with the best when nothing is owed."""
 
     def __init__(self, case: Case) -> None:
-        self.case, self.solves = case, 0
+        self.case = case
         count = len(case.scenarios.index)
         self._inflows = case.cascade.inflow_m3s.to_numpy()
         self._batch = np.arange(count) * min(max(count // LEAST_BATCH, 1), MOST_BATCHES) // count
@@ -95,7 +95,6 @@ class Fleet:
             for number, operator in enumerate(self._operators)
             if (own := [job for place, job in jobs.items() if self._batch[place] == number])
         ]
-        self.solves += len(jobs)
         done = parallel_map.get()(operate_batch, batches)
         return dict(zip(jobs, (each for batch in done for each in batch), strict=True))
 

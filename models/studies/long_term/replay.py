@@ -1,45 +1,16 @@
 """A policy's trajectory rows replayed against exact physics. It shares no code with `stage`."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import polars as pl
-from numpy.typing import ArrayLike
 
 from tailrace.models.audit import POWER_TOLERANCE_PCT, Audit, power_error_pct
 from tailrace.models.audit.findings import TOLERANCES, Findings
 from tailrace.models.audit.water import Flows, check_limits
-from tailrace.models.horizon import HOUR
 from tailrace.models.studies.long_term.basin import Basin
 from tailrace.models.studies.long_term.setup import Setup
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant, Point
 from tailrace.transforms.curves.tailrace import Floats
 from tailrace.warehouse.schemas.results import FINDINGS
-
-
-@dataclass
-class MonthlyFindings(Findings):
-    """One row for each month, since months differ in length. A rule names its held-out year."""
-
-    suffix: str = ""
-
-    def check(
-        self,
-        plant: str,
-        rule: str,
-        excess: ArrayLike,
-        measure: str,
-        unit: str | None = None,
-        kind: str = "violation",
-    ) -> None:
-        amounts = np.broadcast_to(np.asarray(excess, float), self.horizon.periods)
-        for month in np.flatnonzero(~(amounts <= TOLERANCES[measure])):
-            begin, end = self.horizon.edges[month : month + 2]
-            when = {"start": self.horizon.start + begin * HOUR, "hours": end - begin}
-            what = {"amount": float(np.nan_to_num(amounts[month])), "measure": measure}
-            self.rows.append(
-                {"kind": kind, "plant": plant, "rule": rule + self.suffix} | when | what
-            )
 
 
 def replay(setup: Setup, rows: pl.DataFrame) -> Audit:
@@ -48,7 +19,7 @@ def replay(setup: Setup, rows: pl.DataFrame) -> Audit:
     No policy can promise a limit in a drought that it has not seen, so under uncertainty only the
     laws of physics can be violated, and a limit that is missed is slack.
     """
-    basin, findings = setup.basin, MonthlyFindings(setup.basin.months)
+    basin, findings = setup.basin, Findings(setup.basin.months, merged=False)
     limits = basin.limits.with_columns(firmness=pl.lit("soft")) if setup.uncertain else basin.limits
     by_plant = [limits.filter(plant=plant.plant) for plant in basin.plants]
     parts = rows.sort("start").partition_by("scenario", "plant", as_dict=True)
