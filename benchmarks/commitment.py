@@ -97,10 +97,11 @@ def national():
 
 def growth():
     inputs = ingested(DECK, UNIT_LIMITS)
-    largest = inputs.tables["plants"].sort("capacity_mw", descending=True)["plant"].to_list()
+    # The deck numbers its plants from the headwaters down, so these are whole stretches of river.
+    plants = sorted(inputs.tables["plants"]["plant"], key=int)
     for count in (10, 40):
-        print(f"The {count} largest plants, with bruc's unit limits")
-        solve(inputs, plants=largest[:count])
+        print(f"The first {count} plants, with bruc's unit limits")
+        solve(inputs, plants=plants[:count])
 
 
 def baseline():

@@ -52,6 +52,8 @@ class Sweep:
 SWEEPS = (Sweep(play=3.0, spread=0.03, short=0.0), Sweep(play=0.1, spread=0.15, short=0.7))
 # With its dual alone, a plant's release would wander wherever prices are flat.
 DOWNSTREAM_SPREAD = 1e-3
+# This many usual duals are the price of a deficit or of slack, and not of a dearer unit.
+STEEP = 5.0
 
 
 class Blocks:
@@ -66,6 +68,10 @@ class Blocks:
         self.shared = np.isin(whole.row_labels, ties.shared)
         self.cut = self.shared | np.isin(whole.row_labels, ties.rows)
         self.duals = self.sign * relaxed.duals[whole.row_labels] * self.cut
+        prices = abs(self.duals[self.shared])
+        self.usual = float(np.median(prices[prices > 0])) if prices.any() else 1.0
+        # What falling short of each row, or exceeding it, has been seen to cost beyond its dual.
+        self.steep = np.zeros((2, len(self.duals)))
         self.integer = np.isin(np.arange(len(whole.labels)), whole.integers)
         self.lp = lp = self._within(bounds)
 
@@ -106,9 +112,12 @@ class Blocks:
         """
         lp = self._within(bounds)
         values = (start or self.relaxed).values[self.whole.labels].clip(lp.lower, lp.upper)
-        # Away from the rivers, a block that is whole already stays as it is.
-        waiting = [n for n in self.columns if n in self.kept or not self._settled(lp, n, values)]
-        for sweep in SWEEPS:
+        # At first, a block that is whole already and away from the rivers stays as it is.
+        warned = self.steep.any()
+        waiting = [
+            n for n in self.columns if warned or n in self.kept or not self._settled(lp, n, values)
+        ]
+        for sweep in SWEEPS[-1:] if warned else SWEEPS:
             for each in waiting:
                 columns, rows = self.columns[each], self.rows[each]
                 missable = self.cut[rows] & ~np.isin(rows, self.kept.get(each, ()))
@@ -121,6 +130,14 @@ class Blocks:
         rounded = self.relaxed.values.copy()
         rounded[self.whole.labels] = np.where(self.integer, np.rint(values), values)
         return replace(self.relaxed, values=rounded)
+
+    def warn(self, fixed: Solution) -> bool:
+        """Learn from the LP with the integers held where a miss is dear. Whether that is news."""
+        beyond = (self.sign * fixed.duals[self.whole.row_labels] - self.duals) * self.shared
+        steep = np.array([beyond, -beyond])
+        news = (steep > STEEP * self.usual) & (self.steep == 0)
+        self.steep[news] = steep[news]
+        return bool(news.any())
 
     def _within(self, bounds: Iterable[Bounds]) -> Arrays:
         self.whole.narrow(bounds)
@@ -141,15 +158,14 @@ class Blocks:
     def _elastic(self, part: Arrays, rows: Places, missable: Places, sweep: Sweep) -> Arrays:
         """Three more columns for each row that may be missed: up, down, and within the play."""
         dual, shared = self.duals[rows[missable]], self.shared[rows[missable]]
-        prices = abs(self.duals[self.shared])
-        usual = np.median(prices[prices > 0]) if prices.any() else 1.0
+        usual, (under, over) = self.usual, self.steep[:, rows[missable]]
         spread = usual * np.where(shared, sweep.spread, DOWNSTREAM_SPREAD)
-        short = usual * sweep.short * np.isinf(part.row_upper[missable])
-        play = sweep.play * self.step * shared * (short == 0)
+        short = usual * sweep.short * np.isinf(part.row_upper[missable]) + under
+        play = sweep.play * self.step * shared * (short + over == 0)
         missed = sparse.eye_array(len(rows), format="csc")[:, missable]
         return replace(
             part,
-            costs=np.r_[part.costs, spread + short + dual, spread - dual, dual],
+            costs=np.r_[part.costs, spread + short + dual, spread + over - dual, dual],
             lower=np.r_[part.lower, np.zeros(2 * len(dual)), -play],
             upper=np.r_[part.upper, np.full(2 * len(dual), np.inf), play],
             matrix=sparse.hstack([part.matrix, missed, -missed, missed], format="csr"),

@@ -14,6 +14,7 @@ from tailrace.models.solver import Bounds, Solution, Solver, integer_labels
 
 # With fewer integers, one MILP is quick enough and finds better schedules.
 LEAST_FOR_BLOCKS = 1000
+MOST_ROUNDINGS = 5
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,12 +71,8 @@ class Search:
         found, good_enough = Solution("stopped"), (1 + self.margin) / 2
         if blocks and self.relaxation:
             held = [*bounds, *self.relaxation.held(relaxed)]
-            if rounded := blocks.rounded(held, self.margin * tolerance / 2, start):
-                if not prove:
-                    return rounded
-                found = self._solve(relax=True, bounds=[rounded.hold(integer_labels(self.model))])
-                good_enough = 0.98
-        if not aim.proves(found, good_enough):
+            found, good_enough = self._rounded(blocks, held, aim, start), 0.98 if prove else np.inf
+        if not (found.found and aim.proves(found, good_enough)):
             found = min((found, self._nearby(relaxed, aim, found)), key=aim.behind)
         if found.found and (not prove or aim.proves(found, good_enough)):
             return replace(found, bound=aim.bound)
@@ -108,6 +105,20 @@ class Search:
         ties = self.relaxation.ties(self.model)
         bounds = [*self.relaxation.eased(start), *bounds]
         return Blocks(self.model, relaxed, ties, bounds, self.solver) if ties else None
+
+    def _rounded(
+        self, blocks: Blocks, bounds: list[Bounds], aim: _Aim, start: Solution | None
+    ) -> Solution:
+        """Round, share out the load, and round again while that shows deficits or slack."""
+        best = Solution("stopped")
+        for _ in range(MOST_ROUNDINGS):
+            if not (rounded := blocks.rounded(bounds, self.margin * aim.tolerance / 2, start)):
+                break
+            start = self._solve(relax=True, bounds=[rounded.hold(integer_labels(self.model))])
+            best = min((best, start), key=aim.behind)
+            if start.status != "optimal" or aim.proves(best, 0.98) or not blocks.warn(start):
+                break
+        return best
 
     def _nearby(self, relaxed: Solution, aim: _Aim, start: Solution) -> Solution:
         counted = self.relaxation.counts(relaxed) if self.relaxation else relaxed
