@@ -118,7 +118,7 @@ def national():
         wind={"NE-reported": {"deviation_pct": 20}},
         budget=8,
         samples=0,
-        solver={"gap": 0.005, "time_limit": 600},
+        solver={"gap": 0.005, "time_limit": 900},
     )
 
 

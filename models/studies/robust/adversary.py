@@ -18,6 +18,8 @@ from tailrace.transforms.curves.tailrace import Floats
 
 # Longer runs are tried for as long as each length closes this share of a node's gap.
 LEAST_GAIN = 0.05
+# Without the responses to single periods a bound says little, so they may run this late.
+GRACE_SECONDS = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +91,7 @@ class Adversary:
         for length in range(1, max(map(len, policy.open)) + 1):
             for bus, periods in enumerate(policy.open):
                 for begin in range(len(periods) - length + 1):
-                    if length == 1 or perf_counter() < self.deadline:
+                    if perf_counter() < self.deadline + (length == 1) * GRACE_SECONDS:
                         policy.respond(bus, begin, length)
             before, (bound, low) = bound, policy.dearest()
             self._try(low)

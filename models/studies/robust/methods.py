@@ -115,9 +115,8 @@ class _Loop:
     def _first_wind(self) -> Floats:
         """A plan for the lowest wind is safe in every period, so its worst wind is a good guess."""
         wind = self.wind
-        plan = self.stages.rough_plan(
-            wind.lowest_mw if wind.strays else wind.forecast_mw, self._left
-        )
+        lowest_mw = wind.lowest_mw if wind.strays else wind.forecast_mw
+        plan = self.stages.rough_plan(lowest_mw, MOST_SHARE_OF_TIME * self._left)
         if plan is None:
             return wind.forecast_mw
         return wind.at(self._try(Recourse(self.stages, plan), plan).low)
