@@ -22,6 +22,7 @@ from tailrace.transforms.scenarios.reduction import Places
 HOLDS = 1e-6
 LEEWAY = 1e-3
 MOST_SHARE_OF_TIME = 0.02
+MOST_NODES = 2000
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +100,7 @@ class Blocks:
         for each, columns in self.columns.items():
             if not self._settled(lp, each, values):
                 part = self._alone(priced, each, values)
-                found = self._solve(part, columns, tolerance)
+                found = self._solve(part, columns, tolerance, needed=False)
                 total += float(np.fmax(found.bound - part.costs @ values[columns], 0))
         return total
 
@@ -172,10 +173,21 @@ class Blocks:
         )
 
     def _solve(
-        self, part: Arrays, columns: Places, tolerance: float, start: Floats | None = None
+        self,
+        part: Arrays,
+        columns: Places,
+        tolerance: float,
+        start: Floats | None = None,
+        needed: bool = True,
     ) -> Solution:
         block = Live.of(part, np.flatnonzero(self.integer[columns]))
         block.configure(GLANCE | {"mip_rel_gap": 0.0, "mip_abs_gap": tolerance / len(self.columns)})
         if start is not None:
             block.start_from(Solution("stopped", values=start))
-        return self.solver.run(block, MOST_SHARE_OF_TIME * self.solver.remaining, sure=False)
+        seconds = MOST_SHARE_OF_TIME * self.solver.remaining
+        found = self.solver.run(block, seconds, sure=False)
+        if needed and found.status == "stopped" and not found.found:
+            # A ramp across the gap between two counts can hide every schedule from a glance.
+            block.configure({"mip_max_nodes": MOST_NODES})
+            found = self.solver.run(block, seconds, sure=False)
+        return found
