@@ -129,12 +129,7 @@ class Refinement:
             return Outcome(infeasible=least.status == "infeasible")
         relaxation = self.relaxation or Relaxation(self.hydro)
         self._search = search = fitted_search(
-            self.model,
-            relaxation,
-            least,
-            self.value,
-            self.solver,
-            self.gap,
+            self.model, relaxation, least, self.value, self.solver, self.gap
         )
         log.info("Choosing commitments")
         trial = search.run(prove=False)

@@ -15,6 +15,8 @@ from tailrace.models.solver import Bounds, Solution, Solver, integer_labels
 # With fewer integers, one MILP is quick enough and finds better schedules.
 LEAST_FOR_BLOCKS = 1000
 MOST_ROUNDINGS = 5
+# The share of the tolerance within which a solution counts as proved.
+PROVED = 0.98
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,17 +64,19 @@ class Search:
             return Solution(relaxed.status)
         tolerance = max(self.gap * abs(float(relaxed[self.value])), 1e-6)
         aim = _Aim(1 if self.model.sense == "max" else -1, relaxed.objective, tolerance)
-        blocks = None if aim.proves(start, 0.98) else self._blocks(relaxed, bounds, start)
+        blocks = None if aim.proves(start, PROVED) else self._blocks(relaxed, bounds, start)
         if blocks and prove:
             aim = replace(aim, bound=aim.bound - aim.direction * blocks.loss(tolerance / 10))
-        if start and aim.proves(start, 0.98):
+        if start and aim.proves(start, PROVED):
             return replace(start, bound=aim.bound)
 
         found, good_enough = Solution("stopped"), (1 + self.margin) / 2
         if blocks and self.relaxation:
             held = [*bounds, *self.relaxation.held(relaxed)]
-            found, good_enough = self._rounded(blocks, held, aim, start), 0.98 if prove else np.inf
-        if not (found.found and aim.proves(found, good_enough)):
+            found, good_enough = self._rounded(blocks, held, aim, start), PROVED
+            if found.found and not prove:
+                return replace(found, bound=aim.bound)
+        if not aim.proves(found, good_enough):
             found = min((found, self._nearby(relaxed, aim, found)), key=aim.behind)
         if found.found and (not prove or aim.proves(found, good_enough)):
             return replace(found, bound=aim.bound)
@@ -116,7 +120,7 @@ class Search:
                 break
             start = self._solve(relax=True, bounds=[rounded.hold(integer_labels(self.model))])
             best = min((best, start), key=aim.behind)
-            if start.status != "optimal" or aim.proves(best, 0.98) or not blocks.warn(start):
+            if start.status != "optimal" or aim.proves(best, PROVED) or not blocks.warn(start):
                 break
         return best
 

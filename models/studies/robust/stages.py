@@ -12,7 +12,7 @@ from tailrace.models.live import Live
 from tailrace.models.refine import fitted_search
 from tailrace.models.relaxation import SystemRelaxation
 from tailrace.models.search import Search
-from tailrace.models.solver import Bounds, Solver, Status
+from tailrace.models.solver import DEVEX, Bounds, Solver, Status
 from tailrace.models.spec import Extension
 from tailrace.models.studies.commitment.keys import Case
 from tailrace.models.studies.commitment.model import add_capacity_rows, build_model
@@ -67,16 +67,17 @@ class Stages:
         named = {name: columns[name] for name in (*model.integers, *model.binaries)}
         changes = [c.ravel() for name, c in columns.items() if name.endswith(("_starts", "_stops"))]
         first = np.unique(np.concatenate([live.integers, *changes]))
+        first = first[first >= 0]
         farms = [each.unit for each in case.grid.renewables]
         return cls(
             arrays,
             live.integers,
             named,
-            first[first >= 0],
+            first,
             columns["renewable_mw"][[farms.index(farm) for farm in wind.farms]],
             columns.get("thermal_mw", np.empty((0, case.grid.horizon.periods), int)),
             columns["deficit_mw"].ravel(),
-            _capacity(model, live, arrays, first[first >= 0]),
+            _capacity(model, live, arrays, first),
             case.grid.horizon.hours,
             search,
             live.labels,
@@ -118,7 +119,7 @@ class Recourse:
         lower[stages.integers] = upper[stages.integers] = plan
         self.stages, self.arrays = stages, replace(stages.arrays, lower=lower, upper=upper)
         self.highs = self.arrays.load()
-        self.highs.setOptionValue("simplex_dual_edge_weight_strategy", 1)
+        self.highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
         # The bounds in HiGHS now: those of the columns, and then of the rows.
         self._held = self.limits(upper[stages.wind])
 
