@@ -19,7 +19,7 @@ from tailrace.models.studies.robust.methods import solve
 from tailrace.models.studies.robust.setup import exposed, set_up_wind
 from tailrace.models.studies.robust.stages import Recourse, Stages
 
-GAP, RACE_GAP, FASTER, SECONDS = 0.001, 0.005, 10, 300
+GAP, FASTER, SECONDS = 0.001, 10, 400
 ONS = DATA / "ons" / "BALANCO_ENERGIA_SUBSISTEMA_2023.csv"
 RTS = [DATA / "rts-gmlc" / f"{kind}_wind.csv" for kind in ("DAY_AHEAD", "REAL_TIME")]
 RTS_FARMS = {"317_WIND_1": "BUS-1", "303_WIND_1": "BUS-7-8", "122_WIND_1": "BUS-10"}
@@ -46,7 +46,7 @@ def timed_solve(stages, wind, method, gap, seconds=SECONDS):
     return found, took
 
 
-def budgets(name, chosen=range(2, 11, 2)):
+def budgets(name, chosen=range(2, 11)):
     print(name)
     wind, build = system(name)
     stages = build()
@@ -63,12 +63,12 @@ def system_b():
 
 
 def race():
-    print(f"System B, to a gap of {RACE_GAP:.1%}")
+    print(f"System B, to a gap of {GAP:.1%}")
     wind, build = system("robust-wind-b")
     stages = build()
-    found, took = timed_solve(stages, wind, "ccg", RACE_GAP)
+    found, took = timed_solve(stages, wind, "ccg", GAP)
     # The limit is by the clock, which a busy machine stretches.
-    _, other = timed_solve(stages, wind, "benders", RACE_GAP, 1.3 * FASTER * took)
+    _, other = timed_solve(stages, wind, "benders", GAP, 1.3 * FASTER * took)
     print(f"  Benders was given {other / took:.1f}× as long")
 
     winds, began = wind.sample(1000, 0), process_time()

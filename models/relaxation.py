@@ -48,6 +48,11 @@ class Relaxation:
         least = model.constraints["unit_least_flow"].labels.to_numpy()[self._loose]
         return np.concatenate([_labels(model, BY_HEAD), least.ravel()])
 
+    @property
+    def uncounted(self) -> np.ndarray:
+        """The labels of the counts of units whose least flows are dropped."""
+        return np.asarray(self.hydro.units.running[self._loose].ravel())
+
     def eased(self, start: Solution | None) -> list[Bounds]:
         """Bounds that grant the slack which `start` has paid for, so that no gap is made of it."""
         return []

@@ -30,14 +30,14 @@ HEARTBEAT_SECONDS = 30.0
 # On cascades, exact edge weights save no iterations and make each one half as dear again.
 DEVEX = 1
 WHOLE = 1e-6
-# For a MILP that is worth a look, and not a proof.
-GLANCE: dict[str, bool | int | float | str] = {
-    "mip_max_nodes": 20,
+# For a MILP with a tight relaxation, on which these cost more than they find.
+BRISK: dict[str, bool | int | float | str] = {
     "mip_allow_restart": False,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_root_reduced_cost": False,
-    "mip_pscost_minreliable": 0,
 }
+# For a MILP that is worth a look, and not a proof.
+GLANCE = BRISK | {"mip_max_nodes": 20, "mip_pscost_minreliable": 0}
 
 
 @dataclass(frozen=True, eq=False)

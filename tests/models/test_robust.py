@@ -11,7 +11,7 @@ from scipy.optimize import linprog
 from tailrace.errors import StudyError
 from tailrace.models.solver import Solver
 from tailrace.models.studies.robust import Robust
-from tailrace.models.studies.robust.adversary import Adversary, Worst
+from tailrace.models.studies.robust.adversary import Adversary
 from tailrace.models.studies.robust.floors import Floors
 from tailrace.models.studies.robust.methods import solve
 from tailrace.models.studies.robust.setup import exposed, set_up_wind
@@ -119,9 +119,10 @@ def test_the_adversary_finds_the_worst_vertex_of_two_buses_with_scarce_water(see
     assert max(map(recourse.cost, wind.sample(50, seed))) <= dearest + 1e-6
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_no_floor_cuts_off_a_plan_as_good_as_the_best_known(seed):
-    random = np.random.default_rng(seed)
+@pytest.fixture(scope="module", params=range(4))
+def every_plan(request):
+    """A case whose hydro unit has a least flow, and each plan's worst case, cheapest first."""
+    random = np.random.default_rng(request.param)
     demand, forecast = random.uniform(90, 160, 3), random.uniform(40, 70, 3)
     river = {"plants": [plant("p", 5)], "machines": units("p", 1, 25, flow_min_m3s=20)}
     data = power_system(demand, FLEET, renewables=farm(forecast), **river)
@@ -133,12 +134,26 @@ def test_no_floor_cuts_off_a_plan_as_good_as_the_best_known(seed):
         recourse = Recourse(stages, np.array(plan))
         costs = [recourse.cost(wind.at(low[None])) for low in np.eye(3, dtype=bool)]
         tried.append((max(costs), int(np.argmax(costs)), recourse.activities()[stages.first]))
-    tried.sort(key=lambda each: each[0])
+    return wind, stages, sorted(tried, key=lambda each: each[0])
+
+
+@pytest.mark.parametrize("gap", [1e-6, 0.01, 0.1])
+@pytest.mark.parametrize("poor_start", [False, True])
+def test_the_bounds_hold_the_best_of_all_plans(every_plan, gap, poor_start):
+    wind, stages, tried = every_plan
+    assert stages.loose.size
+    first = stages.arrays.lower[stages.integers] if poor_start else None
+    found = solve(stages, wind, "ccg", gap, np.inf, first)
+    assert (1 - gap) * found.upper <= found.lower <= tried[0][0] + 1e-6 <= found.upper + 2e-6
+
+
+def test_no_floor_cuts_off_a_plan_as_good_as_the_best_known(every_plan):
+    wind, stages, tried = every_plan
     known, period, _ = tried[3]
     floors = Floors(stages, wind)
     for _ in range(3):
-        floors.lift(Worst(np.eye(3, dtype=bool)[period][None], known, known), np.inf)
-    kept = [all(w @ first >= least for w, least in floors.rows()) for *_, first in tried]
+        floors.lift(np.eye(3, dtype=bool)[period][None], known, np.inf)
+    kept = [all(w @ first >= least for w, least in floors.rows(known)) for *_, first in tried]
     assert all(kept[:4])
     assert not all(kept)
 

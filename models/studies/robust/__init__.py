@@ -67,7 +67,9 @@ class Robust(RobustKeys):
         for place, budget in enumerate(others):
             swept = replace(wind, budgets=(budget,) * len(wind.buses))
             seconds = OWN_SHARE * comparison.remaining / (len(others) - place)
-            comparison.add(swept, budget, solve(stages, swept, self.method, asked.gap, seconds))
+            first = found.first if wind.strays and swept.strays else None
+            other = solve(stages, swept, self.method, asked.gap, seconds, first)
+            comparison.add(swept, budget, other)
 
         worst_mw, plan = wind.at(found.worst.low), stages.by_name(found.plan)
         usual = self._dispatch(inputs, case, plan, extend)

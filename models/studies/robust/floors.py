@@ -13,7 +13,6 @@ import numpy as np
 from tailrace.models.horizon import Flags
 from tailrace.models.live import Live
 from tailrace.models.solver import DEVEX
-from tailrace.models.studies.robust.adversary import Worst
 from tailrace.models.studies.robust.stages import Stages
 from tailrace.models.studies.robust.uncertainty import WindSet
 from tailrace.transforms.curves.tailrace import Floats
@@ -27,11 +26,12 @@ LEAST_WEIGHT = 0.02
 
 @dataclass(frozen=True, eq=False)
 class Floor:
-    """weights · first stage ≥ ample_mw − spare_mw. With none to spare it leaves no deficit."""
+    """weights · first stage ≥ ample_mw leaves no deficit, and the relaxation then has this `cost`.
+    A plan that may cost more can spare capacity for the difference."""
 
     weights: Floats
     ample_mw: float
-    spare_mw: float
+    cost: float
     row: int
 
 
@@ -46,40 +46,41 @@ class Floors:
         self.problem = Live.of(stages.arrays)
         self.problem.configure({"simplex_dual_edge_weight_strategy": DEVEX})
 
-    def rows(self, ample: bool = False) -> list[tuple[Floats, float]]:
-        """Each floor's weights and its least. Only those that are not `ample` are proved."""
-        return [
-            (floor.weights, floor.ample_mw - (0 if ample else floor.spare_mw))
-            for floor in self.by_period.values()
-        ]
+    def rows(self, most_cost: float, ample: bool = False) -> list[tuple[Floats, float]]:
+        """Each floor's weights and its least, for the plans whose worst case is within `most_cost`.
 
-    def lift(self, worst: Worst, deadline: float) -> float:
+        `ample` floors spare nothing. They are a good guess, and prove nothing.
+        """
+        rows = []
+        for floor in self.by_period.values():
+            spare_mw = (most_cost - floor.cost) / self.price
+            rows.append((floor.weights, floor.ample_mw - (min(spare_mw, 0) if ample else spare_mw)))
+        return rows
+
+    def lift(self, worst: Flags, most_cost: float, deadline: float) -> None:
         """Each floor raises the relaxation's cost for the others, so this is worth repeating.
 
-        Returns the money that a usual floor has stopped sparing.
+        `most_cost` must never rise, here or in `rows`.
         """
-        gains = []
         for period in range(self.stages.capacity.shape[0]):
             if perf_counter() > deadline:
                 break
             if old := self.by_period.pop(period, None):
                 self.problem.highs.changeRowBounds(old.row, -np.inf, np.inf)
-            if new := self._floor(period, worst, deadline - perf_counter()):
+            if new := self._floor(period, worst, most_cost, deadline - perf_counter()):
                 self.by_period[period] = new
-                gains.append(old.spare_mw - new.spare_mw if old else np.inf)
-        return self.price * float(np.median(gains or 0))
 
-    def _floor(self, period: int, worst: Worst, seconds: float) -> Floor | None:
+    def _floor(self, period: int, worst: Flags, most_cost: float, seconds: float) -> Floor | None:
         """Let x* minimise cost + price · capacity in the relaxation, under some wind of the set.
-        With d its reduced costs, any plan x whose worst case is no dearer than `worst` has
+        With d its reduced costs, any plan x whose worst case is within `most_cost` has
 
-            price · capacity(x − x*) − d · (x − x*) ≥ cost(x*) − worst.bound
+            price · capacity(x − x*) − d · (x − x*) ≥ cost(x*) − most_cost
 
         The reduced costs bring in the hydro units, as far as their water would let them help.
         """
         stages, problem = self.stages, self.problem
         own, first, capacity = stages.arrays, stages.first, stages.capacity[period].toarray()
-        wind_mw = self.wind.at(self._like(worst.low, period))
+        wind_mw = self.wind.at(self._like(worst, period))
         problem.set_bounds(stages.wind, np.minimum(own.lower[stages.wind], wind_mw), wind_mw)
         problem.set_costs(problem.labels, own.costs + self.price * capacity)
         if (found := problem.run(seconds)).status != "optimal":
@@ -89,9 +90,10 @@ class Floors:
         helps = np.isin(first, stages.integers) & (-reduced > LEAST_WEIGHT * capacity.max())
         weights = capacity[first] - reduced * helps
         ample = float(weights @ values[first]) - SAFETY_MW
-        spare = (worst.bound - float(own.costs @ values)) / self.price
+        cost = float(own.costs @ values)
+        spare = (most_cost - cost) / self.price
         problem.add_rows(first[weights != 0][None], -weights[weights != 0], [spare - ample])
-        return Floor(weights, ample, spare, len(problem.row_labels) - 1)
+        return Floor(weights, ample, cost, len(problem.row_labels) - 1)
 
     def _like(self, worst: Flags, period: int) -> Flags:
         """The vertex nearest to the worst that is low in this period."""

@@ -10,7 +10,7 @@ from scipy import sparse
 from tailrace.models.arrays import Arrays
 from tailrace.models.live import Live
 from tailrace.models.refine import relative_gap
-from tailrace.models.solver import DEVEX, GLANCE, Solution
+from tailrace.models.solver import BRISK, DEVEX, GLANCE, Solution
 from tailrace.models.studies.robust.stages import Recourse, Stages
 from tailrace.transforms.curves.tailrace import Floats
 
@@ -18,26 +18,20 @@ from tailrace.transforms.curves.tailrace import Floats
 class Master:
     """minimise  first-stage cost + η,  with η ≥ the cost of each dispatch, and above each cut."""
 
-    def __init__(self, stages: Stages) -> None:
-        self.stages = stages
-        self.winds: list[Floats] = []
+    def __init__(self, stages: Stages, wind_mw: Floats) -> None:
+        self.stages, self.winds = stages, [wind_mw]
         self.cuts: list[tuple[Floats, float]] = []
         self.floors: list[tuple[Floats, float]] = []
 
     def holds(self, wind_mw: Floats) -> bool:
         return any(np.array_equal(wind_mw, held) for held in self.winds)
 
-    def relaxed(self, seconds: float) -> Solution:
-        problem = Live.of(self._arrays())
-        problem.configure({"simplex_dual_edge_weight_strategy": DEVEX})
-        return problem.run(seconds)
-
-    def cut(self, recourse: Recourse, plan: Floats, wind_mw: Floats) -> None:
+    def cut(self, recourse: Recourse, wind_mw: Floats) -> None:
         """first-stage cost + η ≥ cost + reduced costs · (integers − plan)"""
         stages, cost = self.stages, recourse.cost(wind_mw)
         slopes, weights = recourse.reduced_costs()[stages.integers], stages.arrays.costs.copy()
         weights[stages.integers] -= slopes
-        self.cuts.append((weights[stages.first], cost - float(slopes @ plan)))
+        self.cuts.append((weights[stages.first], cost - float(slopes @ recourse.plan)))
 
     def solve(
         self,
@@ -52,7 +46,9 @@ class Master:
         """
         arrays, deadline = self._arrays(), perf_counter() + seconds
         integers = self.stages.first.searchsorted(self.stages.integers)
-        relaxed = self.relaxed(seconds)
+        problem = Live.of(arrays)
+        problem.configure({"simplex_dual_edge_weight_strategy": DEVEX})
+        relaxed = problem.run(seconds)
         if relaxed.status != "optimal":
             return Solution(relaxed.status), np.empty(0)
 
@@ -69,7 +65,7 @@ class Master:
         found = replace(found, status="stopped", bound=relaxed.objective)
         if not done(cost, -np.inf):
             whole = Live.of(arrays, integers)
-            whole.configure({"mip_rel_gap": gap})
+            whole.configure(BRISK | {"mip_rel_gap": gap})
             if found.found:
                 whole.start_from(found)
             elif start is not None and start.size:

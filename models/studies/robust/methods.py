@@ -11,8 +11,11 @@ from time import perf_counter
 import numpy as np
 
 from tailrace.models.refine import relative_gap
+from tailrace.models.search import PROVED
+from tailrace.models.solver import Solution
 from tailrace.models.studies.robust.adversary import Adversary, Worst
 from tailrace.models.studies.robust.floors import Floors
+from tailrace.models.studies.robust.guess import first_plan
 from tailrace.models.studies.robust.master import Master
 from tailrace.models.studies.robust.stages import ROUGH_GAP, Recourse, Stages
 from tailrace.models.studies.robust.uncertainty import WindSet
@@ -21,14 +24,20 @@ from tailrace.transforms.curves.tailrace import Floats
 log = logging.getLogger(__name__)
 
 # The shares of the gap that the master and the adversary may each leave open.
-MASTER_SHARE, ADVERSARY_SHARE = 0.6, 0.3
+MASTER_SHARE, ADVERSARY_SHARE = 0.6, 0.1
+# The same for the first guess, and for a master with floors, whose plans are seldom the best.
+GUESS_SHARE, FLOORED_SHARE = 0.3, 0.1
 MOST_SHARE_OF_TIME = 0.8
 
 
 @dataclass
 class Found:
-    """The best plan, and (lower bound, upper bound, seconds) after each iteration."""
+    """The best plan, and (lower bound, upper bound, seconds) after each iteration.
 
+    `first` is the plan that the search began with, which suits any other budget as well.
+    """
+
+    first: Floats | None = None
     plan: Floats | None = None
     worst: Worst | None = None
     lower: float = -np.inf
@@ -49,42 +58,79 @@ class _Loop:
     deadline: float
     found: Found = field(default_factory=Found)
     _seen: set[bytes] = field(default_factory=set)
+    _floored: float = np.inf
 
-    def run(self) -> Found:
-        began, found, master = perf_counter(), self.found, Master(self.stages)
-        master.winds.append(self.wind.forecast_mw if self.benders else self._first_wind())
-        found.lower = float(np.fmax(master.relaxed(self._left).bound, -np.inf))
-        floors, floored = Floors(self.stages, self.wind), np.inf
+    def run(self, first: Floats | None) -> Found:
+        began, found, stages, wind = perf_counter(), self.found, self.stages, self.wind
+        if first is None and not self.benders:
+            seconds = MOST_SHARE_OF_TIME * self._left
+            first = first_plan(stages, wind, GUESS_SHARE * self.gap, seconds)
+        found.first, wind_mw = first, wind.forecast_mw
+        if first is not None:
+            wind_mw = wind.at(self._try(Recourse(stages, first)).low)
+        found.lower = stages.least_cost(wind_mw, self._left)
+        # With no plan yet, nothing could fill in the counts that a relaxed master leaves open.
+        master = Master(stages if found.plan is None else stages.relaxed(), wind_mw)
+        floors = Floors(master.stages, wind) if found.worst and wind.strays else None
         while True:
-            if found.upper < floored and not self.benders and not self._closed(found.lower):
-                self._lift(master, floors, guess=floored == np.inf)
-                floored = found.upper
-            fresh = not self._closed(found.lower) and self._step(master)
+            fresh = not self._closed(found.lower) and self._step(master, floors)
             found.lower = min(found.lower, found.upper)
             found.history.append((found.lower, found.upper, perf_counter() - began))
             log.info(f"The worst case costs between {found.lower:,.0f} and {found.upper:,.0f}")
-            if self._closed(found.lower) or not fresh or not self._left:
+            stalled = not fresh and master.stages is stages
+            if stalled or self._closed(found.lower) or not self._left:
                 return found
+            if not fresh:
+                master.stages = stages
 
-    def _step(self, master: Master) -> bool:
+    def _step(self, master: Master, floors: Floors | None) -> bool:
         """Solve the master, and try its plan. Whether that has taught anything."""
-        found, seconds = self.found, MOST_SHARE_OF_TIME * self._left
-        solution, plan = master.solve(MASTER_SHARE * self.gap, seconds, found.plan, self._enough)
-        found.lower = float(np.fmax(found.lower, solution.bound))
-        found.infeasible = solution.status == "infeasible" and found.plan is None
+        found, most_cost = self.found, np.inf
+        if floors:
+            most_cost = self._wanted
+            self._lift(floors)
+            master.floors = floors.rows(most_cost)
+        seconds = MOST_SHARE_OF_TIME * self._left
+        gap = (FLOORED_SHARE if floors else MASTER_SHARE) * self.gap
+        solution, plan = master.solve(gap, seconds, found.plan, self._enough)
+        refuted = solution.status == "infeasible"
+        found.infeasible = refuted and found.plan is None
+        # The floors have said nothing of dearer plans.
+        bound = most_cost if refuted and floors else np.minimum(solution.bound, most_cost)
+        found.lower = float(np.fmax(found.lower, bound))
         if not solution.found or self._closed(found.lower):
             return False
-        recourse, upper = Recourse(self.stages, plan), found.upper
-        worst = self._try(recourse, plan, solution.objective)
+        return self._learn(master, solution, plan)
+
+    def _learn(self, master: Master, solution: Solution, plan: Floats) -> bool:
+        """Try the master's plan, and tell it the wind that is worst. Whether that is news."""
+        stages, best, upper = self.stages, self.found.plan, self.found.upper
+        if master.stages is not stages and best is not None:
+            plan = stages.completed(plan, best, master.winds[-1])
+        recourse = Recourse(stages, plan)
+        worst = self._try(recourse, solution.objective)
         wind_mw, key = self.wind.at(worst.low), plan.tobytes() + worst.low.tobytes()
-        if key in self._seen:
-            return found.upper < upper
-        self._seen.add(key)
-        if self.benders and np.isfinite(worst.cost):
-            master.cut(recourse, plan, wind_mw)
+        if self.benders and np.isfinite(worst.cost) and key not in self._seen:
+            self._seen.add(key)
+            master.cut(recourse, wind_mw)
         elif worst.cost > solution.objective and not master.holds(wind_mw):
             master.winds.append(wind_mw)
+        else:
+            return self.found.upper < upper
         return True
+
+    def _lift(self, floors: Floors) -> None:
+        if self.found.worst and self._wanted < self._floored:
+            until, passes = perf_counter() + self._left / 4, 1 if floors.by_period else 2
+            self._floored = self._wanted
+            for _ in range(passes):
+                floors.lift(self.found.worst.low, self._wanted, until)
+
+    @property
+    def _wanted(self) -> float:
+        """If no plan costs less than this, the best one is proved."""
+        upper = self.found.upper
+        return upper - PROVED * self.gap * max(abs(upper), 1)
 
     @property
     def _left(self) -> float:
@@ -101,38 +147,24 @@ class _Loop:
             return relative_gap(cost, cost - bound) <= ROUGH_GAP
         return self._closed(bound) or (not self._closed(cost) and cost - bound <= upper - cost)
 
-    def _lift(self, master: Master, floors: Floors, guess: bool) -> None:
-        """The better the best plan, the higher the floors. So first `guess` a safe plan."""
-        found, until = self.found, perf_counter() + self._left / 3
-        while found.worst and floors.lift(found.worst, until) > self.gap * abs(found.upper) / 2:
-            if guess:
-                master.floors, guess = floors.rows(ample=True), False
-                safe, plan = master.solve(self.gap / 4, self._left / 4)
-                if safe.found:
-                    self._try(Recourse(self.stages, plan), plan, safe.objective)
-        master.floors = floors.rows()
-
-    def _first_wind(self) -> Floats:
-        """A plan for the lowest wind is safe in every period, so its worst wind is a good guess."""
-        wind = self.wind
-        lowest_mw = wind.lowest_mw if wind.strays else wind.forecast_mw
-        plan = self.stages.rough_plan(lowest_mw, MOST_SHARE_OF_TIME * self._left)
-        if plan is None:
-            return wind.forecast_mw
-        return wind.at(self._try(Recourse(self.stages, plan), plan).low)
-
-    def _try(self, recourse: Recourse, plan: Floats, hoped: float = np.inf) -> Worst:
+    def _try(self, recourse: Recourse, hoped: float = np.inf) -> Worst:
         """A wind that spoils the master's hope need not be proved the worst. Nor need a bound be
         close while the plan is far from the master's."""
         found = self.found
-        enough = min(found.upper, hoped + ROUGH_GAP * abs(hoped))
-        behind = np.fmin(relative_gap(hoped, hoped - found.lower), ROUGH_GAP)
-        gap, until = ADVERSARY_SHARE * max(self.gap, behind), perf_counter() + self._left / 4
+        enough = min(found.upper, hoped + self.gap * abs(hoped))
+        gap, until = ADVERSARY_SHARE * self.gap, perf_counter() + self._left / 4
         worst = Adversary(recourse, self.wind, gap, until, enough).worst()
         if worst.bound < found.upper:
-            found.plan, found.worst = plan, worst
+            found.plan, found.worst = recourse.plan, worst
         return worst
 
 
-def solve(stages: Stages, wind: WindSet, method: str, gap: float, seconds: float) -> Found:
-    return _Loop(stages, wind, method == "benders", gap, perf_counter() + seconds).run()
+def solve(
+    stages: Stages,
+    wind: WindSet,
+    method: str,
+    gap: float,
+    seconds: float,
+    first: Floats | None = None,
+) -> Found:
+    return _Loop(stages, wind, method == "benders", gap, perf_counter() + seconds).run(first)

@@ -28,6 +28,8 @@ ROUGH_GAP = 0.003
 class Stages:
     """Columns of `arrays`. A plan gives a value to each of `integers`, which `named` lists by
     variable; `first` adds their starts and stops. `wind` and `thermal` are by unit and period.
+
+    A relaxation drops `loose_rows`, and then says nothing about the counts of units in `loose`.
     """
 
     arrays: Arrays
@@ -38,6 +40,8 @@ class Stages:
     thermal: Places
     deficit: Places
     capacity: sparse.csr_array
+    loose: Places
+    loose_rows: Places
     hours: float
     # A commitment study's own search, of the model whose columns have these labels.
     search: Search
@@ -53,11 +57,13 @@ class Stages:
         if extend:
             extend(model)
         search = Search(model, solver, built.cost, ROUGH_GAP)
+        loose = loose_rows = np.empty(0, int)
         if built.hydro and built.least_slack and built.least_slack.found:
             relaxation = SystemRelaxation.of(built.hydro, built.system, case.water_price)
             search = fitted_search(
                 model, relaxation, built.least_slack, built.cost, solver, ROUGH_GAP
             )
+            loose, loose_rows = relaxation.uncounted, relaxation.rows(model)
         implied = add_capacity_rows(built, wind.farms)
         live = Live(model)
         arrays = live.arrays()
@@ -78,17 +84,36 @@ class Stages:
             columns.get("thermal_mw", np.empty((0, case.grid.horizon.periods), int)),
             columns["deficit_mw"].ravel(),
             _capacity(model, live, arrays, first),
+            live.columns[loose],
+            np.flatnonzero(np.isin(live.row_labels, loose_rows)),
             case.grid.horizon.hours,
             search,
             live.labels,
         )
 
+    def relaxed(self) -> Self:
+        lower, upper = self.arrays.row_lower.copy(), self.arrays.row_upper.copy()
+        lower[self.loose_rows], upper[self.loose_rows] = -np.inf, np.inf
+        return replace(self, arrays=replace(self.arrays, row_lower=lower, row_upper=upper))
+
+    def completed(self, plan: Floats, like: Floats, wind_mw: Floats) -> Floats:
+        """A relaxation's plan, with the loose counts of another or all there are: the cheaper."""
+        loose, most = np.isin(self.integers, self.loose), self.arrays.upper[self.integers]
+        plans = (np.where(loose, counts, plan) for counts in (like, most))
+        return min(plans, key=lambda each: Recourse(self, each).cost(wind_mw))
+
     def rough_plan(self, wind_mw: Floats, seconds: float) -> Floats | None:
         """A good plan for one wind, with no proof."""
-        windy = Bounds(self.labels[self.wind], upper=wind_mw)
-        search = replace(self.search, solver=Solver(seconds), hopes=[*self.search.hopes, windy])
-        found = search.run(prove=False)
+        found = self._search(wind_mw, seconds).run(prove=False)
         return np.rint(found.values[self.labels[self.integers]]) if found.found else None
+
+    def least_cost(self, wind_mw: Floats, seconds: float) -> float:
+        """What no plan can beat under this wind."""
+        return float(np.fmax(self._search(wind_mw, seconds).relaxed().bound, -np.inf))
+
+    def _search(self, wind_mw: Floats, seconds: float) -> Search:
+        windy = Bounds(self.labels[self.wind], upper=wind_mw)
+        return replace(self.search, solver=Solver(seconds), hopes=[*self.search.hopes, windy])
 
     def by_name(self, plan: Floats) -> dict[str, Floats]:
         values = np.zeros(len(self.arrays.costs) + 1)
@@ -118,7 +143,7 @@ class Recourse:
         lower, upper = stages.arrays.lower.copy(), stages.arrays.upper.copy()
         lower[stages.integers] = upper[stages.integers] = plan
         self.stages, self.arrays = stages, replace(stages.arrays, lower=lower, upper=upper)
-        self.highs = self.arrays.load()
+        self.plan, self.highs = plan, self.arrays.load()
         self.highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
         # The bounds in HiGHS now: those of the columns, and then of the rows.
         self._held = self.limits(upper[stages.wind])

@@ -1,7 +1,8 @@
 """The winds that a plan must withstand (Viviescas 2019, 2.4 and 4.1)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -41,6 +42,9 @@ class WindSet:
     @property
     def strays(self) -> bool:
         return any(self.budgets) and self.total != 0
+
+    def unbudgeted(self) -> Self:
+        return replace(self, budgets=(self.calm.shape[1],) * len(self.buses), total=None)
 
     def at(self, low: Flags) -> Floats:
         return np.where(low[self.places], self.lowest_mw, self.forecast_mw)
