@@ -8,6 +8,7 @@ from typing import Literal
 
 import polars as pl
 
+from tailrace.aliases import Tables
 from tailrace.errors import InputError
 from tailrace.flows.steps import Steps
 from tailrace.transforms.readers.base import nothing_stored
@@ -107,9 +108,7 @@ def _stored(lake: Lake, system: str | None, table: str) -> pl.DataFrame:
         return reader.table(table, {"system" if table in OF_A_SYSTEM else "source": system})
 
 
-def _completed(
-    lake: Lake, origin: Origin, given: Mapping[str, pl.DataFrame]
-) -> dict[str, pl.DataFrame]:
+def _completed(lake: Lake, origin: Origin, given: Tables) -> dict[str, pl.DataFrame]:
     """The tables to store, once the system that they would leave has been checked."""
     assert origin.system
     tables = dict(given)

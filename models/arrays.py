@@ -9,9 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from tailrace.models.horizon import Flags
-from tailrace.transforms.curves.tailrace import Floats
-from tailrace.transforms.scenarios.reduction import Places
+from tailrace.aliases import Flags, Floats, Places
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,12 +12,11 @@ import numpy as np
 from linopy import Model
 from scipy import sparse
 
+from tailrace.aliases import Floats, Places
 from tailrace.models.arrays import Arrays
 from tailrace.models.live import Live
 from tailrace.models.propagation import propagated
 from tailrace.models.solver import GLANCE, Bounds, Solution, Solver
-from tailrace.transforms.curves.tailrace import Floats
-from tailrace.transforms.scenarios.reduction import Places
 
 HOLDS = 1e-6
 LEEWAY = 1e-3

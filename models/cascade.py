@@ -9,9 +9,9 @@ import pandas as pd
 import polars as pl
 import xarray as xr
 
-from tailrace.models.horizon import Flags, Horizon, Steps
+from tailrace.aliases import Flags, Floats
+from tailrace.models.horizon import Horizon, Steps
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant, Point
-from tailrace.transforms.curves.tailrace import Floats
 
 # One row bounds one quantity of one plant in one period.
 LIMIT_ROWS = pl.Schema(

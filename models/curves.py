@@ -10,12 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tailrace.aliases import Flags, Floats
 from tailrace.models.cascade import Cascade
 from tailrace.models.components.water import known_arrivals
-from tailrace.models.horizon import Flags
 from tailrace.transforms.curves.fpha import MAX_PLANES, SLOPES, fit_planes
 from tailrace.transforms.curves.physics import Plant, Point
-from tailrace.transforms.curves.tailrace import Floats
 from tailrace.transforms.curves.window import Window, system_windows
 
 AXES = tuple(SLOPES)

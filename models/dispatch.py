@@ -6,10 +6,10 @@ import numpy as np
 import polars as pl
 from linopy import Variable
 
+from tailrace.aliases import Floats
 from tailrace.models.components.power_system import PowerSystem
 from tailrace.models.schedule import by_period
 from tailrace.models.solver import Solution
-from tailrace.transforms.curves.tailrace import Floats
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tailrace.aliases import Flags
 from tailrace.models.cascade import Cascade
-from tailrace.models.horizon import Flags
 from tailrace.transforms.curves.physics import Plant, Unit
 
 

@@ -10,9 +10,9 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from tailrace.aliases import Flags, Floats
 from tailrace.models.algebra import labelled
-from tailrace.models.horizon import Flags, Horizon
-from tailrace.transforms.curves.tailrace import Floats
+from tailrace.models.horizon import Horizon
 
 # The base of the lines' reactances.
 BASE_MVA = 100.0

@@ -8,12 +8,10 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import pandas as pd
 import polars as pl
-from numpy.typing import NDArray
 
+from tailrace.aliases import Flags, Floats
 from tailrace.errors import InputError
-from tailrace.transforms.curves.tailrace import Floats
 
-Flags = NDArray[np.bool_]
 HOUR = timedelta(hours=1)
 
 

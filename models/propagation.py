@@ -10,11 +10,10 @@ from dataclasses import replace
 import numpy as np
 from linopy import Model
 
+from tailrace.aliases import Floats, Places
 from tailrace.models.arrays import Arrays
 from tailrace.models.live import Live
 from tailrace.models.solver import Bounds
-from tailrace.transforms.curves.tailrace import Floats
-from tailrace.transforms.scenarios.reduction import Places
 
 MOST_PASSES = 12
 # Rounding leaves this much room, so that the error of a sum cuts off no solution.

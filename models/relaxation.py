@@ -11,12 +11,12 @@ import numpy as np
 import xarray as xr
 from linopy import Model
 
+from tailrace.aliases import Flags
 from tailrace.models.blocks import Ties
 from tailrace.models.components.flow_limits import BY_HEAD
 from tailrace.models.components.hydro import Hydro, is_carefree, is_costless
 from tailrace.models.components.power_system import PowerSystem
 from tailrace.models.grid import Thermal
-from tailrace.models.horizon import Flags
 from tailrace.models.solver import Bounds, Solution
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 

@@ -1,11 +1,12 @@
 """What every study returns."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal
 
 import polars as pl
 
+from tailrace.aliases import Tables
 from tailrace.warehouse.schemas.results import RUN_FIGURES, RUN_NOTES
 
 Status = Literal["optimal", "feasible", "infeasible", "failed"]
@@ -16,7 +17,7 @@ class Result:
     """The study's own columns of `runs`, and its result frames by table name."""
 
     status: Status
-    tables: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+    tables: Tables = field(default_factory=dict)
     objective: float | None = None
     bound: float | None = None
     gap: float | None = None
@@ -27,7 +28,7 @@ class Result:
     currency: str | None = None
     message: str | None = None
     # Frames to leave in the run's folder as CSV, by file name.
-    files: Mapping[str, pl.DataFrame] = field(default_factory=dict)
+    files: Tables = field(default_factory=dict)
 
 
 def figures_frame(figures: Iterable[tuple[str, float, str]]) -> pl.DataFrame:

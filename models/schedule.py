@@ -8,11 +8,11 @@ import polars as pl
 from linopy import Variable
 from numpy.typing import ArrayLike
 
+from tailrace.aliases import Flags, Floats
 from tailrace.models.components.hydro import Hydro
 from tailrace.models.fleet import Group
-from tailrace.models.horizon import Flags, Horizon
+from tailrace.models.horizon import Horizon
 from tailrace.models.solver import Solution
-from tailrace.transforms.curves.tailrace import Floats
 
 # Below this, a flow is the solver's rounding.
 TRACE_M3S = 1e-7

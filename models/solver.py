@@ -15,9 +15,9 @@ from linopy.constraints import ConstraintBase
 from numpy.typing import ArrayLike, NDArray
 from scipy import sparse
 
+from tailrace.aliases import Floats, Places
 from tailrace.models.algebra import TERM
 from tailrace.models.arrays import Arrays
-from tailrace.transforms.curves.tailrace import Floats
 
 log = logging.getLogger(__name__)
 
@@ -187,13 +187,13 @@ class Problem:
         problem._load(arrays, np.asarray(integers, int), maximise)
         return problem
 
-    def _name(self, labels: NDArray[np.intp], row_labels: NDArray[np.intp]) -> None:
+    def _name(self, labels: Places, row_labels: Places) -> None:
         self.labels, self.row_labels = labels, row_labels
         # A missing term has the label -1, which the spare last place answers.
         self.columns = np.full(labels.max(initial=0) + 2, -1)
         self.columns[labels] = np.arange(len(labels))
 
-    def _load(self, arrays: Arrays, integers: NDArray[np.intp], maximise: bool) -> None:
+    def _load(self, arrays: Arrays, integers: Places, maximise: bool) -> None:
         self.lower, self.upper, self.integers = arrays.lower.copy(), arrays.upper.copy(), integers
         self.highs = arrays.load(integers, maximise)
 
@@ -298,7 +298,7 @@ class Problem:
         ).astype(float)
 
     @staticmethod
-    def _set(change: object, columns: NDArray[np.intp], *values: ArrayLike) -> None:
+    def _set(change: object, columns: Places, *values: ArrayLike) -> None:
         assert callable(change)
         if columns.size:
             change(columns.size, columns.astype(np.int32), *values)

@@ -1,15 +1,15 @@
 """What a study file may say. Field descriptions are the reference, and the labels of forms."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
-import polars as pl
 from linopy import Model
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
+from tailrace.aliases import Tables
 from tailrace.errors import InputError, suggest
 from tailrace.models.chain import Chained
 from tailrace.models.horizon import HOUR, Horizon
@@ -89,7 +89,7 @@ class SolverSpec(Spec):
 class Inputs:
     """The system's tables and the selected series, older batches first, by table name."""
 
-    tables: Mapping[str, pl.DataFrame]
+    tables: Tables
     timezone: str = "UTC"
     now: datetime = field(default_factory=lambda: datetime.now(UTC))
 

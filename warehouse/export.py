@@ -1,12 +1,12 @@
 """Frames as files for spreadsheets, where a user's text must never become a formula."""
 
 from codecs import BOM_UTF8
-from collections.abc import Mapping
 from io import BytesIO
 from pathlib import Path
 
 import polars as pl
 
+from tailrace.aliases import Tables
 from tailrace.errors import InputError
 
 ROWS_OF_A_SHEET = 2**20
@@ -28,7 +28,7 @@ def _inert(text: pl.Expr) -> pl.Expr:
     return pl.when(risky).then(text.str.replace("^", "'")).otherwise(text)
 
 
-def export_tables(tables: Mapping[str, pl.DataFrame], zone: str, destination: Path) -> list[Path]:
+def export_tables(tables: Tables, zone: str, destination: Path) -> list[Path]:
     """A workbook if `destination` ends in .xlsx, else a folder of CSV. Times are in `zone`."""
     local = pl.col(pl.Datetime("us", "*")).dt.convert_time_zone(zone)
     tables = {name: frame.with_columns(local) for name, frame in tables.items()}
@@ -45,7 +45,7 @@ def export_tables(tables: Mapping[str, pl.DataFrame], zone: str, destination: Pa
     return list(files)
 
 
-def _workbook(tables: Mapping[str, pl.DataFrame]) -> bytes:
+def _workbook(tables: Tables) -> bytes:
     import xlsxwriter
 
     data, options = BytesIO(), {"default_date_format": "yyyy-mm-dd hh:mm", "remove_timezone": True}

@@ -1,12 +1,12 @@
 """Immutable batches of validated inputs."""
 
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 
 import polars as pl
 
+from tailrace.aliases import Tables
 from tailrace.warehouse import parquet
 from tailrace.warehouse.catalog import ensure_catalog
 from tailrace.warehouse.schemas import TABLES
@@ -59,7 +59,7 @@ class Lake:
         ousted = later["whole_system"].any() and not (watched and origin.whole_system)
         return not ousted and origin.path not in later["path"]
 
-    def add(self, origin: Origin, tables: Mapping[str, pl.DataFrame]) -> str:
+    def add(self, origin: Origin, tables: Tables) -> str:
         """Store the tables as the next batch, whole or not at all."""
         with self.workspace.writing():
             if not self._catalogued:

@@ -10,6 +10,7 @@ from typing import Any
 
 import polars as pl
 
+from tailrace.aliases import Tables
 from tailrace.errors import InputError, suggest
 from tailrace.warehouse import parquet
 from tailrace.warehouse.catalog import ensure_catalog
@@ -86,9 +87,7 @@ def new_run_id(created_at: datetime) -> str:
     return f"{created_at:%Y%m%d-%H%M%S}-{token_hex(3)}"
 
 
-def store_run(
-    workspace: Workspace, run_id: str, tables: Mapping[str, pl.DataFrame], files: Mapping[str, str]
-) -> Run:
+def store_run(workspace: Workspace, run_id: str, tables: Tables, files: Mapping[str, str]) -> Run:
     ensure_catalog(workspace)
     with adding(workspace, run_id), workspace.staged(workspace.runs / run_id) as staged:
         staged.mkdir()

@@ -13,10 +13,7 @@ listed in `sections.SECTIONS`. A page that is not about a run calls `page.page` 
     Section("Demand", demand, needs=("demand_served",))
 """
 
-from collections.abc import Mapping
-
-import polars as pl
-
+from tailrace.aliases import Tables
 from tailrace.flows.report.blocks import Charts
 from tailrace.flows.report.page import page
 from tailrace.flows.report.run import Run
@@ -26,14 +23,14 @@ from tailrace.flows.report.summary import byline
 __all__ = ["charts_png", "render"]
 
 
-def render(tables: Mapping[str, pl.DataFrame]) -> str:
+def render(tables: Tables) -> str:
     """The report of the run whose stored tables these are."""
     run = Run(tables)
     parts = {section.title: section.blocks(run) for section in sections_of(run)}
     return page(run.row["study"], byline(run), parts, status=run.row["status"])
 
 
-def charts_png(tables: Mapping[str, pl.DataFrame]) -> dict[str, bytes]:
+def charts_png(tables: Tables) -> dict[str, bytes]:
     """The main charts by title: the first of each headline section."""
     run = Run(tables)
     images = {}

@@ -16,8 +16,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import Formatter, MaxNLocator
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from tailrace.aliases import Floats
 from tailrace.flows.report.clock import Clock
 from tailrace.flows.report.formats import number
 from tailrace.flows.report.palette import GREY, INK, MUTED, RULE
@@ -186,9 +187,7 @@ class TimeChart(Chart):
         self.key(label, colour, "line")
 
 
-def staircase(
-    edges: NDArray[np.float64], values: ArrayLike
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+def staircase(edges: Floats, values: ArrayLike) -> tuple[Floats, Floats]:
     """The corners of a line that holds each value between two edges."""
     return np.repeat(edges, 2)[1:-1], np.repeat(np.asarray(values, float), 2)
 

@@ -7,7 +7,8 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
+
+from tailrace.aliases import Floats
 
 HOUR = timedelta(hours=1)
 MOST_TICKS = 6
@@ -52,7 +53,7 @@ class Clock:
     def elapsed(self, instant: datetime) -> float:
         return (instant.astimezone(UTC) - self.start) / HOUR
 
-    def edges(self, frame: pl.DataFrame) -> NDArray[np.float64]:
+    def edges(self, frame: pl.DataFrame) -> Floats:
         """Elapsed hours at the bounds of a frame's consecutive periods: one more than its rows."""
         starts = (frame["start"] - self.start).dt.total_seconds().to_numpy() / 3600
         return np.append(starts, starts[-1] + frame["hours"][-1])

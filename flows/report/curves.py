@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from tailrace.aliases import Tables
 from tailrace.flows.report.blocks import Block, Charts, Column, Text, Tile, Tiles, table
 from tailrace.flows.report.charts import Chart, at_least
 from tailrace.flows.report.formats import counted, number, percent
@@ -17,8 +18,6 @@ from tailrace.transforms.curves.measured.fit import with_measured
 from tailrace.transforms.curves.measured.readings import point_of_readings, readings_by_plant
 from tailrace.transforms.curves.physics import Plant, Point
 from tailrace.transforms.curves.plants import plants_of
-
-Tables = Mapping[str, pl.DataFrame]
 
 CHARTED = 3
 MOST_DOTS = 1500

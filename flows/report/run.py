@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 
 import polars as pl
 
+from tailrace.aliases import Tables
 from tailrace.flows.report.blocks import Text
 from tailrace.flows.report.clock import Clock
 from tailrace.flows.report.palette import GREY, SERIES
@@ -28,7 +29,7 @@ class Plant:
 class Run:
     """`tables` as stored, with `row` the run's row of `runs`."""
 
-    def __init__(self, tables: Mapping[str, pl.DataFrame]) -> None:
+    def __init__(self, tables: Tables) -> None:
         self.tables = tables
         self.row = tables["runs"].row(0, named=True)
         self.zone = ZoneInfo(self.row["timezone"])

@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from tailrace.aliases import Flags
 from tailrace.errors import suggest
 from tailrace.flows.rolling.state import Keys, State, local, plants_in, refusal, within_reservoir
 from tailrace.flows.study_file import MEASUREMENTS, PREVIOUS, START_FROM
-from tailrace.models.horizon import HOUR, Flags
+from tailrace.models.horizon import HOUR
 from tailrace.models.setup.plants import specs_by_id
 from tailrace.models.setup.spec import CascadeStudy
 from tailrace.models.spec import Inputs

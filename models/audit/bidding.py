@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from tailrace.aliases import Floats, Tables
 from tailrace.models.audit import Audit, audit
 from tailrace.models.audit.findings import TOLERANCES
 from tailrace.models.audit.portfolio import (
     Checks,
-    Tables,
     audit_water,
     by_scenario,
     check_money,
@@ -21,7 +21,6 @@ from tailrace.models.cascade import Cascade
 from tailrace.models.setup import Setup
 from tailrace.transforms.curves.bands import Band
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
-from tailrace.transforms.curves.tailrace import Floats
 
 OFFERED = ("day_ahead_mw", "regulation_mw", "adjustment_mw", "contract_mw")
 

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailrace.models.horizon import HOUR, Flags, Horizon
-from tailrace.transforms.curves.tailrace import Floats
+from tailrace.aliases import Flags, Floats
+from tailrace.models.horizon import HOUR, Horizon
 
 # What passes as rounding, by unit of measure.
 TOLERANCES = {

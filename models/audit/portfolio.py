@@ -6,16 +6,14 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from tailrace.aliases import Floats, Tables
 from tailrace.models.audit import Audit
 from tailrace.models.audit.findings import Findings
 from tailrace.models.audit.water import Flows, check_balance, check_limits, follow_releases
 from tailrace.models.cascade import Cascade
 from tailrace.models.horizon import Horizon
 from tailrace.models.setup import Setup
-from tailrace.transforms.curves.tailrace import Floats
 from tailrace.warehouse.schemas.results import FINDINGS
-
-Tables = Mapping[str, pl.DataFrame]
 
 PORTFOLIO = "portfolio"
 MONEY_TOLERANCE = 1e-7

@@ -2,10 +2,9 @@
 
 import numpy as np
 
+from tailrace.aliases import Flags, Floats
 from tailrace.models.audit.findings import Findings, cut_short
 from tailrace.models.grid import Thermal
-from tailrace.models.horizon import Flags
-from tailrace.transforms.curves.tailrace import Floats
 
 
 def check_thermal(findings: Findings, unit: Thermal, on: Flags, power_mw: Floats) -> Floats:

@@ -3,11 +3,10 @@
 import numpy as np
 import polars as pl
 
+from tailrace.aliases import Flags, Floats
 from tailrace.models.audit.findings import Findings, cut_short
 from tailrace.models.cascade import Cascade
-from tailrace.models.horizon import Flags
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant, Point, Unit
-from tailrace.transforms.curves.tailrace import Floats
 
 
 def exact_power_mw(plant: Plant, at: Point, unit_rows: pl.DataFrame) -> Floats:

@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from tailrace.aliases import Floats
 from tailrace.models.audit.findings import Findings
 from tailrace.models.cascade import Cascade
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant
-from tailrace.transforms.curves.tailrace import Floats
 from tailrace.warehouse.schemas.system import LEVEL_RAMP
 
 MEASURES = {

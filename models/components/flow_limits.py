@@ -13,12 +13,12 @@ import numpy as np
 from linopy import Variable
 from numpy.typing import ArrayLike
 
+from tailrace.aliases import Floats
 from tailrace.models.algebra import Rows, Term
 from tailrace.models.components.units import Units
 from tailrace.models.curves import slope
 from tailrace.models.solver import Solution
 from tailrace.transforms.curves.physics import Plant, Unit
-from tailrace.transforms.curves.tailrace import Floats
 
 Limit = Callable[[Plant, Unit, Floats], Floats]
 MOST: Limit = Plant.unit_max_flow_m3s

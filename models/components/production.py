@@ -9,16 +9,15 @@ import pandas as pd
 import xarray as xr
 from linopy import Model, Variable
 
+from tailrace.aliases import Flags, Floats
 from tailrace.models import curves
 from tailrace.models.algebra import Rows, Term, axes_of, sums
 from tailrace.models.components.flow_limits import FlowLimits
 from tailrace.models.components.unit_power import UnitPower, add_unit_power, is_detailed
 from tailrace.models.components.units import Units
 from tailrace.models.components.water import Water
-from tailrace.models.horizon import Flags
 from tailrace.models.solver import Bounds, Solution
 from tailrace.transforms.curves.physics import Plant, Point
-from tailrace.transforms.curves.tailrace import Floats
 
 
 @dataclass(eq=False)

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from linopy import Model, Variable
 
+from tailrace.aliases import Floats
 from tailrace.models.live import Live
 from tailrace.models.solver import Bounds
-from tailrace.transforms.curves.tailrace import Floats
 
 
 @dataclass(frozen=True)

@@ -12,11 +12,11 @@ import xarray as xr
 from linopy import LinearExpression, Model, Variable
 from numpy.typing import ArrayLike
 
+from tailrace.aliases import Floats
 from tailrace.models.algebra import Rows, Term, labelled, recent, shifted, total_by
 from tailrace.models.components.commitment import Commitment, add_commitment, keep_off, keep_on
 from tailrace.models.grid import Thermal
 from tailrace.models.horizon import Horizon
-from tailrace.transforms.curves.tailrace import Floats
 
 # Later periods of a ramp from a start would tighten little, and lengthen every row.
 MOST_RAMP_PERIODS = 4

@@ -15,14 +15,13 @@ import numpy as np
 import xarray as xr
 from linopy import Model, Variable
 
+from tailrace.aliases import Flags, Floats
 from tailrace.models.algebra import Rows, Term, axes_of, total_by
 from tailrace.models.components.units import Units
 from tailrace.models.curves import repeated, slope
 from tailrace.models.fleet import Band
-from tailrace.models.horizon import Flags
 from tailrace.models.solver import Solution
 from tailrace.transforms.curves.physics import Plant
-from tailrace.transforms.curves.tailrace import Floats
 
 WHOLE_RANGE = (-0.8, -0.6, -0.45, -0.3, -0.2, -0.1, 0.07, 0.15)
 # Where a unit that is off would most likely run, as a share of its full flow.

@@ -7,10 +7,11 @@ import numpy as np
 import polars as pl
 import xarray as xr
 
+from tailrace.aliases import Flags, Tables
 from tailrace.errors import InputError, StudyError
 from tailrace.models.cascade import Cascade
 from tailrace.models.components.future_cost import Cuts
-from tailrace.models.horizon import Flags, Horizon
+from tailrace.models.horizon import Horizon
 from tailrace.models.setup import sides
 from tailrace.models.setup.ending import cuts_of
 from tailrace.models.setup.limits import limit_rows
@@ -78,9 +79,7 @@ def set_up(study: CascadeStudy, inputs: Inputs) -> Setup:
     return Setup(cascade, value_per_hm3, river.notes, river, cuts_of(cuts, cascade, system))
 
 
-def _cascade(
-    river: River, plants: list[Plant], limits: pl.DataFrame, tables: Mapping[str, pl.DataFrame]
-) -> Cascade:
+def _cascade(river: River, plants: list[Plant], limits: pl.DataFrame, tables: Tables) -> Cascade:
     horizon, chosen = river.horizon, {plant.plant for plant in plants}
     inflows = [river.inflow_m3s(plant.plant) for plant in plants]
     cascade = Cascade(
@@ -107,9 +106,7 @@ def _cascade(
     )
 
 
-def _measured(
-    plants: dict[str, Plant], tables: Mapping[str, pl.DataFrame], river: River
-) -> dict[str, Plant]:
+def _measured(plants: dict[str, Plant], tables: Tables, river: River) -> dict[str, Plant]:
     """The plants that have enough readings from before the start, on curves fitted to them."""
     readings = own_readings(tables).filter(pl.col("start") < river.horizon.start)
     curves = fit_measurements(river.plants, readings.filter(pl.col("plant").is_in(list(plants))))

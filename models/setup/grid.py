@@ -6,15 +6,13 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from tailrace.aliases import Floats, Tables
 from tailrace.errors import InputError, suggest
 from tailrace.models.grid import Area, Grid, Line, PowerLimit, Renewable, Term, Tier
 from tailrace.models.horizon import Horizon
 from tailrace.models.setup import Setup
 from tailrace.models.setup.thermal import ThermalSpec, thermal_units
 from tailrace.transforms.curves.physics import Point
-from tailrace.transforms.curves.tailrace import Floats
-
-Tables = Mapping[str, pl.DataFrame]
 
 SPINNING = "spinning reserve"
 

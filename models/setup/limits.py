@@ -1,17 +1,15 @@
 """Every limit of a study's plants, period by period."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import polars as pl
 
+from tailrace.aliases import Row
 from tailrace.models.cascade import LIMIT_ROWS
 from tailrace.models.setup.river import River
 from tailrace.transforms.curves.physics import Plant
 from tailrace.warehouse.schemas.system import LEVEL_RAMP, LEVELS, RAMPS
-
-Row = dict[str, Any]
 
 # The columns of `plants`, and keys of `[plant.ID]`, that are limits.
 STANDING = {

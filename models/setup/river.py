@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 import polars as pl
 
+from tailrace.aliases import Floats
 from tailrace.errors import InputError
 from tailrace.models.horizon import HOUR, Horizon, Steps
 from tailrace.models.setup.spec import PlantSpec
 from tailrace.transforms.curves.physics import Plant
-from tailrace.transforms.curves.tailrace import Floats
 
 COLUMNS = ("start", "hours", "flow_m3s")
 

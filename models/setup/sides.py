@@ -6,11 +6,11 @@ from statistics import median
 import numpy as np
 import polars as pl
 
+from tailrace.aliases import Floats
 from tailrace.models.cascade import Channel
 from tailrace.models.horizon import Steps
 from tailrace.models.setup.river import River
 from tailrace.transforms.curves.physics import Plant
-from tailrace.transforms.curves.tailrace import Floats
 
 
 def from_outside(river: River, plant: Plant, chosen: Container[str]) -> Floats:

@@ -1,19 +1,17 @@
 """A system's thermal units, period by period."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import numpy as np
 import polars as pl
 
+from tailrace.aliases import Floats, Row, Tables
 from tailrace.errors import InputError, StudyError, suggest
 from tailrace.models.algebra import shifted
 from tailrace.models.grid import Thermal
 from tailrace.models.horizon import Horizon
 from tailrace.models.spec import Amount, Spec, optional
-from tailrace.transforms.curves.tailrace import Floats
 
-Row = dict[str, Any]
 DATED = ("power_min_mw", "power_max_mw", "cost_per_mwh")
 COPIED = (
     *("unit", "name", "bus", "cost_per_h", "curve", "stop_cost", "min_up_hours", "min_down_hours"),
@@ -33,7 +31,7 @@ class ThermalSpec(Spec):
 
 
 def thermal_units(
-    tables: Mapping[str, pl.DataFrame],
+    tables: Tables,
     horizon: Horizon,
     specs: Mapping[str, ThermalSpec],
     bus_of: Callable[[str | None, str], str],

@@ -2,25 +2,21 @@
 
 from collections.abc import Mapping
 from dataclasses import fields, replace
-from typing import Any
 
 import polars as pl
 
+from tailrace.aliases import Row, Tables
 from tailrace.errors import InputError, StudyError, suggest
 from tailrace.models.setup.spec import PlantSpec, UnitsSpec
 from tailrace.transforms.curves.physics import Plant, Point, Unit
 from tailrace.transforms.curves.rules import Mode, Rules
 from tailrace.warehouse.schemas.operation import IDLE_STATES
 
-Row = dict[str, Any]
-
 OF_UNIT = {field.name for field in fields(Unit)} - {"unit"}
 OF_RULES = {field.name for field in fields(Rules)}
 
 
-def with_tables(
-    plants: Mapping[str, Plant], tables: Mapping[str, pl.DataFrame]
-) -> dict[str, Plant]:
+def with_tables(plants: Mapping[str, Plant], tables: Tables) -> dict[str, Plant]:
     """Apply `unit_limits`, `unit_modes` and `forbidden_zones`."""
     limits, modes, zones = (
         _by_owner(tables.get(name)) for name in ("unit_limits", "unit_modes", "forbidden_zones")

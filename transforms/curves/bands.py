@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from tailrace.aliases import Floats
 from tailrace.errors import InputError
-from tailrace.transforms.curves.tailrace import Floats
 
 
 @dataclass(frozen=True, eq=False)

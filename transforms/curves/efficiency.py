@@ -9,7 +9,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailrace.transforms.curves.tailrace import Floats
+from tailrace.aliases import Floats
 
 # The power of 1 m³/s of water that falls 1 m (Viviescas 2019, equation 3.24).
 WATER_MW_PER_M3S_M = 9.81e-3

@@ -9,11 +9,10 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial import ConvexHull
 
-from tailrace.transforms.curves.tailrace import Floats
+from tailrace.aliases import Flags, Floats
 
 CORRECTIONS = 12
 DAMPING = 1e-7
@@ -52,7 +51,7 @@ class Cloud:
         return np.asarray(least / least.sum(axis=0))
 
 
-def fit_envelope(cloud: Cloud, nodes: NDArray[np.bool_], budget: int, tolerance: float) -> Floats:
+def fit_envelope(cloud: Cloud, nodes: Flags, budget: int, tolerance: float) -> Floats:
     """At most `budget` planes, and no more than it takes to bring the error to `tolerance`."""
     facets = _upper_hull(cloud.design[nodes], cloud.power[nodes])
     planes = _merged(cloud, facets, budget)

@@ -1,6 +1,6 @@
 """Every curve of a system, and how true each is: the tables that `tailrace fit` stores."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from typing import Any
@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from tailrace.aliases import Tables
 from tailrace.errors import InputError
 from tailrace.transforms.curves.flags import flags_of
 from tailrace.transforms.curves.fpha import MAX_PLANES, TOLERANCE_PCT, curve_mw, fit_planes
@@ -44,7 +45,7 @@ class FitOptions:
 
 
 def fit_system(
-    tables: Mapping[str, pl.DataFrame],
+    tables: Tables,
     options: FitOptions = FitOptions(),
 ) -> dict[str, pl.DataFrame]:
     """The frames of `FIT_TABLES`, by name, from one system's tables and series."""
@@ -119,7 +120,7 @@ def _ends(column: str, ends: Range) -> dict[str, float | None]:
     return {column.format("min"): low, column.format("max"): high}
 
 
-def _inflow_ranges(tables: Mapping[str, pl.DataFrame], hours: float | None) -> dict[str, Range]:
+def _inflow_ranges(tables: Tables, hours: float | None) -> dict[str, Range]:
     """Each site's least and greatest inflow: within the window's hours, if it has any there."""
     if "inflows" not in tables:
         return {}

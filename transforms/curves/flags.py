@@ -3,16 +3,14 @@
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
+from tailrace.aliases import Floats, Row
 from tailrace.transforms.curves.efficiency import HillPolynomial
 from tailrace.transforms.curves.physics import Plant, Point
-from tailrace.transforms.curves.tailrace import Family, Floats
-
-Row = dict[str, Any]
+from tailrace.transforms.curves.tailrace import Family
 
 POINTS = 400
 LEAST_M = 0.05

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
+from tailrace.aliases import Floats
 from tailrace.transforms.curves.envelope import Cloud, fit_envelope
 from tailrace.transforms.curves.grid import HEAD_AXES, fitting_grid, varying
 from tailrace.transforms.curves.physics import Plant, Point
-from tailrace.transforms.curves.tailrace import Floats
 from tailrace.transforms.curves.window import Window, reachable_window
 
 __all__ = ["MAX_PLANES", "TOLERANCE_PCT", "Window", "curve_mw", "fit_planes", "reachable_window"]

@@ -5,11 +5,10 @@ from functools import cache, lru_cache
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 from scipy.stats.qmc import Halton
 
+from tailrace.aliases import Flags, Floats
 from tailrace.transforms.curves.physics import Plant, Point
-from tailrace.transforms.curves.tailrace import Floats
 from tailrace.transforms.curves.window import Range, Window
 
 HEAD_AXES = ("volume_hm3", "downstream_level_m", "lateral_m3s")
@@ -27,7 +26,7 @@ class Sample:
     at: Point
     power_mw: Floats
     weight: Floats
-    is_node: NDArray[np.bool_]
+    is_node: Flags
 
 
 def varying(plant: Plant, window: Window) -> dict[str, Range]:

@@ -10,10 +10,11 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
+from tailrace.aliases import Floats
 from tailrace.transforms.curves.efficiency import WATER_MW_PER_M3S_M, Line, Loss, Productivity
 from tailrace.transforms.curves.rules import Rules
 from tailrace.transforms.curves.sharing import Kind, Sharing, best_sharing
-from tailrace.transforms.curves.tailrace import Floats, Tailrace
+from tailrace.transforms.curves.tailrace import Tailrace
 from tailrace.warehouse.schemas.system import TURBINE_EXPONENTS
 
 HM3_PER_M3S_HOUR = 0.0036

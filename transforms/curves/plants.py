@@ -1,24 +1,22 @@
 """From a system's tables to its plants."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import fields, replace
-from typing import Any
 
 import polars as pl
 
+from tailrace.aliases import Row, Tables
 from tailrace.errors import InputError, suggest
 from tailrace.transforms.curves.efficiency import Friction, HillGrid, HillPolynomial, Line
 from tailrace.transforms.curves.physics import Lateral, Plant, Unit
 from tailrace.transforms.curves.tailrace import Tailrace
 from tailrace.warehouse.schemas.system import DEGREES
 
-Row = dict[str, Any]
-
 OF_UNITS = ("hill_charts", "hill_polynomials", "generator_curves")
 OF_PLANTS = ("units", "tailrace_curves", "lateral_flows", *OF_UNITS)
 
 
-def plants_of(tables: Mapping[str, pl.DataFrame]) -> dict[str, Plant]:
+def plants_of(tables: Tables) -> dict[str, Plant]:
     """One system's plants by id. Every table but `plants` may be missing."""
     parts: dict[str, dict[str, pl.DataFrame]] = {}
     for name in (name for name in OF_PLANTS if name in tables):
@@ -37,7 +35,7 @@ def plants_of(tables: Mapping[str, pl.DataFrame]) -> dict[str, Plant]:
     return plants
 
 
-def _plant(row: Row, own: Mapping[str, pl.DataFrame]) -> Plant:
+def _plant(row: Row, own: Tables) -> Plant:
     tailrace = (
         Tailrace.from_segments(own["tailrace_curves"])
         if "tailrace_curves" in own
@@ -62,7 +60,7 @@ def _plant(row: Row, own: Mapping[str, pl.DataFrame]) -> Plant:
     )
 
 
-def _units(plant: Row, own: Mapping[str, pl.DataFrame]) -> tuple[Unit, ...]:
+def _units(plant: Row, own: Tables) -> tuple[Unit, ...]:
     if "units" in own:
         rows = own["units"].to_dicts()
     else:
@@ -73,7 +71,7 @@ def _units(plant: Row, own: Mapping[str, pl.DataFrame]) -> tuple[Unit, ...]:
     return tuple(_unit(plant["plant"], row, curves) for row in rows)
 
 
-def _unit(plant: str, row: Row, curves: Mapping[str, pl.DataFrame]) -> Unit:
+def _unit(plant: str, row: Row, curves: Tables) -> Unit:
     grid, terms, generator = (_rows_for(row["unit"], curves.get(name)) for name in OF_UNITS)
     where = f"unit '{row['unit']}' of plant '{plant}'"
     if grid is not None and terms is not None:

@@ -7,7 +7,7 @@ from math import prod
 
 import numpy as np
 
-from tailrace.transforms.curves.tailrace import Floats
+from tailrace.aliases import Floats
 
 MOST_COMBINATIONS = 512
 FINALISTS = 4

@@ -7,11 +7,10 @@ from typing import Self
 
 import numpy as np
 import polars as pl
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from tailrace.aliases import Floats
 from tailrace.warehouse.schemas.system import DEGREES
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)

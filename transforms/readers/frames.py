@@ -2,15 +2,13 @@
 
 from collections import Counter
 from collections.abc import Mapping
-from typing import Any
 
 import polars as pl
 
+from tailrace.aliases import Row
 from tailrace.transforms.readers.base import File, Options
 from tailrace.warehouse.schemas import TABLES
 from tailrace.warehouse.schemas.validation import line_column
-
-Row = dict[str, Any]
 
 
 def to_frames(tables: Mapping[str, list[Row]], system: str) -> dict[str, pl.DataFrame]:

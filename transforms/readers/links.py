@@ -2,9 +2,9 @@
 
 from collections.abc import Mapping
 
+from tailrace.aliases import Row, Tables
 from tailrace.errors import suggest
-from tailrace.transforms.readers.frames import Row
-from tailrace.transforms.readers.located import Tables, error_at, rows_of
+from tailrace.transforms.readers.located import error_at, rows_of
 from tailrace.transforms.readers.power_links import check_power_links
 from tailrace.warehouse.schemas.curves import CURVE_TABLES
 

@@ -1,15 +1,13 @@
 """A system's rows, whether just read or stored, and errors that say where one came from."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 
 import polars as pl
 
+from tailrace.aliases import Row, Tables
 from tailrace.errors import InputError
-from tailrace.transforms.readers.frames import Row
 from tailrace.warehouse.schemas import TABLES
 from tailrace.warehouse.schemas.validation import line_column
-
-Tables = Mapping[str, pl.DataFrame]
 
 
 def rows_of(tables: Tables, name: str, distinct: str = "") -> Iterable[Row]:

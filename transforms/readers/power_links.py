@@ -5,8 +5,9 @@ from itertools import pairwise
 
 import polars as pl
 
+from tailrace.aliases import Tables
 from tailrace.errors import suggest
-from tailrace.transforms.readers.located import Tables, error_at, rows_of
+from tailrace.transforms.readers.located import error_at, rows_of
 
 # The columns that name a bus. A system may be given its grid later.
 AT_BUSES = (

@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike
 
+from tailrace.aliases import Floats, Tables
 from tailrace.errors import InputError
-from tailrace.transforms.curves.tailrace import Floats
 
 HOUR = timedelta(hours=1)
 # Probabilities typed as 0.333 are meant to add up.
@@ -92,7 +92,7 @@ class Periods:
 
 
 def from_history(
-    series: Mapping[str, pl.DataFrame],
+    series: Tables,
     column: str,
     periods: Periods,
     unit: Literal["years", "days"],

@@ -3,12 +3,9 @@
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.spatial.distance import cdist
 
-from tailrace.transforms.curves.tailrace import Floats
-
-Places = NDArray[np.intp]
+from tailrace.aliases import Floats, Places
 
 # Of more scenarios than this, a seeded sample may be kept; all still count towards probabilities.
 MOST_CANDIDATES = 2000
@@ -51,7 +48,7 @@ def branch(
     return taken
 
 
-def nodes(*known: NDArray[np.float64] | Places) -> Places:
+def nodes(*known: Floats | Places) -> Places:
     """A number for each scenario, shared by those whose rows are the same in every array."""
     seen: dict[bytes, int] = {}
     rows = np.column_stack(known) + 0.0  # which also makes −0.0 the same as 0.0

@@ -12,11 +12,10 @@ from os import cpu_count
 import numpy as np
 from numpy.typing import NDArray
 
+from tailrace.aliases import Flags, Places
 from tailrace.models.arrays import Arrays
-from tailrace.models.horizon import Flags
 from tailrace.models.live import Live
 from tailrace.models.solver import Solution
-from tailrace.transforms.scenarios.reduction import Places
 
 
 def bound_apart(

@@ -14,6 +14,7 @@ import polars as pl
 import xarray as xr
 from linopy import Model, Variable
 
+from tailrace.aliases import Floats
 from tailrace.models.algebra import new_model, pick, total_by
 from tailrace.models.cascade import Cascade
 from tailrace.models.components.commitment import Commitment, add_commitment, limit_starts
@@ -23,7 +24,6 @@ from tailrace.models.studies.bidding.case import Case
 from tailrace.models.studies.bidding.markets import Supply
 from tailrace.models.studies.portfolio.water import Operation, add_operation, flow_rows
 from tailrace.transforms.curves.bands import Band
-from tailrace.transforms.curves.tailrace import Floats
 
 QUANTITY = pl.col("quantity")
 # Limits that care whether water goes through the turbines or over the spillway.

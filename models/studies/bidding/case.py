@@ -5,13 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from tailrace.aliases import Floats
 from tailrace.models.audit.bidding import Rules
 from tailrace.models.cascade import Cascade
 from tailrace.models.studies.bidding.tree import Tree, firsts
 from tailrace.models.studies.portfolio.contracts import Blocks
 from tailrace.models.studies.portfolio.scenarios import Scenarios
 from tailrace.models.studies.portfolio.water import only
-from tailrace.transforms.curves.tailrace import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,13 +7,12 @@ import pandas as pd
 import xarray as xr
 from linopy import LinearExpression, Model, Variable
 
+from tailrace.aliases import Floats, Places
 from tailrace.models.algebra import Rows, pick
 from tailrace.models.components.risk import Risk, add_risk
 from tailrace.models.solver import Solution
 from tailrace.models.studies.bidding.case import Case
 from tailrace.models.studies.bidding.tree import firsts
-from tailrace.transforms.curves.tailrace import Floats
-from tailrace.transforms.scenarios.reduction import Places
 
 # The rows that tie one day-ahead node to another.
 LINKS = ("rising_offers", "equal_offers", "contract_shares", "expectation", "tail")

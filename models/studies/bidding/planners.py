@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 from linopy import Model
 
+from tailrace.aliases import Floats
 from tailrace.models.algebra import new_model, total_by
 from tailrace.models.components.hydro import Hydro, add_hydro
 from tailrace.models.components.risk import Goal
@@ -19,7 +20,6 @@ from tailrace.models.studies.bidding.case import Case
 from tailrace.models.studies.bidding.markets import Markets, Supply, add_markets
 from tailrace.models.studies.bidding.search import Search
 from tailrace.models.studies.portfolio.frontier import Plan, Point
-from tailrace.transforms.curves.tailrace import Floats
 
 MOST_TANGENT_ROUNDS = 30
 MOST_RETRIES = 3

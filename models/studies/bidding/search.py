@@ -16,6 +16,7 @@ import numpy as np
 from linopy import Model
 from numpy.typing import NDArray
 
+from tailrace.aliases import Flags
 from tailrace.models.live import Live
 from tailrace.models.solver import GLANCE, WHOLE, Bounds, Solution
 from tailrace.models.studies.bidding.apart import bound_apart
@@ -143,7 +144,7 @@ class Search:
             if self.best.objective - before <= max(self._allowed, self.bound - before) / 20:
                 return
 
-    def _neighbourhoods(self) -> Iterator[NDArray[np.bool_]]:
+    def _neighbourhoods(self) -> Iterator[Flags]:
         case, shape = self.markets.case, self._integers.shape
         plants = np.arange(len(case.capacity_mw))
         owner = np.r_[plants, plants, [place for place, _ in self.banded.pieces]][:, None, None]

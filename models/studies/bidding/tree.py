@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tailrace.aliases import Places
 from tailrace.models.studies.portfolio.scenarios import Scenarios
 from tailrace.transforms.scenarios.paths import Paths
-from tailrace.transforms.scenarios.reduction import Places, branch, nodes
+from tailrace.transforms.scenarios.reduction import branch, nodes
 
 STAGES = (("price",), ("regulation_price",), ("adjustment_price", "adjustment_slope"))
 

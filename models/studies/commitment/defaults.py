@@ -1,18 +1,17 @@
 """What a commitment study assumes where a DESSEM deck is silent."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Container
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
+from tailrace.aliases import Tables
 from tailrace.models.cascade import Cascade
 from tailrace.models.components.water import known_arrivals
 from tailrace.models.grid import Thermal
 from tailrace.models.horizon import Horizon
 from tailrace.models.setup.thermal import thermal_units
-
-Tables = Mapping[str, pl.DataFrame]
 
 # Rough running begins about here, in % of a unit's limit.
 MIN_POWER_PCT = {"francis": 50.0, "kaplan": 30.0, "pelton": 10.0}

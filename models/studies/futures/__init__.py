@@ -11,6 +11,7 @@ import numpy as np
 import polars as pl
 from pydantic import BeforeValidator, Field
 
+from tailrace.aliases import Floats
 from tailrace.models.audit.portfolio import audit_futures
 from tailrace.models.result import Result, figures_frame
 from tailrace.models.solver import Solver
@@ -25,7 +26,6 @@ from tailrace.models.studies.portfolio.scenarios import combine, draw_inflows, d
 from tailrace.models.studies.portfolio.spec import PortfolioStudy, Weights
 from tailrace.models.studies.portfolio.water import conflict, only
 from tailrace.models.verdict import no_schedule
-from tailrace.transforms.curves.tailrace import Floats
 
 Step = Annotated[Literal["1d", "1h"], BeforeValidator(lambda step: "1d" if step == "24h" else step)]
 

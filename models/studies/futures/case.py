@@ -9,6 +9,7 @@ import polars as pl
 import xarray as xr
 from linopy import LinearExpression, Model, Variable
 
+from tailrace.aliases import Floats, Places
 from tailrace.models.algebra import pick
 from tailrace.models.cascade import Cascade
 from tailrace.models.components.risk import Risk, add_risk
@@ -16,8 +17,7 @@ from tailrace.models.studies.portfolio.contracts import Blocks
 from tailrace.models.studies.portfolio.frontier import Plan
 from tailrace.models.studies.portfolio.scenarios import Scenarios
 from tailrace.models.studies.portfolio.water import Operation, add_operation, most_turbined_m3s
-from tailrace.transforms.curves.tailrace import Floats
-from tailrace.transforms.scenarios.reduction import Places, nodes
+from tailrace.transforms.scenarios.reduction import nodes
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,6 +13,7 @@ from time import perf_counter
 
 import numpy as np
 
+from tailrace.aliases import Floats
 from tailrace.models.algebra import new_model
 from tailrace.models.components.risk import Goal
 from tailrace.models.live import Live
@@ -26,7 +27,6 @@ from tailrace.models.studies.futures.operator import (
     operate_batch,
 )
 from tailrace.models.studies.portfolio.frontier import Plan, Point
-from tailrace.transforms.curves.tailrace import Floats
 
 Batch = tuple[Operator, Sequence[Job]]
 Outcomes = list[Operated | None]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tailrace.aliases import Floats
 from tailrace.models.algebra import new_model
 from tailrace.models.components.risk import Goal
 from tailrace.models.live import Live
@@ -9,7 +10,6 @@ from tailrace.models.solver import Solver
 from tailrace.models.spec import Extension
 from tailrace.models.studies.futures.case import Case, add_portfolio, add_production, netted
 from tailrace.models.studies.portfolio.frontier import Plan, Point
-from tailrace.transforms.curves.tailrace import Floats
 
 
 class Extensive:

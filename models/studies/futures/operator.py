@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 import highspy
 import numpy as np
 
+from tailrace.aliases import Floats
 from tailrace.models.algebra import new_model
 from tailrace.models.components.hydro import SLACK_PRICES
 from tailrace.models.live import Live
 from tailrace.models.solver import Solution
 from tailrace.models.studies.futures.case import Case, add_production
 from tailrace.models.studies.portfolio.water import only
-from tailrace.transforms.curves.tailrace import Floats
 
 # Power that is missing by less than this is the solver's rounding.
 ROUNDING_MW = 1e-6

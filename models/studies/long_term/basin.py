@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from tailrace.aliases import Floats
 from tailrace.models.studies.long_term.months import Months
 from tailrace.models.studies.long_term.thermal import Thermal
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant, Point
-from tailrace.transforms.curves.tailrace import Floats
 
 # A hm³ that a limit lacks costs this many times the most that its energy could save.
 PENALTY_FACTOR = 2.0

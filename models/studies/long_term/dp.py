@@ -11,11 +11,11 @@ from functools import partial
 import numpy as np
 from scipy.ndimage import map_coordinates
 
+from tailrace.aliases import Floats
 from tailrace.models.studies.long_term.basin import Basin
 from tailrace.models.studies.long_term.outlook import Outlook
 from tailrace.models.studies.long_term.policy import CostToGo, Future, Policy, Search, check_time
 from tailrace.models.studies.long_term.stage import operate
-from tailrace.transforms.curves.tailrace import Floats
 
 log = logging.getLogger(__name__)
 

@@ -10,8 +10,8 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
+from tailrace.aliases import Floats
 from tailrace.models.horizon import HOUR, Horizon
-from tailrace.transforms.curves.tailrace import Floats
 
 MEAN_MONTH_HOURS = 730.5
 

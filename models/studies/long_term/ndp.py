@@ -12,6 +12,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
+from tailrace.aliases import Floats
 from tailrace.models.studies.long_term.basin import Basin
 from tailrace.models.studies.long_term.floors import raised
 from tailrace.models.studies.long_term.network import Network
@@ -19,7 +20,6 @@ from tailrace.models.studies.long_term.outlook import Outlook
 from tailrace.models.studies.long_term.policy import Policy, check_time, simulate
 from tailrace.models.studies.long_term.search import pattern_search
 from tailrace.models.studies.long_term.spec import NdpSpec
-from tailrace.transforms.curves.tailrace import Floats
 
 log = logging.getLogger(__name__)
 

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.linalg import cho_factor, cho_solve, solve_triangular
 from scipy.optimize import nnls
 
-from tailrace.transforms.curves.tailrace import Floats
+from tailrace.aliases import Floats
 
 ROUNDS, STEPS = 10, 5
 # Weight decay follows the error that is left, so that the noise of the search is not learnt.

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
-from tailrace.transforms.curves.tailrace import Floats
+from tailrace.aliases import Floats
 
 Integers = NDArray[np.int64]
 

@@ -7,11 +7,11 @@ from typing import Protocol
 
 import numpy as np
 
+from tailrace.aliases import Floats
 from tailrace.models.studies.long_term.basin import Basin
 from tailrace.models.studies.long_term.outlook import Gauge, Outlook
 from tailrace.models.studies.long_term.stage import Stage, curtailed, operate
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
-from tailrace.transforms.curves.tailrace import Floats
 
 # From states to the cost of all the months that follow them.
 Future = Callable[[Floats], Floats]

@@ -10,12 +10,11 @@ from functools import partial
 
 import numpy as np
 
-from tailrace.models.horizon import Flags
+from tailrace.aliases import Flags, Floats
 from tailrace.models.studies.long_term.basin import Basin
 from tailrace.models.studies.long_term.outlook import Integers
 from tailrace.models.studies.long_term.policy import Future, Search
 from tailrace.models.studies.long_term.stage import operate
-from tailrace.transforms.curves.tailrace import Floats
 
 BATCH = 16_384
 MOST_MOVES = 400

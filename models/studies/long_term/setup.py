@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from tailrace.aliases import Floats, Tables
 from tailrace.errors import InputError, StudyError
 from tailrace.models.setup.limits import limit_rows
 from tailrace.models.setup.plants import changed, find_plant
@@ -20,7 +21,6 @@ from tailrace.models.studies.long_term.spec import LongTermKeys
 from tailrace.models.studies.long_term.thermal import thermal_of
 from tailrace.transforms.curves.physics import Plant
 from tailrace.transforms.curves.plants import plants_of
-from tailrace.transforms.curves.tailrace import Floats
 
 # Short-term detail that this study leaves out, with the column that names the plant.
 IGNORED = {"maintenance": "plant", "withdrawals": "plant", "channels": "from_plant"}
@@ -170,9 +170,7 @@ def _inflows(river: River, months: Months, plants: list[Plant], years: range) ->
     return np.array([gathered(plant) for plant in plants]).transpose(2, 0, 1)
 
 
-def _demand(
-    study: LongTermKeys, months: Months, plants: list[Plant], tables: Mapping[str, pl.DataFrame]
-) -> Floats:
+def _demand(study: LongTermKeys, months: Months, plants: list[Plant], tables: Tables) -> Floats:
     if study.demand:
         demand = months.mean(tables["demand"], "power_mw", f"the demand {study.demand}")
         if demand.min() <= 0:

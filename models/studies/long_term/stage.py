@@ -15,9 +15,9 @@ from functools import lru_cache
 import numpy as np
 from numpy.typing import ArrayLike
 
+from tailrace.aliases import Floats
 from tailrace.models.studies.long_term.basin import Basin
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant, Point, Unit
-from tailrace.transforms.curves.tailrace import Floats
 
 # A flow's limit is dearer to miss than a volume's, so that an end volume gives way first.
 FLOW_PENALTY_FACTOR = 2.0

@@ -7,8 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import nnls
 
+from tailrace.aliases import Floats
 from tailrace.models.studies.long_term.spec import ThermalSpec
-from tailrace.transforms.curves.tailrace import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
+from tailrace.aliases import Floats
 from tailrace.models.studies.long_term.basin import Basin
 from tailrace.models.studies.long_term.floors import raised
 from tailrace.models.studies.long_term.policy import Policy
-from tailrace.transforms.curves.tailrace import Floats
 
 CURVE_POINTS = 21
 CUT_POINTS = 32

@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 import polars as pl
 
+from tailrace.aliases import Floats
 from tailrace.errors import StudyError
 from tailrace.models.studies.long_term.basin import Basin
 from tailrace.models.studies.long_term.dp import Table, grid_search
@@ -13,7 +14,6 @@ from tailrace.models.studies.long_term.ndp import FINAL_SEARCH
 from tailrace.models.studies.long_term.network import Network
 from tailrace.models.studies.long_term.outlook import Gauge
 from tailrace.models.studies.long_term.policy import CostToGo, Policy
-from tailrace.transforms.curves.tailrace import Floats
 from tailrace.warehouse.schemas.long_term import POLICY_WEIGHTS
 
 KEY = ("chain", "policy")

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 import polars as pl
 
+from tailrace.aliases import Floats
 from tailrace.errors import InputError
 from tailrace.models.horizon import Horizon
-from tailrace.transforms.curves.tailrace import Floats
 
 SIGN = pl.when(pl.col("side") == "sell").then(1.0).otherwise(-1.0)
 

@@ -8,12 +8,12 @@ from typing import Generic, TypeVar
 import numpy as np
 import polars as pl
 
+from tailrace.aliases import Floats
 from tailrace.models.audit import Audit
 from tailrace.models.components.risk import Goal, cvar_of
 from tailrace.models.result import Result
 from tailrace.models.studies.portfolio.scenarios import Scenarios
 from tailrace.models.studies.portfolio.spec import PortfolioStudy
-from tailrace.transforms.curves.tailrace import Floats
 from tailrace.warehouse.schemas.portfolio import FRONTIER
 
 log = logging.getLogger(__name__)

@@ -10,6 +10,7 @@ import pandas as pd
 import polars as pl
 import xarray as xr
 
+from tailrace.aliases import Floats, Places
 from tailrace.errors import InputError, StudyError
 from tailrace.models.horizon import Horizon
 from tailrace.models.result import Result, notes_frame
@@ -19,9 +20,8 @@ from tailrace.models.spec import Inputs
 from tailrace.models.studies.portfolio.spec import PortfolioStudy
 from tailrace.models.verdict import plants_frame
 from tailrace.transforms.curves.plants import plants_of
-from tailrace.transforms.curves.tailrace import Floats
 from tailrace.transforms.scenarios.paths import Paths, Periods, from_history, from_table
-from tailrace.transforms.scenarios.reduction import Places, representatives
+from tailrace.transforms.scenarios.reduction import representatives
 from tailrace.warehouse.schemas.system import CHANNEL_FLOWS
 
 PRICE_COLUMNS = ("price", "regulation_price", "adjustment_price", "adjustment_slope")

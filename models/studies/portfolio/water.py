@@ -8,6 +8,7 @@ import xarray as xr
 from linopy import LinearExpression, Model, Variable
 from numpy.typing import NDArray
 
+from tailrace.aliases import Floats
 from tailrace.models.algebra import new_model
 from tailrace.models.audit.portfolio import audit_water
 from tailrace.models.cascade import Cascade
@@ -17,7 +18,6 @@ from tailrace.models.components.water import Water, add_water
 from tailrace.models.conflicts import explain
 from tailrace.models.result import Result
 from tailrace.models.solver import Solver
-from tailrace.transforms.curves.tailrace import Floats
 
 HARD = pl.col("firmness") == "hard"
 PLAIN_VOLUME = HARD & (pl.col("quantity") == "volume_hm3") & (pl.col("rule") != "end volume")

@@ -9,6 +9,7 @@ import polars as pl
 from linopy import Model
 from pydantic import PrivateAttr
 
+from tailrace.aliases import Floats
 from tailrace.models.result import Result, figures_frame, notes_frame
 from tailrace.models.schedule import by_period
 from tailrace.models.solver import Solver
@@ -22,7 +23,6 @@ from tailrace.models.studies.robust.setup import exposed, set_up_wind
 from tailrace.models.studies.robust.stages import Stages
 from tailrace.models.studies.robust.uncertainty import WindSet
 from tailrace.models.verdict import no_schedule, verdict
-from tailrace.transforms.curves.tailrace import Floats
 
 # The share of the time limit for the study's own budget; comparisons get the rest.
 OWN_SHARE = 0.7

@@ -10,11 +10,10 @@ from time import perf_counter
 
 import numpy as np
 
-from tailrace.models.horizon import Flags
+from tailrace.aliases import Flags, Floats
 from tailrace.models.studies.robust.policy import NOISE, Policy
 from tailrace.models.studies.robust.stages import Recourse
 from tailrace.models.studies.robust.uncertainty import WindSet
-from tailrace.transforms.curves.tailrace import Floats
 
 # Longer runs are tried for as long as each length closes this share of a node's gap.
 LEAST_GAIN = 0.05

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from tailrace.aliases import Floats
 from tailrace.models.studies.robust.adversary import Adversary, Worst
 from tailrace.models.studies.robust.evaluation import least_reserve, outcomes
 from tailrace.models.studies.robust.keys import RobustKeys
 from tailrace.models.studies.robust.methods import ADVERSARY_SHARE, Found, solve
 from tailrace.models.studies.robust.stages import ROUGH_GAP, Recourse, Stages
 from tailrace.models.studies.robust.uncertainty import WindSet
-from tailrace.transforms.curves.tailrace import Floats
 from tailrace.warehouse.schemas.robust import ROBUST_BOUNDS, ROBUST_SAMPLES, ROBUSTNESS
 
 # The share of the time left that bounding a rival plan's worst case may take.

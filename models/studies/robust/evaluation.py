@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
+from tailrace.aliases import Floats
 from tailrace.models.studies.robust.stages import Recourse
-from tailrace.transforms.curves.tailrace import Floats
 
 LEAST_DEFICIT_MWH = 1e-4
 FIRST_RESERVE_PCT = 8

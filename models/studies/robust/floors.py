@@ -10,12 +10,11 @@ from time import perf_counter
 
 import numpy as np
 
-from tailrace.models.horizon import Flags
+from tailrace.aliases import Flags, Floats
 from tailrace.models.live import Live
 from tailrace.models.solver import DEVEX
 from tailrace.models.studies.robust.stages import Stages
 from tailrace.models.studies.robust.uncertainty import WindSet
-from tailrace.transforms.curves.tailrace import Floats
 
 SAFETY_MW = 1e-4
 # At a price just below that of a deficit, a relaxation gives up all the capacity that it can spare.

@@ -7,12 +7,12 @@ from time import perf_counter
 import numpy as np
 from scipy import sparse
 
+from tailrace.aliases import Floats
 from tailrace.models.arrays import Arrays
 from tailrace.models.live import Live
 from tailrace.models.refine import relative_gap
 from tailrace.models.solver import BRISK, DEVEX, GLANCE, Solution
 from tailrace.models.studies.robust.stages import Recourse, Stages
-from tailrace.transforms.curves.tailrace import Floats
 
 
 class Master:

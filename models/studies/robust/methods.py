@@ -10,6 +10,7 @@ from time import perf_counter
 
 import numpy as np
 
+from tailrace.aliases import Floats
 from tailrace.models.refine import relative_gap
 from tailrace.models.search import PROVED
 from tailrace.models.solver import Solution
@@ -19,7 +20,6 @@ from tailrace.models.studies.robust.guess import first_plan
 from tailrace.models.studies.robust.master import Master
 from tailrace.models.studies.robust.stages import ROUGH_GAP, Recourse, Stages
 from tailrace.models.studies.robust.uncertainty import WindSet
-from tailrace.transforms.curves.tailrace import Floats
 
 log = logging.getLogger(__name__)
 

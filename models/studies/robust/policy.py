@@ -17,11 +17,9 @@ from itertools import product
 
 import numpy as np
 
-from tailrace.models.horizon import Flags
+from tailrace.aliases import Flags, Floats, Places
 from tailrace.models.studies.robust.stages import Recourse
 from tailrace.models.studies.robust.uncertainty import WindSet
-from tailrace.transforms.curves.tailrace import Floats
-from tailrace.transforms.scenarios.reduction import Places
 
 NOISE = 1e-9
 # A response that saves less, as a share of the cost, is not worth the slack that it takes.

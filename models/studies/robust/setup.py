@@ -9,13 +9,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
+from tailrace.aliases import Floats, Tables
 from tailrace.errors import InputError, StudyError, suggest
 from tailrace.models.grid import Grid, Tier
 from tailrace.models.horizon import Horizon
-from tailrace.models.setup.grid import Tables
 from tailrace.models.studies.robust.keys import RobustKeys, WindSpec
 from tailrace.models.studies.robust.uncertainty import WindSet
-from tailrace.transforms.curves.tailrace import Floats
 
 LEAST_DAYS = 5
 USUAL_PROBABILITY = 0.95

@@ -7,6 +7,7 @@ import numpy as np
 from linopy import Model
 from scipy import sparse
 
+from tailrace.aliases import Floats, Places
 from tailrace.models.arrays import Arrays
 from tailrace.models.live import Live
 from tailrace.models.refine import fitted_search
@@ -17,8 +18,6 @@ from tailrace.models.spec import Extension
 from tailrace.models.studies.commitment.keys import Case
 from tailrace.models.studies.commitment.model import add_capacity_rows, build_model
 from tailrace.models.studies.robust.uncertainty import WindSet
-from tailrace.transforms.curves.tailrace import Floats
-from tailrace.transforms.scenarios.reduction import Places
 
 # Good enough for a plan that only shows which winds matter.
 ROUGH_GAP = 0.003

@@ -6,8 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from tailrace.models.horizon import Flags
-from tailrace.transforms.curves.tailrace import Floats
+from tailrace.aliases import Flags, Floats
 
 
 @dataclass(frozen=True, eq=False)

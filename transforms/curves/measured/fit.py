@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
+from tailrace.aliases import Floats, Tables
 from tailrace.transforms.curves.measured import production, tailrace
 from tailrace.transforms.curves.measured.readings import point_of_readings, readings_by_plant
 from tailrace.transforms.curves.measured.smoothing import Smooth
 from tailrace.transforms.curves.physics import Plant, Point
-from tailrace.transforms.curves.tailrace import Floats
 from tailrace.warehouse.schemas import ledger
 from tailrace.warehouse.schemas.series import MEASUREMENTS
 from tailrace.warehouse.schemas.table import Table
@@ -57,7 +57,7 @@ QUANTITIES = (
 )
 
 
-def own_readings(tables: Mapping[str, pl.DataFrame]) -> pl.DataFrame:
+def own_readings(tables: Tables) -> pl.DataFrame:
     """A system's own measurements, and ONS's if its plants bear CEPEL's codes."""
     readings = tables.get(MEASUREMENTS.name, MEASUREMENTS.empty())
     formats = tables["systems"]["format"].to_list() if "systems" in tables else []
@@ -78,7 +78,7 @@ def fit_measurements(
     return {name: pl.concat(parts) for name, parts in frames.items()}
 
 
-def with_measured(plant: Plant, fitted: Mapping[str, pl.DataFrame]) -> Plant:
+def with_measured(plant: Plant, fitted: Tables) -> Plant:
     """The plant with whatever curves one system's fit tables have for it, else as it was."""
     for quantity in QUANTITIES:
         knots = fitted.get(quantity.table.name, quantity.table.empty()).filter(plant=plant.plant)

@@ -14,10 +14,10 @@ import numpy as np
 import polars as pl
 from scipy.linalg import block_diag
 
+from tailrace.aliases import Floats
 from tailrace.transforms.curves.efficiency import AdditiveProductivity, Line
 from tailrace.transforms.curves.measured.smoothing import Smooth, bends, knots_for, ramps, smooth
 from tailrace.transforms.curves.physics import LEAST_HEAD_M, Plant, Point, Unit
-from tailrace.transforms.curves.tailrace import Floats
 
 FLOW_KNOTS, HEAD_KNOTS, LOSS_KNOTS = 14, 6, 8
 

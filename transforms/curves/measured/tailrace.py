@@ -6,9 +6,10 @@ import numpy as np
 import polars as pl
 from scipy.linalg import block_diag
 
+from tailrace.aliases import Floats
 from tailrace.transforms.curves.measured.smoothing import Smooth, bends, knots_for, ramps, smooth
 from tailrace.transforms.curves.physics import Plant, Point
-from tailrace.transforms.curves.tailrace import Family, Floats, Tailrace
+from tailrace.transforms.curves.tailrace import Family, Tailrace
 
 FLOW_KNOTS, FAMILIES, KNOTS_BEYOND = 12, 4, 6
 # Families must cut the scatter about a single curve to this share of it.

@@ -6,13 +6,14 @@ from collections.abc import Iterator
 
 from numpy.polynomial import Polynomial
 
+from tailrace.aliases import Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File, Options, Parsed
 from tailrace.transforms.readers.cases.matlab import cell, matrices
 from tailrace.transforms.readers.cases.pglib_uc import UNDATED
 from tailrace.transforms.readers.cepel.records import Record
 from tailrace.transforms.readers.encoding import preview
-from tailrace.transforms.readers.frames import Row, also_ignored, to_frames
+from tailrace.transforms.readers.frames import also_ignored, to_frames
 
 FORMAT = "MATPOWER case"
 HOUR: Row = {"start": UNDATED, "hours": 1.0}

@@ -8,10 +8,11 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from pathlib import PurePath
 
+from tailrace.aliases import Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File, Options, Parsed
 from tailrace.transforms.readers.encoding import decode, preview
-from tailrace.transforms.readers.frames import Row, to_frames
+from tailrace.transforms.readers.frames import to_frames
 
 FORMAT = "pglib-uc instance"
 UNDATED = datetime(2000, 1, 1, tzinfo=UTC)

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import Polynomial
 
+from tailrace.aliases import Row
 from tailrace.errors import InputError
-from tailrace.transforms.readers.cepel.records import Record, Row
+from tailrace.transforms.readers.cepel.records import Record
 from tailrace.transforms.readers.links import refuse_loops
 
 TURBINES = {2: "kaplan", 3: "pelton"}

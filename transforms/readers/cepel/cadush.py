@@ -2,10 +2,10 @@
 
 import polars as pl
 
+from tailrace.aliases import Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File, Options
 from tailrace.transforms.readers.cepel.cadastre import MOST_UNITS, Entry, UnitSet
-from tailrace.transforms.readers.cepel.records import Row
 from tailrace.transforms.readers.tabular.header import Header
 from tailrace.transforms.readers.tabular.pages import pages
 from tailrace.transforms.readers.tabular.sheet import Sheet

@@ -5,8 +5,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from tailrace.aliases import Row
 from tailrace.transforms.readers.cepel.entdados import General
-from tailrace.transforms.readers.cepel.records import Calendar, Record, Row, Span
+from tailrace.transforms.readers.cepel.records import Calendar, Record, Span
 
 UNLIMITED = 99999
 

@@ -4,11 +4,12 @@ from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 
+from tailrace.aliases import Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File
 from tailrace.transforms.readers.cepel.cadastre import Entry, placed_rows
 from tailrace.transforms.readers.cepel.overrides import override
-from tailrace.transforms.readers.cepel.records import Record, Row, brasilia, records
+from tailrace.transforms.readers.cepel.records import Record, brasilia, records
 
 MONTHS = ("JAN", "FEV", "MAR", "ABR", "MAI", "JUN", "JUL", "AGO", "SET", "OUT", "NOV", "DEZ")
 

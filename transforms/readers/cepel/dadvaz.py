@@ -4,12 +4,12 @@ from collections import defaultdict
 from datetime import date, datetime
 from itertools import dropwhile, takewhile
 
+from tailrace.aliases import Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File
 from tailrace.transforms.readers.cepel.records import (
     Calendar,
     Record,
-    Row,
     Span,
     brasilia,
     overlay,

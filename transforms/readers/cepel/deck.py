@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 
+from tailrace.aliases import Row
 from tailrace.transforms.readers.base import File, Options, Parsed
-from tailrace.transforms.readers.cepel.records import Row
 
 OUTPUT_PREFIXES = ("pdo_", "avl_", "log_", "dec_", "eco_", "des_log", "relato.", "pmo.dat")
 

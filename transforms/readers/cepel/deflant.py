@@ -4,8 +4,9 @@ from collections import Counter, defaultdict
 from collections.abc import Container
 from datetime import datetime, timedelta
 
+from tailrace.aliases import Row
 from tailrace.transforms.readers.base import File
-from tailrace.transforms.readers.cepel.records import Calendar, Record, Row, Span, overlay, records
+from tailrace.transforms.readers.cepel.records import Calendar, Record, Span, overlay, records
 
 # Day numbers are read as the latest that are not after the start, for up to four weeks.
 LOOK_BACK = timedelta(days=27)

@@ -6,6 +6,7 @@ from pathlib import PurePath
 
 import polars as pl
 
+from tailrace.aliases import Row, Tables
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File, Parsed
 from tailrace.transforms.readers.cepel.cadastre import tailrace_curves
@@ -19,7 +20,7 @@ from tailrace.transforms.readers.cepel.entdados import General, read_entdados
 from tailrace.transforms.readers.cepel.hidr import read_hidr
 from tailrace.transforms.readers.cepel.operuh import read_operuh
 from tailrace.transforms.readers.cepel.polinjus import read_polinjus
-from tailrace.transforms.readers.cepel.records import Row, records
+from tailrace.transforms.readers.cepel.records import records
 from tailrace.transforms.readers.cepel.renewables import read_renewables
 from tailrace.transforms.readers.cepel.respot import read_reserves
 from tailrace.transforms.readers.cepel.submarkets import read_submarkets
@@ -28,7 +29,6 @@ from tailrace.transforms.readers.cepel.uch import is_uch, read_uch
 from tailrace.transforms.readers.cepel.vazaolateral import read_vazaolateral
 from tailrace.transforms.readers.cepel.waterways import read_waterways
 from tailrace.transforms.readers.frames import to_frames
-from tailrace.transforms.readers.located import Tables
 
 FORMAT = "DESSEM deck"
 INDEX = "dessem.arq"

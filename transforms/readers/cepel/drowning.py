@@ -2,8 +2,9 @@
 
 from collections import Counter
 
+from tailrace.aliases import Row
 from tailrace.transforms.readers.base import File
-from tailrace.transforms.readers.cepel.records import Record, Row, records
+from tailrace.transforms.readers.cepel.records import Record, records
 
 PREFIX = "HIDRELETRICA-CURVAJUSANTE-AFOGAMENTO-EXPLICITO-"
 ANSWERS = {"sim": True, "nao": False, "não": False}

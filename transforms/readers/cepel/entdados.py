@@ -5,11 +5,12 @@ from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import accumulate
 
+from tailrace.aliases import Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File
 from tailrace.transforms.readers.cepel.cadastre import Entry, placed_rows
 from tailrace.transforms.readers.cepel.overrides import override
-from tailrace.transforms.readers.cepel.records import Calendar, Record, Row, Span, records
+from tailrace.transforms.readers.cepel.records import Calendar, Record, Span, records
 
 LONGEST_HORIZON_HOURS = 24 * 28
 

@@ -5,17 +5,10 @@ from collections import Counter, defaultdict
 from collections.abc import Mapping
 from datetime import date
 
+from tailrace.aliases import Row
 from tailrace.transforms.readers.base import File
 from tailrace.transforms.readers.cepel.cadastre import MOST_UNITS, Entry
-from tailrace.transforms.readers.cepel.records import (
-    Record,
-    Row,
-    Span,
-    brasilia,
-    overlay,
-    records,
-    top,
-)
+from tailrace.transforms.readers.cepel.records import Record, Span, brasilia, overlay, records, top
 
 VOLUMES = {"VOLMIN": "volume_min_hm3", "VOLMAX": "volume_max_hm3"}
 NUMBERS = {"PRODESP": "productivity", "PERDHIDR": "loss", "VAZMIN": "outflow_min_m3s"}

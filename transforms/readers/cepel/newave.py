@@ -8,13 +8,14 @@ from pathlib import PurePath
 
 import polars as pl
 
+from tailrace.aliases import Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File, Options, Parsed
 from tailrace.transforms.readers.cepel import cadush, confhd, dadger, hidr, modif, polinjus, vazoes
 from tailrace.transforms.readers.cepel.cadastre import Entry, placed_rows, tailrace_curves
 from tailrace.transforms.readers.cepel.deck import Deck, ignored_records
 from tailrace.transforms.readers.cepel.drowning import mark_drowned
-from tailrace.transforms.readers.cepel.records import Row, Span
+from tailrace.transforms.readers.cepel.records import Span
 from tailrace.transforms.readers.frames import to_frames
 
 # Each file by its usual stem, and how to know it under any other name.

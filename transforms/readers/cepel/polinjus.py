@@ -3,9 +3,10 @@
 import re
 from collections import Counter
 
+from tailrace.aliases import Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File
-from tailrace.transforms.readers.cepel.records import Record, Row, records, top
+from tailrace.transforms.readers.cepel.records import Record, records, top
 
 FAMILY = "HIDRELETRICA-CURVAJUSANTE"
 SEGMENT_COUNT = f"{FAMILY}-POLINOMIOPORPARTES"

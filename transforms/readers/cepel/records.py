@@ -9,10 +9,10 @@ from itertools import pairwise
 from typing import TypeVar
 from zoneinfo import ZoneInfo
 
+from tailrace.aliases import Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import BRASILIA, CUT_SHORT, File
 from tailrace.transforms.readers.encoding import decode, preview
-from tailrace.transforms.readers.frames import Row as Row
 
 Value = TypeVar("Value")
 

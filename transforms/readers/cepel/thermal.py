@@ -4,12 +4,12 @@ from collections import defaultdict
 from collections.abc import Mapping
 from datetime import date
 
+from tailrace.aliases import Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File
 from tailrace.transforms.readers.cepel.case import Bounds, Case, Term, bound
 from tailrace.transforms.readers.cepel.records import (
     Record,
-    Row,
     Span,
     brasilia,
     cut,

@@ -3,9 +3,10 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 
+from tailrace.aliases import Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File, Options, Parsed
-from tailrace.transforms.readers.cepel.records import Record, Row, records, top
+from tailrace.transforms.readers.cepel.records import Record, records, top
 from tailrace.transforms.readers.frames import also_ignored, to_frames
 
 # How many of plant, set and unit a record begins with. The narrower record wins.

@@ -3,8 +3,9 @@
 from collections import Counter
 from collections.abc import Container
 
+from tailrace.aliases import Row
 from tailrace.transforms.readers.base import File
-from tailrace.transforms.readers.cepel.records import Row, records
+from tailrace.transforms.readers.cepel.records import records
 
 PREFIX = "HIDRELETRICA-VAZAO-JUSANTE-INFLUENCIA-"
 OWN = f"{PREFIX}DEFLUENCIA"

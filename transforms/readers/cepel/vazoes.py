@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
+from tailrace.aliases import Flags, Floats, Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import BRASILIA, File
-from tailrace.transforms.readers.cepel.records import Row
 from tailrace.transforms.readers.tabular import clock
 
 WIDTHS = (320, 600)
@@ -34,7 +34,7 @@ class History:
 
     file: str
     first_year: int
-    flows: NDArray[np.float64]
+    flows: Floats
 
     def has(self, station: int) -> bool:
         return 0 < station <= self.flows.shape[1] and not np.isnan(self.flows[:, station - 1]).all()
@@ -47,7 +47,7 @@ class History:
     ) -> pl.DataFrame:
         """Each plant's natural flow, less that of the stations next `above` it."""
 
-        def arriving(plant: int) -> NDArray[np.float64]:
+        def arriving(plant: int) -> Floats:
             # The cadastre lists the Paulo Afonso plants both apart and as one, under two stations.
             distinct = {self.flows[:, n - 1].tobytes(): n - 1 for n in above[plant]}
             return np.asarray(self.flows[:, list(distinct.values())].sum(axis=1))
@@ -59,7 +59,7 @@ class History:
         }
         return self._rows(source, by_plant)
 
-    def _rows(self, source: str, sites: dict[str, NDArray[np.float64]]) -> pl.DataFrame:
+    def _rows(self, source: str, sites: dict[str, Floats]) -> pl.DataFrame:
         months = len(self.flows)
         first, last = date(self.first_year, 1, 1), date(self.first_year + months // 12, 1, 1)
         midnights = pl.date_range(first, last, "1mo", eager=True).cast(pl.Datetime("us"))
@@ -162,7 +162,7 @@ def _width(values: NDArray[np.int32]) -> tuple[int, float]:
     return width, resemblance(width)
 
 
-def _observed(flowing: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def _observed(flowing: Flags) -> Flags:
     """Zero also stands for no data: in a month with no flow anywhere, in a station with none ever,
     and before and after the record of a station that never runs dry within it.
     """

@@ -7,11 +7,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.polynomial.polynomial import polyval
 
+from tailrace.aliases import Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import BRASILIA, File
 from tailrace.transforms.readers.cepel.cadastre import Entry
 from tailrace.transforms.readers.cepel.case import UNLIMITED, Case, bound
-from tailrace.transforms.readers.cepel.records import Record, Row, Span, brasilia, grouped, records
+from tailrace.transforms.readers.cepel.records import Record, Span, brasilia, grouped, records
 
 # The open canal of Pereira Barreto joins the lakes of Ilha Solteira and Três Irmãos.
 CANAL = (34, 43)

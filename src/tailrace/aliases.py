@@ -1,0 +1,16 @@
+"""Short names for the types that every layer passes around."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Flags = NDArray[np.bool_]
+# Positions in an array.
+Places = NDArray[np.intp]
+Row = dict[str, Any]
+# Frames by the name of their table.
+Tables = Mapping[str, pl.DataFrame]
