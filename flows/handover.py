@@ -12,6 +12,7 @@ from tailrace.flows.taker import Taker
 from tailrace.models.setup.spec import CascadeStudy
 from tailrace.models.studies.long_term.spec import LongTermKeys
 from tailrace.models.studies.long_term.weights import values_per_hm3
+from tailrace.models.studies.portfolio.contracts import SIGN
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 from tailrace.warehouse.runs import Run
 
@@ -184,7 +185,7 @@ def contracts(link: Link) -> Handed:
     signed = pl.concat([earlier, taken], how="diagonal_relaxed")
 
     within = pl.col("end").clip(0, link.end) - pl.col("begin").clip(0, link.end)
-    sold_mw = pl.when(pl.col("side") == "sell").then("size_mw").otherwise(-pl.col("size_mw"))
+    sold_mw = SIGN * pl.col("size_mw")
     owed = taker.horizon.spans(signed).select(sold_mw.dot(within)).item() or 0.0
     if taker.study.kind != "self-schedule":
         return taker.with_table("contracts", signed), f"{owed:,.1f} MWh, as signed contracts"

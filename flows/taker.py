@@ -7,7 +7,7 @@ from functools import cached_property
 import polars as pl
 
 from tailrace.models.horizon import Horizon
-from tailrace.models.setup.plants import find_plant
+from tailrace.models.setup.plants import chosen_ids, words_by_id
 from tailrace.models.setup.spec import CascadeStudy, PlantSpec
 from tailrace.models.spec import Inputs, Study
 from tailrace.models.studies.long_term.spec import LongTermKeys, ReservoirSpec
@@ -38,12 +38,11 @@ class Taker:
 
     @cached_property
     def plants(self) -> list[str]:
-        return [self._id(word, ("plants",)) for word in self.keys.plants or self.system]
+        return chosen_ids(self.system, self.keys)
 
     @cached_property
     def words(self) -> dict[str, str]:
-        """How the study's `[plant.ID]` tables name their plants."""
-        return {self._id(word, ("plant", word)): word for word in self.keys.plant}
+        return words_by_id(self.system, self.keys)
 
     @property
     def currencies(self) -> set[str]:
@@ -53,9 +52,6 @@ class Taker:
         stated = (tables.get(name) for name in ("prices", "price_scenarios", "systems"))
         first = next((t for t in stated if t is not None and t["currency"].count()), None)
         return set() if first is None else set(first["currency"].drop_nulls())
-
-    def _id(self, word: str, key: tuple[str, ...]) -> str:
-        return find_plant(self.system, word, self.study.system, key)
 
     def initial_hm3(self, name: str) -> float | None:
         spec = self.keys.plant.get(self.words.get(name, name))

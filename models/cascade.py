@@ -10,8 +10,9 @@ import polars as pl
 import xarray as xr
 
 from tailrace.aliases import Flags, Floats
-from tailrace.models.horizon import Horizon, Steps
+from tailrace.models.horizon import Horizon
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant, Point
+from tailrace.transforms.timeline import Steps
 
 # One row bounds one quantity of one plant in one period.
 LIMIT_ROWS = pl.Schema(
@@ -91,11 +92,8 @@ class Cascade:
 
     def cube_rows(self, **cubes: np.ndarray) -> pl.DataFrame:
         """Arrays by plant, scenario and period, as rows."""
-        rows = pl.DataFrame({"plant": list(self.position)})
-        scenarios = pl.DataFrame({"scenario": self.inflow_m3s.indexes["scenario"].to_list()})
-        for inner in (scenarios, self.horizon.frame):
-            rows = rows.join(inner, how="cross", maintain_order="left_right")
-        return rows.with_columns(pl.Series(name, cube.ravel()) for name, cube in cubes.items())
+        scenarios = self.inflow_m3s.indexes["scenario"].to_list()
+        return self.horizon.rows({"plant": list(self.position)}, scenarios, **cubes)
 
     def receiver(self, plant: Plant) -> Plant | None:
         """The plant of this study whose balance gains this plant's outflow."""

@@ -7,16 +7,17 @@ from linopy import Model
 
 from tailrace.models.audit import audit
 from tailrace.models.components.hydro import Hydro
-from tailrace.models.horizon import HOUR, Horizon
+from tailrace.models.components.limits import HARD
+from tailrace.models.horizon import Horizon
 from tailrace.models.refine import WIDE_REACH
 from tailrace.models.schedule import read_schedule
 from tailrace.models.solver import Bounds, Solver
+from tailrace.transforms.timeline import HOUR
 from tailrace.warehouse.schemas.results import FINDINGS
 
 MOST_REMEDIES = 4
 MOST_TOLD = 3
 SECONDS_PER_SOLVE = 20.0
-HARD = pl.col("firmness") == "hard"
 
 
 def find_remedies(model: Model, hydro: Hydro, solver: Solver) -> pl.DataFrame:

@@ -126,6 +126,11 @@ class PowerLimit:
     upper_mw: Floats
     soft: bool
 
+    @property
+    def sums_thermal(self) -> bool:
+        """Whether it only adds up the power of thermal units."""
+        return all(term.kind == "thermal" and term.factor > 0 for term in self.terms)
+
 
 @dataclass(frozen=True, eq=False)
 class Grid:

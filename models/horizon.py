@@ -1,18 +1,19 @@
 """A study's periods, and stored series seen through them."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import datetime
 from functools import cached_property
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
 import polars as pl
+from numpy.typing import ArrayLike
 
 from tailrace.aliases import Flags, Floats
 from tailrace.errors import InputError
-
-HOUR = timedelta(hours=1)
+from tailrace.transforms.timeline import HOUR, Steps
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,18 @@ class Horizon:
         """`period`, `start` and `hours`."""
         starts = [self.start + edge * HOUR for edge in self.edges[:-1]]
         return pl.DataFrame({"period": range(self.periods), "start": starts, "hours": self.hours})
+
+    def rows(
+        self,
+        owners: Mapping[str, Sequence[str | None]],
+        scenarios: Sequence[str] = ("base",),
+        **cubes: ArrayLike,
+    ) -> pl.DataFrame:
+        """One row for each owner, scenario and period, from arrays in that order."""
+        rows = pl.DataFrame(dict(owners), dict.fromkeys(owners, pl.String))
+        for inner in (pl.DataFrame({"scenario": scenarios}), self.frame):
+            rows = rows.join(inner, how="cross", maintain_order="left_right")
+        return rows.with_columns(pl.Series(name, np.ravel(cube)) for name, cube in cubes.items())
 
     def covering(self, hours: float) -> int:
         """How many periods a minimum time takes."""
@@ -64,37 +77,20 @@ class Horizon:
         """A series' mean in each period, whatever its own step."""
         return self.steps(rows, column, what, 0, self.edges[-1]).mean(self.edges)
 
-    def steps(
-        self, rows: pl.DataFrame, column: str, what: str, begin: float, end: float
-    ) -> "Steps":
+    def steps(self, rows: pl.DataFrame, column: str, what: str, begin: float, end: float) -> Steps:
         """A series between two times. Of rows that overlap, the later holds. A gap is an error."""
         spans = self.spans(rows)
         inside = spans.filter(pl.col("begin") < end, pl.col("end") > begin)
-        cuts = np.concatenate([[begin, end], inside["begin"], inside["end"]])
-        edges = np.unique(cuts.clip(begin, end))
-        values = np.full(len(edges) - 1, np.nan)
-        for first, last, value in inside.select("begin", "end", column).iter_rows():
-            values[np.searchsorted(edges, first) : np.searchsorted(edges, last)] = value
-        if (missing := np.flatnonzero(np.isnan(values))).size:
+        begins, ends = inside["begin", "end"].to_numpy().T.clip(begin, end)
+        steps = Steps.layered(begins, ends, inside[column].to_numpy(), [begin, end])
+        edges = steps.edges
+        if (missing := np.flatnonzero(np.isnan(steps.values))).size:
             gap = f"from {self.clock(edges[missing[0]])} to {self.clock(edges[missing[0] + 1])}"
             raise InputError(f"{what} is missing {gap} ({self.timezone}){self._extent(spans)}")
-        return Steps(edges, values)
+        return steps
 
     def _extent(self, spans: pl.DataFrame) -> str:
         if spans.is_empty():
             return "; nothing is stored for it"
         first, last = spans.select(pl.col("begin").min(), pl.col("end").max()).row(0)
         return f"; what is stored begins at {self.clock(first)} and ends at {self.clock(last)}"
-
-
-@dataclass(frozen=True, eq=False)
-class Steps:
-    """A function of time that is constant between its edges, and zero outside them."""
-
-    edges: Floats
-    values: Floats
-
-    def mean(self, edges: Floats) -> Floats:
-        totals = np.concatenate([[0], np.cumsum(self.values * np.diff(self.edges))])
-        means = np.diff(np.interp(edges, self.edges, totals)) / np.diff(edges)
-        return np.asarray(means.round(9))  # a price of zero must not come back as 1e-13

@@ -30,10 +30,11 @@ class Live(Problem):
         self.lower[columns], self.upper[columns] = low, high
         self._set(self.highs.changeColsBounds, columns, low, high)
 
-    def set_equalities(self, labels: ArrayLike, values: ArrayLike) -> None:
-        flat, sides = _flat(labels, values)
+    def set_sides(self, labels: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        """The bounds of rows."""
+        flat, low, high = _flat(labels, lower, upper)
         change = self.highs.changeRowsBounds  # type: ignore[attr-defined]
-        self._set(change, self.row_labels.searchsorted(flat), sides, sides)
+        self._set(change, self.row_labels.searchsorted(flat), low, high)
 
     def add_rows(self, labels: ArrayLike, weights: ArrayLike, upper: ArrayLike) -> None:
         """Σ weights · columns ≤ upper, with one row of `labels` and of `weights` for each."""
@@ -49,12 +50,17 @@ class Live(Problem):
         """A solve too short to be worth a time limit, or a thread that can interrupt it."""
         if basis is not None:
             self.highs.setBasis(basis)
+        self.settle()
+        return self._solution()
+
+    def settle(self) -> bool:
+        """Like `rerun`, but it reads no solution. Whether there is an optimum."""
         self.highs.run()
         if self.highs.getModelStatus() not in (Status.kOptimal, *INFEASIBLE):
             # A stale basis can derail simplex.
             self.highs.clearSolver()
             self.highs.run()
-        return self._solution()
+        return bool(self.highs.getModelStatus() == Status.kOptimal)
 
     def run_until(self, seconds: float, enough: Callable[[float, float], bool]) -> Solution:
         """Like `run`, but `enough` is shown a MILP's best objective and bound, and may stop it."""

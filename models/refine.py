@@ -5,6 +5,8 @@
 3. Polish: with commitments fixed, refit and solve in a shrinking region until the audit passes.
 4. Refit around that schedule and free the commitments. This gives the bound, and where the gap is
    still open, a new schedule to polish.
+
+Where every head is constant, the FPHA is exact, and the first solve with commitments is the last.
 """
 
 import logging
@@ -15,12 +17,13 @@ import numpy as np
 import polars as pl
 from linopy import LinearExpression, Model
 
-from tailrace.models.audit import POWER_TOLERANCE_PCT, Audit, audit
+from tailrace.models.audit import Audit, audit
+from tailrace.models.audit.findings import POWER_TOLERANCE_PCT
 from tailrace.models.components.hydro import Hydro, is_carefree
 from tailrace.models.relaxation import Relaxation
 from tailrace.models.schedule import Schedule, read_schedule
 from tailrace.models.search import Search
-from tailrace.models.solver import Bounds, Solution, Solver, integer_labels
+from tailrace.models.solver import Bounds, Solution, Solver, integer_labels, relative_gap
 
 log = logging.getLogger(__name__)
 
@@ -61,10 +64,6 @@ class Outcome:
     infeasible: bool = False
 
 
-def relative_gap(objective: float, headroom: float) -> float:
-    return headroom / max(abs(objective), 1.0)
-
-
 def allow_least_slack(model: Model, hydro: Hydro, solver: Solver) -> Solution:
     """Find the least slack that the soft limits need, so that only what exceeds it is priced.
 
@@ -97,6 +96,8 @@ def fitted_search(
     hopes = [production.nothing_forgone, *relaxation.hydro.no_new_slack(least)]
     search = Search(model, solver, value, gap, hopes, relaxation)
     production.use_fitted()
+    if production.is_linear:
+        return search
     log.info("Solving on the fitted production curves")
     if (trial := search.relaxed()).found:
         production.pin_understated(trial)
@@ -124,6 +125,8 @@ class Refinement:
     _search: Search = field(init=False)
 
     def run(self) -> Outcome:
+        if not self.least and (best := self._in_one_lp()):
+            return Outcome(self._tidy(best), headroom=0.0)
         least = self.least or allow_least_slack(self.model, self.hydro, self.solver)
         if not least.found:
             return Outcome(infeasible=least.status == "infeasible")
@@ -132,11 +135,13 @@ class Refinement:
             self.model, relaxation, least, self.value, self.solver, self.gap
         )
         log.info("Choosing commitments")
-        trial = search.run(prove=False)
-
+        linear = self.hydro.production.is_linear
+        trial = search.run(prove=linear)
         outcome = Outcome(infeasible=trial.status == "infeasible")
+        if linear and trial.found:
+            outcome = self._outcome(self._candidate(trial), trial)
         for _ in range(MOST_ROUNDS):
-            if not trial.found:
+            if not trial.found or self._closed(outcome):
                 break
             candidate = self._polish(trial)
             if outcome.best and outcome.best.true and not self._beats(candidate, outcome.best):
@@ -144,7 +149,7 @@ class Refinement:
             best = candidate or outcome.best
             trial = self._free(best.solution if best else trial, bool(best and best.true))
             outcome = self._outcome(best, trial)
-            if self._closed(outcome) or not self.solver.remaining:
+            if not self.solver.remaining:
                 break
         return replace(outcome, best=self._tidy(outcome.best)) if outcome.best else outcome
 
@@ -153,6 +158,19 @@ class Refinement:
         self.hydro.production.use_tangents(best.solution, WIDE_REACH, committed=True)
         log.info("Finding marginal prices")
         return self._committed(best.solution)
+
+    def _in_one_lp(self) -> Candidate | None:
+        """Constant heads and units with no minimum make an LP, unless some limit must give way."""
+        hydro, production = self.hydro, self.hydro.production
+        if not (all(map(is_carefree, hydro.units.groups)) and production.is_linear):
+            return None
+        production.use_fitted()
+        strict = [production.nothing_forgone, *hydro.no_slack]
+        found = self.solver.solve(self.model, relax=True, bounds=strict)
+        integers = integer_labels(self.model)
+        if found.status != "optimal" or not found.keeps(found.hold(integers, rounded=True)):
+            return None
+        return best if (best := self._candidate(found)).true else None
 
     def _committed(self, trial: Solution, *region: Bounds) -> Solution:
         return self.solver.solve(

@@ -3,9 +3,8 @@
 Simplex slows with every row, and most rows about units say nothing until integers are asked for.
 """
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
 
 import numpy as np
 import xarray as xr
@@ -15,19 +14,7 @@ from tailrace.aliases import Flags
 from tailrace.models.blocks import Ties
 from tailrace.models.components.flow_limits import BY_HEAD
 from tailrace.models.components.hydro import Hydro, is_carefree, is_costless
-from tailrace.models.components.power_system import PowerSystem
-from tailrace.models.grid import Thermal
 from tailrace.models.solver import Bounds, Solution
-from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
-
-# A unit sleeps at first if it costs this many times what water is worth.
-DEAR = 1.25
-# A reservoir that holds this many hours of full flow takes whatever rounding upstream sends it.
-AMPLE_HOURS = 24.0
-SHARED = (
-    *("power_balance", "reserve_up", "reserve_down", "units_synchronised"),
-    *("future_cuts", "soft_slack", "target_slack"),
-)
 
 
 @dataclass(eq=False)
@@ -44,9 +31,9 @@ class Relaxation:
     def rows(self, model: Model) -> np.ndarray:
         """The labels of the rows to drop."""
         if "unit_least_flow" not in model.constraints:
-            return _labels(model, BY_HEAD)
+            return row_labels(model, BY_HEAD)
         least = model.constraints["unit_least_flow"].labels.to_numpy()[self._loose]
-        return np.concatenate([_labels(model, BY_HEAD), least.ravel()])
+        return np.concatenate([row_labels(model, BY_HEAD), least.ravel()])
 
     @property
     def uncounted(self) -> np.ndarray:
@@ -107,95 +94,6 @@ class Relaxation:
         return np.array(self._costless & ~np.array(counted))
 
 
-@dataclass(eq=False)
-class SystemRelaxation(Relaxation):
-    """Also keeps dear thermal units off, until a price shows that one of them would pay."""
-
-    system: PowerSystem = field(kw_only=True)
-    asleep: Flags = field(kw_only=True)
-
-    @classmethod
-    def of(cls, hydro: Hydro, system: PowerSystem, water_price: float) -> Self:
-        grid = system.grid
-        # A unit may sleep only if energy at its bus is all that anything could want of it.
-        wanted = {unit for area in grid.areas for unit in area.thermal}
-        for limit in grid.limits:
-            plain = limit.lower_mw.max() <= 0 and all(
-                t.kind == "thermal" and t.factor > 0 for t in limit.terms
-            )
-            wanted.update(
-                term.member for term in limit.terms if not plain and term.kind == "thermal"
-            )
-        asleep = [
-            not (unit.initially_on or unit.must_run.any() or unit.unit in wanted)
-            and 0 < DEAR * water_price < _cheapest(unit).min()
-            for unit in grid.thermal
-        ]
-        counted = frozenset(plant for area in grid.areas for plant in area.plants)
-        return cls(hydro, counted, system=system, asleep=np.array(asleep, bool))
-
-    def eased(self, start: Solution | None) -> list[Bounds]:
-        slacks = (each.variable for each in self.system.slacks)
-        return [Bounds(slack.labels, start[slack]) for slack in slacks] if start else []
-
-    def bounds(self) -> list[Bounds]:
-        thermal = self.system.thermal
-        return [Bounds(thermal.commitment.on.labels[self.asleep], upper=0)] if thermal else []
-
-    def tempted(self, model: Model, relaxed: Solution) -> xr.DataArray:
-        """Where upward reserve has a price, since less power is more reserve."""
-        tempted = super().tempted(model, relaxed)
-        if "reserve_up" in model.constraints:
-            scarce = relaxed.dual(model.constraints["reserve_up"]) > 1e-6
-            for area in self.system.grid.areas:
-                tempted |= tempted.plant.isin(list(area.plants)) & scarce.sel(
-                    area=area.area, drop=True
-                )
-        return tempted
-
-    def ties(self, model: Model) -> Ties:
-        """A river comes apart above each ample reservoir, and where only a level ties it."""
-        cascade, water = self.hydro.cascade, self.hydro.water
-        plants = cascade.plants
-        order = np.argsort([-len(cascade.course(plant)) for plant in plants], stable=True)
-        fed = {below.plant for below in map(cascade.receiver, plants) if below}
-        fed |= {end for way in cascade.channels for end in (way.from_plant, way.to_plant) if end}
-        pond_hm3 = np.array([plant.volume_max_hm3 - plant.volume_min_hm3 for plant in plants])
-        hours = pond_hm3 / HM3_PER_M3S_HOUR / np.maximum(cascade.full_flow_m3s, 1)
-        cuts = {
-            "water_balance": cascade.index.isin(fed) & (hours >= AMPLE_HOURS),
-            "downstream_level": np.array([bool(cascade.drowned_by(plant)) for plant in plants]),
-        }
-        rows = (
-            np.where(cut[:, None], model.constraints[name].labels.transpose("plant", "period"), -1)
-            for name, cut in cuts.items()
-        )
-        own = [water.stored_hm3, *self.hydro.production.axes.values()]
-        own += [] if water.unmet_m3s is None else [water.unmet_m3s]
-        return Ties(
-            shared=_labels(model, SHARED),
-            step=float(np.mean([unit.power_max_mw for plant in plants for unit in plant.units])),
-            columns=np.hstack([variable.labels.to_numpy() for variable in own])[order],
-            rows=np.hstack(list(rows))[order],
-        )
-
-    def stands(self, model: Model, relaxed: Solution) -> bool:
-        grid, woken = self.system.grid, self.asleep
-        if relaxed.found and woken.any():
-            duals = relaxed.dual(model.constraints["power_balance"]).transpose("bus", "period")
-            prices = dict(zip(grid.buses, duals.to_numpy() / grid.horizon.hours, strict=True))
-            woken = woken & [(prices[u.bus] > _cheapest(u) + 1e-6).any() for u in grid.thermal]
-        self.asleep = self.asleep & ~woken
-        return not woken.any()
-
-
-def _labels(model: Model, names: tuple[str, ...]) -> np.ndarray:
+def row_labels(model: Model, names: tuple[str, ...]) -> np.ndarray:
     present = (model.constraints[name].labels for name in names if name in model.constraints)
     return np.concatenate([[], *(labels.to_numpy().ravel() for labels in present)])
-
-
-def _cheapest(unit: Thermal) -> np.ndarray:
-    """The least that a MWh costs at any output, by period; infinite in an outage."""
-    corners = [unit.least_mw, unit.most_mw, *(power + 0 * unit.most_mw for power, _ in unit.curve)]
-    powers = np.clip(corners, np.maximum(unit.least_mw, 1e-6), np.maximum(unit.most_mw, 1e-6))
-    return np.where(unit.available, (unit.hourly_cost(powers) / powers).min(axis=0), np.inf)

@@ -1,6 +1,6 @@
 """From a solution to the rows of `hydro_schedule` and `unit_schedule`."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,6 @@ from numpy.typing import ArrayLike
 from tailrace.aliases import Flags, Floats
 from tailrace.models.components.hydro import Hydro
 from tailrace.models.fleet import Group
-from tailrace.models.horizon import Horizon
 from tailrace.models.solver import Solution
 
 # Below this, a flow is the solver's rounding.
@@ -28,22 +27,18 @@ class Schedule:
 
 
 def read_schedule(hydro: Hydro, solution: Solution) -> Schedule:
-    cascade, water = hydro.cascade, hydro.water
+    cascade, horizon, water = hydro.cascade, hydro.cascade.horizon, hydro.water
     scenarios = [str(name) for name in water.turbined_m3s.indexes.get("scenario", ["base"])]
 
     def cube(values: ArrayLike) -> Floats:
         """By plant, group or band, then scenario and period."""
         array = np.asarray(values, float)
         array = array if array.ndim == 3 else array[:, None]
-        return np.broadcast_to(array, (len(array), len(scenarios), cascade.horizon.periods))
+        return np.broadcast_to(array, (len(array), len(scenarios), horizon.periods))
 
     def flows(variable: Variable) -> Floats:
         values = cube(solution[variable])
         return np.where(values > TRACE_M3S, values, 0.0)
-
-    def rows(owners: Mapping[str, Sequence[str]], **cubes: np.ndarray) -> pl.DataFrame:
-        keys = pl.DataFrame(dict(owners), dict.fromkeys(owners, pl.String))
-        return by_period(keys, cascade.horizon, scenarios, **cubes)
 
     turbined, band_flow = flows(water.turbined_m3s), flows(hydro.units.flow_m3s)
     power = np.where(turbined > 0, cube(solution[hydro.production.power_mw]), 0.0)
@@ -65,9 +60,14 @@ def read_schedule(hydro: Hydro, solution: Solution) -> Schedule:
     units = [(g.plant.plant, unit.unit) for g in hydro.units.groups for unit in g.units]
 
     withdrawn = cube(cascade.by_period(cascade.withdrawals_m3s))
+    channels = None
+    if water.channel_m3s is not None:
+        ways = {"channel": [way.channel for way in cascade.channels]}
+        channels = horizon.rows(ways, scenarios, flow_m3s=flows(water.channel_m3s))
     return Schedule(
-        hydro=rows(
+        hydro=horizon.rows(
             {"plant": list(cascade.position)},
+            scenarios,
             units_on=units_on,
             turbined_m3s=turbined,
             spilled_m3s=flows(water.spilled_m3s),
@@ -75,28 +75,15 @@ def read_schedule(hydro: Hydro, solution: Solution) -> Schedule:
             power_mw=power,
             withdrawn_m3s=withdrawn - (0 if water.unmet_m3s is None else flows(water.unmet_m3s)),
         ),
-        units=rows(
+        units=horizon.rows(
             dict(zip(("plant", "unit"), zip(*units, strict=True), strict=True)),
+            scenarios,
             state=states,
             turbined_m3s=unit_flows,
             power_mw=unit_powers,
         ),
-        channels=None
-        if water.channel_m3s is None
-        else rows(
-            {"channel": [c.channel for c in cascade.channels]}, flow_m3s=flows(water.channel_m3s)
-        ),
+        channels=channels,
     )
-
-
-def by_period(
-    owners: pl.DataFrame, horizon: Horizon, scenarios: Sequence[str] = ("base",), **cubes: ArrayLike
-) -> pl.DataFrame:
-    """One row for each owner, scenario and period, from arrays in that order."""
-    names = pl.DataFrame({"scenario": scenarios})
-    keys = owners.join(names, how="cross", maintain_order="left_right")
-    rows = keys.join(horizon.frame, how="cross", maintain_order="left_right")
-    return rows.with_columns(pl.Series(name, np.ravel(cube)) for name, cube in cubes.items())
 
 
 def _name_units(

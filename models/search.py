@@ -10,7 +10,7 @@ from linopy import LinearExpression, Model
 from tailrace.models.blocks import Blocks
 from tailrace.models.propagation import implied_bounds
 from tailrace.models.relaxation import Relaxation
-from tailrace.models.solver import Bounds, Solution, Solver, integer_labels
+from tailrace.models.solver import BRISK, Bounds, Solution, Solver, integer_labels
 
 # With fewer integers, one MILP is quick enough and finds better schedules.
 LEAST_FOR_BLOCKS = 1000
@@ -77,7 +77,8 @@ class Search:
             if found.found and not prove:
                 return replace(found, bound=aim.bound)
         if not aim.proves(found, good_enough):
-            found = min((found, self._nearby(relaxed, aim, found)), key=aim.behind)
+            near = self._nearby(relaxed, aim, min((found, start), key=aim.behind))
+            found = min((found, near), key=aim.behind)
         if found.found and (not prove or aim.proves(found, good_enough)):
             return replace(found, bound=aim.bound)
         return self._whole(aim, found, start)
@@ -124,15 +125,16 @@ class Search:
                 break
         return best
 
-    def _nearby(self, relaxed: Solution, aim: _Aim, start: Solution) -> Solution:
+    def _nearby(self, relaxed: Solution, aim: _Aim, start: Solution | None) -> Solution:
         counted = self.relaxation.counts(relaxed) if self.relaxation else relaxed
         near = counted.around(integer_labels(self.model))
+        target = aim.bound - aim.direction * self.margin * aim.tolerance
         return self._solve(
             bounds=[near],
             relax=np.array_equal(near.lower, near.upper),
             start=start,
             absolute_gap=aim.tolerance / 4,
-            options={"objective_target": aim.bound - aim.direction * self.margin * aim.tolerance},
+            options=BRISK | {"objective_target": target},
             seconds=self.solver.remaining / 3,
         )
 

@@ -1,7 +1,7 @@
 """The one way in which a linopy model reaches HiGHS."""
 
 import logging
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from threading import Thread
 from time import perf_counter
@@ -21,6 +21,7 @@ from tailrace.models.arrays import Arrays
 
 log = logging.getLogger(__name__)
 
+Options = dict[str, bool | int | float | str]
 Status = highspy.HighsModelStatus
 INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 AS_ASKED = (Status.kOptimal, Status.kTimeLimit, Status.kSolutionLimit, Status.kObjectiveTarget)
@@ -28,10 +29,10 @@ AS_ASKED = (Status.kOptimal, Status.kTimeLimit, Status.kSolutionLimit, Status.kO
 GRACE_SECONDS = 5.0
 HEARTBEAT_SECONDS = 30.0
 # On cascades, exact edge weights save no iterations and make each one half as dear again.
-DEVEX = 1
+DEVEX: Options = {"simplex_dual_edge_weight_strategy": 1}
 WHOLE = 1e-6
 # For a MILP with a tight relaxation, on which these cost more than they find.
-BRISK: dict[str, bool | int | float | str] = {
+BRISK: Options = {
     "mip_allow_restart": False,
     "mip_heuristic_run_feasibility_jump": False,
     "mip_heuristic_run_root_reduced_cost": False,
@@ -91,6 +92,10 @@ class Solution:
         return bool((abs(values - values.clip(low, high)) <= WHOLE)[labels >= 0].all())
 
 
+def relative_gap(objective: float, headroom: float) -> float:
+    return headroom / max(abs(objective), 1.0)
+
+
 def integer_labels(model: Model) -> NDArray[np.int64]:
     variables = [*model.integers.items(), *model.binaries.items()]
     labels = np.concatenate([[], *(var.labels.to_numpy().ravel() for _, var in variables)])
@@ -119,7 +124,7 @@ class Solver:
         bounds: Iterable[Bounds] = (),
         start: Solution | None = None,
         minimise: LinearExpression | None = None,
-        options: Mapping[str, bool | int | float | str] | None = None,
+        options: Options | None = None,
         hopes: Sequence[Bounds] = (),
         without: ArrayLike = (),
     ) -> Solution:
@@ -131,7 +136,7 @@ class Solver:
         """
         problem, bounds = Problem(model, relax=relax, minimise=minimise), list(bounds)
         problem.drop(without)
-        problem.configure({"simplex_dual_edge_weight_strategy": DEVEX} if relax else {})
+        problem.configure(DEVEX if relax else {})
         problem.configure({"mip_rel_gap": gap, "mip_abs_gap": absolute_gap, **(options or {})})
         for hoped in (hopes, ()) if hopes else ((),):
             problem.narrow([*bounds, *hoped])
@@ -197,7 +202,7 @@ class Problem:
         self.lower, self.upper, self.integers = arrays.lower.copy(), arrays.upper.copy(), integers
         self.highs = arrays.load(integers, maximise)
 
-    def configure(self, options: Mapping[str, bool | int | float | str]) -> None:
+    def configure(self, options: Options) -> None:
         for name, value in options.items():
             if self.highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
                 raise ValueError(f"HiGHS has no option {name} = {value!r}")

@@ -12,13 +12,15 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 from tailrace.aliases import Tables
 from tailrace.errors import InputError, suggest
 from tailrace.models.chain import Chained
-from tailrace.models.horizon import HOUR, Horizon
+from tailrace.models.horizon import Horizon
 from tailrace.models.result import Result
 from tailrace.models.selection import Selection
+from tailrace.transforms.timeline import HOUR
 
 STEP_HOURS = {"15min": 0.25, "30min": 0.5, "1h": 1.0, "1d": 24.0}
 STEP_SPELLINGS = {"15m": "15min", "30m": "30min", "60m": "1h", "60min": "1h", "0.5h": "30min"}
 MOST_PERIODS = 10_000
+FIRST_YEAR, LAST_YEAR = 1900, 2200
 
 Extension = Callable[[Model], object]
 
@@ -52,6 +54,13 @@ def _moment(value: object) -> object:
     if not isinstance(value, str | datetime | None):
         raise ValueError("must be a date, or a date and a time")
     return value
+
+
+def listed(value: object) -> object:
+    """`--set beta=1` and `--set plants=33,34` need no brackets."""
+    if isinstance(value, str):
+        return [word.strip() for word in value.split(",")]
+    return value if isinstance(value, list | tuple) else [value]
 
 
 def _number(value: object) -> object:
@@ -110,6 +119,21 @@ class Study(Spec, Chained):
         """The same study with nothing left to the day on which it is run."""
         return self.model_copy(update={"timezone": self.timezone or inputs.timezone})
 
+    def local_start(self, stated: datetime | str | None, inputs: Inputs) -> datetime:
+        """What a key `start` means, on the clock of a study whose zone is resolved."""
+        zone, start = (
+            ZoneInfo(self.timezone or "UTC"),
+            stated or inputs.tables["systems"]["start"].first(),
+        )
+        if start == "tomorrow":
+            start = datetime.combine(inputs.now.astimezone(zone).date() + timedelta(days=1), time())
+        if not isinstance(start, datetime):
+            raise InputError(f"start is missing, and system '{self.system}' has none of its own")
+        if not FIRST_YEAR <= start.year <= LAST_YEAR:
+            years = f"{FIRST_YEAR} and {LAST_YEAR}"
+            raise InputError(f"start must lie between the years {years}, not in {start.year}")
+        return start.astimezone(zone) if start.tzinfo else start.replace(tzinfo=zone)
+
     def run(self, inputs: Inputs, extend: Extension | None = None) -> Result:
         """Solve and audit. `extend` may add constraints to the model first."""
         raise NotImplementedError
@@ -133,15 +157,7 @@ class ShortTermStudy(Study):
 
     def resolve(self, inputs: Inputs) -> Self:
         study = super().resolve(inputs)
-        zone = ZoneInfo(study.timezone or "UTC")
-        start = self.start or inputs.tables["systems"]["start"].first()
-        if start == "tomorrow":
-            start = datetime.combine(inputs.now.astimezone(zone).date() + timedelta(days=1), time())
-        if not isinstance(start, datetime):
-            raise InputError(f"start is missing, and system '{self.system}' has none of its own")
-        if not 1900 <= start.year <= 2200:
-            raise InputError(f"start must lie between the years 1900 and 2200, not in {start.year}")
-        local = start.astimezone(zone) if start.tzinfo else start.replace(tzinfo=zone)
+        local = study.local_start(self.start, inputs)
         # Adding days keeps the wall clock, so the difference in UTC sees a change of clocks.
         end = local + timedelta(days=self.days or 1)
         hours = (end.astimezone(UTC) - local.astimezone(UTC)) / HOUR

@@ -1,5 +1,6 @@
 """What a study of a cascade can claim once it has been solved and audited."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -7,10 +8,12 @@ import polars as pl
 
 from tailrace.models.audit import Audit
 from tailrace.models.cascade import Cascade
-from tailrace.models.refine import Outcome, relative_gap
+from tailrace.models.refine import Outcome
 from tailrace.models.result import Result
 from tailrace.models.schedule import Schedule
+from tailrace.models.solver import relative_gap
 from tailrace.models.spec import SolverSpec
+from tailrace.transforms.curves.physics import Plant
 from tailrace.warehouse.schemas.results import RUN_PLANTS
 
 
@@ -74,9 +77,9 @@ def unit_costs(cascade: Cascade, units: pl.DataFrame) -> float:
     return float(total)
 
 
-def plants_frame(cascade: Cascade) -> pl.DataFrame:
+def plants_frame(plants: Iterable[Plant], limits: pl.DataFrame) -> pl.DataFrame:
     """Rows of `run_plants`."""
-    targets = dict(cascade.limits.filter(rule="end volume")["plant", "value"].rows())
+    targets = dict(limits.filter(rule="end volume")["plant", "value"].rows())
     copied = ("plant", "name", "downstream", "travel_hours", "capacity_mw", "initial_volume_hm3")
     return RUN_PLANTS.from_rows(
         [
@@ -86,6 +89,6 @@ def plants_frame(cascade: Cascade) -> pl.DataFrame:
                 "units": len(plant.units),
                 "end_volume_hm3": targets.get(plant.plant),
             }
-            for plant in cascade.plants
+            for plant in plants
         ]
     )

@@ -9,8 +9,8 @@ import numpy as np
 import polars as pl
 
 from tailrace.aliases import Floats
+from tailrace.transforms.timeline import HOUR
 
-HOUR = timedelta(hours=1)
 MOST_TICKS = 6
 MINUTE_STEPS = (15, 30, 60, 120, 180, 240, 360, 720)
 DAY_STEPS = (1, 2, 4, 7, 14)

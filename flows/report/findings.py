@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import polars as pl
 
 from tailrace.flows.report.blocks import Block, Callout, Column, Text, table
-from tailrace.flows.report.clock import HOUR, wall_time
+from tailrace.flows.report.clock import wall_time
 from tailrace.flows.report.formats import amount, counted
 from tailrace.flows.report.run import Run
+from tailrace.transforms.timeline import HOUR
 from tailrace.warehouse.schemas.results import FINDINGS
 
 MOST_ROWS = 60

@@ -8,9 +8,10 @@ from matplotlib.ticker import MaxNLocator
 
 from tailrace.flows.report.blocks import Block, Charts, Column, Text, table
 from tailrace.flows.report.charts import Chart, TimeChart, staircase
-from tailrace.flows.report.clock import HOUR, wall_time
+from tailrace.flows.report.clock import wall_time
 from tailrace.flows.report.palette import GREY, INK, RED, SERIES, tint
 from tailrace.flows.report.run import Plant, Run
+from tailrace.transforms.timeline import HOUR
 
 MOST_PRICE_LINES = 40
 MOST_CURVES = 4

@@ -3,15 +3,14 @@
 from datetime import timedelta
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from tailrace.flows.rolling.state import Keys, State, local, plants_in, refusal, within_reservoir
-from tailrace.models.horizon import HOUR
 from tailrace.models.setup.spec import CascadeStudy
 from tailrace.models.spec import Inputs
 from tailrace.transforms.curves.physics import Plant
 from tailrace.transforms.curves.plants import plants_of
+from tailrace.transforms.timeline import HOUR
 from tailrace.warehouse.query import Reader
 from tailrace.warehouse.schemas.operations import RUN_RELEASES
 from tailrace.warehouse.workspace import Workspace
@@ -69,8 +68,6 @@ def _volume_hm3(plant: Plant, reading: dict[str, Any]) -> float:
     least, most = plant.volume_min_hm3, plant.volume_max_hm3
     if reading["useful_volume_pct"] is not None:
         return float(least + reading["useful_volume_pct"] / 100 * (most - least))
-    volumes = np.linspace(least, most, 2001)
-    levels = np.broadcast_to(plant.forebay_m(volumes), volumes.shape)
-    if levels[-1] <= levels[0]:
+    if plant.forebay_m(most) <= plant.forebay_m(least):
         raise refusal(f"plant {plant.label} has no forebay curve to turn its level into a volume")
-    return float(np.interp(reading["forebay_m"], levels, volumes))
+    return plant.volume_hm3(reading["forebay_m"])

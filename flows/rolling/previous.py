@@ -12,18 +12,20 @@ from tailrace.aliases import Flags
 from tailrace.errors import suggest
 from tailrace.flows.rolling.state import Keys, State, local, plants_in, refusal, within_reservoir
 from tailrace.flows.study_file import MEASUREMENTS, PREVIOUS, START_FROM
-from tailrace.models.horizon import HOUR
 from tailrace.models.setup.plants import specs_by_id
 from tailrace.models.setup.spec import CascadeStudy
 from tailrace.models.spec import Inputs
 from tailrace.transforms.curves.physics import Plant, Unit
 from tailrace.transforms.curves.plants import plants_of
+from tailrace.transforms.timeline import HOUR
 from tailrace.warehouse.query import Reader
 from tailrace.warehouse.runs import STUDY, Run, open_run
 from tailrace.warehouse.schemas.operations import RUN_RELEASES, RUN_STARTS_USED
 from tailrace.warehouse.workspace import Workspace
 
 LONG_HOURS = 8760.0
+# A robust run is taken to have had the wind that was forecast.
+USUAL_SCENARIOS = ["base", "forecast"]
 EARLIER_RUNS = """
     SELECT run_id, bool_or(abs(epoch(start) + hours * 3600 - epoch($2)) < 0.5) AS reaches
     FROM runs JOIN (
@@ -48,9 +50,9 @@ class Past:
         rows = self.run.table(table).filter(pl.col("start") < self.until).sort("start")
         if "scenario" not in rows.columns or rows["scenario"].n_unique() <= 1:
             return rows
-        if "base" not in rows["scenario"]:
+        if (usual := rows.filter(pl.col("scenario").is_in(USUAL_SCENARIOS))).is_empty():
             raise refusal(f"run {self.run.run_id} ends in another state in each scenario")
-        return rows.filter(scenario="base")
+        return usual
 
 
 def previous_state(

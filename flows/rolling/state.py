@@ -9,7 +9,7 @@ import polars as pl
 
 from tailrace.errors import StudyError
 from tailrace.flows.study_file import START_FROM
-from tailrace.models.setup.plants import changed, find_plant, specs_by_id
+from tailrace.models.setup.plants import changed, chosen_ids, specs_by_id, words_by_id
 from tailrace.models.setup.spec import CascadeStudy
 from tailrace.models.setup.units import with_tables
 from tailrace.models.spec import Inputs
@@ -36,10 +36,7 @@ class State:
     def study(self, study: Kind, inputs: Inputs) -> Kind:
         """The state takes the place of the study's own initial values."""
         keys, system = study.model_dump(exclude_none=True), plants_of(inputs.tables)
-        own = {
-            find_plant(system, word, study.system, ("plant", word)): table
-            for word, table in keys["plant"].items()
-        }
+        own = {name: keys["plant"][word] for name, word in words_by_id(system, study).items()}
         keys["plant"] = _merged(own, self.plants)
         if self.thermal:
             keys["thermal"] = _merged(keys["thermal"], self.thermal)
@@ -64,9 +61,7 @@ def plants_in(study: CascadeStudy, inputs: Inputs) -> dict[str, Plant]:
     """The study's plants, with its changes."""
     system = with_tables(plants_of(inputs.tables), inputs.tables)
     specs = specs_by_id(system, study)
-    chosen = [
-        find_plant(system, word, study.system, ("plants",)) for word in study.plants or system
-    ]
+    chosen = chosen_ids(system, study)
     return {name: changed(system[name], specs[name], study.units) for name in chosen}
 
 

@@ -21,8 +21,6 @@ from tailrace.models.audit.water import (
 from tailrace.models.cascade import Cascade
 from tailrace.warehouse.schemas.results import FINDINGS
 
-POWER_TOLERANCE_PCT = 0.1
-
 
 @dataclass(frozen=True)
 class Audit:
@@ -112,11 +110,8 @@ def _replay(
             arriving_m3s=arriving[name],
             transit_hm3=transit[name],
         )
-        # One period's false claim could hide in the day's total, so each is held to the tolerance.
-        claimed = (exact["power_mw"] - exact["exact_power_mw"]).abs().to_numpy()
-        allowed = POWER_TOLERANCE_PCT / 100 * plant.capacity_mw
-        findings.check(name, "power that the water gives", claimed * ~(claimed <= allowed), "MW")
-        check_units(findings, cascade, plant, exact, unit_rows[name], plant.net_head_m(at), allowed)
+        findings.claim(plant, exact["power_mw"], exact["exact_power_mw"])
+        check_units(findings, cascade, plant, exact, unit_rows[name], plant.net_head_m(at))
         replayed.append(exact)
     return replayed
 

@@ -7,8 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tailrace.aliases import Flags, Floats
-from tailrace.models.horizon import HOUR, Horizon
+from tailrace.models.horizon import Horizon
+from tailrace.transforms.curves.physics import Plant
+from tailrace.transforms.timeline import HOUR
 
+POWER_TOLERANCE_PCT = 0.1
 # What passes as rounding, by unit of measure.
 TOLERANCES = {
     "hm³": 1e-5,
@@ -66,6 +69,15 @@ class Findings:
                     "measure": measure,
                 }
             )
+
+    def claim(
+        self, plant: Plant, stated_mw: ArrayLike, exact_mw: ArrayLike, unit: str | None = None
+    ) -> None:
+        """One period's false claim could hide in the day's total, so each is checked."""
+        missed = abs(np.asarray(stated_mw) - np.asarray(exact_mw))
+        allowed = missed <= POWER_TOLERANCE_PCT / 100 * plant.capacity_mw
+        rule = "power that the unit's water gives" if unit else "power that the water gives"
+        self.check(plant.plant, rule, missed * ~allowed, "MW", unit)
 
 
 def cut_short(

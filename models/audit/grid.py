@@ -12,7 +12,7 @@ from tailrace.models.audit.thermal import check_thermal, thermal_cost
 from tailrace.models.cascade import Cascade
 from tailrace.models.dispatch import Dispatch
 from tailrace.models.grid import BASE_MVA, Grid
-from tailrace.models.schedule import Schedule, by_period
+from tailrace.models.schedule import Schedule
 from tailrace.warehouse.schemas.results import FINDINGS
 
 COLUMNS = ("hydro_mw", "thermal_mw", "renewable_mw", "consumption_mw", "import_mw")
@@ -86,10 +86,6 @@ def _series(rows: pl.DataFrame, key: str, column: str, names: list[str], periods
     return values
 
 
-def _frame(grid: Grid, key: str, names: list[str], **arrays: Floats | list[Floats]) -> pl.DataFrame:
-    return by_period(pl.DataFrame({key: names}, {key: pl.String}), grid.horizon, ["base"], **arrays)
-
-
 def _follow_hydro(ledger: _Ledger, grid: Grid, cascade: Cascade, schedule: Schedule) -> None:
     rows = schedule.units.sort("start").partition_by("plant", "unit", as_dict=True)
     for plant in cascade.plants:
@@ -128,12 +124,8 @@ def _replay_thermal(
             sets[unit.exclusive] += on
     for name, count in sets.items():
         findings.check(name, "one configuration at a time", count - 1, "units")
-    about = pl.DataFrame(
-        [(unit.unit, unit.name, unit.bus) for unit in grid.thermal],
-        dict.fromkeys(("unit", "name", "bus"), pl.String),
-        orient="row",
-    )
-    return by_period(about, grid.horizon, committed=committed, power_mw=powers, cost=costs)
+    about = {key: [getattr(unit, key) for unit in grid.thermal] for key in ("unit", "name", "bus")}
+    return grid.horizon.rows(about, committed=committed, power_mw=powers, cost=costs)
 
 
 def _replay_renewables(
@@ -146,7 +138,7 @@ def _replay_renewables(
         findings.check(each.unit, "renewable's available power", power - each.most_mw, "MW")
         findings.check(each.unit, "renewable's must-take power", each.least_mw - power, "MW")
         curtailed.append((each.most_mw - power).clip(0))
-    return _frame(grid, "unit", names, power_mw=powers, curtailed_mw=curtailed)
+    return grid.horizon.rows({"unit": names}, power_mw=powers, curtailed_mw=curtailed)
 
 
 def _replay_lines(
@@ -175,7 +167,7 @@ def _replay_lines(
         expected = susceptance * (incidence @ angles) + forced
         for line, miss in zip(lines, abs(expected - flows[meshed]), strict=True):
             findings.check(line.line, "DC power flow", miss, "MW")
-    return _frame(grid, "line", names, flow_mw=flows, at_limit=at_limit)
+    return grid.horizon.rows({"line": names}, flow_mw=flows, at_limit=at_limit)
 
 
 def _replay_buses(
@@ -195,7 +187,9 @@ def _replay_buses(
         findings.check(bus, "deficit beyond its tiers", np.maximum(left, -deficit), "MW")
     parts = {column: [ledger[column, bus] for bus in names] for column in COLUMNS}
     demand = list(grid.demand_mw.values())
-    return _frame(grid, "bus", names, demand_mw=demand, deficit_mw=deficits, **parts), float(cost)
+    return grid.horizon.rows(
+        {"bus": names}, ["base"], demand_mw=demand, deficit_mw=deficits, **parts
+    ), float(cost)
 
 
 def _replay_areas(findings: Findings, ledger: _Ledger, grid: Grid) -> pl.DataFrame:
@@ -215,4 +209,4 @@ def _replay_areas(findings: Findings, ledger: _Ledger, grid: Grid) -> pl.DataFra
             held[f"{side}_required_mw"].append(asked)
         short = area.units_on - units - area.condensers_count * condensers
         findings.check(area.area, "least number of units", short, "units")
-    return _frame(grid, "area", [area.area for area in grid.areas], **held)
+    return grid.horizon.rows({"area": [area.area for area in grid.areas]}, ["base"], **held)

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from tailrace.aliases import Floats, Tables
-from tailrace.models.audit import Audit
+from tailrace.models.audit import Audit, power_error_pct
 from tailrace.models.audit.findings import Findings
 from tailrace.models.audit.water import Flows, check_balance, check_limits, follow_releases
 from tailrace.models.cascade import Cascade
@@ -75,9 +75,7 @@ class Checks:
 
 def audit_water(cascade: Cascade, hydro: pl.DataFrame, exact_mw: Floats | None = None) -> Audit:
     """Each scenario's balance and limits. `exact_mw` stands in for the plants' own physics."""
-    turbined, spilled, volume, power = cube(
-        cascade, hydro, "turbined_m3s", "spilled_m3s", "volume_hm3", "power_mw"
-    )
+    turbined, spilled, volume = cube(cascade, hydro, "turbined_m3s", "spilled_m3s", "volume_hm3")
     checks, inflow = Checks(cascade), cascade.inflow_m3s.to_numpy()
     limits = {name: cascade.limits.filter(plant=name) for name in cascade.position}
     arriving, transit = np.zeros((2, *inflow.shape))
@@ -109,9 +107,7 @@ def audit_water(cascade: Cascade, hydro: pl.DataFrame, exact_mw: Floats | None =
     hydro = hydro.drop(replayed, strict=False).join(
         rows.drop("period", "hours"), ["plant", "scenario", "start"], maintain_order="left"
     )
-    missed, whole = abs(power - exact).sum(), abs(exact).sum()
-    error_pct = 100 * missed / whole if whole else 100.0 * bool(missed)
-    return checks.added_to(Audit(hydro, FINDINGS.empty(), float(error_pct)))
+    return checks.added_to(Audit(hydro, FINDINGS.empty(), power_error_pct(hydro)))
 
 
 def contracted(horizon: Horizon, rows: pl.DataFrame) -> tuple[Floats, float]:

@@ -26,7 +26,6 @@ def check_units(
     rows: pl.DataFrame,
     unit_rows: pl.DataFrame,
     head_m: Floats,
-    allowed_mw: float,
 ) -> None:
     """`rows` is the plant's schedule; `unit_rows` is sorted by unit and time."""
     periods = findings.horizon.periods
@@ -46,9 +45,7 @@ def check_units(
     for unit in plant.units:
         place = names.index(unit.unit)
         exact = plant.unit_power_mw(unit, flow[place], head_m) * (flow[place] > 0)
-        claimed = abs(power[place] - exact)
-        rule = "power that the unit's water gives"
-        findings.check(plant.plant, rule, claimed * ~(claimed <= allowed_mw), "MW", unit.unit)
+        findings.claim(plant, power[place], exact, unit.unit)
         _check_output(
             findings, plant, unit, state[place] == "generating", flow[place], exact, head_m
         )

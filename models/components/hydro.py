@@ -52,6 +52,11 @@ class Hydro:
             )
         return shortfall
 
+    @property
+    def no_slack(self) -> list[Bounds]:
+        slacks = (self.limits.slack, self.water.unmet_m3s)
+        return [Bounds(slack.labels, upper=0) for slack in slacks if slack is not None]
+
     def no_new_slack(self, least: Solution) -> list[Bounds]:
         """Worth trying first: the soft limits of plants that needed no slack get none."""
         slack, unmet = self.limits.slack, self.water.unmet_m3s

@@ -7,7 +7,6 @@ import pandas as pd
 import polars as pl
 import xarray as xr
 from linopy import LinearExpression, Model, Variable
-from scipy.optimize import brentq
 
 from tailrace.models.algebra import pick, total_by
 from tailrace.models.cascade import Cascade
@@ -16,7 +15,7 @@ from tailrace.models.curves import slope
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant
 from tailrace.warehouse.schemas.system import CHANNEL_FLOWS, LEVEL_RAMP, LEVELS, RAMPS
 
-QUANTITY = pl.col("quantity")
+QUANTITY, HARD = pl.col("quantity"), pl.col("firmness") == "hard"
 # A shortfall upstream counts for more, so that no reservoir is drained to make good a lower one.
 WEIGHT_PER_PLANT_BELOW = 0.1
 
@@ -79,7 +78,7 @@ def add_limits(model: Model, water: Water, elastic: bool = False) -> Limits:
         counts = QUANTITY.str.starts_with(name) | QUANTITY.str.starts_with("outflow")
         quantity += term(flow, counts) - term(flow, counts & ramp & (period > 0), period - 1)
 
-    yields = _along(rows, (pl.col("firmness") != "hard") | elastic)
+    yields = _along(rows, ~HARD | elastic)
     most = xr.where(yields, np.inf, 0).broadcast_like(quantity.const)
     slack = model.add_variables(0, most, name="limit_slack")
     bound = sign * pl.col("value") + scale * pl.col("before_m3s").fill_null(0)
@@ -95,14 +94,14 @@ def _along(rows: pl.DataFrame, values: pl.Expr) -> xr.DataArray:
 def _as_stored_volumes(cascade: Cascade) -> pl.DataFrame:
     """The limits, with volumes and levels restated as changes in volume since the start."""
 
-    def stored(plant_id: str, quantity: str, value: float) -> float:
+    def stored(plant_id: str, quantity: str, side: str, value: float) -> float:
         plant = cascade.plants[cascade.position[plant_id]]
         if quantity == LEVEL_RAMP:
             return value / _steepest(plant, abs(value) * cascade.horizon.edges[-1])
-        volume = _volume_at(plant, value) if quantity == "forebay_m" else value
+        volume = plant.volume_hm3(value, side == "upper") if quantity == "forebay_m" else value
         return volume - (plant.initial_volume_hm3 or 0)
 
-    key = ("plant", "quantity", "value")
+    key = ("plant", "quantity", "side", "value")
     distinct = cascade.limits.filter(QUANTITY.is_in([*LEVELS, LEVEL_RAMP])).select(key).unique()
     restated = distinct.with_columns(
         stored=pl.Series([stored(*row) for row in distinct.iter_rows()], dtype=pl.Float64)
@@ -114,15 +113,5 @@ def _as_stored_volumes(cascade: Cascade) -> pl.DataFrame:
 def _steepest(plant: Plant, reach_m: float) -> float:
     """The most metres per hm³ within reach of the initial level: a ramp errs on the safe side."""
     level = float(plant.forebay_m(plant.initial_volume_hm3 or 0))
-    volumes = np.linspace(_volume_at(plant, level - reach_m), _volume_at(plant, level + reach_m), 9)
+    volumes = np.linspace(plant.volume_hm3(level - reach_m), plant.volume_hm3(level + reach_m), 9)
     return max(float(slope(plant.forebay_m, volumes, 1e-3).max()), 1e-9)
-
-
-def _volume_at(plant: Plant, level_m: float) -> float:
-    """Beyond the reservoir's range, its nearest end."""
-    ends = plant.volume_min_hm3, plant.volume_max_hm3
-    if level_m <= plant.forebay_m(ends[0]):
-        return ends[0]
-    if level_m >= plant.forebay_m(ends[1]):
-        return ends[1]
-    return float(brentq(lambda volume: plant.forebay_m(volume) - level_m, *ends, xtol=1e-10))

@@ -109,6 +109,13 @@ class Production:
         whole = ~self._plants_that(is_detailed)
         return Bounds(np.where(whole, self.forgone_mw.labels, -1), upper=0)
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether every head is constant, so that the fitted rows are exact."""
+        varies = np.ptp(self._fitted[1], axis=1) > 1e-9
+        plants = zip(self.water.cascade.plants, varies, strict=True)
+        return not any(plant.units and (own or is_detailed(plant)) for plant, own in plants)
+
     @cached_property
     def _fitted(self) -> tuple[curves.Curve, Floats]:
         return curves.fitted(self.water.cascade)

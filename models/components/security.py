@@ -161,8 +161,7 @@ def _add_covers(
     Any schedule meets this. Without it, an LP would meet a small floor with part of a large unit.
     """
     position = {unit.unit: place for place, unit in enumerate(grid.thermal)}
-    plain = [all(t.kind == "thermal" and t.factor > 0 for t in k.terms) for k in grid.limits]
-    members = [k.terms if alone else () for k, alone in zip(grid.limits, plain, strict=True)]
+    members = [limit.terms if limit.sums_thermal else () for limit in grid.limits]
     floor, on = lower.to_numpy().clip(0), thermal.commitment.on.labels.to_numpy()
     shape = (max(1, *map(len, members)), *floor.shape)
     weights, labels = np.zeros(shape), np.full(shape, -1)

@@ -1,6 +1,5 @@
 """From a study's keys and a system's tables to the cascade that is modelled and audited."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,14 +7,15 @@ import polars as pl
 import xarray as xr
 
 from tailrace.aliases import Flags, Tables
-from tailrace.errors import InputError, StudyError
+from tailrace.errors import InputError as InputError
+from tailrace.errors import StudyError
 from tailrace.models.cascade import Cascade
 from tailrace.models.components.future_cost import Cuts
 from tailrace.models.horizon import Horizon
 from tailrace.models.setup import sides
 from tailrace.models.setup.ending import cuts_of
 from tailrace.models.setup.limits import limit_rows
-from tailrace.models.setup.plants import changed, find_plant, specs_by_id
+from tailrace.models.setup.plants import changed, chosen_ids, from_the_top, specs_by_id
 from tailrace.models.setup.river import River
 from tailrace.models.setup.spec import CascadeStudy
 from tailrace.models.setup.units import with_tables
@@ -47,15 +47,11 @@ def set_up(study: CascadeStudy, inputs: Inputs) -> Setup:
     system = with_tables(plants_of(tables), tables)
     specs = specs_by_id(system, study)
     system = {name: changed(plant, specs[name], study.units) for name, plant in system.items()}
-    words = study.plants or system
-    chosen = {find_plant(system, word, study.system, ("plants",)) for word in words}
     river = River(horizon, system, specs, tables["inflows"], tables["releases"])
     if study.curves == "measured":
-        system |= _measured({name: system[name] for name in sorted(chosen)}, tables, river)
-    plants = _from_the_top([plant for name, plant in system.items() if name in chosen], system)
-    for plant in plants:
-        if plant.initial_volume_hm3 is None:
-            raise InputError(f"plant {plant.label} has no initial_volume_hm3; give it in the study")
+        chosen = sorted(chosen_ids(system, study))
+        system |= _measured({name: system[name] for name in chosen}, tables, river)
+    plants = from_the_top(system, study)
     if tables["systems"]["start"].first() not in (None, horizon.start):
         river.notes.append("The study does not start when the deck does, but takes its volumes.")
 
@@ -117,13 +113,6 @@ def _measured(plants: dict[str, Plant], tables: Tables, river: River) -> dict[st
     for plant in (plant for name, plant in plants.items() if fitted[name] is plant):
         river.notes.append(f"Plant {plant.label} has too few measurements, and keeps its cadastre.")
     return fitted
-
-
-def _from_the_top(plants: list[Plant], system: Mapping[str, Plant]) -> list[Plant]:
-    def plants_below(plant: Plant) -> int:
-        return 1 + plants_below(system[plant.downstream]) if plant.downstream else 0
-
-    return sorted(plants, key=plants_below, reverse=True)
 
 
 def _outages(horizon: Horizon, maintenance: pl.DataFrame) -> dict[tuple[str, str], Flags]:

@@ -4,11 +4,25 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 from difflib import get_close_matches
+from typing import Protocol
 
-from tailrace.errors import StudyError
+from tailrace.errors import InputError, StudyError
 from tailrace.models.setup.spec import CascadeStudy, PlantSpec, UnitsSpec
 from tailrace.models.setup.units import with_study
 from tailrace.transforms.curves.physics import Plant
+
+
+class ChoosesPlants(Protocol):
+    """The keys of a study, of days or of months, that name plants."""
+
+    @property
+    def system(self) -> str | None: ...
+
+    @property
+    def plants(self) -> list[str] | None: ...
+
+    @property
+    def plant(self) -> Mapping[str, object]: ...
 
 
 def find_plant(
@@ -31,15 +45,42 @@ def find_plant(
     raise StudyError(f"system '{system}' has no plant '{word}'.{hint}", key)
 
 
+def chosen_ids(plants: Mapping[str, Plant], study: ChoosesPlants) -> list[str]:
+    return [find_plant(plants, word, study.system, ("plants",)) for word in study.plants or plants]
+
+
+def words_by_id(plants: Mapping[str, Plant], study: ChoosesPlants) -> dict[str, str]:
+    """How the study's `[plant.ID]` tables name their plants."""
+    words: dict[str, str] = {}
+    for word in study.plant:
+        name = find_plant(plants, word, study.system, ("plant", word))
+        if name in words:
+            raise StudyError(f"plant {plants[name].label} has two [plant] tables", ("plant", word))
+        words[name] = word
+    return words
+
+
 def specs_by_id(plants: Mapping[str, Plant], study: CascadeStudy) -> dict[str, PlantSpec]:
     """Each plant's `[plant.ID]` table, empty where the study has none."""
-    given: dict[str, PlantSpec] = {}
-    for word, spec in study.plant.items():
-        name = find_plant(plants, word, study.system, ("plant", word))
-        if name in given:
-            raise StudyError(f"plant {plants[name].label} has two [plant] tables", ("plant", word))
-        given[name] = spec
+    given = {name: study.plant[word] for name, word in words_by_id(plants, study).items()}
     return dict.fromkeys(plants, PlantSpec()) | given
+
+
+def from_the_top(system: Mapping[str, Plant], study: ChoosesPlants) -> list[Plant]:
+    """The study's plants, each before those below it."""
+
+    def plants_below(plant: Plant) -> int:
+        return 1 + plants_below(system[plant.downstream]) if plant.downstream else 0
+
+    chosen = set(chosen_ids(system, study))
+    plants = [plant for name, plant in system.items() if name in chosen]
+    plants.sort(key=plants_below, reverse=True)
+    for plant in plants:
+        if plant.initial_volume_hm3 is None:
+            raise InputError(f"plant {plant.label} has no initial_volume_hm3; give it in the study")
+    if not any(plant.units for plant in plants):
+        raise StudyError("none of the study's plants has a generating unit", ("plants",))
+    return plants
 
 
 def changed(plant: Plant, spec: PlantSpec, all_units: UnitsSpec) -> Plant:

@@ -8,9 +8,10 @@ import polars as pl
 
 from tailrace.aliases import Floats
 from tailrace.errors import InputError
-from tailrace.models.horizon import HOUR, Horizon, Steps
+from tailrace.models.horizon import Horizon
 from tailrace.models.setup.spec import PlantSpec
 from tailrace.transforms.curves.physics import Plant
+from tailrace.transforms.timeline import HOUR, Steps
 
 COLUMNS = ("start", "hours", "flow_m3s")
 

@@ -8,9 +8,9 @@ import polars as pl
 
 from tailrace.aliases import Floats
 from tailrace.models.cascade import Channel
-from tailrace.models.horizon import Steps
 from tailrace.models.setup.river import River
 from tailrace.transforms.curves.physics import Plant
+from tailrace.transforms.timeline import Steps
 
 
 def from_outside(river: River, plant: Plant, chosen: Container[str]) -> Floats:

@@ -13,16 +13,11 @@ from tailrace.models.spec import (
     Percent,
     ShortTermStudy,
     Spec,
+    listed,
     optional,
 )
 
-
-def _listed(value: object) -> object:
-    """`--set plants=33,34` needs no brackets."""
-    return [word.strip() for word in str(value).split(",")] if type(value) in (str, int) else value
-
-
-Names = Annotated[list[Name], BeforeValidator(_listed), Field(min_length=1)]
+Names = Annotated[list[Name], BeforeValidator(listed), Field(min_length=1)]
 
 
 class UnitsSpec(Spec):

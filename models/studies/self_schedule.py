@@ -66,8 +66,6 @@ class SelfSchedule(CascadeStudy):
         began = perf_counter()
         setup = set_up(self, inputs)
         cascade, market = setup.cascade, self._market(setup.cascade, inputs.tables["prices"])
-        if not any(plant.units for plant in cascade.plants):
-            raise InputError("none of the study's plants has a generating unit")
         planned = frozen(cascade) if self.downstream_level == "frozen" else cascade
 
         def build(elastic: bool) -> Built:
@@ -98,7 +96,7 @@ class SelfSchedule(CascadeStudy):
         if all(map(is_carefree, built.hydro.units.groups)):
             notes.append("No unit has a minimum or a start cost, so as few run as carry the flow.")
         context = {
-            "run_plants": plants_frame(cascade),
+            "run_plants": plants_frame(cascade.plants, cascade.limits),
             "run_prices": cascade.horizon.frame.with_columns(price=market.price.to_numpy()),
             "run_notes": notes_frame(notes),
         }
@@ -126,7 +124,9 @@ class SelfSchedule(CascadeStudy):
     ) -> Result:
         assert outcome.best
         best, schedule, currency = outcome.best, outcome.best.schedule, market.currency
-        checked = audit(cascade, schedule.hydro, schedule.units, schedule.channels)
+        checked = best.audit
+        if self.downstream_level == "frozen":
+            checked = audit(cascade, schedule.hydro, schedule.units, schedule.channels)
         rows = checked.hydro.with_columns(
             worth=pl.col("hours") * pl.lit(pl.Series(market.price.to_numpy())).gather("period")
         )

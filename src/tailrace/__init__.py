@@ -1,6 +1,6 @@
 """Tailrace: hydropower schedules from public files, proved against exact physics.
 
-These names are the Python API; docs/python.md shows them at work. The subpackages are internal.
+These names are the Python API; docs/commands.md shows them at work. The subpackages are internal.
 """
 
 import logging

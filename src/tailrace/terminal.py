@@ -137,17 +137,19 @@ def show_backtest(days: "pl.DataFrame") -> None:
 
 
 def _plants(run: "Run") -> Table:
+    """Energies and end volumes are expected ones, where there are scenarios."""
     import polars as pl
 
-    scenarios = pl.col("scenario").n_unique()
+    weight, last = pl.col("probability").fill_null(1), pl.col("start") == pl.max("start")
+    whole = weight.filter(last).sum()
     totals = (
         run.table("hydro_schedule")
-        .sort("start")
+        .join(run.table("run_scenarios")["scenario", "probability"], "scenario", how="left")
         .group_by("plant")
         .agg(
-            energy=pl.col("power_mw").dot("hours") / scenarios,
+            energy=(weight * pl.col("power_mw")).dot("hours") / whole,
             peak=pl.max("power_mw"),
-            end=pl.col("volume_hm3").filter(pl.col("start") == pl.max("start")).mean(),
+            end=(weight * pl.col("volume_hm3")).filter(last).sum() / whole,
         )
         .join(run.table("run_plants"), "plant")
         .sort("energy", descending=True)

@@ -16,7 +16,6 @@ import signal
 import sys
 from contextlib import suppress
 
-import tailrace.api
 import tailrace.flows.run
 from tailrace.cli import main
 

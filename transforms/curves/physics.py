@@ -121,6 +121,18 @@ class Plant:
     def forebay_m(self, volume_hm3: ArrayLike) -> Floats:
         return np.asarray(polyval(np.asarray(volume_hm3, float), self.forebay_terms))
 
+    def volume_hm3(self, level_m: float, highest: bool = False) -> float:
+        """The least volume that reaches a level, or the `highest` that does not pass it.
+
+        Beyond the reservoir's range it is the nearest end.
+        """
+        low, high = self.volume_min_hm3, self.volume_max_hm3
+        for _ in range(60):
+            level = self.forebay_m(middle := (low + high) / 2)
+            above = level > level_m if highest else level >= level_m
+            low, high = (low, middle) if above else (middle, high)
+        return low if highest else high
+
     def tailrace_flow_m3s(self, at: Point) -> Floats:
         """All that raises the tailrace (Diniz, Silva and Saboia 2022, 5.2)."""
         spilled = np.multiply(self.spill_raises_tailrace * self.spilled_factor, at.spilled_m3s)
@@ -154,7 +166,7 @@ class Plant:
         arrays = np.broadcast_arrays(np.asarray(at.turbined_m3s, float), self.net_head_m(at), count)
         turbined, head, count = (array.ravel() for array in arrays)
         kinds = []
-        for unit, alike in _kinds(self.units).items():
+        for unit, alike in kinds_of(self.units).items():
             most = self.unit_max_flow_m3s(unit, head)
             least = np.minimum(self.unit_min_flow_m3s(unit, head), most)
             kinds.append(Kind(alike, least, most, partial(self.unit_power_mw, unit, head_m=head)))
@@ -225,7 +237,7 @@ class Plant:
         self, at: Point, units: tuple[Unit, ...], limit: Callable[[Unit, Floats], Floats]
     ) -> Floats:
         """The flow at which every unit is at its `limit` under the head that this flow leaves."""
-        kinds = _kinds(units)
+        kinds = kinds_of(units)
 
         def excess(flow: Floats) -> Floats:
             head = self.net_head_m(replace(at, turbined_m3s=flow))
@@ -246,7 +258,7 @@ class Plant:
 
 
 @lru_cache(maxsize=256)
-def _kinds(units: tuple[Unit, ...]) -> Counter[Unit]:
+def kinds_of(units: tuple[Unit, ...]) -> Counter[Unit]:
     """Units counted by all that bears on their power."""
     return Counter(
         replace(

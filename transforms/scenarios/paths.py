@@ -11,8 +11,8 @@ from numpy.typing import ArrayLike
 
 from tailrace.aliases import Floats, Tables
 from tailrace.errors import InputError
+from tailrace.transforms.timeline import HOUR, Steps
 
-HOUR = timedelta(hours=1)
 # Probabilities typed as 0.333 are meant to add up.
 PROBABILITY_TOLERANCE = 0.011
 
@@ -76,19 +76,15 @@ class Periods:
             return np.full(begins.shape, np.nan)
         first = self.elapsed(rows["start"]).round(6)
         last = (first + rows["hours"].to_numpy()).round(6)
-        edges = np.unique([first, last])
-        values = np.full(len(edges) - 1, np.nan)
-        for low, high, value in zip(*edges.searchsorted([first, last]), rows[column], strict=True):
-            values[low:high] = value
+        steps = Steps.layered(first, last, rows[column].to_numpy())
 
         def mean(rates: Floats) -> Floats:
-            totals = np.r_[0, np.cumsum(rates * np.diff(edges))]
-            ends = np.interp([begins, begins + self.hours], edges, totals)
-            return np.asarray((ends[1] - ends[0]) / self.hours)
+            own = Steps(steps.edges, rates)
+            return (own.total(begins + self.hours) - own.total(begins)) / self.hours
 
-        covered = mean(1.0 - np.isnan(values)) > 1 - 1e-6
+        covered = mean(1.0 - np.isnan(steps.values)) > 1 - 1e-6
         # Rounding keeps equal prices equal, whatever was summed before them.
-        return np.where(covered, mean(np.nan_to_num(values)).round(6), np.nan)
+        return np.where(covered, mean(np.nan_to_num(steps.values)).round(6), np.nan)
 
 
 def from_history(

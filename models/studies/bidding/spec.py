@@ -18,13 +18,14 @@ from tailrace.models.spec import (
     Percent,
     PriceName,
     SolverSpec,
+    listed,
     optional,
 )
 from tailrace.models.studies.bidding.case import Case
 from tailrace.models.studies.bidding.tree import branched
 from tailrace.models.studies.portfolio.contracts import signed_blocks
 from tailrace.models.studies.portfolio.scenarios import combine, draw_inflows, draw_prices
-from tailrace.models.studies.portfolio.spec import PortfolioStudy, ScenarioSpec, listed
+from tailrace.models.studies.portfolio.spec import PortfolioStudy, ScenarioSpec
 from tailrace.transforms.curves.bands import bands_of
 from tailrace.transforms.curves.plants import plants_of
 from tailrace.transforms.scenarios.paths import Paths

@@ -7,14 +7,13 @@ from typing import Literal
 
 import polars as pl
 
-from tailrace.errors import InputError
+from tailrace.errors import InputError as InputError
 from tailrace.models.algebra import new_model
 from tailrace.models.audit.grid import GridAudit, audit_grid
 from tailrace.models.components.hydro import add_hydro
 from tailrace.models.conflicts import SECONDS_PER_SOLVE, explain, find_remedies
 from tailrace.models.dispatch import read_dispatch
 from tailrace.models.refine import Refinement
-from tailrace.models.relaxation import SystemRelaxation
 from tailrace.models.result import Result, figures_frame, notes_frame
 from tailrace.models.schedule import Schedule, read_schedule
 from tailrace.models.search import Search
@@ -22,6 +21,7 @@ from tailrace.models.solver import Solution, Solver, integer_labels
 from tailrace.models.spec import Extension, Inputs
 from tailrace.models.studies.commitment.keys import Case, PowerStudy
 from tailrace.models.studies.commitment.model import Built, add_capacity_rows, build_model
+from tailrace.models.studies.commitment.relaxation import SystemRelaxation
 from tailrace.models.verdict import no_schedule, plants_frame, unit_costs, verdict, with_audit
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 
@@ -36,8 +36,6 @@ class Commitment(PowerStudy):
     def run(self, inputs: Inputs, extend: Extension | None = None) -> Result:
         began, solver = perf_counter(), Solver(self.solver.time_limit)
         case = self.case(inputs)
-        if case.hydro and not any(plant.units for plant in case.hydro.cascade.plants):
-            raise InputError("none of the study's plants has a generating unit")
         built = build_model(case, solver, self.solver.group_units)
         if extend:
             extend(built.model)
@@ -50,7 +48,8 @@ class Commitment(PowerStudy):
             result = self._explained(case, solver, extend)
         tables = {**result.tables, "run_notes": notes_frame([*case.notes, *ignored(inputs)])}
         if case.hydro:
-            tables["run_plants"] = plants_frame(case.hydro.cascade)
+            cascade = case.hydro.cascade
+            tables["run_plants"] = plants_frame(cascade.plants, cascade.limits)
         return replace(
             result,
             tables=tables,

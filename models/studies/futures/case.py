@@ -13,7 +13,7 @@ from tailrace.aliases import Floats, Places
 from tailrace.models.algebra import pick
 from tailrace.models.cascade import Cascade
 from tailrace.models.components.risk import Risk, add_risk
-from tailrace.models.studies.portfolio.contracts import Blocks
+from tailrace.models.studies.portfolio.contracts import SIGN, Blocks
 from tailrace.models.studies.portfolio.frontier import Plan
 from tailrace.models.studies.portfolio.scenarios import Scenarios
 from tailrace.models.studies.portfolio.water import Operation, add_operation, most_turbined_m3s
@@ -142,10 +142,9 @@ def _one_side(model: Model, rows: pl.DataFrame, taken: Variable) -> None:
 
 def netted(offered: Blocks, taken_mw: Floats) -> Floats:
     """The same net positions, each on one side and filled from its best price."""
-    selling = pl.col("side") == "sell"
-    sign, size = pl.when(selling).then(1).otherwise(-1), pl.col("size_mw")
-    wanted = sign * (sign * pl.col("taken")).sum().over("contract")
-    better = size.cum_sum().over("contract", "side", order_by=-sign * pl.col("price")) - size
+    size = pl.col("size_mw")
+    wanted = SIGN * (SIGN * pl.col("taken")).sum().over("contract")
+    better = size.cum_sum().over("contract", "side", order_by=-SIGN * pl.col("price")) - size
     rows = offered.rows.with_columns(taken=taken_mw.round(9))
     return rows.select((wanted - better).clip(0, size)).to_series().to_numpy()
 

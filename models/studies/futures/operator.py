@@ -10,7 +10,7 @@ from tailrace.aliases import Floats
 from tailrace.models.algebra import new_model
 from tailrace.models.components.hydro import SLACK_PRICES
 from tailrace.models.live import Live
-from tailrace.models.solver import Solution
+from tailrace.models.solver import DEVEX, Solution
 from tailrace.models.studies.futures.case import Case, add_production
 from tailrace.models.studies.portfolio.water import only
 
@@ -78,8 +78,9 @@ class Operator:
         """None if the scenario cannot meet its limits even with nothing owed."""
         problem = self.problem
         # Exact edge weights would be computed afresh for each scenario's basis.
-        problem.configure({"simplex_dual_edge_weight_strategy": 1})
-        problem.set_equalities(self.balance, self.known_m3s + job.inflow_m3s)
+        problem.configure(DEVEX)
+        entering_m3s = self.known_m3s + job.inflow_m3s
+        problem.set_sides(self.balance, entering_m3s, entering_m3s)
         if job.least_slack is None:
             found = self._unbound(job)
             return self._operated(job, found) if found.found else None

@@ -23,7 +23,7 @@ def bounds_of(limits: pl.DataFrame, plants: Sequence[Plant], months: int) -> Bou
     for row in limits.iter_rows(named=True):
         quantity, value, at = row["quantity"], row["value"], (row["period"], place[row["plant"]])
         if quantity == "forebay_m":
-            quantity, value = "volume_hm3", _volume_hm3(plants[at[1]], value, row["side"])
+            quantity, value = "volume_hm3", plants[at[1]].volume_hm3(value, row["side"] == "upper")
         if row["rule"] == "end volume":
             end[at[1]] = max(end[at[1]], value)
         elif row["side"] == "lower":
@@ -47,13 +47,3 @@ def bounds_of(limits: pl.DataFrame, plants: Sequence[Plant], months: int) -> Bou
         upper["spilled_m3s"],
         end,
     )
-
-
-def _volume_hm3(plant: Plant, level_m: float, side: str) -> float:
-    """The volume that a limit on level allows, by halving, and on the safe side of it."""
-    low, high = plant.volume_min_hm3, plant.volume_max_hm3
-    for _ in range(50):
-        level = plant.forebay_m(middle := (low + high) / 2)
-        above = level >= level_m if side == "lower" else level > level_m
-        low, high = (low, middle) if above else (middle, high)
-    return high if side == "lower" else low

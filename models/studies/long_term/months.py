@@ -11,7 +11,8 @@ import numpy as np
 import polars as pl
 
 from tailrace.aliases import Floats
-from tailrace.models.horizon import HOUR, Horizon
+from tailrace.models.horizon import Horizon
+from tailrace.transforms.timeline import HOUR
 
 MEAN_MONTH_HOURS = 730.5
 

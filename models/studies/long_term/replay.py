@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from tailrace.aliases import Floats
-from tailrace.models.audit import POWER_TOLERANCE_PCT, Audit, power_error_pct
+from tailrace.models.audit import Audit, power_error_pct
 from tailrace.models.audit.findings import TOLERANCES, Findings
 from tailrace.models.audit.water import Flows, check_limits
 from tailrace.models.studies.long_term.basin import Basin
@@ -60,9 +60,7 @@ def _year(
         level = levels.get(plant.downstream or "", basin.held_levels_m.get(plant.plant, np.nan))
         at = Point(means[place], flow.turbined_m3s, flow.spilled_m3s, level)
         exact, head = plant.power_mw(at), plant.net_head_m(at)
-        false = np.abs(rows[place]["power_mw"].to_numpy() - exact)
-        allowed = POWER_TOLERANCE_PCT / 100 * plant.capacity_mw
-        findings.check(plant.plant, "power that the water gives", false * ~(false <= allowed), "MW")
+        findings.claim(plant, rows[place]["power_mw"], exact)
         # The largest units start first; all of them are the limit.
         units = sorted(plant.units, key=lambda unit: -unit.power_max_mw)
         room = np.cumsum([0 * head, *(plant.unit_max_flow_m3s(u, head) for u in units)], axis=0)

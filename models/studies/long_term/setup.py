@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from tailrace.aliases import Floats, Tables
-from tailrace.errors import InputError, StudyError
+from tailrace.errors import StudyError
 from tailrace.models.setup.limits import limit_rows
-from tailrace.models.setup.plants import changed, find_plant
+from tailrace.models.setup.plants import changed, from_the_top, words_by_id
 from tailrace.models.setup.river import River
 from tailrace.models.setup.sides import held_levels
 from tailrace.models.setup.spec import PlantSpec, UnitsSpec
@@ -105,33 +105,16 @@ def set_up(study: LongTermKeys, inputs: Inputs) -> Setup:
 
 
 def _specs(system: Mapping[str, Plant], study: LongTermKeys) -> dict[str, PlantSpec]:
-    given: dict[str, PlantSpec] = {}
-    for word, spec in study.plant.items():
-        name = find_plant(system, word, study.system, ("plant", word))
-        if name in given:
-            raise StudyError(f"plant {system[name].label} has two [plant] tables", ("plant", word))
-        given[name] = PlantSpec(**spec.model_dump())
+    words = words_by_id(system, study)
+    given = {name: PlantSpec(**study.plant[word].model_dump()) for name, word in words.items()}
     return dict.fromkeys(system, PlantSpec()) | given
 
 
 def _chosen(river: River, study: LongTermKeys) -> list[Plant]:
-    """From the top of the river down."""
-    system = river.plants
-    chosen = {find_plant(system, w, study.system, ("plants",)) for w in study.plants or system}
-
-    def plants_below(plant: Plant) -> int:
-        return 1 + plants_below(system[plant.downstream]) if plant.downstream else 0
-
-    plants = sorted(
-        (p for p in system.values() if p.plant in chosen), key=plants_below, reverse=True
-    )
+    plants = from_the_top(river.plants, study)
     for plant in plants:
-        if plant.initial_volume_hm3 is None:
-            raise InputError(f"plant {plant.label} has no initial_volume_hm3; give it in the study")
         if plant.laterals:
             river.notes.append(f"Lateral flows do not raise the tailrace of plant {plant.label}.")
-    if not any(plant.units for plant in plants):
-        raise StudyError("none of the study's plants has a generating unit", ("plants",))
     if not any(plant.volume_max_hm3 > plant.volume_min_hm3 for plant in plants):
         raise StudyError("none of the study's plants can store water", ("plants",))
     return [replace(plant, laterals=()) for plant in plants]

@@ -1,22 +1,26 @@
 """The keys of a long-term study."""
 
-from datetime import datetime, time, timedelta
+from datetime import datetime
 from typing import Annotated, Literal, Self
-from zoneinfo import ZoneInfo
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from tailrace.errors import InputError
 from tailrace.models.selection import Selection
 from tailrace.models.setup.spec import Names
-from tailrace.models.spec import Amount, Count, Inputs, Number, Spec, Start, Study, optional
+from tailrace.models.spec import (
+    FIRST_YEAR,
+    LAST_YEAR,
+    Amount,
+    Count,
+    Inputs,
+    Number,
+    Spec,
+    Start,
+    Study,
+    listed,
+    optional,
+)
 from tailrace.models.studies.long_term.months import Months
-
-FIRST_YEAR, LAST_YEAR = 1900, 2200
-
-
-def _words(value: object) -> object:
-    return [word.strip() for word in value.split(",")] if isinstance(value, str) else value
 
 
 def _by_month(value: object) -> object:
@@ -40,7 +44,7 @@ def _step(pair: list[float]) -> list[float]:
 
 Year = Annotated[Count, Field(ge=FIRST_YEAR, le=LAST_YEAR)]
 Years = Annotated[list[Year], AfterValidator(_rising)]
-Methods = Annotated[list[Literal["dp", "ndp"]], BeforeValidator(_words), Field(min_length=1)]
+Methods = Annotated[list[Literal["dp", "ndp"]], BeforeValidator(listed), Field(min_length=1)]
 ByMonth = Annotated[list[Annotated[Amount, Field(gt=0)]] | None, BeforeValidator(_by_month)]
 
 
@@ -141,13 +145,5 @@ class LongTermKeys(Study):
 
     def resolve(self, inputs: Inputs) -> Self:
         study = super().resolve(inputs)
-        zone = ZoneInfo(study.timezone or "UTC")
-        start = self.start or inputs.tables["systems"]["start"].first()
-        if start == "tomorrow":
-            start = datetime.combine(inputs.now.astimezone(zone).date() + timedelta(days=1), time())
-        if not isinstance(start, datetime):
-            raise InputError(f"start is missing, and system '{self.system}' has none of its own")
-        if not FIRST_YEAR <= start.year <= LAST_YEAR:
-            raise InputError(f"start must lie between {FIRST_YEAR} and {LAST_YEAR}")
-        local = start.astimezone(zone) if start.tzinfo else start.replace(tzinfo=zone)
+        local = study.local_start(self.start, inputs)
         return study.model_copy(update={"start": datetime.fromisoformat(local.isoformat())})

@@ -8,16 +8,14 @@ A decision is a target for each reservoir's end volume, which the limits then mo
 Arrays have the reservoir or the plant as their first axis, and the other axes broadcast.
 """
 
-from collections import Counter
 from dataclasses import dataclass, replace
-from functools import lru_cache
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tailrace.aliases import Floats
 from tailrace.models.studies.long_term.basin import Basin
-from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant, Point, Unit
+from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant, Point, kinds_of
 
 # A flow's limit is dearer to miss than a volume's, so that an end volume gives way first.
 FLOW_PENALTY_FACTOR = 2.0
@@ -105,7 +103,7 @@ def _generate(plant: Plant, at: Point) -> tuple[Point, Floats]:
     Where spilling changes the head, and so what they can take, the secant method settles it.
     """
     usable = flow = np.asarray(at.turbined_m3s)
-    outflow, kinds = usable + np.asarray(at.spilled_m3s), _alike(plant.units)
+    outflow, kinds = usable + np.asarray(at.spilled_m3s), kinds_of(plant.units).items()
     spill_factor = plant.spill_raises_tailrace * plant.spilled_factor
     same_head = spill_factor == plant.turbined_factor and not plant.conduit_loss
     step = before = np.zeros(())
@@ -125,11 +123,6 @@ def _generate(plant: Plant, at: Point) -> tuple[Point, Floats]:
     if plant.depends_on_units_on:
         return at, plant.power_mw(at)
     return at, plant.productivity_mw_per_m3s_m * turbined * head
-
-
-@lru_cache(maxsize=1024)
-def _alike(units: tuple[Unit, ...]) -> tuple[tuple[Unit, int], ...]:
-    return tuple(Counter(replace(unit, unit="") for unit in units).items())
 
 
 def curtailed(basin: Basin, month: int, stage: Stage) -> Stage:

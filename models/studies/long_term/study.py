@@ -33,8 +33,9 @@ from tailrace.models.studies.long_term.spec import LongTermKeys
 from tailrace.models.studies.long_term.trial import Trial, judged
 from tailrace.models.studies.long_term.values import value_frames
 from tailrace.models.studies.long_term.weights import policy_from, weights_frame
+from tailrace.models.verdict import plants_frame
 from tailrace.warehouse.schemas.long_term import POLICIES, POLICY_WEIGHTS
-from tailrace.warehouse.schemas.results import FINDINGS, RUN_PLANTS
+from tailrace.warehouse.schemas.results import FINDINGS
 
 MOST_RESERVOIRS = 24
 
@@ -54,7 +55,8 @@ class LongTerm(LongTermKeys):
         # The matrices are small, so threads would only wait for each other.
         with threadpool_limits(1, "blas"):
             result = _conflict(setup) or self._solve(setup, stored)
-        context = {"run_plants": _plants_frame(setup.basin), "run_notes": notes_frame(setup.notes)}
+        plants = plants_frame(setup.basin.plants, setup.basin.limits).with_columns(travel_hours=0.0)
+        context = {"run_plants": plants, "run_notes": notes_frame(setup.notes)}
         return replace(
             result,
             tables={**result.tables, **context},
@@ -209,19 +211,3 @@ def _conflict(setup: Setup) -> Result | None:
         "outflows and its least and end volumes."
     )
     return Result("infeasible", {"findings": FINDINGS.from_rows([finding])}, message=message)
-
-
-def _plants_frame(basin: Basin) -> pl.DataFrame:
-    copied = ("plant", "name", "downstream", "capacity_mw", "initial_volume_hm3")
-    return RUN_PLANTS.from_rows(
-        [
-            {name: getattr(plant, name) for name in (*copied, "volume_min_hm3", "volume_max_hm3")}
-            | {
-                "travel_hours": 0.0,
-                "drowned_by": plant.downstream if plant.tailrace.drowned and plant.units else None,
-                "units": len(plant.units),
-                "end_volume_hm3": end or None,
-            }
-            for plant, end in zip(basin.plants, basin.bounds.end_volume_hm3, strict=True)
-        ]
-    )

@@ -12,6 +12,7 @@ from tailrace.aliases import Floats
 from tailrace.models.audit import Audit
 from tailrace.models.components.risk import Goal, cvar_of
 from tailrace.models.result import Result
+from tailrace.models.solver import relative_gap
 from tailrace.models.studies.portfolio.scenarios import Scenarios
 from tailrace.models.studies.portfolio.spec import PortfolioStudy
 from tailrace.warehouse.schemas.portfolio import FRONTIER
@@ -61,7 +62,7 @@ class Point(Generic[Decisions]):
     def gap(self) -> float:
         if self.plan is None:
             return np.inf
-        return max(self.bound - self.objective, 0) / max(abs(self.objective), 1)
+        return relative_gap(self.objective, max(self.bound - self.objective, 0))
 
     def or_better(self, plans: Sequence[Plan[Decisions] | None]) -> "Point[Decisions]":
         """The same point, with the best of these plans if that beats its own."""

@@ -15,7 +15,7 @@ from tailrace.errors import InputError, StudyError
 from tailrace.models.horizon import Horizon
 from tailrace.models.result import Result, notes_frame
 from tailrace.models.setup import Setup, set_up
-from tailrace.models.setup.plants import find_plant, specs_by_id
+from tailrace.models.setup.plants import chosen_ids, specs_by_id
 from tailrace.models.spec import Inputs
 from tailrace.models.studies.portfolio.spec import PortfolioStudy
 from tailrace.models.verdict import plants_frame
@@ -63,7 +63,8 @@ class Scenarios:
     def completed(self, result: Result, build_seconds: float, solve_seconds: float) -> Result:
         """A result with all that describes its case, whether or not it has a plan."""
         notes = [*self.setup.notes, "Each scenario is operated knowing its own future."]
-        context = {"run_plants": plants_frame(self.setup.cascade), "run_notes": notes_frame(notes)}
+        plants = plants_frame(self.setup.cascade.plants, self.setup.cascade.limits)
+        context = {"run_plants": plants, "run_notes": notes_frame(notes)}
         return replace(
             result,
             tables={**result.tables, **context, **self.tables()},
@@ -207,8 +208,6 @@ def _rivers(study: PortfolioStudy, inputs: Inputs, inflows: Paths) -> tuple[Setu
             for name, flow in river(path).cascade.outside_m3s.items():
                 water[cascade.position[name], path] += flow
         cascade = replace(cascade, outside_m3s={})
-    if not any(plant.units for plant in cascade.plants):
-        raise InputError("none of the study's plants has a generating unit")
     if cascade.channels:
         first.notes.append("Diversions and pumps are left idle.")
     if cascade.withdrawals_m3s:
@@ -223,7 +222,7 @@ def _sites(study: PortfolioStudy, inputs: Inputs) -> Sequence[str]:
     """The study's plants and the gauged ones above them, unless the study fixes their inflow."""
     system = plants_of(inputs.tables)
     specs = specs_by_id(system, study)
-    chosen = {find_plant(system, w, study.system, ("plants",)) for w in study.plants or system}
+    chosen = set(chosen_ids(system, study))
     gauged = {
         *inputs.tables["inflows"]["site"].unique(),
         *inputs.tables["inflow_scenarios"]["plant"],

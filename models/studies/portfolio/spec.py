@@ -6,15 +6,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from tailrace.models.selection import Selection
 from tailrace.models.setup.spec import CascadeStudy
-from tailrace.models.spec import Amount, Count, Number, PriceName, Spec, optional
-
-
-def listed(value: object) -> object:
-    """`--set beta=1` and `--set beta=0,1,2` need no brackets."""
-    if isinstance(value, str):
-        return value.split(",")
-    return value if isinstance(value, list | tuple) else [value]
-
+from tailrace.models.spec import Amount, Count, Number, PriceName, Spec, listed, optional
 
 Weight = Annotated[Amount, Field(le=1e4)]
 Weights = Annotated[list[Weight], BeforeValidator(listed), Field(min_length=1, max_length=200)]

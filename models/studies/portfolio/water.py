@@ -13,13 +13,12 @@ from tailrace.models.algebra import new_model
 from tailrace.models.audit.portfolio import audit_water
 from tailrace.models.cascade import Cascade
 from tailrace.models.components.hydro import SLACK_PRICES
-from tailrace.models.components.limits import add_limits
+from tailrace.models.components.limits import HARD, add_limits
 from tailrace.models.components.water import Water, add_water
 from tailrace.models.conflicts import explain
 from tailrace.models.result import Result
 from tailrace.models.solver import Solver
 
-HARD = pl.col("firmness") == "hard"
 PLAIN_VOLUME = HARD & (pl.col("quantity") == "volume_hm3") & (pl.col("rule") != "end volume")
 
 

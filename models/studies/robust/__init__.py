@@ -11,7 +11,6 @@ from pydantic import PrivateAttr
 
 from tailrace.aliases import Floats
 from tailrace.models.result import Result, figures_frame, notes_frame
-from tailrace.models.schedule import by_period
 from tailrace.models.solver import Solver
 from tailrace.models.spec import Extension, Inputs
 from tailrace.models.studies.commitment import Commitment
@@ -86,10 +85,8 @@ class Robust(RobustKeys):
         tables = _both(usual, worst) | comparison.tables()
         tables["run_figures"] = pl.concat([figures_frame(figures), tables["run_figures"]])
         tables["run_notes"] = notes_frame([*tables["run_notes"]["note"], *comparison.notes])
-        tables["wind_set"] = by_period(
-            pl.DataFrame({"unit": wind.farms}),
-            case.grid.horizon,
-            ["base"],
+        tables["wind_set"] = case.grid.horizon.rows(
+            {"unit": wind.farms},
             forecast_mw=wind.forecast_mw,
             lowest_mw=wind.lowest_mw,
             highest_mw=wind.highest_mw,

@@ -43,7 +43,7 @@ class Floors:
         self.price = max(SHARE_OF_DEFICIT_COST * float(costs.min()), 1)
         self.by_period: dict[int, Floor] = {}
         self.problem = Live.of(stages.arrays)
-        self.problem.configure({"simplex_dual_edge_weight_strategy": DEVEX})
+        self.problem.configure(DEVEX)
 
     def rows(self, most_cost: float, ample: bool = False) -> list[tuple[Floats, float]]:
         """Each floor's weights and its least, for the plans whose worst case is within `most_cost`.
@@ -65,7 +65,7 @@ class Floors:
             if perf_counter() > deadline:
                 break
             if old := self.by_period.pop(period, None):
-                self.problem.highs.changeRowBounds(old.row, -np.inf, np.inf)
+                self.problem.set_sides(old.row, -np.inf, np.inf)
             if new := self._floor(period, worst, most_cost, deadline - perf_counter()):
                 self.by_period[period] = new
 

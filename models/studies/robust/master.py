@@ -10,8 +10,7 @@ from scipy import sparse
 from tailrace.aliases import Floats
 from tailrace.models.arrays import Arrays
 from tailrace.models.live import Live
-from tailrace.models.refine import relative_gap
-from tailrace.models.solver import BRISK, DEVEX, GLANCE, Solution
+from tailrace.models.solver import BRISK, DEVEX, GLANCE, Solution, relative_gap
 from tailrace.models.studies.robust.stages import Recourse, Stages
 
 
@@ -47,7 +46,7 @@ class Master:
         arrays, deadline = self._arrays(), perf_counter() + seconds
         integers = self.stages.first.searchsorted(self.stages.integers)
         problem = Live.of(arrays)
-        problem.configure({"simplex_dual_edge_weight_strategy": DEVEX})
+        problem.configure(DEVEX)
         relaxed = problem.run(seconds)
         if relaxed.status != "optimal":
             return Solution(relaxed.status), np.empty(0)

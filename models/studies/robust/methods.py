@@ -11,9 +11,8 @@ from time import perf_counter
 import numpy as np
 
 from tailrace.aliases import Floats
-from tailrace.models.refine import relative_gap
 from tailrace.models.search import PROVED
-from tailrace.models.solver import Solution
+from tailrace.models.solver import Solution, relative_gap
 from tailrace.models.studies.robust.adversary import Adversary, Worst
 from tailrace.models.studies.robust.floors import Floors
 from tailrace.models.studies.robust.guess import first_plan

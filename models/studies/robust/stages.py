@@ -11,12 +11,12 @@ from tailrace.aliases import Floats, Places
 from tailrace.models.arrays import Arrays
 from tailrace.models.live import Live
 from tailrace.models.refine import fitted_search
-from tailrace.models.relaxation import SystemRelaxation
 from tailrace.models.search import Search
-from tailrace.models.solver import DEVEX, Bounds, Solver, Status
+from tailrace.models.solver import DEVEX, Bounds, Solver
 from tailrace.models.spec import Extension
 from tailrace.models.studies.commitment.keys import Case
 from tailrace.models.studies.commitment.model import add_capacity_rows, build_model
+from tailrace.models.studies.commitment.relaxation import SystemRelaxation
 from tailrace.models.studies.robust.uncertainty import WindSet
 
 # Good enough for a plan that only shows which winds matter.
@@ -142,8 +142,8 @@ class Recourse:
         lower, upper = stages.arrays.lower.copy(), stages.arrays.upper.copy()
         lower[stages.integers] = upper[stages.integers] = plan
         self.stages, self.arrays = stages, replace(stages.arrays, lower=lower, upper=upper)
-        self.plan, self.highs = plan, self.arrays.load()
-        self.highs.setOptionValue("simplex_dual_edge_weight_strategy", DEVEX)
+        self.plan, self.problem = plan, Live.of(self.arrays)
+        self.problem.configure(DEVEX)
         # The bounds in HiGHS now: those of the columns, and then of the rows.
         self._held = self.limits(upper[stages.wind])
 
@@ -158,27 +158,26 @@ class Recourse:
 
     def within(self, lower: Floats, upper: Floats) -> float:
         """The least cost within these limits; infinite if there is no dispatch."""
-        highs, count = self.highs, len(self.arrays.costs)
+        problem, count = self.problem, len(self.arrays.costs)
         changed = np.flatnonzero((lower != self._held[0]) | (upper != self._held[1]))
         columns, rows = changed[changed < count], changed[changed >= count]
-        highs.changeColsBounds(len(columns), columns.astype("i4"), lower[columns], upper[columns])
-        change_rows = highs.changeRowsBounds  # type: ignore[attr-defined]
-        change_rows(len(rows), (rows - count).astype("i4"), lower[rows], upper[rows])
+        problem.set_bounds(columns, lower[columns], upper[columns])
+        problem.set_sides(rows - count, lower[rows], upper[rows])
         self._held = lower, upper
-        highs.run()
-        if highs.getModelStatus() != Status.kOptimal:
-            highs.clearSolver()  # a stale basis can derail simplex
-            highs.run()
-        return highs.getObjectiveValue() if highs.getModelStatus() == Status.kOptimal else np.inf
+        if not problem.settle():
+            problem.highs.clearSolver()  # an infinite cost is too weighty for a warm start's word
+            if not problem.settle():
+                return np.inf
+        return float(problem.highs.getObjectiveValue())
 
     def activities(self) -> Floats:
         """The last solve's value of each column, and then of each row."""
-        values = np.array(self.highs.getSolution().col_value)
+        values = np.array(self.problem.highs.getSolution().col_value)
         return np.concatenate([values, self.arrays.matrix @ values])
 
     def reduced_costs(self) -> Floats:
-        return np.array(self.highs.getSolution().col_dual)
+        return np.array(self.problem.highs.getSolution().col_dual)
 
     def deficit_mwh(self) -> float:
-        values = np.array(self.highs.getSolution().col_value)
+        values = np.array(self.problem.highs.getSolution().col_value)
         return float(values[self.stages.deficit].sum() * self.stages.hours)

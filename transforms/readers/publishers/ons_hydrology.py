@@ -9,6 +9,7 @@ from tailrace.transforms.readers.publishers.values import published
 from tailrace.transforms.readers.tabular import clock
 from tailrace.transforms.readers.tabular.header import Header
 from tailrace.transforms.readers.tabular.sheet import Sheet
+from tailrace.transforms.timeline import HOUR
 
 TIME = "din_instante"
 COLUMNS = {
@@ -48,7 +49,7 @@ def read_hourly(sheet: Sheet) -> Parsed:
     plant, values = _measured(sheet)
     # A row is stamped at the end of its hour, and the day's last at 23:59.
     end = (sheet.stamps(TIME)["wall"] + timedelta(minutes=1)).dt.truncate("1h")
-    start = sheet.local(TIME, end - clock.HOUR, BRASILIA, [plant])
+    start = sheet.local(TIME, end - HOUR, BRASILIA, [plant])
     rows = sheet.rows(source="ONS-hourly", plant=plant, start=start, hours=1.0, **values)
     return sheet.parsed(measurements=rows, inflows=_inflows(rows, {"ONS-total": "inflow_m3s"}))
 

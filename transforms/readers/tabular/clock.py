@@ -9,8 +9,8 @@ from typing import Literal
 import polars as pl
 
 from tailrace.transforms.readers.tabular.columns import CELL, each
+from tailrace.transforms.timeline import HOUR
 
-HOUR = timedelta(hours=1)
 DAY = timedelta(days=1)
 MONTH_HOURS = (28 * 24 - 1, 31 * 24 + 1)
 
