@@ -17,6 +17,8 @@ LEAST_FOR_BLOCKS = 1000
 MOST_ROUNDINGS = 5
 # The share of the tolerance within which a solution counts as proved.
 PROVED = 0.98
+# A start this many tolerances from the relaxation shows that only branching can close the gap.
+WEAK = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +78,8 @@ class Search:
             found, good_enough = self._rounded(blocks, held, aim, start), PROVED
             if found.found and not prove:
                 return replace(found, bound=aim.bound)
-        if not aim.proves(found, good_enough):
+        weak = start and not blocks and not aim.proves(start, WEAK)
+        if not weak and not aim.proves(found, good_enough):
             near = self._nearby(relaxed, aim, min((found, start), key=aim.behind))
             found = min((found, near), key=aim.behind)
         if found.found and (not prove or aim.proves(found, good_enough)):

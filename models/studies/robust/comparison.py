@@ -12,13 +12,13 @@ from tailrace.aliases import Floats
 from tailrace.models.studies.robust.adversary import Adversary, Worst
 from tailrace.models.studies.robust.evaluation import least_reserve, outcomes
 from tailrace.models.studies.robust.keys import RobustKeys
-from tailrace.models.studies.robust.methods import ADVERSARY_SHARE, Found, solve
+from tailrace.models.studies.robust.methods import Found, solve
 from tailrace.models.studies.robust.stages import ROUGH_GAP, Recourse, Stages
 from tailrace.models.studies.robust.uncertainty import WindSet
 from tailrace.warehouse.schemas.robust import ROBUST_BOUNDS, ROBUST_SAMPLES, ROBUSTNESS
 
 # The share of the time left that bounding a rival plan's worst case may take.
-RIVAL_SHARE = 0.02
+RIVAL_SHARE = 0.005
 # With less, a rival plan would be a poor one, or none.
 LEAST_PLAN_SECONDS = 10.0
 
@@ -96,7 +96,7 @@ class Comparison:
 
     def _worst(self, recourse: Recourse, wind: WindSet) -> Worst:
         until = perf_counter() + RIVAL_SHARE * self.remaining
-        return Adversary(recourse, wind, ADVERSARY_SHARE * self.study.solver.gap, until).worst()
+        return Adversary(recourse, wind, self.study.solver.gap, until).worst()
 
     def _tried(self, row: dict[str, Any], plan: Recourse, winds: list[Floats]) -> dict[str, Any]:
         summary: dict[str, Any] = {}
