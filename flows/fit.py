@@ -8,7 +8,6 @@ from pathlib import Path
 import polars as pl
 
 from tailrace.errors import InputError
-from tailrace.flows.ingest import OF_A_SYSTEM
 from tailrace.flows.inputs import Snapshot, choose_system, load, systems
 from tailrace.flows.report.curves import render_curves
 from tailrace.flows.steps import Steps
@@ -16,7 +15,7 @@ from tailrace.models.selection import Selection
 from tailrace.transforms.curves.fit import FitOptions, fit_system
 from tailrace.warehouse.lake import Lake, Origin
 from tailrace.warehouse.query import Reader
-from tailrace.warehouse.schemas import TABLES
+from tailrace.warehouse.schemas import OF_A_SYSTEM, TABLES
 from tailrace.warehouse.schemas.ledger import FIT_TABLES, FPHA_QUALITY
 from tailrace.warehouse.schemas.validation import require
 from tailrace.warehouse.workspace import Workspace

@@ -17,13 +17,13 @@ from tailrace.transforms.readers.links import check_links
 from tailrace.transforms.readers.sources import Options, Skipped, Source, discover
 from tailrace.warehouse.lake import Lake, Origin
 from tailrace.warehouse.query import Reader
+from tailrace.warehouse.schemas import OF_A_SYSTEM
 from tailrace.warehouse.schemas.ledger import REJECTS
 from tailrace.warehouse.schemas.system import SYSTEM_TABLES, SYSTEMS
 from tailrace.warehouse.schemas.validation import describe
 from tailrace.warehouse.workspace import Workspace
 
 MOST_STEPS = 8
-OF_A_SYSTEM = {table.name for table in SYSTEM_TABLES}
 
 
 @dataclass(frozen=True)

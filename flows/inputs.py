@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import polars as pl
 
 from tailrace.errors import InputError, StudyError, suggest
-from tailrace.flows.ingest import OF_A_SYSTEM, system_tables
+from tailrace.flows.ingest import system_tables
 from tailrace.models.selection import Selection
 from tailrace.warehouse.lake import Lake
 from tailrace.warehouse.query import Reader
+from tailrace.warehouse.schemas import OF_A_SYSTEM
 from tailrace.warehouse.workspace import Workspace
 
 MOST_LISTED = 8

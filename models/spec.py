@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime, time, timedelta
+from functools import cache
 from typing import Annotated, Any, Literal, Self
 from zoneinfo import ZoneInfo, available_timezones
 
@@ -25,6 +26,7 @@ FIRST_YEAR, LAST_YEAR = 1900, 2200
 Extension = Callable[[Model], object]
 
 
+@cache
 def _known_zone(name: str) -> str:
     if name not in available_timezones():
         raise ValueError(f"is not a time zone.{suggest(name, available_timezones())}")

@@ -16,6 +16,7 @@ import tailrace
 from tailrace.cli import app, main
 from tailrace.flows.settings import Settings
 from tailrace.models.studies import STUDIES
+from tailrace.transforms.readers.formats import PUBLISHED, Tabular
 from tailrace.warehouse.schemas import TABLES
 
 ROOT = Path(__file__).parents[1]
@@ -112,3 +113,17 @@ def test_the_python_example_runs(home, monkeypatch, capsys):
     example = re.search(r"```python\n(.*?)```", PAGES[ROOT / "docs/commands.md"], re.DOTALL)
     exec(example[1], {})
     assert "drowned-cascade" in capsys.readouterr().out
+
+
+def test_the_reader_and_the_study_of_the_architecture_page_work(home, river, monkeypatch):
+    page, names = PAGES[ROOT / "docs/architecture.md"], {}
+    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
+    monkeypatch.setitem(PUBLISHED, names["is_spot"], Tabular("Spot", names["read_spot"]))
+    monkeypatch.setitem(STUDIES, "most-energy", names["MostEnergy"])
+    (river / "spot.csv").write_text("DELIVERY;EUR_MWH\n2030-01-01 13:00;41,5\n2030-01-01 14:00;7\n")
+    (river / "all.toml").write_text('kind = "most-energy"\nstart = 2030-01-01\nperiods = 4\n')
+    tailrace.ingest(river, workspace=home)
+    spot = tailrace.sql("SELECT price FROM prices WHERE zone = 'AT' ORDER BY start", workspace=home)
+    assert spot["price"].to_list() == [41.5, 7]
+    # The reservoir must end as it began, so the energy is that of 40 m³/s for four hours.
+    assert tailrace.run(river / "all.toml", workspace=home).row["objective"] == pytest.approx(160)

@@ -145,3 +145,17 @@ def test_help_and_sql_load_neither_prefect_nor_linopy(study, home):
         loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
         assert "typer" in loaded
         assert not loaded & {"prefect", "linopy"}
+
+
+def test_the_summary_weighs_scenarios_by_their_chances(cli, river):
+    """Water is worth 20 a MWh, so the 100 MW run for the hour only in the dear scenario."""
+    (river / "price_scenarios.csv").write_text(
+        "scenario,probability,start,hours,price,currency\n"
+        "low,0.9,2030-01-01,1,10,EUR\nhigh,0.1,2030-01-01,1,50,EUR\n"
+    )
+    (river / "hour.toml").write_text(
+        'kind = "futures"\nstart = 2030-01-01\nstep = "1h"\nperiods = 1\nwater_value_per_mwh = 20\n'
+    )
+    cli("ingest", river)
+    row = next(line for line in cli("run", river / "hour.toml").out.splitlines() if "Alto" in line)
+    assert row.split()[2:4] == ["10.0", "100.0"]

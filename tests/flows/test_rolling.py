@@ -175,3 +175,19 @@ def test_thermal_units_are_taken_over_with_their_time_and_power(home, tmp_path):
     assert (dear.initially_on, dear.initial_hours, dear.initial_power_mw) == (True, 1, approx(40))
     rows = tailrace.run(tmp_path / "peak.toml", later, workspace=home).table("thermal_schedule")
     assert rows.filter(unit="dear").sort("start")["power_mw"].to_list() == approx([20, 20, 0])
+
+
+def test_a_robust_run_is_continued_from_its_forecast(home, tmp_path):
+    for name, text in {
+        "thermal_units.csv": "unit,power_max_mw,cost_per_mwh\ngas,100,10\n",
+        "demand.csv": "zone,start,hours,power_mw\nz,2030-01-01,4,90\n",
+        "renewables.csv": "unit,kind,start,hours,available_mw\nw,wind,2030-01-01,4,60\n",
+        "gusts.toml": 'kind = "robust"\nstart = 2030-01-01\nperiods = 1\nbudget = 1\nsamples = 0\n'
+        'deficit_cost = 500\nstart_from = "previous"\n[wind.w]\nlowest_mw = 10\n',
+    }.items():
+        (tmp_path / name).write_text(text)
+    tailrace.ingest(tmp_path, system="town", workspace=home)
+    rows = tailrace.run(tmp_path / "gusts.toml", workspace=home).table("thermal_schedule")
+    assert dict(rows["scenario", "power_mw"].rows()) == approx({"forecast": 30, "worst": 80})
+    later = planned(home, tmp_path / "gusts.toml", start="2030-01-01T01:00")
+    assert later.study.thermal["gas"].initial_power_mw == approx(30)

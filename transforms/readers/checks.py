@@ -7,14 +7,12 @@ import polars as pl
 
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import Checked, Parsed
-from tailrace.warehouse.schemas import TABLES
+from tailrace.warehouse.schemas import OF_A_SYSTEM, TABLES
 from tailrace.warehouse.schemas.ledger import REJECTS
 from tailrace.warehouse.schemas.operation import OPERATION_TABLES
 from tailrace.warehouse.schemas.power import POWER_TABLES
-from tailrace.warehouse.schemas.system import SYSTEM_TABLES
 from tailrace.warehouse.schemas.validation import PROVENANCE, describe, validate
 
-SYSTEM_NAMES = {table.name for table in SYSTEM_TABLES}
 # An empty table of these clears the stored one.
 MAY_BE_EMPTY = {"maintenance", "limits", "tailrace_curves", "contracts"}
 MAY_BE_EMPTY |= {table.name for table in (*OPERATION_TABLES, *POWER_TABLES)}
@@ -42,12 +40,12 @@ def check(path: str, parts: Iterable[Parsed]) -> Checked:
 
 
 def _check_part(parsed: Parsed) -> Checked:
-    if parsed.rejects.height and parsed.tables.keys() <= SYSTEM_NAMES:
+    if parsed.rejects.height and parsed.tables.keys() <= OF_A_SYSTEM:
         raise InputError(describe(parsed.rejects))
     tables, faults = {}, [parsed.rejects]
     for name, frame in parsed.tables.items():
         tables[name], rejects = validate(TABLES[name], frame)
-        if rejects.height and name in SYSTEM_NAMES:
+        if rejects.height and name in OF_A_SYSTEM:
             raise InputError(describe(rejects))
         faults.append(rejects)
     rejects = pl.concat(faults)

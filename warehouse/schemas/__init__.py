@@ -6,4 +6,5 @@ from tailrace.warehouse.schemas.series import SERIES_TABLES
 from tailrace.warehouse.schemas.system import SYSTEM_TABLES
 
 LAKE_TABLES = (BATCHES, REJECTS, *SYSTEM_TABLES, *SERIES_TABLES, *FIT_TABLES)
+OF_A_SYSTEM = {table.name for table in SYSTEM_TABLES}
 TABLES = {table.name: table for table in (*LAKE_TABLES, *RESULT_TABLES)}

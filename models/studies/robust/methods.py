@@ -71,8 +71,8 @@ class _Loop:
         # With no plan yet, nothing could fill in the counts that a relaxed master leaves open.
         master = Master(stages if found.plan is None else stages.relaxed(), wind_mw)
         floors = Floors(master.stages, wind) if found.worst and wind.strays else None
+        fresh = True
         while True:
-            fresh = not self._closed(found.lower) and self._step(master, floors)
             found.lower = min(found.lower, found.upper)
             found.history.append((found.lower, found.upper, perf_counter() - began))
             log.info(f"The worst case costs between {found.lower:,.0f} and {found.upper:,.0f}")
@@ -81,6 +81,7 @@ class _Loop:
                 return found
             if not fresh:
                 master.stages = stages
+            fresh = self._step(master, floors)
 
     def _step(self, master: Master, floors: Floors | None) -> bool:
         """Solve the master, and try its plan. Whether that has taught anything."""

@@ -60,3 +60,9 @@ def test_full_flow_counts_the_tailrace_that_it_raises():
     # 0.01 · q · (90 − 0.01·q) = 44.75 MW at q = 50.
     plant = replace(PLANT, units=(Unit("1", power_max_mw=44.75),))
     assert plant.max_turbined_m3s(Point(volume_hm3=0)) == pytest.approx(50)
+
+
+def test_a_level_gives_its_volume_within_the_reservoir():
+    assert [PLANT.volume_hm3(level) for level in (90, 104, 120)] == pytest.approx([0, 40, 100])
+    flat = replace(PLANT, forebay_terms=(100.0,))
+    assert (flat.volume_hm3(100), flat.volume_hm3(100, highest=True)) == pytest.approx((0, 100))
