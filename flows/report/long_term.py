@@ -7,7 +7,7 @@ import polars as pl
 from tailrace.flows.report.blocks import Block, Charts, Column, Text, table
 from tailrace.flows.report.charts import Chart, Mark, TimeChart, at_least
 from tailrace.flows.report.palette import GREY, MUTED, SERIES, tint
-from tailrace.flows.report.run import Plant, Run
+from tailrace.flows.report.run import Run
 
 NAMES = {"dp": "DP", "ndp": "NDP", "rule-curve": "Rule curve"}
 COLOURS = {"dp": SERIES[0], "ndp": SERIES[1], "rule-curve": SERIES[2]}
@@ -62,10 +62,6 @@ def _chosen(run: Run) -> str:
     return str(run.tables["policies"].filter("chosen")["method"].item())
 
 
-def _reservoirs(run: Run) -> list[Plant]:
-    return [p for p in run.charted if p.row["volume_max_hm3"] > p.row["volume_min_hm3"]]
-
-
 def _means(rows: pl.DataFrame, column: str) -> Iterator[tuple[str, pl.DataFrame]]:
     """Each method's mean and range over the years."""
     for (method,), own in rows.group_by("method", maintain_order=True):
@@ -74,7 +70,7 @@ def _means(rows: pl.DataFrame, column: str) -> Iterator[tuple[str, pl.DataFrame]
 
 
 def _side_by_side(run: Run) -> Iterator[Chart]:
-    for plant in _reservoirs(run):
+    for plant in run.reservoirs:
         chart = TimeChart(f"Volume of {plant.label}", run.clock, "hm³")
         initial, own = plant.row["initial_volume_hm3"], run.tables["trajectories"]
         for method, rows in _means(own.filter(plant=plant.id), "volume_hm3"):
@@ -105,7 +101,7 @@ def _side_by_side(run: Run) -> Iterator[Chart]:
 def _values(run: Run) -> Iterator[Chart]:
     starts = run.periods["start"]
     shown = starts.gather_every(-(-len(starts) // CHARTED_MONTHS))
-    for plant in _reservoirs(run):
+    for plant in run.reservoirs:
         rows = run.tables["water_values"].filter(plant=plant.id).sort("volume_hm3")
         for title, column, unit in (
             ("Cost-to-go", "cost_to_go", run.currency),

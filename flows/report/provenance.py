@@ -25,7 +25,8 @@ def inputs(run: Run) -> Iterator[Block]:
         return
     used = run.tables["run_inputs"]
     batches = used.filter(kind="batch").group_by("name", maintain_order=True)
-    if (rows := batches.agg(pl.col("version").str.join(", "))).height:
-        yield table(rows, [Column("name", "Table"), Column("version", "Batches")])
+    alike = batches.agg(pl.col("version").str.join(", ")).group_by("version", maintain_order=True)
+    if (rows := alike.agg(pl.col("name").str.join(", "))).height:
+        yield table(rows, [Column("name", "Tables"), Column("version", "Batches")])
     if packages := used.filter(kind="package").select("name", "version").rows():
         yield Text(f"Software: {', '.join(f'{name} {version}' for name, version in packages)}.")

@@ -106,6 +106,11 @@ class Run:
             if (schedule := self.hydro.filter(plant=row["plant"])).height
         ]
 
+    @property
+    def reservoirs(self) -> list[Plant]:
+        """Those of `charted` that can store water."""
+        return [p for p in self.charted if p.row["volume_max_hm3"] > p.row["volume_min_hm3"]]
+
     def charted_note(self) -> Iterator[Text]:
         """Says that plants are left out of the charts, if any are."""
         if len(self.charted) < self.plants.height:

@@ -68,9 +68,10 @@ def by_plant(run: Run) -> Iterator[Block]:
     volumes = [
         Column("initial_volume_hm3", "Start volume", "hm³", 2),
         Column("end", "End volume", "hm³", 2),
-        Column("end_volume_hm3", "Target", "hm³", 2),
-        Column("margin", "Over target", "hm³", 2, signed=True),
     ]
+    if rows["end_volume_hm3"].count():
+        volumes.append(Column("end_volume_hm3", "Target", "hm³", 2))
+        volumes.append(Column("margin", "Over target", "hm³", 2, signed=True))
     total = rows.select(column.name for column in summed).sum().row(0, named=True)
     yield table(
         rows,

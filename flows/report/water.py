@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+import polars as pl
+
 from tailrace.flows.report.blocks import Block, Charts, Text
 from tailrace.flows.report.charts import Chart, TimeChart, at_least
 from tailrace.flows.report.palette import INK, MUTED, RED
@@ -11,13 +13,14 @@ LEAST_LEVEL_SPAN_M = 0.1
 
 
 def volumes(run: Run) -> Iterator[Block]:
-    yield from run.charted_note()
-    yield Charts(_volume(run, plant) for plant in run.charted)
+    if run.reservoirs:
+        yield from run.charted_note()
+        yield Charts(_volume(run, plant) for plant in run.reservoirs)
 
 
 def levels(run: Run) -> Iterator[Block]:
-    plants = [plant for plant in run.charted if plant.schedule["forebay_m"].is_finite().any()]
-    if not plants:
+    """Of the plants that are drowned, or have a level that moves."""
+    if not (plants := [p for p in run.charted if p.row["drowned_by"] or _moves(p)]):
         return
     if any(plant.row["drowned_by"] for plant in plants):
         yield Text("A drowned plant's tailrace rises with the next reservoir, which costs it head.")
@@ -28,6 +31,11 @@ def levels(run: Run) -> Iterator[Block]:
 def outflow(run: Run) -> Iterator[Block]:
     yield from run.charted_note()
     yield Charts(_outflow(run, plant) for plant in run.charted)
+
+
+def _moves(plant: Plant) -> bool:
+    levels = pl.col("forebay_m", "tailrace_m").fill_nan(None)
+    return any(plant.schedule.select(levels.max() - levels.min() > 1e-6).row(0))
 
 
 def _volume(run: Run, plant: Plant) -> Chart:

@@ -61,15 +61,26 @@ def limit_rows(
 
     frame = pl.DataFrame(rows, {**LIMIT_ROWS, "period": pl.List(pl.Int64)})
     first, ramp = pl.col("period") == 0, pl.col("quantity").is_in(RAMPS)
+    frame = frame.explode("period").drop_nulls("period")
+    unknown = ramp & first & pl.col("before_m3s").is_null()
+    river.notes.extend(_unknown_starts(frame.filter(unknown), river))
     tightness = pl.when(pl.col("side") == "lower").then(-pl.col("value")).otherwise("value")
     return (
-        frame.explode("period")
-        .drop_nulls("period")
-        .filter(~(ramp & first & pl.col("before_m3s").is_null()))
+        frame.filter(~unknown)
         .with_columns(before_m3s=pl.when(ramp & first).then("before_m3s"))
         .filter(tightness == tightness.min().over("plant", "period", "rule", "firmness"))
         .unique(["plant", "period", "rule", "firmness"], keep="first", maintain_order=True)
     )
+
+
+def _unknown_starts(ramps: pl.DataFrame, river: River) -> Iterator[str]:
+    for (quantity,), rows in ramps.group_by("quantity", maintain_order=True):
+        labels = [river.plants[name].label for name in rows["plant"].unique(maintain_order=True)]
+        whose = f"plant{'s' * (len(labels) > 1)} {', '.join(labels)}"
+        yield (
+            f"The {NOUNS[quantity]} of {whose} before the start is unknown, so its ramp begins "
+            "with the second period."
+        )
 
 
 def _row(quantity: str, side: str, value: float, periods: np.ndarray, firmness: str) -> Row:
@@ -126,9 +137,4 @@ def _started(river: River, plant: Plant, row: Row) -> Row:
     stated = river.specs[plant.plant].initial_outflow_m3s is not None
     if row["quantity"] == RAMP and (stated or row["before_m3s"] is None):
         row = row | {"before_m3s": river.last_outflow_m3s(plant)}
-    if row["before_m3s"] is None:
-        river.notes.append(
-            f"The {NOUNS[row['quantity']]} of plant {plant.label} before the start is unknown, so "
-            "its ramp begins with the second period."
-        )
     return row

@@ -50,7 +50,7 @@ def test_assumptions_and_inputs_are_listed(page):
 
 
 def test_the_page_needs_nothing_else(page):
-    assert page.tags.count("img") == 11
+    assert page.tags.count("img") == 10
     assert all(address.startswith(("data:image/", "#")) for address in page.addresses)
     assert not {"script", "link"} & {*page.tags}
 
@@ -133,7 +133,7 @@ def test_one_idle_period_with_no_price_levels_or_target():
     page = Page(render(tables))
     assert "1 period of 15 min" in page.text
     assert "Levels" not in page.headings
-    assert ["Only (1)", "100", "0", "0", "0.09", "50.00", "49.00", "–", "–"] in page.rows
+    assert ["Only (1)", "100", "0", "0", "0.09", "50.00", "49.00"] in page.rows
 
 
 def test_threads_draw_what_one_thread_draws_and_leave_no_settings():
