@@ -1,6 +1,6 @@
 """The hydro side of DECOMP's `dadger`, as it stands in the study's first week."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import dataclass, replace
 from datetime import date, datetime, timedelta
 
@@ -9,9 +9,7 @@ from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File
 from tailrace.transforms.readers.cepel.cadastre import Entry, placed_rows
 from tailrace.transforms.readers.cepel.overrides import override
-from tailrace.transforms.readers.cepel.records import Record, brasilia, records
-
-MONTHS = ("JAN", "FEV", "MAR", "ABR", "MAI", "JUN", "JUL", "AGO", "SET", "OUT", "NOV", "DEZ")
+from tailrace.transforms.readers.cepel.records import MONTHS, Record, brasilia, records_by_kind
 
 
 @dataclass(frozen=True)
@@ -25,9 +23,7 @@ class Dadger:
 
 def read_dadger(file: File, cadastre: dict[int, Entry]) -> Dadger:
     """Applies the deck's overrides to `cadastre`."""
-    by_kind: defaultdict[str, list[Record]] = defaultdict(list)
-    for record in records(file):
-        by_kind[record.text(1, 2).upper()].append(record)
+    by_kind = records_by_kind(file, 2)
     for kind, what in (("DT", "start date"), ("UH", "hydro plants")):
         if kind not in by_kind:
             raise InputError(f"{file.path}: there are no {kind} records, so no {what}")

@@ -1,6 +1,6 @@
 """The hydro side of `entdados.dat`: plants, initial volumes, travel times and maintenance."""
 
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from itertools import accumulate
@@ -10,7 +10,7 @@ from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File
 from tailrace.transforms.readers.cepel.cadastre import Entry, placed_rows
 from tailrace.transforms.readers.cepel.overrides import override
-from tailrace.transforms.readers.cepel.records import Calendar, Record, Span, records
+from tailrace.transforms.readers.cepel.records import Calendar, Record, Span, records_by_kind
 
 LONGEST_HORIZON_HOURS = 24 * 28
 
@@ -31,9 +31,7 @@ class General:
 
 def read_entdados(file: File, cadastre: dict[int, Entry], start: datetime) -> General:
     """Applies the deck's overrides to `cadastre`."""
-    by_kind: defaultdict[str, list[Record]] = defaultdict(list)
-    for record in records(file):
-        by_kind[record.content.split()[0].upper()].append(record)
+    by_kind = records_by_kind(file)
     for kind, what in (("TM", "periods"), ("UH", "hydro plants")):
         if kind not in by_kind:
             raise InputError(f"{file.path}: there are no {kind} records, so no {what}")

@@ -7,9 +7,9 @@ from tailrace.aliases import Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File
 from tailrace.transforms.readers.cepel.cadastre import MOST_UNITS, Entry, UnitSet
+from tailrace.transforms.readers.cepel.records import MONTHS
 
 SIZES = {count * width for count in (320, 600) for width in (792, 832)}
-MONTHS = ("JAN", "FEV", "MAR", "ABR", "MAI", "JUN", "JUL", "AGO", "SET", "OUT", "NOV", "DEZ")
 
 
 def is_hidr(file: File) -> bool:

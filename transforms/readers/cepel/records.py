@@ -1,6 +1,7 @@
 """Fixed-width records that know their line, and the day numbers that stand for their dates."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, time, timedelta
@@ -17,6 +18,7 @@ from tailrace.transforms.readers.encoding import decode, preview
 Value = TypeVar("Value")
 
 KIND_COLUMNS = 10
+MONTHS = ("JAN", "FEV", "MAR", "ABR", "MAI", "JUN", "JUL", "AGO", "SET", "OUT", "NOV", "DEZ")
 DAY_HOUR_HALF = ((0, 1), (3, 4), (6, 6))
 
 
@@ -91,6 +93,14 @@ def records(file: File) -> Iterator[Record]:
     for line, content in enumerate(lines, start=1):
         if content.strip(" \t;\x1a") and not content.lstrip().startswith("&"):
             yield Record(file.path, line, content)
+
+
+def records_by_kind(file: File, columns: int | None = None) -> defaultdict[str, list[Record]]:
+    """A record's kind is in its first `columns`, or else is its first word."""
+    by_kind = defaultdict(list)
+    for record in records(file):
+        by_kind[(record.text(1, columns) if columns else record.word(0)).upper()].append(record)
+    return by_kind
 
 
 def _refuse_if_cut(last: Record, before: list[str]) -> None:

@@ -15,6 +15,7 @@ from tailrace.transforms.readers.cepel.records import (
     cut,
     grouped,
     records,
+    records_by_kind,
     value_at,
 )
 
@@ -53,9 +54,7 @@ def _cadastre(case: Case, file: File) -> tuple[dict[str, Row], dict[str, Record]
 
     The units of a plant with CADCONF records are its configurations, of which one runs at a time.
     """
-    by_kind: defaultdict[str, list[Record]] = defaultdict(list)
-    for record in records(file):
-        by_kind[record.word(0).upper()].append(record)
+    by_kind = records_by_kind(file)
     plants = {record.integer(9, 11, "plant"): record for record in by_kind.pop("CADUSIT", [])}
     configurations = {_unit_id(record, (9, 11), (13, 15)) for record in by_kind.pop("CADCONF", [])}
 
