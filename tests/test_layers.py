@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-BASE = ("tailrace.errors", "tailrace.warehouse.schemas")
+BASE = ("tailrace.aliases", "tailrace.errors", "tailrace.warehouse.schemas")
 ALLOWED = {
     "warehouse/schemas": BASE,
     "warehouse": (*BASE, "tailrace.warehouse"),
