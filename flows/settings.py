@@ -8,7 +8,7 @@ from urllib.parse import urlsplit
 from cronsim import CronSim, CronSimError
 from pydantic import AfterValidator, Field, ValidationError, field_validator, model_validator
 
-from tailrace.errors import InputError, suggest
+from tailrace.errors import InputError, place, suggest
 from tailrace.flows.downloads.feeds import FEEDS, FIELD, FIELDS, Feed
 from tailrace.flows.toml_keys import explained, line_of
 from tailrace.models.spec import Amount, Count, Number, Spec, TimeZone, optional
@@ -72,7 +72,7 @@ class SourceSettings(Spec):
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:
-        if sum(place is not None for place in (self.feed, self.url, self.folder)) != 1:
+        if sum(each is not None for each in (self.feed, self.url, self.folder)) != 1:
             raise ValueError("give one of feed, url and folder")
         if self.mirror and not self.feed:
             raise ValueError("a mirror stands in for a feed; give the feed too")
@@ -126,5 +126,5 @@ def settings_of(workspace: Workspace) -> Settings:
     except ValidationError as failure:
         error = explained(Settings, failure, workspace.settings)
         line = line_of(workspace.settings_text, error.key)
-        where = f"{workspace.root / SETTINGS}{f', line {line}' if line else ''}"
+        where = place(workspace.root / SETTINGS, line)
         raise InputError(f"{where}: {error}") from None

@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from tailrace.errors import InputError, StudyError, suggest
+from tailrace.errors import InputError, StudyError, place, suggest
 from tailrace.flows.examples import example_folder, example_names
 from tailrace.flows.toml_keys import Key, explained, line_of, split_key
 from tailrace.models.spec import Study
@@ -83,7 +83,7 @@ class StudyFile:
             if key and change[: len(key)] == key[: len(change)]:
                 return InputError(f"--set {'.'.join(change)}: {error}")
         line = line_of(self.text, key)
-        return InputError(f"{self.path}{f', line {line}' if line else ''}: {error}")
+        return InputError(f"{place(self.path, line)}: {error}")
 
     def _keys(self) -> dict[str, Any]:
         try:

@@ -20,6 +20,11 @@ class StudyError(InputError):
         self.key = key
 
 
+def place(file: object, line: int | None) -> str:
+    """How a message names a file and, where it is known, the line."""
+    return f"{file}, line {line}" if line else str(file)
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """' Did you mean …?' for the choice nearest to `word`, or nothing if none is near."""
     by_folded = {choice.casefold(): choice for choice in choices}

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import polars as pl
 
 from tailrace.aliases import Row, Tables
-from tailrace.errors import InputError
+from tailrace.errors import InputError, place
 from tailrace.warehouse.schemas import TABLES
 from tailrace.warehouse.schemas.validation import line_column
 
@@ -20,4 +20,4 @@ def rows_of(tables: Tables, name: str, distinct: str = "") -> Iterable[Row]:
 def error_at(table: str, row: Row, cause: str) -> InputError:
     where = row.get("file") or f"the stored table {table}"
     line = row.get(line_column(TABLES[table]))
-    return InputError(f"{where}{f', line {line}' if line else ''}: {cause}")
+    return InputError(f"{place(where, line)}: {cause}")

@@ -9,6 +9,7 @@ import pandera.polars as pa
 import polars as pl
 from pandera.errors import SchemaError
 
+from tailrace.errors import place
 from tailrace.warehouse.schemas import TABLES
 from tailrace.warehouse.schemas.ledger import REJECTS
 from tailrace.warehouse.schemas.table import Column, Rule, Table
@@ -46,7 +47,7 @@ def require(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
 def describe(rejects: pl.DataFrame) -> str:
     """The first reject as one line, with a count of the rest."""
     first = rejects.sort("file", "line", maintain_order=True).row(0, named=True)
-    where = first["file"] + (f", line {first['line']}" if first["line"] is not None else "")
+    where = place(first["file"], first["line"])
     subject = f"{first['field']} " if first["field"] else ""
     value = f"{first['value']!r} " if first["value"] is not None else ""
     more = f" (and {rejects.height - 1:,} more)" if rejects.height > 1 else ""

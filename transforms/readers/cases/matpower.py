@@ -16,7 +16,7 @@ from tailrace.transforms.readers.encoding import preview
 from tailrace.transforms.readers.frames import also_ignored, to_frames
 
 FORMAT = "MATPOWER case"
-HOUR: Row = {"start": UNDATED, "hours": 1.0}
+ONLY_HOUR: Row = {"start": UNDATED, "hours": 1.0}
 READ = {"version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "bus_name"}
 ISOLATED, PIECEWISE, POLYNOMIAL = 4, 1, 2
 OUR_BASE_MVA = 100
@@ -58,7 +58,7 @@ def read_case(file: File, options: Options) -> Parsed:
     rows["buses"] = list(buses.values())
     rows["ignored_records"] = also_ignored(file, ignored, options)
     if not joins:
-        horizon = HOUR | {"step_hours": 1.0, "periods": 1}
+        horizon = ONLY_HOUR | {"step_hours": 1.0, "periods": 1}
         rows["systems"] = [horizon | {"format": FORMAT, "currency": "USD"}]
     return Parsed(to_frames(rows, str(options.system)))
 
@@ -116,7 +116,7 @@ def _dc_lines(
         rows["lines"].append(_line(row, name) | limits)
         if (least or 0) > 0 or (most or 0) < 0:
             limit = row.origin | {"limit_id": name}
-            bounds = HOUR | {"lower_mw": least, "upper_mw": most}
+            bounds = ONLY_HOUR | {"lower_mw": least, "upper_mw": most}
             rows.setdefault("power_limits", []).append(limit | bounds)
             term = {"kind": "line", "member": name}
             rows.setdefault("power_limit_terms", []).append(limit | term)

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import polars as pl
 
-from tailrace.errors import InputError, suggest
+from tailrace.errors import InputError, place, suggest
 from tailrace.transforms.readers.base import DecimalMark
 
 # How far down a file its header may lie.
@@ -58,7 +58,7 @@ class Header:
         return found[0]
 
     def error(self, cause: str) -> InputError:
-        return InputError(f"{self.file}{f', line {self.line}' if self.line else ''}: {cause}")
+        return InputError(f"{place(self.file, self.line)}: {cause}")
 
 
 def tidy_names(cells: list[str]) -> tuple[str, ...]:
