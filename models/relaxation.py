@@ -62,8 +62,7 @@ class Relaxation:
 
     def held(self, relaxed: Solution) -> list[Bounds]:
         """Bounds that keep the slack on the rivers' limits from growing."""
-        slacks = (self.hydro.limits.slack, self.hydro.water.unmet_m3s)
-        return [Bounds(s.labels, upper=relaxed[s]) for s in slacks if s is not None]
+        return [Bounds(slack.labels, upper=relaxed[slack]) for slack in self.hydro.slacks]
 
     def counts(self, relaxed: Solution) -> Solution:
         """The solution with a count of units that suits each flow: whole where one does."""

@@ -123,10 +123,8 @@ class Study(Spec, Chained):
 
     def local_start(self, stated: datetime | str | None, inputs: Inputs) -> datetime:
         """What a key `start` means, on the clock of a study whose zone is resolved."""
-        zone, start = (
-            ZoneInfo(self.timezone or "UTC"),
-            stated or inputs.tables["systems"]["start"].first(),
-        )
+        zone = ZoneInfo(self.timezone or "UTC")
+        start = stated or inputs.tables["systems"]["start"].first()
         if start == "tomorrow":
             start = datetime.combine(inputs.now.astimezone(zone).date() + timedelta(days=1), time())
         if not isinstance(start, datetime):

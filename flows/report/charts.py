@@ -209,8 +209,8 @@ class _Numbers(Formatter):
         exact = (n for n in range(6) if np.allclose(np.round(values, n), values, 0, 1e-7))
         decimals = next(exact, 6)
         if not decimals and all(value % 1e5 == 0 for value in values):
-            decimals = any(value % 1e6 for value in values)
-            return [f"{number(value / 1e6, int(decimals))} M" if value else "0" for value in values]
+            decimals = 1 if any(value % 1e6 for value in values) else 0
+            return [f"{number(value / 1e6, decimals)} M" if value else "0" for value in values]
         return [number(value, decimals) for value in values]
 
 

@@ -53,9 +53,13 @@ class Hydro:
         return shortfall
 
     @property
+    def slacks(self) -> list[Variable]:
+        """What lets a river miss a limit or a withdrawal."""
+        return [slack for slack in (self.limits.slack, self.water.unmet_m3s) if slack is not None]
+
+    @property
     def no_slack(self) -> list[Bounds]:
-        slacks = (self.limits.slack, self.water.unmet_m3s)
-        return [Bounds(slack.labels, upper=0) for slack in slacks if slack is not None]
+        return [Bounds(slack.labels, upper=0) for slack in self.slacks]
 
     def no_new_slack(self, least: Solution) -> list[Bounds]:
         """Worth trying first: the soft limits of plants that needed no slack get none."""

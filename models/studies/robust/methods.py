@@ -148,8 +148,7 @@ class _Loop:
         return self._closed(bound) or (not self._closed(cost) and cost - bound <= upper - cost)
 
     def _try(self, recourse: Recourse, hoped: float = np.inf) -> Worst:
-        """A wind that spoils the master's hope need not be proved the worst. Nor need a bound be
-        close while the plan is far from the master's."""
+        """A wind that spoils the master's hope need not be proved the worst."""
         found = self.found
         enough = min(found.upper, hoped + self.gap * abs(hoped))
         gap, until = ADVERSARY_SHARE * self.gap, perf_counter() + self._left / 4

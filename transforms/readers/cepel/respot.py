@@ -5,17 +5,15 @@ from collections.abc import Mapping
 
 from tailrace.transforms.readers.base import File
 from tailrace.transforms.readers.cepel.case import Case
-from tailrace.transforms.readers.cepel.records import Record, grouped, records
+from tailrace.transforms.readers.cepel.records import Record, grouped, records, records_by_kind
 
 ENDS = ("FIM", "9999")
 
 
 def read_reserves(case: Case, roles: Mapping[str, File]) -> None:
     members = _members(case, roles["areacont"]) if "areacont" in roles else {}
-    by_kind: defaultdict[str, list[Record]] = defaultdict(list)
-    for record in records(roles["respot"]) if "respot" in roles else ():
-        if record.word(0).upper() not in ENDS:
-            by_kind[record.word(0).upper()].append(record)
+    kinds = records_by_kind(roles["respot"]).items() if "respot" in roles else ()
+    by_kind = {kind: listed for kind, listed in kinds if kind not in ENDS}
     windows = grouped(by_kind.pop("RP", []), 5, 7, "area")
     for area, listed in grouped(by_kind.pop("LM", []), 5, 7, "area").items():
         # In our tables an area with no members would have every unit.
