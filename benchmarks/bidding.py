@@ -10,13 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from benchmarks.common import example, timed, within_cpu
-from tailrace.models.algebra import new_model, pick
 from tailrace.models.components.commitment import add_commitment
-from tailrace.models.live import Live
-from tailrace.models.studies.bidding import Bidding
+from tailrace.models.portfolio.water import add_operation
+from tailrace.models.solve.algebra import new_model, pick
+from tailrace.models.solve.persistent import Live
 from tailrace.models.studies.bidding.case import Case
 from tailrace.models.studies.bidding.markets import Supply, add_markets
-from tailrace.models.studies.portfolio.water import add_operation
+from tailrace.models.studies.bidding.study import Bidding
 
 THESIS_GAP = 0.0433
 SOONER = 10

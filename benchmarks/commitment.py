@@ -11,10 +11,10 @@ import numpy as np
 import polars as pl
 
 from benchmarks.common import DATA, ingested, peak_gb, timed, within_cpu
-from tailrace.models.live import Live
-from tailrace.models.solver import Solver
-from tailrace.models.studies.commitment import Commitment
+from tailrace.models.solve.persistent import Live
+from tailrace.models.solve.solver import Solver
 from tailrace.models.studies.commitment.model import build_model
+from tailrace.models.studies.commitment.study import Commitment
 from tailrace.transforms.curves.fit import fit_system
 
 DECK = DATA / "cepel" / "dessem-2025-10-11"

@@ -11,8 +11,8 @@ import polars as pl
 import tailrace
 from tailrace.flows.examples import example_folder
 from tailrace.flows.inputs import load
-from tailrace.models.selection import Selection
-from tailrace.models.spec import Inputs
+from tailrace.models.case.keys import Inputs
+from tailrace.models.case.selection import Selection
 from tailrace.transforms.readers.base import Options
 from tailrace.transforms.readers.sources import discover
 from tailrace.warehouse.schemas import LAKE_TABLES, TABLES

@@ -11,10 +11,10 @@ import polars as pl
 
 from benchmarks.common import DATA, example, peak_gb, read, timed, within_cpu
 from tailrace.models.components.risk import Goal
-from tailrace.models.solver import Solver
-from tailrace.models.studies.futures import Futures
+from tailrace.models.solve.solver import Solver
 from tailrace.models.studies.futures.decomposition import Fleet
 from tailrace.models.studies.futures.extensive import Extensive
+from tailrace.models.studies.futures.study import Futures
 
 DECK = DATA / "cepel" / "newave-2025-11"
 # The CEPEL codes of the thesis's plants 1 to 15.

@@ -18,7 +18,7 @@ from benchmarks.long_term_cases import (
     paper_case,
     read_deck,
 )
-from tailrace.models.spec import Inputs
+from tailrace.models.case.keys import Inputs
 from tailrace.models.studies.long_term.setup import set_up
 from tailrace.models.studies.long_term.study import LongTerm
 

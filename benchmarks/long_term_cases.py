@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 
 import tailrace
 from tailrace.flows.inputs import load
-from tailrace.models.spec import Inputs
+from tailrace.models.case.keys import Inputs
 from tailrace.models.studies.long_term.basin import Basin
 from tailrace.transforms.curves.physics import Point
 from tailrace.warehouse.schemas import TABLES

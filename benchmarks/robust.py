@@ -12,12 +12,12 @@ import polars as pl
 
 from benchmarks.common import DATA, example, ingested, peak_gb, timed
 from tailrace.flows.examples import example_folder
-from tailrace.models.solver import Solver
-from tailrace.models.studies.robust import Robust
+from tailrace.models.solve.solver import Solver
 from tailrace.models.studies.robust.evaluation import outcomes
 from tailrace.models.studies.robust.methods import solve
 from tailrace.models.studies.robust.setup import exposed, set_up_wind
 from tailrace.models.studies.robust.stages import Recourse, Stages
+from tailrace.models.studies.robust.study import Robust
 
 GAP, FASTER, SECONDS = 0.001, 10, 400
 ONS = DATA / "ons" / "BALANCO_ENERGIA_SUBSISTEMA_2023.csv"

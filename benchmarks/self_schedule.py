@@ -15,8 +15,8 @@ import pandas as pd
 import polars as pl
 
 from benchmarks.common import DATA, ingested, read, timed
-from tailrace.models.spec import Inputs
-from tailrace.models.studies.self_schedule import SelfSchedule
+from tailrace.models.case.keys import Inputs
+from tailrace.models.studies.self_schedule.study import SelfSchedule
 
 DECK = DATA / "cepel" / "dessem-2025-10-11"
 PRICES = DATA / "ccee" / "PLD_HORARIO_2025.csv"

@@ -11,7 +11,7 @@ from tailrace.flows.examples import example_folder, ingest_example
 from tailrace.flows.run import failure, run_study
 from tailrace.flows.steps import Steps
 from tailrace.flows.study_file import MEASUREMENTS, PREVIOUS, START_FROM, StudyFile
-from tailrace.models.setup.spec import CascadeStudy
+from tailrace.models.setup.keys import CascadeStudy
 from tailrace.warehouse.runs import Run
 from tailrace.warehouse.schemas.results import RUNS
 from tailrace.warehouse.workspace import Workspace

@@ -10,7 +10,7 @@ from tailrace.errors import InputError, StudyError
 from tailrace.flows.handover import hand_over
 from tailrace.flows.study_file import StudyFile, find_study, read_study
 from tailrace.flows.taker import Taker
-from tailrace.models.spec import Inputs, Study
+from tailrace.models.case.keys import Inputs, Study
 from tailrace.warehouse.query import Reader
 from tailrace.warehouse.runs import Run, run_with_id
 from tailrace.warehouse.schemas.long_term import LINEAGE

@@ -4,7 +4,7 @@ import hashlib
 
 import polars as pl
 
-from tailrace.models.spec import Inputs, ShortTermStudy, Study
+from tailrace.models.case.keys import Inputs, ShortTermStudy, Study
 from tailrace.warehouse.schemas.series import RELEASES, SERIES_TABLES
 
 # Other kinds learn from a series' history, so all of it counts for them.

@@ -11,7 +11,7 @@ from tailrace.errors import InputError
 from tailrace.flows.inputs import Snapshot, choose_system, load, systems
 from tailrace.flows.report.curves import render_curves
 from tailrace.flows.steps import Steps
-from tailrace.models.selection import Selection
+from tailrace.models.case.selection import Selection
 from tailrace.transforms.curves.fit import FitOptions, fit_system
 from tailrace.warehouse.lake import Lake, Origin
 from tailrace.warehouse.query import Reader

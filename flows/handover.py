@@ -9,10 +9,10 @@ import polars as pl
 
 from tailrace.errors import StudyError
 from tailrace.flows.taker import Taker
-from tailrace.models.setup.spec import CascadeStudy
-from tailrace.models.studies.long_term.spec import LongTermKeys
+from tailrace.models.portfolio.contracts import SIGN
+from tailrace.models.setup.keys import CascadeStudy
+from tailrace.models.studies.long_term.keys import LongTermKeys
 from tailrace.models.studies.long_term.weights import values_per_hm3
-from tailrace.models.studies.portfolio.contracts import SIGN
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 from tailrace.warehouse.runs import Run
 

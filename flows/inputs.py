@@ -7,7 +7,7 @@ import polars as pl
 
 from tailrace.errors import InputError, StudyError, suggest
 from tailrace.flows.ingest import system_tables
-from tailrace.models.selection import Selection
+from tailrace.models.case.selection import Selection
 from tailrace.warehouse.lake import Lake
 from tailrace.warehouse.query import Reader
 from tailrace.warehouse.schemas import OF_A_SYSTEM

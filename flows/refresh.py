@@ -27,7 +27,7 @@ from tailrace.flows.settings import Settings, settings_of
 from tailrace.flows.solvers import solvers
 from tailrace.flows.steps import Steps
 from tailrace.flows.study_file import StudyFile, read_study
-from tailrace.models.spec import ShortTermStudy
+from tailrace.models.case.keys import ShortTermStudy
 from tailrace.transforms.curves.fit import FitOptions
 from tailrace.transforms.readers.base import Options
 from tailrace.warehouse.lake import Lake

@@ -20,8 +20,8 @@ from tailrace.flows.rolling import State, roll_on
 from tailrace.flows.solvers import Solving, solvers
 from tailrace.flows.steps import Steps
 from tailrace.flows.study_file import StudyFile
-from tailrace.models.result import Result, notes_frame
-from tailrace.models.spec import Extension, Inputs, Study
+from tailrace.models.case.keys import Extension, Inputs, Study
+from tailrace.models.case.result import Result, notes_frame
 from tailrace.transforms.curves.fit import FitOptions
 from tailrace.warehouse.export import as_csv
 from tailrace.warehouse.runs import LOG, REPORT, STUDY, Run, new_run_id, store_run

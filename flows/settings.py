@@ -11,7 +11,7 @@ from pydantic import AfterValidator, Field, ValidationError, field_validator, mo
 from tailrace.errors import InputError, place, suggest
 from tailrace.flows.downloads.feeds import FEEDS, FIELD, FIELDS, Feed
 from tailrace.flows.toml_keys import explained, line_of
-from tailrace.models.spec import Amount, Count, Number, Spec, TimeZone, optional
+from tailrace.models.case.keys import Amount, Count, Number, Spec, TimeZone, optional
 from tailrace.transforms.readers.base import DateOrder, DecimalMark, Options
 from tailrace.warehouse.workspace import DEFAULT_TIMEZONE, FORMAT, SETTINGS, Workspace
 

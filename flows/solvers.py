@@ -13,8 +13,8 @@ from uuid import uuid4
 from tailrace.errors import InputError, TailraceError
 from tailrace.flows.server import NO_TELEMETRY
 from tailrace.flows.settings import settings_of
-from tailrace.models.result import Result
-from tailrace.models.spec import Extension, Inputs, Study
+from tailrace.models.case.keys import Extension, Inputs, Study
+from tailrace.models.case.result import Result
 from tailrace.warehouse.workspace import Workspace
 
 log = logging.getLogger(__name__)

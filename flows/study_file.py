@@ -13,7 +13,7 @@ from pydantic import ValidationError
 from tailrace.errors import InputError, StudyError, place, suggest
 from tailrace.flows.examples import example_folder, example_names
 from tailrace.flows.toml_keys import Key, explained, line_of, split_key
-from tailrace.models.spec import Study
+from tailrace.models.case.keys import Study
 from tailrace.models.studies import STUDIES
 from tailrace.transforms.readers.base import File
 from tailrace.transforms.readers.encoding import decode

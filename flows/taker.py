@@ -6,11 +6,11 @@ from functools import cached_property
 
 import polars as pl
 
-from tailrace.models.horizon import Horizon
+from tailrace.models.case.horizon import Horizon
+from tailrace.models.case.keys import Inputs, Study
+from tailrace.models.setup.keys import CascadeStudy, PlantSpec
 from tailrace.models.setup.plants import chosen_ids, words_by_id
-from tailrace.models.setup.spec import CascadeStudy, PlantSpec
-from tailrace.models.spec import Inputs, Study
-from tailrace.models.studies.long_term.spec import LongTermKeys, ReservoirSpec
+from tailrace.models.studies.long_term.keys import LongTermKeys, ReservoirSpec
 from tailrace.transforms.curves.physics import Plant
 from tailrace.transforms.curves.plants import plants_of
 from tailrace.warehouse.schemas import TABLES

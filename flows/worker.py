@@ -11,8 +11,8 @@ from typing import Any
 from distributed import get_worker, worker_client
 
 from tailrace.flows.journal import listening
-from tailrace.models.result import Result
-from tailrace.models.spec import Extension, Inputs, Study
+from tailrace.models.case.keys import Extension, Inputs, Study
+from tailrace.models.case.result import Result
 from tailrace.models.studies.futures.decomposition import parallel_map
 
 Line = tuple[int, str]

@@ -4,7 +4,7 @@ from datetime import UTC, datetime, timedelta
 
 import polars as pl
 
-from tailrace.models.spec import Inputs
+from tailrace.models.case.keys import Inputs
 from tailrace.models.studies import STUDIES
 from tailrace.warehouse.schemas import LAKE_TABLES, TABLES
 

@@ -36,6 +36,20 @@ def without_links(copy: Path) -> Path:
     return copy
 
 
+def missing_files(installed: Path) -> list[str]:
+    """Return the modules and data files of the checkout that the installed package lacks."""
+    folders = {ROOT / name: installed / name for name in SOURCES[1:]}
+    return [
+        str(path.relative_to(ROOT))
+        for source, target in {ROOT / "src/tailrace": installed, **folders}.items()
+        for path in source.rglob("*")
+        if path.is_file()
+        and "__pycache__" not in path.parts
+        and path.name not in SOURCES
+        and not (target / path.relative_to(source)).exists()
+    ]
+
+
 def main(lender: Path, url: str | None = None) -> None:
     with TemporaryDirectory() as scratch:
         folder = Path(scratch).resolve()
@@ -53,6 +67,8 @@ def main(lender: Path, url: str | None = None) -> None:
         examples = [path.parent.name for path in ROOT.glob("src/tailrace/examples/*/study.toml")]
         subprocess.run([python, "-c", FIND, *examples], cwd=folder, check=True)
         subprocess.run([command, "demo"], cwd=folder, check=True)
+        if missing := missing_files(Path(paths["purelib"], "tailrace")):
+            sys.exit(f"The wheel lacks {', '.join(missing)}.")
     print(f"The installed package runs its demo, and finds all {len(examples)} examples.")
 
 

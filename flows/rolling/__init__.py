@@ -4,8 +4,8 @@ from tailrace.flows.rolling.measured import measured_state
 from tailrace.flows.rolling.previous import previous_state
 from tailrace.flows.rolling.state import State, refusal
 from tailrace.flows.study_file import MEASUREMENTS, START_FROM, StudyFile
-from tailrace.models.setup.spec import CascadeStudy
-from tailrace.models.spec import Inputs, Study
+from tailrace.models.case.keys import Inputs, Study
+from tailrace.models.setup.keys import CascadeStudy
 from tailrace.warehouse.schemas.operations import RUN_ORIGINS, RUN_RELEASES, RUN_STARTS_USED
 from tailrace.warehouse.workspace import Workspace
 

@@ -6,8 +6,8 @@ from typing import Any
 import polars as pl
 
 from tailrace.flows.rolling.state import Keys, State, local, plants_in, refusal, within_reservoir
-from tailrace.models.setup.spec import CascadeStudy
-from tailrace.models.spec import Inputs
+from tailrace.models.case.keys import Inputs
+from tailrace.models.setup.keys import CascadeStudy
 from tailrace.transforms.curves.physics import Plant
 from tailrace.transforms.curves.plants import plants_of
 from tailrace.transforms.timeline import HOUR

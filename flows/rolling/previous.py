@@ -12,9 +12,9 @@ from tailrace.aliases import Flags
 from tailrace.errors import suggest
 from tailrace.flows.rolling.state import Keys, State, local, plants_in, refusal, within_reservoir
 from tailrace.flows.study_file import MEASUREMENTS, PREVIOUS, START_FROM
+from tailrace.models.case.keys import Inputs
+from tailrace.models.setup.keys import CascadeStudy
 from tailrace.models.setup.plants import specs_by_id
-from tailrace.models.setup.spec import CascadeStudy
-from tailrace.models.spec import Inputs
 from tailrace.transforms.curves.physics import Plant, Unit
 from tailrace.transforms.curves.plants import plants_of
 from tailrace.transforms.timeline import HOUR

@@ -9,10 +9,10 @@ import polars as pl
 
 from tailrace.errors import StudyError
 from tailrace.flows.study_file import START_FROM
+from tailrace.models.case.keys import Inputs
+from tailrace.models.setup.keys import CascadeStudy
 from tailrace.models.setup.plants import changed, chosen_ids, specs_by_id, words_by_id
-from tailrace.models.setup.spec import CascadeStudy
 from tailrace.models.setup.units import with_tables
-from tailrace.models.spec import Inputs
 from tailrace.transforms.curves.physics import Plant
 from tailrace.transforms.curves.plants import plants_of
 from tailrace.warehouse.schemas.operations import RUN_RELEASES, RUN_STARTS_USED

@@ -23,8 +23,8 @@ from tailrace.flows.settings import settings_of
 from tailrace.flows.steps import Steps
 from tailrace.flows.study_file import START_FROM, StudyFile, find_study, parse_changes
 from tailrace.flows.tracked import Unsuccessful, within_flow
-from tailrace.models.setup.spec import CascadeStudy
-from tailrace.models.spec import Spec, Study, TimeZone, optional
+from tailrace.models.case.keys import Spec, Study, TimeZone, optional
+from tailrace.models.setup.keys import CascadeStudy
 from tailrace.models.studies import STUDIES
 from tailrace.transforms.readers.base import DateOrder, DecimalMark, Options
 from tailrace.warehouse.workspace import Workspace

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from tailrace.aliases import Floats, Tables
-from tailrace.models.audit import Audit, audit
+from tailrace.models.audit.cascade import Audit, audit
 from tailrace.models.audit.findings import TOLERANCES
 from tailrace.models.audit.portfolio import (
     Checks,
@@ -17,8 +17,8 @@ from tailrace.models.audit.portfolio import (
     cube,
     signed,
 )
-from tailrace.models.cascade import Cascade
-from tailrace.models.setup import Setup
+from tailrace.models.case.cascade import Cascade
+from tailrace.models.setup.cascade import Setup
 from tailrace.transforms.curves.bands import Band
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 

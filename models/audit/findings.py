@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tailrace.aliases import Flags, Floats
-from tailrace.models.horizon import Horizon
+from tailrace.models.case.horizon import Horizon
 from tailrace.transforms.curves.physics import Plant
 from tailrace.transforms.timeline import HOUR
 

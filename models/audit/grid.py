@@ -9,10 +9,9 @@ import polars as pl
 from tailrace.aliases import Floats
 from tailrace.models.audit.findings import TOLERANCES, Findings
 from tailrace.models.audit.thermal import check_thermal, thermal_cost
-from tailrace.models.cascade import Cascade
-from tailrace.models.dispatch import Dispatch
-from tailrace.models.grid import BASE_MVA, Grid
-from tailrace.models.schedule import Schedule
+from tailrace.models.case.cascade import Cascade
+from tailrace.models.case.grid import BASE_MVA, Grid
+from tailrace.models.case.schedule import Dispatch, Schedule
 from tailrace.warehouse.schemas.results import FINDINGS
 
 COLUMNS = ("hydro_mw", "thermal_mw", "renewable_mw", "consumption_mw", "import_mw")

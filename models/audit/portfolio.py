@@ -7,12 +7,12 @@ import numpy as np
 import polars as pl
 
 from tailrace.aliases import Floats, Tables
-from tailrace.models.audit import Audit, power_error_pct
+from tailrace.models.audit.cascade import Audit, power_error_pct
 from tailrace.models.audit.findings import Findings
 from tailrace.models.audit.water import Flows, check_balance, check_limits, follow_releases
-from tailrace.models.cascade import Cascade
-from tailrace.models.horizon import Horizon
-from tailrace.models.setup import Setup
+from tailrace.models.case.cascade import Cascade
+from tailrace.models.case.horizon import Horizon
+from tailrace.models.setup.cascade import Setup
 from tailrace.warehouse.schemas.results import FINDINGS
 
 PORTFOLIO = "portfolio"

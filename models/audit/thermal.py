@@ -4,7 +4,7 @@ import numpy as np
 
 from tailrace.aliases import Flags, Floats
 from tailrace.models.audit.findings import Findings, cut_short
-from tailrace.models.grid import Thermal
+from tailrace.models.case.grid import Thermal
 
 
 def check_thermal(findings: Findings, unit: Thermal, on: Flags, power_mw: Floats) -> Floats:

@@ -5,7 +5,7 @@ import polars as pl
 
 from tailrace.aliases import Flags, Floats
 from tailrace.models.audit.findings import Findings, cut_short
-from tailrace.models.cascade import Cascade
+from tailrace.models.case.cascade import Cascade
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant, Point, Unit
 
 

@@ -8,7 +8,7 @@ import polars as pl
 
 from tailrace.aliases import Floats
 from tailrace.models.audit.findings import Findings
-from tailrace.models.cascade import Cascade
+from tailrace.models.case.cascade import Cascade
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant
 from tailrace.warehouse.schemas.system import LEVEL_RAMP
 

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from linopy import LinearExpression, Model, Variable
 
-from tailrace.models.algebra import axes_of, previous, recent
+from tailrace.models.solve.algebra import axes_of, previous, recent
 
 
 @dataclass(frozen=True, eq=False)

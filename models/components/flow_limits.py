@@ -14,10 +14,10 @@ from linopy import Variable
 from numpy.typing import ArrayLike
 
 from tailrace.aliases import Floats
-from tailrace.models.algebra import Rows, Term
+from tailrace.models.components.linearisation import slope
 from tailrace.models.components.units import Units
-from tailrace.models.curves import slope
-from tailrace.models.solver import Solution
+from tailrace.models.solve.algebra import Rows, Term
+from tailrace.models.solve.solution import Solution
 from tailrace.transforms.curves.physics import Plant, Unit
 
 Limit = Callable[[Plant, Unit, Floats], Floats]

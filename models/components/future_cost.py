@@ -1,20 +1,11 @@
 """What the water used today costs afterwards."""
 
-from dataclasses import dataclass
-
 import xarray as xr
 from linopy import LinearExpression, Model
 
+from tailrace.models.case.cascade import Cuts
 from tailrace.models.components.water import Water, known_arrivals
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
-
-
-@dataclass(frozen=True, eq=False)
-class Cuts:
-    """future cost ≥ constant[cut] − Σ value_per_hm3[cut, plant] · volume at the end"""
-
-    constant: xr.DataArray
-    value_per_hm3: xr.DataArray
 
 
 def add_water_cost(

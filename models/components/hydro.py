@@ -6,14 +6,14 @@ import polars as pl
 import xarray as xr
 from linopy import LinearExpression, Model, Variable
 
-from tailrace.models.cascade import Cascade
+from tailrace.models.case.cascade import Cascade
+from tailrace.models.case.unit_groups import Group, group_units
 from tailrace.models.components.limits import Limits, add_limits
 from tailrace.models.components.production import Production, add_production
 from tailrace.models.components.unit_power import is_detailed
 from tailrace.models.components.units import Units, add_units
 from tailrace.models.components.water import Water, add_water
-from tailrace.models.fleet import Group, group_units
-from tailrace.models.solver import Bounds, Solution
+from tailrace.models.solve.solution import Bounds, Solution
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 from tailrace.transforms.curves.rules import Rules
 

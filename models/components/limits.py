@@ -8,10 +8,10 @@ import polars as pl
 import xarray as xr
 from linopy import LinearExpression, Model, Variable
 
-from tailrace.models.algebra import pick, total_by
-from tailrace.models.cascade import Cascade
+from tailrace.models.case.cascade import Cascade
+from tailrace.models.components.linearisation import slope
 from tailrace.models.components.water import Water
-from tailrace.models.curves import slope
+from tailrace.models.solve.algebra import pick, total_by
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant
 from tailrace.warehouse.schemas.system import CHANNEL_FLOWS, LEVEL_RAMP, LEVELS, RAMPS
 

@@ -9,8 +9,9 @@ from linopy import LinearExpression, Model, Variable
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from tailrace.models.algebra import labelled, sums, total_by
-from tailrace.models.grid import BASE_MVA, Grid
+from tailrace.models.case.grid import BASE_MVA, Grid
+from tailrace.models.case.indexing import labelled
+from tailrace.models.solve.algebra import sums, total_by
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,13 +6,14 @@ import numpy as np
 import xarray as xr
 from linopy import LinearExpression, Model, Variable
 
-from tailrace.models.algebra import labelled, total_by
+from tailrace.models.case.grid import Grid
+from tailrace.models.case.indexing import labelled
 from tailrace.models.components.hydro import Hydro
 from tailrace.models.components.network import Balance, add_balance, add_lines
 from tailrace.models.components.security import Slack, Source, add_areas, add_power_limits
 from tailrace.models.components.thermal import Thermals, add_thermal
 from tailrace.models.components.unit_power import is_detailed
-from tailrace.models.grid import Grid
+from tailrace.models.solve.algebra import total_by
 
 # A soft limit gives way just before demand does, and long after any unit would have run for it.
 SHARE_OF_DEFICIT_COST = 0.9

@@ -10,13 +10,13 @@ import xarray as xr
 from linopy import Model, Variable
 
 from tailrace.aliases import Flags, Floats
-from tailrace.models import curves
-from tailrace.models.algebra import Rows, Term, axes_of, sums
+from tailrace.models.components import linearisation
 from tailrace.models.components.flow_limits import FlowLimits
 from tailrace.models.components.unit_power import UnitPower, add_unit_power, is_detailed
 from tailrace.models.components.units import Units
 from tailrace.models.components.water import Water
-from tailrace.models.solver import Bounds, Solution
+from tailrace.models.solve.algebra import Rows, Term, axes_of, sums
+from tailrace.models.solve.solution import Bounds, Solution
 from tailrace.transforms.curves.physics import Plant, Point
 
 
@@ -40,7 +40,7 @@ class Production:
     flow_limits: FlowLimits
     unit_power: UnitPower | None
     pinned: xr.DataArray
-    _curve: curves.Curve = field(init=False)
+    _curve: linearisation.Curve = field(init=False)
 
     def points(self, solution: Solution) -> list[Point]:
         """Each plant's operating points in a solution."""
@@ -59,16 +59,18 @@ class Production:
 
         self._follow_downstream(cascade.initial_volume_hm3.broadcast_like(like).to_numpy())
         lifts = {axis: spread(lift) for axis, lift in curve.lifts.items()}
-        self._follow(curves.Curve(spread(curve.constant_mw), spread(curve.mw_per_m3s), lifts))
+        self._follow(
+            linearisation.Curve(spread(curve.constant_mw), spread(curve.mw_per_m3s), lifts)
+        )
         self.flow_limits.for_any_head(head_range_m)
         if self.unit_power:
             heads = np.broadcast_to(spread(head_range_m @ [0.3, 0.7]), like.shape)
             self.unit_power.use(heads, self.pinned.to_numpy())
 
     def use_tangents(self, around: Solution, reach: Sequence[float], committed: bool) -> None:
-        """Refit around a solution; `curves.Tangents` has the equations."""
+        """Refit around a solution; `linearisation.Tangents` has the equations."""
         self.rows.clear()
-        fit = curves.tangents(self.water.cascade, self.points(around), reach)
+        fit = linearisation.tangents(self.water.cascade, self.points(around), reach)
         self._follow_downstream(fit.centre["volume_hm3"])
         slopes = fit.head_slopes.items()
         self.rows.add(
@@ -117,8 +119,8 @@ class Production:
         return not any(plant.units and (own or is_detailed(plant)) for plant, own in plants)
 
     @cached_property
-    def _fitted(self) -> tuple[curves.Curve, Floats]:
-        return curves.fitted(self.water.cascade)
+    def _fitted(self) -> tuple[linearisation.Curve, Floats]:
+        return linearisation.fitted(self.water.cascade)
 
     @property
     def _curved(self) -> Flags:
@@ -128,11 +130,11 @@ class Production:
         flags = [holds(plant) for plant in self.water.cascade.plants]
         return np.reshape(flags, (-1, *[1] * (self.power_mw.ndim - 1)))
 
-    def _follow(self, curve: curves.Curve) -> None:
+    def _follow(self, curve: linearisation.Curve) -> None:
         like, cascade = self.power_mw.labels, self.water.cascade
         # A detailed plant is pinned band by band, and its own curve stays a mere ceiling.
         pinned = self.pinned.to_numpy() & ~self._plants_that(is_detailed)
-        unused = pinned[..., None] & (np.arange(curves.PLANES) > 0)
+        unused = pinned[..., None] & (np.arange(linearisation.PLANES) > 0)
         curve = self._curve = replace(
             curve, constant_mw=np.where(unused, np.nan, curve.constant_mw)
         )
@@ -156,7 +158,7 @@ class Production:
             if drowning := cascade.drowned_by(plant):
                 below[place] = cascade.position[drowning.plant]
                 volume = volume_hm3[below[place]]
-                rate[place] = curves.slope(drowning.forebay_m, volume, 1e-3)
+                rate[place] = linearisation.slope(drowning.forebay_m, volume, 1e-3)
                 constant[place] = drowning.forebay_m(volume) - rate[place] * volume
         level, volumes = self.axes["downstream_level_m"], self.axes["volume_hm3"].labels.to_numpy()
         terms: list[Term] = [(1, level), (-rate, volumes[below])]
@@ -176,7 +178,7 @@ def add_production(model: Model, water: Water, units: Units) -> Production:
         volume - water.mean_stored_hm3 == cascade.initial_volume_hm3, name="mean_volume"
     )
     _add_lateral(model, water, lateral)
-    planes = pd.RangeIndex(curves.PLANES, name="plane")
+    planes = pd.RangeIndex(linearisation.PLANES, name="plane")
     segment = model.add_variables(0, 0, [*coords, planes], name="turbined_segment_m3s")
     model.add_constraints(segment.sum("plane") == water.turbined_m3s, name="turbined_segments")
     forgone = model.add_variables(0, coords=coords, name="forgone_mw")

@@ -7,8 +7,8 @@ import xarray as xr
 from linopy import Model, Variable
 
 from tailrace.aliases import Floats
-from tailrace.models.live import Live
-from tailrace.models.solver import Bounds
+from tailrace.models.solve.persistent import Live
+from tailrace.models.solve.solution import Bounds
 
 
 @dataclass(frozen=True)

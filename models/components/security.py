@@ -9,11 +9,12 @@ import xarray as xr
 from linopy import LinearExpression, Model, Variable
 from numpy.typing import ArrayLike
 
-from tailrace.models.algebra import Rows, labelled, sums
+from tailrace.models.case.grid import Area, Grid, Term
+from tailrace.models.case.indexing import labelled
+from tailrace.models.case.unit_groups import Group
 from tailrace.models.components.hydro import Hydro
 from tailrace.models.components.thermal import Thermals
-from tailrace.models.fleet import Group
-from tailrace.models.grid import Area, Grid, Term
+from tailrace.models.solve.algebra import Rows, sums
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,10 +13,11 @@ from linopy import LinearExpression, Model, Variable
 from numpy.typing import ArrayLike
 
 from tailrace.aliases import Floats
-from tailrace.models.algebra import Rows, Term, labelled, recent, shifted, total_by
+from tailrace.models.case.grid import Thermal
+from tailrace.models.case.horizon import Horizon
+from tailrace.models.case.indexing import labelled, shifted
 from tailrace.models.components.commitment import Commitment, add_commitment, keep_off, keep_on
-from tailrace.models.grid import Thermal
-from tailrace.models.horizon import Horizon
+from tailrace.models.solve.algebra import Rows, Term, recent, total_by
 
 # Later periods of a ramp from a start would tighten little, and lengthen every row.
 MOST_RAMP_PERIODS = 4

@@ -16,11 +16,11 @@ import xarray as xr
 from linopy import Model, Variable
 
 from tailrace.aliases import Flags, Floats
-from tailrace.models.algebra import Rows, Term, axes_of, total_by
+from tailrace.models.case.unit_groups import Band
+from tailrace.models.components.linearisation import repeated, slope
 from tailrace.models.components.units import Units
-from tailrace.models.curves import repeated, slope
-from tailrace.models.fleet import Band
-from tailrace.models.solver import Solution
+from tailrace.models.solve.algebra import Rows, Term, axes_of, total_by
+from tailrace.models.solve.solution import Solution
 from tailrace.transforms.curves.physics import Plant
 
 WHOLE_RANGE = (-0.8, -0.6, -0.45, -0.3, -0.2, -0.1, 0.07, 0.15)

@@ -10,7 +10,9 @@ import numpy as np
 import xarray as xr
 from linopy import LinearExpression, Model, Variable
 
-from tailrace.models.algebra import axes_of, labelled, total_by
+from tailrace.models.case.horizon import Horizon
+from tailrace.models.case.indexing import labelled
+from tailrace.models.case.unit_groups import Band, Group
 from tailrace.models.components.commitment import (
     Commitment,
     add_commitment,
@@ -19,8 +21,7 @@ from tailrace.models.components.commitment import (
     limit_starts,
 )
 from tailrace.models.components.water import Water
-from tailrace.models.fleet import Band, Group
-from tailrace.models.horizon import Horizon
+from tailrace.models.solve.algebra import axes_of, total_by
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 from tailrace.transforms.curves.rules import Mode
 from tailrace.warehouse.schemas.operation import IDLE_STATES

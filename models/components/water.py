@@ -6,8 +6,9 @@ import numpy as np
 import xarray as xr
 from linopy import LinearExpression, Model, Variable
 
-from tailrace.models.algebra import axes_of, labelled, pick, previous, ragged, total_by
-from tailrace.models.cascade import Cascade
+from tailrace.models.case.cascade import Cascade
+from tailrace.models.case.indexing import labelled
+from tailrace.models.solve.algebra import axes_of, pick, previous, ragged, total_by
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 
 

@@ -8,9 +8,9 @@ import polars as pl
 
 from tailrace.aliases import Floats, Tables
 from tailrace.errors import InputError, suggest
-from tailrace.models.grid import Area, Grid, Line, PowerLimit, Renewable, Term, Tier
-from tailrace.models.horizon import Horizon
-from tailrace.models.setup import Setup
+from tailrace.models.case.grid import Area, Grid, Line, PowerLimit, Renewable, Term, Tier
+from tailrace.models.case.horizon import Horizon
+from tailrace.models.setup.cascade import Setup
 from tailrace.models.setup.thermal import ThermalSpec, thermal_units
 from tailrace.transforms.curves.physics import Point
 

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from tailrace.aliases import Row
-from tailrace.models.cascade import LIMIT_ROWS
+from tailrace.models.case.cascade import LIMIT_ROWS
 from tailrace.models.setup.river import River
 from tailrace.transforms.curves.physics import Plant
 from tailrace.warehouse.schemas.system import LEVEL_RAMP, LEVELS, RAMPS

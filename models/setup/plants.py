@@ -7,7 +7,7 @@ from difflib import get_close_matches
 from typing import Protocol
 
 from tailrace.errors import InputError, StudyError
-from tailrace.models.setup.spec import CascadeStudy, PlantSpec, UnitsSpec
+from tailrace.models.setup.keys import CascadeStudy, PlantSpec, UnitsSpec
 from tailrace.models.setup.units import with_study
 from tailrace.transforms.curves.physics import Plant
 

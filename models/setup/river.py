@@ -8,8 +8,8 @@ import polars as pl
 
 from tailrace.aliases import Floats
 from tailrace.errors import InputError
-from tailrace.models.horizon import Horizon
-from tailrace.models.setup.spec import PlantSpec
+from tailrace.models.case.horizon import Horizon
+from tailrace.models.setup.keys import PlantSpec
 from tailrace.transforms.curves.physics import Plant
 from tailrace.transforms.timeline import HOUR, Steps
 

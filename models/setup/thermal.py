@@ -7,10 +7,10 @@ import polars as pl
 
 from tailrace.aliases import Floats, Row, Tables
 from tailrace.errors import InputError, StudyError, suggest
-from tailrace.models.algebra import shifted
-from tailrace.models.grid import Thermal
-from tailrace.models.horizon import Horizon
-from tailrace.models.spec import Amount, Spec, optional
+from tailrace.models.case.grid import Thermal
+from tailrace.models.case.horizon import Horizon
+from tailrace.models.case.indexing import shifted
+from tailrace.models.case.keys import Amount, Spec, optional
 
 DATED = ("power_min_mw", "power_max_mw", "cost_per_mwh")
 COPIED = (

@@ -7,7 +7,7 @@ import polars as pl
 
 from tailrace.aliases import Row, Tables
 from tailrace.errors import InputError, StudyError, suggest
-from tailrace.models.setup.spec import PlantSpec, UnitsSpec
+from tailrace.models.setup.keys import PlantSpec, UnitsSpec
 from tailrace.transforms.curves.physics import Plant, Point, Unit
 from tailrace.transforms.curves.rules import Mode, Rules
 from tailrace.warehouse.schemas.operation import IDLE_STATES

@@ -4,9 +4,11 @@ These names are the Python API; docs/commands.md shows them at work. The subpack
 """
 
 import logging
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING
 
+from tailrace.compat import MovedModules
 from tailrace.errors import InputError, TailraceError
 
 if TYPE_CHECKING:
@@ -26,6 +28,8 @@ __all__ = [
     "run",
     "sql",
 ]
+
+sys.meta_path.append(MovedModules())
 
 # Each run keeps a log of its own, whatever the application shows.
 logging.getLogger(__name__).setLevel(logging.INFO)

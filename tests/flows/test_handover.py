@@ -11,7 +11,7 @@ from tailrace.flows.taker import Taker
 from tailrace.models.studies import STUDIES
 from tailrace.warehouse.schemas import TABLES
 from tests import cases
-from tests.models.long_term.rivers import monthly, solve
+from tests.models.studies.long_term.rivers import monthly, solve
 
 
 def river():

@@ -11,7 +11,7 @@ import tailrace
 from tailrace.flows.downloads.feeds import FEEDS
 from tailrace.flows.ingest import ingest_path
 from tailrace.flows.settings import Settings, SourceSettings
-from tailrace.models.studies.self_schedule import SelfSchedule
+from tailrace.models.studies.self_schedule.study import SelfSchedule
 from tailrace.transforms.readers.base import Options
 from tailrace.warehouse.lake import Lake
 from tailrace.warehouse.workspace import Workspace

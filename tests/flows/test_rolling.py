@@ -8,8 +8,8 @@ from pytest import approx
 import tailrace
 from tailrace.flows.run import plan_study
 from tailrace.flows.study_file import find_study
-from tailrace.models.audit import audit
-from tailrace.models.setup import set_up
+from tailrace.models.audit.cascade import audit
+from tailrace.models.setup.cascade import set_up
 from tailrace.warehouse.workspace import Workspace
 
 pytestmark = pytest.mark.usefixtures("no_reports")

@@ -13,9 +13,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailrace.aliases import Flags, Places
-from tailrace.models.arrays import Arrays
-from tailrace.models.live import Live
-from tailrace.models.solver import Solution
+from tailrace.models.solve.matrix_form import Arrays
+from tailrace.models.solve.persistent import Live
+from tailrace.models.solve.solution import Solution
 
 
 def bound_apart(

@@ -15,15 +15,15 @@ import xarray as xr
 from linopy import Model, Variable
 
 from tailrace.aliases import Floats
-from tailrace.models.algebra import new_model, pick, total_by
-from tailrace.models.cascade import Cascade
+from tailrace.models.case.cascade import Cascade
 from tailrace.models.components.commitment import Commitment, add_commitment, limit_starts
 from tailrace.models.components.limits import QUANTITY
-from tailrace.models.live import Live
-from tailrace.models.solver import Bounds, Solution
+from tailrace.models.portfolio.water import Operation, add_operation, flow_rows
+from tailrace.models.solve.algebra import new_model, pick, total_by
+from tailrace.models.solve.persistent import Live
+from tailrace.models.solve.solution import Bounds, Solution
 from tailrace.models.studies.bidding.case import Case
 from tailrace.models.studies.bidding.markets import Supply
-from tailrace.models.studies.portfolio.water import Operation, add_operation, flow_rows
 from tailrace.transforms.curves.bands import Band
 
 # Limits that care whether water goes through the turbines or over the spillway.

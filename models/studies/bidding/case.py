@@ -7,11 +7,11 @@ import numpy as np
 
 from tailrace.aliases import Floats
 from tailrace.models.audit.bidding import Rules
-from tailrace.models.cascade import Cascade
+from tailrace.models.case.cascade import Cascade
+from tailrace.models.portfolio.contracts import Blocks
+from tailrace.models.portfolio.scenarios import Scenarios
+from tailrace.models.portfolio.water import only
 from tailrace.models.studies.bidding.tree import Tree, firsts
-from tailrace.models.studies.portfolio.contracts import Blocks
-from tailrace.models.studies.portfolio.scenarios import Scenarios
-from tailrace.models.studies.portfolio.water import only
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,9 +8,9 @@ import xarray as xr
 from linopy import LinearExpression, Model, Variable
 
 from tailrace.aliases import Floats, Places
-from tailrace.models.algebra import Rows, pick
 from tailrace.models.components.risk import Risk, add_risk
-from tailrace.models.solver import Solution
+from tailrace.models.solve.algebra import Rows, pick
+from tailrace.models.solve.solution import Solution
 from tailrace.models.studies.bidding.case import Case
 from tailrace.models.studies.bidding.tree import firsts
 

@@ -8,18 +8,19 @@ import polars as pl
 from linopy import Model
 
 from tailrace.aliases import Floats
-from tailrace.models.algebra import new_model, total_by
+from tailrace.models.case.keys import Extension, SolverSpec
 from tailrace.models.components.hydro import Hydro, add_hydro
 from tailrace.models.components.risk import Goal
-from tailrace.models.live import Live
-from tailrace.models.refine import Refinement
-from tailrace.models.solver import Bounds, Solution, Solver, integer_labels
-from tailrace.models.spec import Extension, SolverSpec
+from tailrace.models.portfolio.frontier import Plan, Point
+from tailrace.models.scheduling.refinement import Refinement
+from tailrace.models.solve.algebra import new_model, total_by
+from tailrace.models.solve.persistent import Live
+from tailrace.models.solve.solution import Bounds, Solution
+from tailrace.models.solve.solver import Solver, integer_labels
 from tailrace.models.studies.bidding.bands import add_banded, reach
 from tailrace.models.studies.bidding.case import Case
 from tailrace.models.studies.bidding.markets import Markets, Supply, add_markets
 from tailrace.models.studies.bidding.search import Search
-from tailrace.models.studies.portfolio.frontier import Plan, Point
 
 MOST_TANGENT_ROUNDS = 30
 MOST_RETRIES = 3

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 import polars as pl
 
+from tailrace.models.portfolio.frontier import Point
 from tailrace.models.studies.bidding.case import Case
 from tailrace.models.studies.bidding.planners import Day
 from tailrace.models.studies.bidding.tree import firsts
-from tailrace.models.studies.portfolio.frontier import Point
 
 # A smaller step of a curve is the solver's rounding.
 TRACE_MW = 1e-5

@@ -17,8 +17,9 @@ from linopy import Model
 from numpy.typing import NDArray
 
 from tailrace.aliases import Flags
-from tailrace.models.live import Live
-from tailrace.models.solver import GLANCE, WHOLE, Bounds, Solution
+from tailrace.models.solve.options import GLANCE
+from tailrace.models.solve.persistent import Live
+from tailrace.models.solve.solution import INTEGRALITY_TOLERANCE, Bounds, Solution
 from tailrace.models.studies.bidding.apart import bound_apart
 from tailrace.models.studies.bidding.bands import Banded
 from tailrace.models.studies.bidding.markets import LINKS, Markets
@@ -118,7 +119,7 @@ class Search:
         while now.status == "optimal":
             values = now.values[labels]
             doubt = abs(values - np.rint(values))
-            if not (open_ := np.flatnonzero(doubt > WHOLE)).size:
+            if not (open_ := np.flatnonzero(doubt > INTEGRALITY_TOLERANCE)).size:
                 self._offer(now)
                 return
             surest = open_[doubt[open_].argsort()][: int(share * open_.size) + 1]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailrace.aliases import Places
-from tailrace.models.studies.portfolio.scenarios import Scenarios
+from tailrace.models.portfolio.scenarios import Scenarios
 from tailrace.transforms.scenarios.paths import Paths
 from tailrace.transforms.scenarios.reduction import branch, nodes
 

@@ -7,10 +7,10 @@ import numpy as np
 import polars as pl
 
 from tailrace.aliases import Tables
-from tailrace.models.cascade import Cascade
+from tailrace.models.case.cascade import Cascade
+from tailrace.models.case.grid import Thermal
+from tailrace.models.case.horizon import Horizon
 from tailrace.models.components.water import known_arrivals
-from tailrace.models.grid import Thermal
-from tailrace.models.horizon import Horizon
 from tailrace.models.setup.thermal import thermal_units
 
 # Rough running begins about here, in % of a unit's limit.

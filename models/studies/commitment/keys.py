@@ -6,12 +6,20 @@ from typing import Self
 from pydantic import Field
 
 from tailrace.errors import StudyError
-from tailrace.models.grid import Grid
-from tailrace.models.setup import Setup, set_up
+from tailrace.models.case.grid import Grid
+from tailrace.models.case.keys import (
+    STEP_HOURS,
+    Amount,
+    Inputs,
+    Percent,
+    SolverSpec,
+    Step,
+    optional,
+)
+from tailrace.models.setup.cascade import Setup, set_up
 from tailrace.models.setup.grid import set_up_grid
-from tailrace.models.setup.spec import CascadeStudy
+from tailrace.models.setup.keys import CascadeStudy
 from tailrace.models.setup.thermal import ThermalSpec
-from tailrace.models.spec import STEP_HOURS, Amount, Inputs, Percent, SolverSpec, Step, optional
 from tailrace.models.studies.commitment.defaults import MINIMUMS_NOTE, price_revealed, with_minimums
 
 DECK = "DESSEM deck"

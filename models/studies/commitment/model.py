@@ -7,12 +7,13 @@ import numpy as np
 import xarray as xr
 from linopy import LinearExpression, Model
 
-from tailrace.models.algebra import new_model
 from tailrace.models.components.future_cost import add_water_cost
 from tailrace.models.components.hydro import Hydro, add_hydro
 from tailrace.models.components.power_system import PowerSystem, add_power_system
-from tailrace.models.refine import allow_least_slack
-from tailrace.models.solver import Solution, Solver
+from tailrace.models.scheduling.refinement import allow_least_slack
+from tailrace.models.solve.algebra import new_model
+from tailrace.models.solve.solution import Solution
+from tailrace.models.solve.solver import Solver
 from tailrace.models.studies.commitment.keys import Case
 
 # When power is worthless, this price per MWh of water turbined for nothing makes a plant spill

@@ -8,12 +8,12 @@ import xarray as xr
 from linopy import Model
 
 from tailrace.aliases import Flags
-from tailrace.models.blocks import Ties
+from tailrace.models.case.grid import Thermal
 from tailrace.models.components.hydro import Hydro
 from tailrace.models.components.power_system import PowerSystem
-from tailrace.models.grid import Thermal
-from tailrace.models.relaxation import Relaxation, row_labels
-from tailrace.models.solver import Bounds, Solution
+from tailrace.models.scheduling.relaxation import Relaxation, row_labels
+from tailrace.models.solve.lagrangian import Ties
+from tailrace.models.solve.solution import Bounds, Solution
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 
 # A unit sleeps at first if it costs this many times what water is worth.

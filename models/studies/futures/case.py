@@ -10,13 +10,13 @@ import xarray as xr
 from linopy import LinearExpression, Model, Variable
 
 from tailrace.aliases import Floats, Places
-from tailrace.models.algebra import pick
-from tailrace.models.cascade import Cascade
+from tailrace.models.case.cascade import Cascade
 from tailrace.models.components.risk import Risk, add_risk
-from tailrace.models.studies.portfolio.contracts import SIGN, Blocks
-from tailrace.models.studies.portfolio.frontier import Plan
-from tailrace.models.studies.portfolio.scenarios import Scenarios
-from tailrace.models.studies.portfolio.water import Operation, add_operation, most_turbined_m3s
+from tailrace.models.portfolio.contracts import SIGN, Blocks
+from tailrace.models.portfolio.frontier import Plan
+from tailrace.models.portfolio.scenarios import Scenarios
+from tailrace.models.portfolio.water import Operation, add_operation, most_turbined_m3s
+from tailrace.models.solve.algebra import pick
 from tailrace.transforms.scenarios.reduction import nodes
 
 

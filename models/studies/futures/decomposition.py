@@ -14,10 +14,11 @@ from time import perf_counter
 import numpy as np
 
 from tailrace.aliases import Floats
-from tailrace.models.algebra import new_model
 from tailrace.models.components.risk import Goal
-from tailrace.models.live import Live
-from tailrace.models.solver import Bounds, Solution
+from tailrace.models.portfolio.frontier import Plan, Point
+from tailrace.models.solve.algebra import new_model
+from tailrace.models.solve.persistent import Live
+from tailrace.models.solve.solution import Bounds, Solution
 from tailrace.models.studies.futures.case import Case, add_portfolio, netted
 from tailrace.models.studies.futures.operator import (
     ROUNDING_MW,
@@ -26,7 +27,6 @@ from tailrace.models.studies.futures.operator import (
     Operator,
     operate_batch,
 )
-from tailrace.models.studies.portfolio.frontier import Plan, Point
 
 Batch = tuple[Operator, Sequence[Job]]
 Outcomes = list[Operated | None]

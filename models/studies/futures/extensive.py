@@ -3,13 +3,13 @@
 import numpy as np
 
 from tailrace.aliases import Floats
-from tailrace.models.algebra import new_model
+from tailrace.models.case.keys import Extension
 from tailrace.models.components.risk import Goal
-from tailrace.models.live import Live
-from tailrace.models.solver import Solver
-from tailrace.models.spec import Extension
+from tailrace.models.portfolio.frontier import Plan, Point
+from tailrace.models.solve.algebra import new_model
+from tailrace.models.solve.persistent import Live
+from tailrace.models.solve.solver import Solver
 from tailrace.models.studies.futures.case import Case, add_portfolio, add_production, netted
-from tailrace.models.studies.portfolio.frontier import Plan, Point
 
 
 class Extensive:

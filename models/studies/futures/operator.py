@@ -7,12 +7,13 @@ import highspy
 import numpy as np
 
 from tailrace.aliases import Floats
-from tailrace.models.algebra import new_model
 from tailrace.models.components.hydro import SLACK_PRICES
-from tailrace.models.live import Live
-from tailrace.models.solver import DEVEX, Solution
+from tailrace.models.portfolio.water import only
+from tailrace.models.solve.algebra import new_model
+from tailrace.models.solve.options import DEVEX
+from tailrace.models.solve.persistent import Live
+from tailrace.models.solve.solution import Solution
 from tailrace.models.studies.futures.case import Case, add_production
-from tailrace.models.studies.portfolio.water import only
 
 # Power that is missing by less than this is the solver's rounding.
 ROUNDING_MW = 1e-6

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from tailrace.aliases import Floats
-from tailrace.models.horizon import Horizon
+from tailrace.models.case.horizon import Horizon
 from tailrace.transforms.timeline import HOUR
 
 MEAN_MONTH_HOURS = 730.5

@@ -15,11 +15,11 @@ from numpy.random import Generator
 from tailrace.aliases import Floats
 from tailrace.models.studies.long_term.basin import Basin
 from tailrace.models.studies.long_term.floors import raised
+from tailrace.models.studies.long_term.keys import NdpSpec
 from tailrace.models.studies.long_term.network import Network
 from tailrace.models.studies.long_term.outlook import Outlook
 from tailrace.models.studies.long_term.policy import Policy, check_time, simulate
 from tailrace.models.studies.long_term.search import pattern_search
-from tailrace.models.studies.long_term.spec import NdpSpec
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from tailrace.aliases import Floats
-from tailrace.models.audit import Audit, power_error_pct
+from tailrace.models.audit.cascade import Audit, power_error_pct
 from tailrace.models.audit.findings import TOLERANCES, Findings
 from tailrace.models.audit.water import Flows, check_limits
 from tailrace.models.studies.long_term.basin import Basin

@@ -8,16 +8,16 @@ import polars as pl
 
 from tailrace.aliases import Floats, Tables
 from tailrace.errors import StudyError
+from tailrace.models.case.keys import Inputs
+from tailrace.models.setup.boundary import held_levels
+from tailrace.models.setup.keys import PlantSpec, UnitsSpec
 from tailrace.models.setup.limits import limit_rows
 from tailrace.models.setup.plants import changed, from_the_top, words_by_id
 from tailrace.models.setup.river import River
-from tailrace.models.setup.sides import held_levels
-from tailrace.models.setup.spec import PlantSpec, UnitsSpec
-from tailrace.models.spec import Inputs
 from tailrace.models.studies.long_term.basin import Basin
 from tailrace.models.studies.long_term.bounds import QUANTITIES, bounds_of
+from tailrace.models.studies.long_term.keys import LongTermKeys
 from tailrace.models.studies.long_term.months import Months
-from tailrace.models.studies.long_term.spec import LongTermKeys
 from tailrace.models.studies.long_term.thermal import thermal_of
 from tailrace.transforms.curves.physics import Plant
 from tailrace.transforms.curves.plants import plants_of

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.optimize import nnls
 
 from tailrace.aliases import Floats
-from tailrace.models.studies.long_term.spec import ThermalSpec
+from tailrace.models.studies.long_term.keys import ThermalSpec
 
 
 @dataclass(frozen=True, eq=False)

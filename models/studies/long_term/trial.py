@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from tailrace.models.audit import Audit
+from tailrace.models.audit.cascade import Audit
 from tailrace.models.studies.long_term.basin import Basin
 from tailrace.models.studies.long_term.policy import Simulation
 from tailrace.models.studies.long_term.replay import replay

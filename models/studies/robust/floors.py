@@ -11,8 +11,8 @@ from time import perf_counter
 import numpy as np
 
 from tailrace.aliases import Flags, Floats
-from tailrace.models.live import Live
-from tailrace.models.solver import DEVEX
+from tailrace.models.solve.options import DEVEX
+from tailrace.models.solve.persistent import Live
 from tailrace.models.studies.robust.stages import Stages
 from tailrace.models.studies.robust.uncertainty import WindSet
 

@@ -7,7 +7,7 @@ bounds it sooner than a master's plans, which have deficits just outside the set
 from time import perf_counter
 
 from tailrace.aliases import Floats
-from tailrace.models.solver import relative_gap
+from tailrace.models.solve.solution import relative_gap
 from tailrace.models.studies.robust.floors import Floors
 from tailrace.models.studies.robust.master import Master
 from tailrace.models.studies.robust.stages import Recourse, Stages

@@ -4,8 +4,8 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from tailrace.models.selection import Selection
-from tailrace.models.spec import Amount, Count, Number, Percent, PriceName, Spec, optional
+from tailrace.models.case.keys import Amount, Count, Number, Percent, PriceName, Spec, optional
+from tailrace.models.case.selection import Selection
 from tailrace.models.studies.commitment.keys import PowerStudy
 
 

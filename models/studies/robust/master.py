@@ -8,9 +8,10 @@ import numpy as np
 from scipy import sparse
 
 from tailrace.aliases import Floats
-from tailrace.models.arrays import Arrays
-from tailrace.models.live import Live
-from tailrace.models.solver import BRISK, DEVEX, GLANCE, Solution, relative_gap
+from tailrace.models.solve.matrix_form import Arrays
+from tailrace.models.solve.options import BRISK, DEVEX, GLANCE
+from tailrace.models.solve.persistent import Live
+from tailrace.models.solve.solution import Solution, relative_gap
 from tailrace.models.studies.robust.stages import Recourse, Stages
 
 

@@ -11,8 +11,8 @@ from time import perf_counter
 import numpy as np
 
 from tailrace.aliases import Floats
-from tailrace.models.search import PROVED
-from tailrace.models.solver import Solution, relative_gap
+from tailrace.models.scheduling.search import PROVED
+from tailrace.models.solve.solution import Solution, relative_gap
 from tailrace.models.studies.robust.adversary import Adversary, Worst
 from tailrace.models.studies.robust.floors import Floors
 from tailrace.models.studies.robust.guess import first_plan

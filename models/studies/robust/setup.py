@@ -11,8 +11,8 @@ import polars as pl
 
 from tailrace.aliases import Floats, Tables
 from tailrace.errors import InputError, StudyError, suggest
-from tailrace.models.grid import Grid, Tier
-from tailrace.models.horizon import Horizon
+from tailrace.models.case.grid import Grid, Tier
+from tailrace.models.case.horizon import Horizon
 from tailrace.models.studies.robust.keys import RobustKeys, WindSpec
 from tailrace.models.studies.robust.uncertainty import WindSet
 

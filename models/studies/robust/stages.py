@@ -8,12 +8,14 @@ from linopy import Model
 from scipy import sparse
 
 from tailrace.aliases import Floats, Places
-from tailrace.models.arrays import Arrays
-from tailrace.models.live import Live
-from tailrace.models.refine import fitted_search
-from tailrace.models.search import Search
-from tailrace.models.solver import DEVEX, Bounds, Solver
-from tailrace.models.spec import Extension
+from tailrace.models.case.keys import Extension
+from tailrace.models.scheduling.refinement import fitted_search
+from tailrace.models.scheduling.search import Search
+from tailrace.models.solve.matrix_form import Arrays
+from tailrace.models.solve.options import DEVEX
+from tailrace.models.solve.persistent import Live
+from tailrace.models.solve.solution import Bounds
+from tailrace.models.solve.solver import Solver
 from tailrace.models.studies.commitment.keys import Case
 from tailrace.models.studies.commitment.model import add_capacity_rows, build_model
 from tailrace.models.studies.commitment.relaxation import SystemRelaxation

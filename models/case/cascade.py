@@ -1,0 +1,199 @@
+"""The hydro side of a study: all that the model and the audit are told about plants and water."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import xarray as xr
+
+from tailrace.aliases import Flags, Floats
+from tailrace.models.case.horizon import Horizon
+from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant, Point
+from tailrace.transforms.timeline import Steps
+
+# One row bounds one quantity of one plant in one period.
+LIMIT_ROWS = pl.Schema(
+    {
+        "plant": pl.String(),
+        "period": pl.Int64(),
+        "quantity": pl.String(),  # as in the `limits` table; levels are those at the period's end
+        "side": pl.String(),  # lower or upper
+        "value": pl.Float64(),
+        "before_m3s": pl.Float64(),  # for a ramp in the first period, the flow before it
+        "firmness": pl.String(),  # hard; soft; or target, which gives way to soft
+        "rule": pl.String(),  # its name in messages
+    }
+)
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A row of `channels`. `to_plant` is None if the water leaves the study."""
+
+    channel: str
+    kind: str
+    from_plant: str
+    to_plant: str | None
+    flow_max_m3s: float | None = None
+    mw_per_m3s: float = 0.0
+    bus: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Cuts:
+    """future cost ≥ constant[cut] − Σ value_per_hm3[cut, plant] · volume at the end"""
+
+    constant: xr.DataArray
+    value_per_hm3: xr.DataArray
+
+
+@dataclass(frozen=True, eq=False)
+class Cascade:
+    """Arrays have the dimensions plant, optionally scenario, and period, in that order."""
+
+    horizon: Horizon
+    plants: tuple[Plant, ...]
+    inflow_m3s: xr.DataArray
+    limits: pl.DataFrame
+    # Arrivals from plants that the study leaves out, by receiving plant.
+    outside_m3s: Mapping[str, Floats] = field(default_factory=dict)
+    # What a plant released during the travel time before the start.
+    earlier_m3s: Mapping[str, Steps] = field(default_factory=dict)
+    # The periods in which a (plant, unit) is under maintenance.
+    outages: Mapping[tuple[str, str], Flags] = field(default_factory=dict)
+    # For a drowned plant whose next reservoir is not followed, the level at which that is held.
+    held_levels_m: Mapping[str, float] = field(default_factory=dict)
+    # Lateral flow on a plant's tailrace, other than the outflows of this study's plants.
+    known_lateral_m3s: Mapping[str, Floats] = field(default_factory=dict)
+    channels: tuple[Channel, ...] = ()
+    # Other uses and evaporation. They go short only where the reservoir has no water to give.
+    withdrawals_m3s: Mapping[str, Floats] = field(default_factory=dict)
+
+    @cached_property
+    def index(self) -> pd.Index:
+        return pd.Index([plant.plant for plant in self.plants], name="plant", dtype=object)
+
+    @cached_property
+    def position(self) -> dict[str, int]:
+        return {plant.plant: place for place, plant in enumerate(self.plants)}
+
+    @property
+    def labels(self) -> dict[str, str]:
+        """How messages name each plant."""
+        return {plant.plant: f"plant {plant.label}" for plant in self.plants}
+
+    @property
+    def initial_volume_hm3(self) -> xr.DataArray:
+        return self.by_plant([plant.initial_volume_hm3 for plant in self.plants])
+
+    def by_plant(self, values: object) -> xr.DataArray:
+        return xr.DataArray(np.asarray(values, float), [self.index])
+
+    def by_period(self, series: Mapping[str, Floats]) -> xr.DataArray:
+        """Series of some plants as an array over all, with zeros for the rest."""
+        none = np.zeros(self.horizon.periods)
+        values = [series.get(name, none) for name in self.position]
+        return xr.DataArray(values, [self.index, self.horizon.index])
+
+    def cube_rows(self, **cubes: np.ndarray) -> pl.DataFrame:
+        """Arrays by plant, scenario and period, as rows."""
+        scenarios = self.inflow_m3s.indexes["scenario"].to_list()
+        return self.horizon.rows({"plant": list(self.position)}, scenarios, **cubes)
+
+    def receiver(self, plant: Plant) -> Plant | None:
+        """The plant of this study whose balance gains this plant's outflow."""
+        if plant.downstream not in self.position:
+            return None
+        below = self.plants[self.position[plant.downstream]]
+        return None if below.inflow_includes_upstream else below
+
+    def course(self, plant: Plant) -> list[Plant]:
+        """The plant and each one that its water then passes."""
+        below = self.receiver(plant)
+        return [plant, *(self.course(below) if below else [])]
+
+    def drowned_by(self, plant: Plant) -> Plant | None:
+        """The plant of this study whose level, period by period, raises this one's tailrace."""
+        followed = plant.tailrace.drowned and plant.plant not in self.held_levels_m
+        return self.plants[self.position[plant.downstream or ""]] if followed else None
+
+    def available(self, plant: str, unit: str) -> Flags:
+        return ~self.outages.get((plant, unit), np.zeros(self.horizon.periods, bool))
+
+    def neighbours(self, plant: Plant) -> list[tuple[int, float]]:
+        """The position and factor of each plant whose outflow raises this one's tailrace."""
+        return [
+            (self.position[lateral.source], lateral.factor)
+            for lateral in plant.laterals
+            if lateral.kind == "outflow" and lateral.source in self.position
+        ]
+
+    def points(self, mean_volume_hm3: Floats, turbined: Floats, spilled: Floats) -> list[Point]:
+        """Each plant's operating points, from arrays over all plants."""
+        points = []
+        for place, plant in enumerate(self.plants):
+            below = self.drowned_by(plant)
+            level = (
+                below.forebay_m(mean_volume_hm3[self.position[below.plant]])
+                if below
+                else self.held_levels_m.get(plant.plant, np.nan)
+            )
+            lateral = self.known_lateral_m3s.get(plant.plant, 0.0) + sum(
+                factor * (turbined[other] + spilled[other])
+                for other, factor in self.neighbours(plant)
+            )
+            own = mean_volume_hm3[place], turbined[place], spilled[place]
+            points.append(Point(*own, level, lateral))
+        return points
+
+    @cached_property
+    def resting_points(self) -> list[Point]:
+        """Each plant at its initial levels, with no outflow."""
+        volumes = self.initial_volume_hm3.to_numpy()
+        points = self.points(volumes, 0 * volumes, 0 * volumes)
+        return [replace(at, lateral_m3s=np.asarray(at.lateral_m3s).mean()) for at in points]
+
+    @cached_property
+    def mw_per_m3s(self) -> Floats:
+        """Each plant's productivity at its initial levels and half its full flow."""
+        flows = np.maximum(self.full_flow_m3s / 2, 1e-9)
+        return np.array(
+            [
+                plant.power_mw(replace(at, turbined_m3s=flow)) / flow if plant.units else 0.0
+                for plant, at, flow in zip(self.plants, self.resting_points, flows, strict=True)
+            ]
+        )
+
+    @property
+    def mwh_per_hm3(self) -> xr.DataArray:
+        """The energy that a stored hm³ gives on its best way down through the study's plants."""
+        totals = dict.fromkeys(self.position, 0.0)
+        for _ in self.plants:
+            before = dict(totals)
+            for plant, own in zip(self.plants, self.mw_per_m3s, strict=True):
+                below = self.receiver(plant)
+                totals[plant.plant] = own + (before[below.plant] if below else 0)
+            for way in (way for way in self.channels if way.kind == "diversion" and way.to_plant):
+                totals[way.from_plant] = max(totals[way.from_plant], before[way.to_plant or ""])
+            if totals == before:
+                break
+        return self.by_plant(list(totals.values())) / HM3_PER_M3S_HOUR
+
+    @cached_property
+    def greatest_flow_m3s(self) -> Floats:
+        """The most that each plant can turbine at any head down to a quarter of its initial one."""
+        return np.array(
+            [
+                sum(unit.flow_max_m3s or 4 * full / len(plant.units) for unit in plant.units)
+                for plant, full in zip(self.plants, self.full_flow_m3s, strict=True)
+            ]
+        )
+
+    @cached_property
+    def full_flow_m3s(self) -> Floats:
+        """What each plant can turbine at its initial levels."""
+        points = zip(self.plants, self.resting_points, strict=True)
+        return np.array([plant.max_turbined_m3s(at) for plant, at in points])

@@ -1,0 +1,260 @@
+"""A study's scenarios: its prices and inflows drawn, combined and reduced."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import xarray as xr
+
+from tailrace.aliases import Floats, Places
+from tailrace.errors import InputError, StudyError
+from tailrace.models.case.horizon import Horizon
+from tailrace.models.case.keys import Inputs
+from tailrace.models.case.result import Result, notes_frame
+from tailrace.models.portfolio.keys import PortfolioStudy
+from tailrace.models.results.tables import plants_frame
+from tailrace.models.setup.cascade import Setup, set_up
+from tailrace.models.setup.plants import chosen_ids, specs_by_id
+from tailrace.transforms.curves.plants import plants_of
+from tailrace.transforms.scenarios.paths import Paths, Periods, from_history, from_table
+from tailrace.transforms.scenarios.reduction import representatives
+from tailrace.warehouse.schemas.system import CHANNEL_FLOWS
+
+PRICE_COLUMNS = ("price", "regulation_price", "adjustment_price", "adjustment_slope")
+DEFAULT_PRICE_DAYS = 30
+MOST_SCENARIOS = 20_000
+STORED = "stored"
+
+
+@dataclass(frozen=True, eq=False)
+class Scenarios:
+    """`setup`'s inflows have a scenario dimension, and each of `prices` is by scenario and period.
+
+    `origins` holds the rows of `run_scenarios`.
+    """
+
+    setup: Setup
+    prices: Mapping[str, Floats]
+    origins: pl.DataFrame
+    currency: str
+
+    @cached_property
+    def index(self) -> pd.Index:
+        return pd.Index(self.origins["scenario"].to_list(), name="scenario", dtype=object)
+
+    @property
+    def probability(self) -> Floats:
+        return self.origins["probability"].to_numpy()
+
+    def labelled(self, values: Floats) -> xr.DataArray:
+        """An array by scenario, or by scenario and period."""
+        return xr.DataArray(values, [self.index, self.setup.cascade.horizon.index][: values.ndim])
+
+    def tables(self) -> dict[str, pl.DataFrame]:
+        periods = self.setup.cascade.horizon.frame
+        rows = self.origins[["scenario"]].join(periods, how="cross", maintain_order="left_right")
+        prices = rows.with_columns(pl.Series(n, each.ravel()) for n, each in self.prices.items())
+        return {"run_scenarios": self.origins, "scenario_prices": prices}
+
+    def completed(self, result: Result, build_seconds: float, solve_seconds: float) -> Result:
+        """A result with all that describes its case, whether or not it has a plan."""
+        notes = [*self.setup.notes, "Each scenario is operated knowing its own future."]
+        plants = plants_frame(self.setup.cascade.plants, self.setup.cascade.limits)
+        context = {"run_plants": plants, "run_notes": notes_frame(notes)}
+        return replace(
+            result,
+            tables={**result.tables, **context, **self.tables()},
+            currency=self.currency,
+            build_seconds=build_seconds,
+            solve_seconds=solve_seconds,
+        )
+
+
+def periods_of(horizon: Horizon) -> Periods:
+    return Periods(horizon.frame["start"], horizon.hours, horizon.timezone)
+
+
+def draw_prices(
+    study: PortfolioStudy, inputs: Inputs, unit: Literal["years", "days"]
+) -> tuple[Paths, str]:
+    """Paths of price, and their currency. History is replayed by `unit` unless the study says."""
+    periods, spec = periods_of(study.horizon(inputs)), study.scenarios
+    if not study.price:
+        rows = inputs.tables["price_scenarios"]
+        if rows.is_empty() or study.price_keys or spec.price_days or spec.price_years:
+            raise InputError(
+                "price is missing: name the series to draw prices from"
+                + (", or ingest a table of price_scenarios" if rows.is_empty() else "")
+            )
+        series = {name: (pl.lit(True), name) for name in PRICE_COLUMNS if rows[name].count()}
+        return from_table(rows, "price_scenarios", series, periods), _currency(rows)
+
+    unit = "days" if spec.price_days else "years" if spec.price_years else unit
+    stored = {
+        key: inputs.tables["prices"].filter(pl.format("{}/{}", "market", "zone") == name)
+        for key, name in study.price_keys.items()
+    }
+    paths = from_history(stored, "price", periods, unit)
+    what = " and ".join(study.price_keys.values())
+    paths = _latest(paths, spec.price_days or spec.price_years, f"price_{unit}", what, unit)
+    return paths, _currency(pl.concat(stored.values()))
+
+
+def draw_inflows(study: PortfolioStudy, inputs: Inputs, history: bool) -> Paths:
+    """Paths of inflow by site. A single path with no values stands for the stored series.
+
+    With `history`, earlier years come before the stored series, which may be hindsight.
+    """
+    periods, years = periods_of(study.horizon(inputs)), study.scenarios.inflow_years
+    own, stored = inputs.tables["inflow_scenarios"], inputs.tables["inflows"]
+    sites = _sites(study, inputs)
+    if own.height and not years:
+        given = [site for site in sites if site in own["plant"]]
+        series = {site: (pl.col("plant") == site, "flow_m3s") for site in given}
+        return from_table(own, "inflow_scenarios", series, periods)
+    if sites and (years or history):
+        paths = from_history(
+            {s: stored.filter(site=s) for s in sites}, "flow_m3s", periods, "years"
+        )
+        if years or paths.names:
+            return _latest(paths, years, "inflow_years", "these plants' inflows", "years")
+    return Paths((STORED,), np.ones(1), {})
+
+
+def combine(
+    study: PortfolioStudy, inputs: Inputs, prices: Paths, inflows: Paths, currency: str
+) -> Scenarios:
+    """Those of one price are next to each other, so that each is a good start for the next."""
+    spec = study.scenarios
+    price, inflow, probability = _pairs(prices, inflows, spec.combine)
+    used, inflow = np.unique(inflow, return_inverse=True)
+    inflows = inflows.take(used)
+    setup, water = _rivers(study, inputs, inflows)
+    notes = [*setup.notes]
+    if spec.count and spec.count < len(probability):
+        energy = np.einsum("p,pit->it", setup.cascade.mwh_per_hm3.to_numpy(), water)
+        quoted = np.hstack([v for name, v in prices.values.items() if name.endswith("price")])
+        features = np.hstack([_relative(quoted)[price], _relative(energy)[inflow]])
+        nearest = representatives(features, probability, spec.count, spec.seed)
+        kept = np.unique(nearest)
+        notes.append(f"{len(probability)} scenarios are reduced to {len(kept)}, seed {spec.seed}.")
+        price, inflow, probability = (
+            price[kept],
+            inflow[kept],
+            np.bincount(nearest, probability)[kept].astype(float),
+        )
+
+    origins = [(prices.names[p], inflows.names[i]) for p, i in zip(price, inflow, strict=True)]
+    names = [p if i in (p, STORED) else f"{p} × {i}" for p, i in origins]
+    frame = pl.DataFrame(origins, ["prices", "inflows"], orient="row").with_columns(
+        scenario=pl.Series(names), probability=probability
+    )
+    cascade = setup.cascade
+    coords = [cascade.index, pd.Index(names, name="scenario", dtype=object), cascade.horizon.index]
+    cascade = replace(cascade, inflow_m3s=xr.DataArray(water[:, inflow], coords))
+    values = {name: each[price] for name, each in prices.values.items()}
+    return Scenarios(replace(setup, cascade=cascade, notes=notes), values, frame, currency)
+
+
+def _pairs(prices: Paths, inflows: Paths, how: str) -> tuple[Places, Places, Floats]:
+    if how == "crossed" or inflows.names == (STORED,):
+        if (total := len(prices.names) * len(inflows.names)) > MOST_SCENARIOS:
+            cause = f"crossing gives {total:,} scenarios, and {MOST_SCENARIOS:,} is the most"
+            raise StudyError(cause, ("scenarios",))
+        price, inflow = np.divmod(np.arange(total), len(inflows.names))
+        return price, inflow, prices.probability[price] * inflows.probability[inflow]
+    common = [name for name in prices.names if name in inflows.names]
+    if not common:
+        raise StudyError(
+            f"scenarios are paired by name, but prices such as '{prices.names[-1]}' and inflows "
+            f"such as '{inflows.names[-1]}' have none in common",
+            ("scenarios", "combine"),
+        )
+    price, inflow = (np.array([p.names.index(n) for n in common]) for p in (prices, inflows))
+    stated = [paths.take(own).probability for paths, own in ((prices, price), (inflows, inflow))]
+    uneven = [each for each in stated if np.ptp(each) > 1e-12] or stated
+    if not np.allclose(uneven[0], uneven[-1]):
+        cause = "paired scenarios have one probability in their prices and another in their inflows"
+        raise StudyError(cause, ("scenarios", "combine"))
+    return price, inflow, uneven[0]
+
+
+def _rivers(study: PortfolioStudy, inputs: Inputs, inflows: Paths) -> tuple[Setup, Floats]:
+    """The first path's cascade, and the water that enters each plant by plant, path and period."""
+    periods = study.horizon(inputs).frame.select("start", "hours")
+    stored = inputs.tables["inflows"].select("site", "start", "hours", "flow_m3s")
+    others = stored.filter(~pl.col("site").is_in(list(inflows.values)))
+
+    def river(path: int) -> Setup:
+        rows = (
+            periods.with_columns(site=pl.lit(site), flow_m3s=values[path]).select(stored.columns)
+            for site, values in inflows.values.items()
+        )
+        tables = {**inputs.tables, "inflows": pl.concat([others, *rows])}
+        return set_up(study, replace(inputs, tables=tables))
+
+    first = river(0)
+    cascade = first.cascade
+    water = np.repeat(cascade.inflow_m3s.to_numpy()[:, None], len(inflows.names), axis=1)
+    for site in inflows.values.keys() & cascade.position.keys():
+        water[cascade.position[site]] = inflows.values[site]
+    if inflows.values.keys() - cascade.position.keys():
+        # A plant that is left out may pass on its own inflow, which differs from path to path.
+        for path in range(len(inflows.names)):
+            for name, flow in river(path).cascade.outside_m3s.items():
+                water[cascade.position[name], path] += flow
+        cascade = replace(cascade, outside_m3s={})
+    if cascade.channels:
+        first.notes.append("Diversions and pumps are left idle.")
+    if cascade.withdrawals_m3s:
+        first.notes.append("Withdrawals are taken in full, out of the inflows.")
+        water -= cascade.by_period(cascade.withdrawals_m3s).to_numpy()[:, None]
+    limits = cascade.limits.filter(~pl.col("quantity").is_in(CHANNEL_FLOWS))
+    cascade = replace(cascade, channels=(), withdrawals_m3s={}, limits=limits)
+    return replace(first, cascade=cascade), water
+
+
+def _sites(study: PortfolioStudy, inputs: Inputs) -> Sequence[str]:
+    """The study's plants and the gauged ones above them, unless the study fixes their inflow."""
+    system = plants_of(inputs.tables)
+    specs = specs_by_id(system, study)
+    chosen = set(chosen_ids(system, study))
+    gauged = {
+        *inputs.tables["inflows"]["site"].unique(),
+        *inputs.tables["inflow_scenarios"]["plant"],
+    }
+
+    def feeds(name: str | None) -> bool:
+        return name is not None and (name in chosen or feeds(system[name].downstream))
+
+    wanted = (name for name in system if name in chosen or (name in gauged and feeds(name)))
+    return [name for name in wanted if specs[name].inflow_m3s is None]
+
+
+def _latest(paths: Paths, asked: int | None, key: str, what: str, unit: str) -> Paths:
+    found = len(paths.names)
+    if found < (asked or 1):
+        hint = "; price_days replays days instead" if key == "price_years" else ""
+        raise StudyError(
+            f"the history of {what} covers the study's periods in {found or 'none'} of the {unit} "
+            f"before its start{f', not in {asked}' if asked and found else ''}{hint}",
+            ("scenarios", key),
+        )
+    count = asked or (DEFAULT_PRICE_DAYS if unit == "days" else found)
+    return paths.take(np.arange(found)[-count:])
+
+
+def _relative(values: Floats) -> Floats:
+    """Scaled so that one percent more of any series is the same distance."""
+    return values / (np.linalg.norm(values, axis=1).mean() or 1)
+
+
+def _currency(rows: pl.DataFrame) -> str:
+    currency, *others = rows["currency"].unique().sort()
+    if others:
+        raise InputError(f"the study's prices mix {currency} and {others[0]}")
+    return str(currency)

@@ -1,0 +1,26 @@
+"""From a solution to the rows that say what the power system does."""
+
+import numpy as np
+from linopy import Variable
+
+from tailrace.aliases import Floats
+from tailrace.models.case.schedule import Dispatch
+from tailrace.models.components.power_system import PowerSystem
+from tailrace.models.solve.solution import Solution
+
+
+def read_dispatch(system: PowerSystem, solution: Solution) -> Dispatch:
+    grid, thermal, rows = system.grid, system.thermal, system.grid.horizon.rows
+
+    def values(variable: Variable | None) -> Floats:
+        return np.empty(0) if variable is None else solution[variable].to_numpy()
+
+    on = values(thermal.commitment.on if thermal else None) > 0.5
+    power = on * values(thermal.power_mw if thermal else None)
+    deficit = solution[system.balance.deficit_mw].transpose("bus", "period").to_numpy()
+    return Dispatch(
+        rows({"unit": [unit.unit for unit in grid.thermal]}, committed=on, power_mw=power),
+        rows({"unit": [r.unit for r in grid.renewables]}, power_mw=values(system.renewable_mw)),
+        rows({"line": [line.line for line in grid.lines]}, flow_mw=values(system.line_mw)),
+        rows({"bus": list(grid.buses)}, deficit_mw=np.where(deficit > 1e-7, deficit, 0.0)),
+    )

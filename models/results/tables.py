@@ -1,0 +1,45 @@
+"""The tables and figures that every study of a cascade derives from its case and its rows."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import polars as pl
+
+from tailrace.models.case.cascade import Cascade
+from tailrace.transforms.curves.physics import Plant
+from tailrace.warehouse.schemas.results import RUN_PLANTS
+
+
+def unit_costs(cascade: Cascade, units: pl.DataFrame) -> float:
+    """What the named units' starts, stops and idling cost."""
+    total = 0.0
+    by_unit = units.sort("start").partition_by("plant", "unit", as_dict=True)
+    for plant in cascade.plants:
+        for unit in plant.units:
+            state = by_unit[plant.plant, unit.unit]["state"].to_numpy()
+            initial = unit.rules.initial_mode or ("generating" if unit.initially_on else "off")
+            before = np.r_[[initial], state[:-1]]
+            entered, left = state[state != before], before[state != before]
+            total += unit.start_cost * np.sum(entered == "generating")
+            total += unit.stop_cost * np.sum(left == "generating")
+            for mode in unit.rules.modes:
+                total += mode.start_cost * np.sum(entered == mode.mode)
+                total += mode.cost_per_h * cascade.horizon.hours * np.sum(state == mode.mode)
+    return float(total)
+
+
+def plants_frame(plants: Iterable[Plant], limits: pl.DataFrame) -> pl.DataFrame:
+    """Rows of `run_plants`."""
+    targets = dict(limits.filter(rule="end volume")["plant", "value"].rows())
+    copied = ("plant", "name", "downstream", "travel_hours", "capacity_mw", "initial_volume_hm3")
+    return RUN_PLANTS.from_rows(
+        [
+            {name: getattr(plant, name) for name in (*copied, "volume_min_hm3", "volume_max_hm3")}
+            | {
+                "drowned_by": plant.downstream if plant.tailrace.drowned and plant.units else None,
+                "units": len(plant.units),
+                "end_volume_hm3": targets.get(plant.plant),
+            }
+            for plant in plants
+        ]
+    )

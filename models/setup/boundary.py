@@ -1,0 +1,70 @@
+"""What surrounds a study's plants: rivers from outside, channels, withdrawals and tailraces."""
+
+from collections.abc import Container, Iterable
+from statistics import median
+
+import numpy as np
+import polars as pl
+
+from tailrace.aliases import Floats
+from tailrace.models.case.cascade import Channel
+from tailrace.models.setup.river import River
+from tailrace.transforms.curves.physics import Plant
+from tailrace.transforms.timeline import Steps
+
+
+def from_outside(river: River, plant: Plant, chosen: Container[str]) -> Floats:
+    left_out = (other for other in river.above(plant) if other.plant not in chosen)
+    flows = (river.left_out_m3s(other, other.travel_hours) for other in left_out)
+    return sum(flows, np.zeros(river.horizon.periods))
+
+
+def known_lateral(river: River, plant: Plant, chosen: Container[str]) -> Floats:
+    total = np.zeros(river.horizon.periods)
+    for lateral in plant.laterals:
+        if lateral.kind == "inflow":
+            total += lateral.factor * river.inflow_m3s(lateral.source)
+        elif lateral.source not in chosen:
+            total += lateral.factor * river.left_out_m3s(river.plants[lateral.source], 0)
+    return total
+
+
+def held_levels(river: River, plants: Iterable[Plant]) -> dict[str, float]:
+    """For drowned plants whose next reservoir the study leaves out."""
+    levels = {}
+    for plant in (plant for plant in plants if plant.tailrace.drowned):
+        below = river.plants.get(plant.downstream or "")
+        if below and below.initial_volume_hm3 is not None:
+            level, source = float(below.forebay_m(below.initial_volume_hm3)), "its initial level"
+        else:
+            level, source = median(plant.tailrace.reference_levels_m), "the middle of its curves"
+        levels[plant.plant] = level
+        river.notes.append(
+            f"The reservoir below plant {plant.label} is held at {source}, {level:.2f} m."
+        )
+    return levels
+
+
+def channels(river: River, table: pl.DataFrame, chosen: Container[str]) -> tuple[Channel, ...]:
+    """The channels out of the study's plants. One from a plant left out carries nothing."""
+    found = []
+    for row in table.iter_rows(named=True):
+        source, target = row["from_plant"], row["to_plant"] if row["to_plant"] in chosen else None
+        if source in chosen:
+            limits = row["flow_max_m3s"], row["mw_per_m3s"], row["bus"] or river.plants[source].bus
+            found.append(Channel(row["channel"], row["kind"], source, target, *limits))
+        elif target:
+            river.notes.append(
+                f"Plant {river.plants[target].label} gets no water from plant "
+                f"{river.plants[source].label}, which is left out."
+            )
+    return tuple(found)
+
+
+def withdrawals(river: River, table: pl.DataFrame, chosen: Container[str]) -> dict[str, Floats]:
+    horizon, totals = river.horizon, dict[str, Floats]()
+    for plant, begin, end, flow in horizon.spans(table)["plant", "begin", "end", "flow_m3s"].rows():
+        if plant in chosen and flow and horizon.touched(begin, end).any():
+            row = Steps(np.array([begin, end]), np.array([flow]))
+            totals[plant] = totals.get(plant, 0) + row.mean(horizon.edges)
+    return totals

@@ -1,0 +1,138 @@
+"""What the components need of linopy beyond its own algebra."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import Any, Literal
+
+import linopy
+import numpy as np
+import pandas as pd
+import xarray as xr
+from linopy import Constraint, LinearExpression, Model, Variable
+from numpy.typing import ArrayLike
+
+TERM = "_term"
+# Coefficients, and a variable or an array of its labels.
+Term = tuple[Any, Any]
+
+
+def new_model() -> Model:
+    # The legacy semantics would reorder or zero-fill coordinates that do not match.
+    linopy.options["semantics"] = "v1"
+    return Model()
+
+
+def previous(variable: Variable) -> LinearExpression:
+    """The variable a period earlier, and zero before the first. A bare shift drops that row."""
+    period = variable.indexes["period"]
+    earlier = xr.DataArray(np.arange(len(period)) - 1, [period])
+    return pick(variable, earlier >= 0, period=earlier.clip(0))
+
+
+def pick(
+    variable: Variable | LinearExpression, weights: xr.DataArray, **positions: xr.DataArray
+) -> LinearExpression:
+    """weights · variable[positions], summed over the dimension TERM if they have it.
+
+    Sparse links, such as a river's, cost one term each where a matrix product would be dense.
+    """
+    if isinstance(variable, Variable):
+        labels = variable.labels.drop_vars(list(positions)).isel(positions)
+    else:
+        chosen = variable.data[["vars", "coeffs"]].drop_vars(list(positions)).isel(positions)
+        labels, weights = chosen["vars"], weights * chosen["coeffs"].fillna(0)
+    labels, weights = xr.broadcast(labels, weights.astype(float))
+    terms = xr.Dataset({"vars": labels.where(weights != 0, -1), "coeffs": weights})
+    return LinearExpression(
+        terms if TERM in terms.dims else terms.expand_dims(TERM), variable.model
+    )
+
+
+def recent(variable: Variable, first: xr.DataArray, end: xr.DataArray) -> LinearExpression:
+    """Σ variable[t − lag] over first ≤ lag < end, as far back as the first period."""
+    period = variable.indexes["period"]
+    lags = xr.DataArray(np.arange(max(min(float(end.max()), len(period)), 1), dtype=int), dims=TERM)
+    earlier = xr.DataArray(np.arange(len(period)), [period]) - lags
+    return pick(variable, (earlier >= 0) & (first <= lags) & (lags < end), period=earlier.clip(0))
+
+
+def ragged(rows: Sequence[Sequence[float]], index: pd.Index) -> xr.DataArray:
+    """Lists of unequal length as one array over `index` and TERM, padded with zeros."""
+    padded = np.zeros((len(rows), max(1, *map(len, rows))))
+    for place, row in enumerate(rows):
+        padded[place, : len(row)] = row
+    return xr.DataArray(padded, {index.name: index}, [index.name, TERM])
+
+
+class Rows:
+    """Constraints that are replaced together, as at every refit.
+
+    They are made from plain arrays: aligning labelled ones would take longer than the solve.
+    """
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+        self._names: list[str] = []
+
+    def add(
+        self,
+        name: str,
+        like: xr.DataArray,
+        terms: Iterable[Term],
+        sign: Literal["<=", ">=", "=="],
+        bound: ArrayLike = 0.0,
+        where: ArrayLike = True,
+    ) -> None:
+        """Σ terms (sign) bound, wherever `where` holds. All are plain arrays shaped as `like`."""
+        if not np.any(where):
+            return
+        pairs = [(w, v.labels if isinstance(v, Variable) else v) for w, v in terms]
+        weights, labels = (
+            np.stack([np.broadcast_to(part, like.shape) for part in parts], axis=-1)
+            for parts in zip(*pairs, strict=True)
+        )
+        mask, dims = np.broadcast_to(where, like.shape), (*like.dims, TERM)
+        weights = np.where(mask[..., None], weights, 0.0)
+        sides = np.where(mask, bound, 0.0)
+        if np.isnan(weights).any() or np.isnan(sides).any():
+            raise ValueError(f"the rows {name} hold a value that is not a number")
+        data = {
+            "coeffs": (dims, weights),
+            "vars": (dims, np.where(weights, labels, -1)),
+            "sign": (like.dims, np.full(like.shape, sign.replace("==", "="))),
+            "rhs": (like.dims, sides),
+        }
+        rows = Constraint(xr.Dataset(data, like.coords), self.model, skip_broadcast=True)
+        self.model.add_constraints(rows, name=name, mask=like.copy(data=mask))
+        self._names.append(name)
+
+    def clear(self) -> None:
+        self.model.remove_constraints(self._names)
+        self._names = []
+
+
+def sums(
+    variable: Variable, dim: str, members: Sequence[Mapping[int, float]], index: pd.Index
+) -> LinearExpression:
+    """For each label of `index`, Σ weight · variable[position] over its {position: weight}."""
+    weights = ragged([list(row.values()) for row in members], index)
+    return pick(variable, weights, **{dim: ragged([list(r) for r in members], index).astype(int)})
+
+
+def total_by(
+    variable: Variable,
+    dim: str,
+    owners: Sequence[Hashable],
+    index: pd.Index,
+    weights: ArrayLike = 1.0,
+) -> LinearExpression:
+    """For each label of `index`, the sum of the members of `dim` that it owns."""
+    members: dict[Hashable, dict[int, float]] = {owner: {} for owner in index}
+    each = np.broadcast_to(weights, len(owners)).tolist()
+    for place, owner in enumerate(owners):
+        members.get(owner, {})[place] = each[place]
+    return sums(variable, dim, list(members.values()), index)
+
+
+def axes_of(array: xr.DataArray) -> list[pd.Index]:
+    """Coordinates for a variable shaped as `array`. Left to itself, linopy may reorder them."""
+    return [array.indexes[dim] for dim in array.dims]

@@ -1,0 +1,1 @@
+"""Self-scheduling of a price taker (Pereira, Silva and Nepomuceno 2016)."""

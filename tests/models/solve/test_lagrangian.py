@@ -1,0 +1,54 @@
+"""Rounding block by block, and the bounds that prove it, against the whole MILP."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from tailrace.models.scheduling import search
+from tailrace.models.solve import lagrangian
+from tailrace.models.solve.algebra import new_model
+from tailrace.models.solve.bound_tightening import implied_bounds
+from tests.cases import commit, commitment, plant, power_system, thermal, units
+
+
+def test_a_plant_with_less_water_than_a_unit_needs_runs_none():
+    model = new_model()
+    on = model.add_variables(0, 3, name="on", integer=True)
+    flow, spill = (model.add_variables(0, name=name) for name in ("flow", "spill"))
+    inflow = model.add_constraints(flow + spill == 95)
+    model.add_constraints(flow >= 40 * on)
+    model.add_objective(1 * spill)
+    assert implied_bounds(model, [])[0].upper.tolist() == [2]
+    inflow.update(rhs=39)
+    assert implied_bounds(model, [])[0].upper.tolist() == [0]
+
+
+def rivers(seed):
+    """Narrow ranges of flow, a least outflow and a plant with no pond, which an LP sees through."""
+    random = np.random.default_rng(seed)
+    pondless = {"volume_min_hm3": 50.0, "volume_max_hm3": 50.0}
+    plants = [
+        plant("top", 10, downstream="run"),
+        plant("run", random.uniform(5, 15), downstream="low", **pondless),
+        plant("low", 0),
+        plant("other", 20),
+    ]
+    machines = [unit for row in plants for unit in units(row["plant"], 2, 40, flow_min_m3s=34)]
+    fleet = [thermal("coal", 20, 80, power_min_mw=30, cost_per_h=200), thermal("gas", 45, 400)]
+    return power_system(random.uniform(60, 260, 6), fleet, plants, machines)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_blocks_bracket_the_optimum_and_raise_the_bound(seed, monkeypatch):
+    data = rivers(seed)
+    keys = {"water_value_per_mwh": 30, "plant": {"other": {"outflow_min_m3s": 12}}}
+    optimum = commit(data, **keys).objective
+
+    losses, loss = [], lagrangian.Blocks.loss
+    monkeypatch.setattr(search, "LEAST_FOR_BLOCKS", 0)
+    monkeypatch.setattr(lagrangian.Blocks, "loss", lambda *a: losses.append(loss(*a)) or losses[-1])
+    rough = commitment(data, solver={"gap": 0.002}, **keys).run(data)
+    assert (rough.status, rough.violations) == ("optimal", 0)
+    assert max(losses) > 0
+    assert rough.bound <= optimum * (1 + 1e-6)
+    assert rough.objective == approx(optimum, rel=0.002)
