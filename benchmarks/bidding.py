@@ -12,8 +12,8 @@ import xarray as xr
 from benchmarks.common import example, timed, within_cpu
 from tailrace.models.components.commitment import add_commitment
 from tailrace.models.portfolio.water import add_operation
-from tailrace.models.solve.algebra import new_model, pick
-from tailrace.models.solve.persistent import Live
+from tailrace.models.solve.algebra import gather, new_model
+from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.studies.bidding.case import Case
 from tailrace.models.studies.bidding.markets import Supply, add_markets
 from tailrace.models.studies.bidding.study import Bidding
@@ -59,7 +59,7 @@ def big_m(case: Case):
         model.add_constraints(power - curve <= capacity * off)
         model.add_constraints(power - curve >= -capacity * off)
     place = xr.DataArray(np.arange(len(points)), [points])
-    opened = pick(full, place > 0, point=(place - 1).clip(0)) + (place == 0) * on
+    opened = gather(full, place > 0, point=(place - 1).clip(0)) + (place == 0) * on
     model.add_constraints(block <= width * opened)
     model.add_constraints(block >= width * full)
     least = flow.isel(**first).isel(band=0, drop=True)
@@ -92,7 +92,7 @@ def ours(gap, time_limit):
 def race():
     """Ours is timed from the tables to the audited plan; the big-M only in the solver."""
     case, cpu = ours(THESIS_GAP, 600)
-    problem = Live(big_m(case))
+    problem = PersistentModel(big_m(case))
     problem.configure({"mip_rel_gap": THESIS_GAP})
     found, _, spent = timed(lambda: within_cpu(problem, SOONER * cpu))
     state = f"a gap of {found.bound / found.objective - 1:.2%}" if found.found else "no plan"

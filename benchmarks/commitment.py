@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.common import DATA, ingested, peak_gb, timed, within_cpu
-from tailrace.models.solve.persistent import Live
+from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.solve.solver import Solver
 from tailrace.models.studies.commitment.model import build_model
 from tailrace.models.studies.commitment.study import Commitment
@@ -67,10 +67,8 @@ def dispatch():
         network.add("Line", line.line, **ends, x=line.reactance_pu, s_nom=line.forward_mw)
     for unit in (unit for unit in grid.thermal if unit.available[0]):
         # This case's costs are linear, with no constant.
-        price = float(unit.hourly_cost(unit.most_mw)[0] / unit.most_mw[0])
-        network.add(
-            "Generator", unit.unit, bus=unit.bus, p_nom=unit.most_mw[0], marginal_cost=price
-        )
+        price = float(unit.hourly_cost(unit.max_mw)[0] / unit.max_mw[0])
+        network.add("Generator", unit.unit, bus=unit.bus, p_nom=unit.max_mw[0], marginal_cost=price)
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore", FutureWarning)
     network.optimize(solver_name="highs", log_to_console=False)
@@ -111,7 +109,7 @@ def baseline():
     _, ours = solve(inputs)
     study, solver = Commitment(system="case"), Solver()
     built = build_model(study.case(inputs), solver, group=False)
-    problem = Live(built.model)
+    problem = PersistentModel(built.model)
     problem.configure({"mip_rel_gap": study.solver.gap})
     found, _, theirs = timed(lambda: within_cpu(problem, FASTER * ours))
     gap = abs(1 - found.bound / found.objective) if found.found else np.inf

@@ -53,7 +53,7 @@ def frontier():
         flush=True,
     )
     case = study.case(inputs)
-    whole = Extensive(case, Fleet(case).least_slack, study.solver.gap, Solver())
+    whole = Extensive(case, Fleet(case).min_slack, study.solver.gap, Solver())
     whole.aim(Goal(beta=1))
     found, _, spent = timed(lambda: within_cpu(whole.problem, FASTER * cpu))
     outcome = "solved in" if found.status == "optimal" else "unsolved when stopped after"

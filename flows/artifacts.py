@@ -14,7 +14,7 @@ from tailrace.flows.refresh import Refreshed
 from tailrace.flows.report import charts_png
 from tailrace.warehouse.runs import Run, stored_tables
 
-MOST_ROWS = 200
+MAX_ROWS = 200
 
 
 def publish(outcome: object) -> None:
@@ -92,11 +92,11 @@ def _ingested(outcomes: Sequence[Ingested]) -> None:
 
 
 def _table(key: str, description: str, frame: pl.DataFrame) -> None:
-    if frame.height > MOST_ROWS:
-        description += f": the first {MOST_ROWS} of {frame.height:,}"
+    if frame.height > MAX_ROWS:
+        description += f": the first {MAX_ROWS} of {frame.height:,}"
     if frame.height:
         times = pl.selectors.temporal().cast(pl.String)
-        rows = frame.head(MOST_ROWS).with_columns(times, pl.selectors.float().round(4)).to_dicts()
+        rows = frame.head(MAX_ROWS).with_columns(times, pl.selectors.float().round(4)).to_dicts()
         create_table_artifact(rows, _key(key), description)
 
 

@@ -23,7 +23,7 @@ from tailrace.warehouse.schemas.system import SYSTEM_TABLES, SYSTEMS
 from tailrace.warehouse.schemas.validation import describe
 from tailrace.warehouse.workspace import Workspace
 
-MOST_STEPS = 8
+MAX_STEPS = 8
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ def ingest(
     outcomes: list[Ingested] = []
     paths = list(paths)
     # A task costs more than a small file does, so many paths share one.
-    for group in [[path] for path in paths] if len(paths) <= MOST_STEPS else [paths]:
+    for group in [[path] for path in paths] if len(paths) <= MAX_STEPS else [paths]:
         name = group[0].name if len(group) == 1 else f"{len(group):,} paths"
         outcomes += steps(f"Ingest and validate {name}", partial(_ingest_all, lake, group, options))
     return outcomes

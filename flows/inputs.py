@@ -13,7 +13,7 @@ from tailrace.warehouse.query import Reader
 from tailrace.warehouse.schemas import OF_A_SYSTEM
 from tailrace.warehouse.workspace import Workspace
 
-MOST_LISTED = 8
+MAX_LISTED = 8
 
 
 @dataclass(frozen=True)
@@ -85,4 +85,4 @@ def _selected(reader: Reader, selection: Selection) -> pl.DataFrame:
 
 
 def _listed(names: list[str]) -> str:
-    return ", ".join(names[:MOST_LISTED]) + (" and more" if len(names) > MOST_LISTED else "")
+    return ", ".join(names[:MAX_LISTED]) + (" and more" if len(names) > MAX_LISTED else "")

@@ -25,7 +25,7 @@ READING = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)
 FLAT_TYPES = re.compile(
     r"BOOLEAN|\w*INT\w*(?<!INTERVAL)|FLOAT|DOUBLE|DATE|TIMESTAMP[\w ]*|DECIMAL\([\d,]+\)"
 )
-MOST_SHOWN = 500
+MAX_SHOWN = 500
 ABOUT_THE_CATALOG = re.compile(r"\b(show|describe|pragma\w*|information_schema|duckdb_\w+)\b")
 
 
@@ -116,7 +116,7 @@ def users_frame(workspace: Workspace, query: str, flat: bool = False) -> pl.Data
 def users_table(workspace: Workspace, query: str) -> str:
     """The answer as DuckDB draws it."""
     with _users_query(workspace, query) as rows, redirect_stdout(StringIO()) as text:
-        rows.show(max_rows=MOST_SHOWN, max_width=None if sys.stderr.isatty() else 10_000)
+        rows.show(max_rows=MAX_SHOWN, max_width=None if sys.stderr.isatty() else 10_000)
     return text.getvalue().rstrip()
 
 

@@ -21,7 +21,7 @@ from tailrace.warehouse.lake import Lake
 
 # A corrected file may take the place of the first, so a missing version does not end the search.
 VERSIONS_TRIED = 3
-MOST_VERSIONS = 20
+MAX_VERSIONS = 20
 OUTAGES_IN_A_ROW = 3
 MEMORY = ".asked.json"
 
@@ -101,7 +101,7 @@ class _Visit:
             yield from ((period, file) for file in found or versions[:1])
 
     def _versions(self, period: Period) -> Iterator[Download]:
-        for version in range(1, MOST_VERSIONS + 1 if "{V}" in self.feed.path else 2):
+        for version in range(1, MAX_VERSIONS + 1 if "{V}" in self.feed.path else 2):
             file = self._file(self.feed.path, period, version)
             yield file
             if self.outages or (file.status == "not published yet" and version >= VERSIONS_TRIED):

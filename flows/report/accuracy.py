@@ -11,7 +11,7 @@ from tailrace.flows.report.palette import GREY, INK
 from tailrace.flows.report.run import Run
 
 FROZEN_FIGURE = "revenue overstated by the frozen level"
-MOST_ROWS = 10
+MAX_ROWS = 10
 EXCESS_MW = pl.col("power_mw") - pl.col("exact_power_mw")
 ENERGIES = (
     Column("label", "Plant"),
@@ -44,10 +44,8 @@ def planned_and_exact(run: Run) -> Iterator[Block]:
         Column("error_pct", "Power error", "%", 3),
         Column("worst", "Largest difference", "MW", 2, signed=True),
     ]
-    caption = (
-        f"The {MOST_ROWS} plants that add most to the error" if rows.height > MOST_ROWS else ""
-    )
-    yield table(rows.head(MOST_ROWS), columns, caption)
+    caption = f"The {MAX_ROWS} plants that add most to the error" if rows.height > MAX_ROWS else ""
+    yield table(rows.head(MAX_ROWS), columns, caption)
 
 
 def frozen_level(run: Run) -> Iterator[Block]:

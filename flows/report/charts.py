@@ -28,8 +28,8 @@ NARROW_INCHES, WIDE_INCHES = 4.9, 10.2
 FONT_POINTS = 8.5
 DPI = 180
 # Beyond this many points, a picture of the data is smaller than its outline.
-MOST_VECTOR_POINTS = 2500
-MOST_BOLD_PERIODS = 200
+MAX_VECTOR_POINTS = 2500
+MAX_BOLD_PERIODS = 200
 
 Mark = Literal["area", "line", "dashed"]
 
@@ -87,7 +87,7 @@ class Chart:
                 len(np.asarray(path.vertices)) for c in axes.collections for path in c.get_paths()
             )
             for artist in (*axes.collections, *axes.lines):
-                artist.set_rasterized(points > MOST_VECTOR_POINTS)
+                artist.set_rasterized(points > MAX_VECTOR_POINTS)
         svg = self._save("svg", metadata=dict.fromkeys(("Creator", "Date", "Format", "Type")))
         return f"data:image/svg+xml;base64,{b64encode(svg).decode()}"
 
@@ -165,7 +165,7 @@ class TimeChart(Chart):
     ) -> None:
         """A value that holds through each period."""
         x, y = staircase(self.clock.edges(frame), frame[column].to_numpy())
-        width = 1.4 if frame.height <= MOST_BOLD_PERIODS else 0.7
+        width = 1.4 if frame.height <= MAX_BOLD_PERIODS else 0.7
         (on or self.axes).plot(x, y, color=colour, linewidth=width, linestyle=_dashes(mark))
         self.key(label, colour, mark)
 

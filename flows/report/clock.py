@@ -11,7 +11,7 @@ import polars as pl
 from tailrace.aliases import Floats
 from tailrace.transforms.timeline import HOUR
 
-MOST_TICKS = 6
+MAX_TICKS = 6
 MINUTE_STEPS = (15, 30, 60, 120, 180, 240, 360, 720)
 DAY_STEPS = (1, 2, 4, 7, 14)
 MONTH_STEPS = (1, 2, 3, 6, 12, 24, 60, 120, 240)
@@ -62,14 +62,14 @@ class Clock:
     def ticks(self) -> list[Tick]:
         """Elapsed hours and labels of a few round local times."""
         for minutes in MINUTE_STEPS:
-            if self.hours <= MOST_TICKS * minutes / 60 + abs(self.shift_hours):
+            if self.hours <= MAX_TICKS * minutes / 60 + abs(self.shift_hours):
                 return self._times(minutes)
         first = self.start.astimezone(self.zone).date()
         days = [first + timedelta(days=n) for n in range(int(self.hours / 24) + 2)]
         for step in DAY_STEPS:
-            if self.hours <= (MOST_TICKS + 1) * step * 24 + 1:
+            if self.hours <= (MAX_TICKS + 1) * step * 24 + 1:
                 return self._midnights(days[::step], "%a\n%d %b")
-        step = next((n for n in MONTH_STEPS if self.hours <= MOST_TICKS * n * 744), MONTH_STEPS[-1])
+        step = next((n for n in MONTH_STEPS if self.hours <= MAX_TICKS * n * 744), MONTH_STEPS[-1])
         firsts = [d for d in days if d.day == 1 and (d.year * 12 + d.month - 1) % step == 0]
         return self._midnights(firsts, "%b\n%Y")
 

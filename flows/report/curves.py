@@ -20,7 +20,7 @@ from tailrace.transforms.curves.physics import Plant, Point
 from tailrace.transforms.curves.plants import plants_of
 
 CHARTED = 3
-MOST_DOTS = 1500
+MAX_DOTS = 1500
 WHOLE_PLANT = pl.col("units_on").is_null()
 PLANT = Column("label", "Plant")
 
@@ -189,7 +189,7 @@ def _measurements(
 
 def _gauge(cadastre: Plant, measured: Plant, readings: pl.DataFrame) -> Chart:
     rows = readings.drop_nulls("tailrace_m")
-    rows = rows.gather_every(rows.height // MOST_DOTS + 1)
+    rows = rows.gather_every(rows.height // MAX_DOTS + 1)
     seen, levels = (
         cadastre.tailrace_flow_m3s(point_of_readings(rows)),
         rows["tailrace_m"].to_numpy(),

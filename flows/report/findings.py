@@ -11,7 +11,7 @@ from tailrace.flows.report.run import Run
 from tailrace.transforms.timeline import HOUR
 from tailrace.warehouse.schemas.results import FINDINGS
 
-MOST_ROWS = 60
+MAX_ROWS = 60
 
 
 def remedies(run: Run) -> Iterator[Block]:
@@ -59,7 +59,7 @@ def _listed(run: Run, findings: pl.DataFrame, caption: str, by: str) -> Iterator
             "to": wall_time(row["end"], run.zone),
             "hours": row["hours"],
         }
-        for row in limits.head(MOST_ROWS).iter_rows(named=True)
+        for row in limits.head(MAX_ROWS).iter_rows(named=True)
     ]
     columns = [
         Column("where", "Plant"),
@@ -70,5 +70,5 @@ def _listed(run: Run, findings: pl.DataFrame, caption: str, by: str) -> Iterator
         Column("hours", "Hours affected"),
     ]
     yield table(pl.DataFrame(rows), columns, caption)
-    if limits.height > MOST_ROWS:
-        yield Text(f"And {limits.height - MOST_ROWS:,} more: see the warehouse's findings view.")
+    if limits.height > MAX_ROWS:
+        yield Text(f"And {limits.height - MAX_ROWS:,} more: see the warehouse's findings view.")

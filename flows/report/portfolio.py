@@ -13,9 +13,9 @@ from tailrace.flows.report.palette import GREY, INK, RED, SERIES, tint
 from tailrace.flows.report.run import Plant, Run
 from tailrace.transforms.timeline import HOUR
 
-MOST_PRICE_LINES = 40
-MOST_CURVES = 4
-MOST_ROWS = 60
+MAX_PRICE_LINES = 40
+MAX_CURVES = 4
+MAX_ROWS = 60
 BLUE, AMBER, TEAL, VIOLET = SERIES[:4]
 
 
@@ -43,7 +43,7 @@ def prices(run: Run) -> Iterator[Block]:
     rows = run.tables["scenario_prices"].join(run.tables["run_scenarios"], "scenario").sort("start")
     chart = TimeChart("Pool or day-ahead price", run.clock, f"{run.currency}/MWh", wide=True)
     paths = rows.unique(["prices", "start"], maintain_order=True).partition_by("prices")
-    for number, path in enumerate(paths[:MOST_PRICE_LINES]):
+    for number, path in enumerate(paths[:MAX_PRICE_LINES]):
         chart.steps(path, "price", GREY, "" if number else "Scenarios")
     chart.steps(_expected(run, "scenario_prices", "price"), "price", INK, "Expected")
     yield Charts([chart])
@@ -63,7 +63,7 @@ def positions(run: Run) -> Iterator[Block]:
         else:
             chart.steps(power.sort("start"), "net", AMBER, f"Point {point}, the safest")
     yield Charts([chart])
-    plan = rows.filter(point=1).head(MOST_ROWS)
+    plan = rows.filter(point=1).head(MAX_ROWS)
     plan = plan.with_columns(
         pl.Series(name, [wall_time(at, run.zone) for at in plan.select(when).to_series()])
         for name, when in (("from", pl.col("start")), ("to", _END))
@@ -112,7 +112,7 @@ def bid_curves(run: Run) -> Iterator[Block]:
     lowest = run.tables["scenario_prices"].group_by("start").agg(least=pl.min("price"))
     varying = pl.col("block_mw").filter(pl.col("price") > pl.col("least")).sum()
     periods = steps.join(lowest, "start").group_by("start").agg(varying, pl.first("least"))
-    chosen = periods.sort("block_mw", "start", descending=[True, False]).head(MOST_CURVES)
+    chosen = periods.sort("block_mw", "start", descending=[True, False]).head(MAX_CURVES)
     yield Charts(_curve(run, steps.filter(start=start)) for start in chosen["start"].sort())
 
 

@@ -10,7 +10,7 @@ from tailrace.flows.report.palette import GREY, INK, SERIES
 from tailrace.flows.report.run import Run
 
 HOURS = pl.col("hours")
-MOST_ROWS = 25
+MAX_ROWS = 25
 SOURCES = (
     ("thermal_mw", "Thermal", "#c8763c"),
     ("hydro_mw", "Hydro", "#2f6fa8"),
@@ -119,7 +119,7 @@ def reserves(run: Run) -> Iterator[Block]:
 def _largest(rows: pl.DataFrame, by: str, what: str, columns: list[Column]) -> Iterator[Block]:
     if rows.height:
         yield table(
-            rows.sort(by, columns[0].name, descending=[True, False]).head(MOST_ROWS), columns
+            rows.sort(by, columns[0].name, descending=[True, False]).head(MAX_ROWS), columns
         )
-    if rows.height > MOST_ROWS:
-        yield Text(f"The first {MOST_ROWS} of {rows.height} {what}; the warehouse has them all.")
+    if rows.height > MAX_ROWS:
+        yield Text(f"The first {MAX_ROWS} of {rows.height} {what}; the warehouse has them all.")

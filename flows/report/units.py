@@ -18,7 +18,7 @@ from tailrace.flows.report.run import Plant, Run
 STATE_COLOURS = {"off": "#f0f2f5", "maintenance": tint(MUTED, 0.65)}
 OTHER_STATE_COLOURS = ("#e8cf5a", "#9fd8c4", "#e6a8a0")
 BAR = 0.84
-MOST_LABELS = 25
+MAX_LABELS = 25
 LONGEST_LABEL = 8
 
 
@@ -54,7 +54,7 @@ def _gantt(run: Run, plant: Plant, units: pl.DataFrame, colours: dict[str, str])
         f"Loading (a full bar is {number(full_mw, 0 if full_mw > 10 else 1)} MW)", plant.colour
     )
 
-    rows = range(0, len(names), math.ceil(len(names) / MOST_LABELS))
+    rows = range(0, len(names), math.ceil(len(names) / MAX_LABELS))
     chart.axes.set_yticks(rows, [_shortened(names[row]) for row in rows], **PLAIN)
     chart.axes.set_ylim(len(names) - 0.5, -0.5)
     chart.axes.grid(visible=False)

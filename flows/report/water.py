@@ -9,7 +9,7 @@ from tailrace.flows.report.charts import Chart, TimeChart, at_least
 from tailrace.flows.report.palette import INK, MUTED, RED
 from tailrace.flows.report.run import Plant, Run
 
-LEAST_LEVEL_SPAN_M = 0.1
+MIN_LEVEL_SPAN_M = 0.1
 
 
 def volumes(run: Run) -> Iterator[Block]:
@@ -65,7 +65,7 @@ def _levels(run: Run, plant: Plant) -> Chart:
             label, colour = run.plants.filter(plant=next_plant).select("label", "colour").row(0)
             chart.steps(reservoir, "forebay_m", colour, f"Reservoir of {label}", "dashed", below)
     for axes in chart.panels:
-        at_least(axes, LEAST_LEVEL_SPAN_M)
+        at_least(axes, MIN_LEVEL_SPAN_M)
     return chart
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from tailrace.aliases import Flags
+from tailrace.aliases import Mask
 from tailrace.errors import suggest
 from tailrace.flows.rolling.state import Keys, State, local, plants_in, refusal, within_reservoir
 from tailrace.flows.study_file import MEASUREMENTS, PREVIOUS, START_FROM
@@ -134,7 +134,7 @@ def _starts_today(past: Past, rows: pl.DataFrame, was: Unit, earlier: int) -> in
     return int((started & today).sum()) + (earlier if today[0] else 0)
 
 
-def _spell(on: Flags, hours: pl.Series, was_on: bool, was_for: float | None) -> Keys:
+def _spell(on: Mask, hours: pl.Series, was_on: bool, was_for: float | None) -> Keys:
     """The last state and its length. `was_for` is None if it was long enough for any rule."""
     changes = np.flatnonzero(on != np.r_[was_on, on[:-1]])
     if changes.size:

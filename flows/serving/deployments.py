@@ -17,7 +17,7 @@ from tailrace.flows.settings import settings_of
 from tailrace.warehouse.workspace import Workspace
 
 POLL_SECONDS = 2
-LEAST_AT_ONCE = 4
+MIN_AT_ONCE = 4
 OURS = "toml-"
 
 
@@ -28,7 +28,7 @@ async def run_deployments(workspace: Workspace, name: str, ready: Callable[[], N
         Cron(schedule.cron, timezone=schedule.timezone or settings.timezone, slug=_slug(place, key))
         for place, (key, schedule) in enumerate(settings.schedules.items(), 1)
     ]
-    limit = max(os.cpu_count() or 0, LEAST_AT_ONCE)
+    limit = max(os.cpu_count() or 0, MIN_AT_ONCE)
     runner = Runner(name, query_seconds=POLL_SECONDS, prefetch_seconds=0, limit=limit)
     for flow in flows_of(workspace.root):
         own = schedules if flow.name == "refresh" else []

@@ -43,8 +43,8 @@ class Rules:
 class Running:
     """The running units' limits by plant, scenario and period, and their cost by scenario."""
 
-    least_mw: Floats
-    most_mw: Floats
+    min_mw: Floats
+    max_mw: Floats
     cost: Floats
 
 
@@ -68,8 +68,8 @@ def audit_bidding(setup: Setup, rules: Rules, tables: Tables) -> Audit:
         "delivery of what is sold": abs(day_ahead + adjustment + contract - mean),
         "offer below zero": -offers[:3].min(axis=0),
         "widest regulation band": band - rules.regulation_mw[:, None, None],
-        "room for the band above": (power + band / 2 - running.most_mw) * regulating,
-        "room for the band below": (running.least_mw - power + band / 2) * regulating,
+        "room for the band above": (power + band / 2 - running.max_mw) * regulating,
+        "room for the band below": (running.min_mw - power + band / 2) * regulating,
         "steady power while regulating": abs(change) * regulating,
         "ramp of power": abs(change) - rules.ramp_mw_per_h[:, None, None] * hours,
     }.items():

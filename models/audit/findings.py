@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailrace.aliases import Flags, Floats
+from tailrace.aliases import Floats, Mask
 from tailrace.models.case.horizon import Horizon
 from tailrace.transforms.curves.physics import Plant
 from tailrace.transforms.timeline import HOUR
@@ -81,7 +81,7 @@ class Findings:
 
 
 def cut_short(
-    state: Flags, initially: bool, so_far: float | None, least: float, step: float
+    state: Mask, initially: bool, so_far: float | None, least: float, step: float
 ) -> Floats:
     """By how many hours a spell in `state` fell short of `least`, in the period after its end.
 

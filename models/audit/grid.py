@@ -116,7 +116,7 @@ def _replay_thermal(
     for unit, on, power in zip(grid.thermal, committed, powers, strict=True):
         ledger.generate("thermal", unit.unit, unit.bus, power)
         ledger.add(("up", "thermal", unit.unit), check_thermal(findings, unit, on, power))
-        ledger.add(("down", "thermal", unit.unit), power - unit.least_mw * on)
+        ledger.add(("down", "thermal", unit.unit), power - unit.min_mw * on)
         ledger.add(("units", "thermal", unit.unit), on)
         costs.append(thermal_cost(unit, on, power, grid.horizon.hours))
         if unit.exclusive:
@@ -134,9 +134,9 @@ def _replay_renewables(
     powers, curtailed = _series(rows, "unit", "power_mw", names, ledger.periods), []
     for each, power in zip(grid.renewables, powers, strict=True):
         ledger.generate("renewable", each.unit, each.bus, power)
-        findings.check(each.unit, "renewable's available power", power - each.most_mw, "MW")
-        findings.check(each.unit, "renewable's must-take power", each.least_mw - power, "MW")
-        curtailed.append((each.most_mw - power).clip(0))
+        findings.check(each.unit, "renewable's available power", power - each.max_mw, "MW")
+        findings.check(each.unit, "renewable's must-take power", each.min_mw - power, "MW")
+        curtailed.append((each.max_mw - power).clip(0))
     return grid.horizon.rows({"unit": names}, power_mw=powers, curtailed_mw=curtailed)
 
 
@@ -181,7 +181,7 @@ def _replay_buses(
         findings.check(bus, "generation that has nowhere to go", spare, "MW")
         left = deficit
         for tier in sorted((t for t in grid.tiers if t.bus == bus), key=lambda t: t.cost_per_mwh):
-            taken = np.minimum(left, tier.most_mw)
+            taken = np.minimum(left, tier.max_mw)
             cost, left = cost + tier.cost_per_mwh * grid.horizon.hours * taken.sum(), left - taken
         findings.check(bus, "deficit beyond its tiers", np.maximum(left, -deficit), "MW")
     parts = {column: [ledger[column, bus] for bus in names] for column in COLUMNS}

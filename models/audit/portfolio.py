@@ -149,10 +149,10 @@ def audit_futures(setup: Setup, tables: Tables, pool_purchases: bool) -> Audit:
     checks.plants("productivity", abs(power - cascade.mw_per_m3s[:, None, None] * turbined), "MW")
     for place, plant in enumerate(cascade.plants):
         ready = [(unit, cascade.available(plant.plant, unit.unit)) for unit in plant.units]
-        most_mw = sum(unit.power_max_mw * on for unit, on in ready)
-        most_m3s = sum(np.where(on, unit.flow_max_m3s or np.inf, 0) for unit, on in ready)
-        checks.scenarios("generator's limit", power[place] - most_mw, "MW", plant.plant)
-        checks.scenarios("greatest turbined flow", turbined[place] - most_m3s, "m³/s", plant.plant)
+        max_mw = sum(unit.power_max_mw * on for unit, on in ready)
+        max_m3s = sum(np.where(on, unit.flow_max_m3s or np.inf, 0) for unit, on in ready)
+        checks.scenarios("generator's limit", power[place] - max_mw, "MW", plant.plant)
+        checks.scenarios("greatest turbined flow", turbined[place] - max_m3s, "m³/s", plant.plant)
 
     positions = tables["positions"]
     for row in positions.iter_rows(named=True):

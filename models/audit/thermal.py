@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from tailrace.aliases import Flags, Floats
+from tailrace.aliases import Floats, Mask
 from tailrace.models.audit.findings import Findings, cut_short
 from tailrace.models.case.grid import Thermal
 
 
-def check_thermal(findings: Findings, unit: Thermal, on: Flags, power_mw: Floats) -> Floats:
+def check_thermal(findings: Findings, unit: Thermal, on: Mask, power_mw: Floats) -> Floats:
     """Returns the upward reserve that the unit can offer in each period."""
     step, so_far = findings.horizon.hours, unit.initial_hours
     was_on, stays_on = np.r_[unit.initially_on, on[:-1]], np.r_[on[1:], True]
@@ -15,10 +15,10 @@ def check_thermal(findings: Findings, unit: Thermal, on: Flags, power_mw: Floats
     before = np.r_[initial, power_mw[:-1]]
     steady = on & was_on & ~np.isnan(before)
     ceilings = {
-        "greatest power": unit.most_mw * on,
-        "ramp up": np.where(steady, before + unit.rise_mw, np.inf),
-        "start ramp": np.where(on & ~was_on, unit.first_mw, np.inf),
-        "stop ramp": np.where(on & ~stays_on, unit.last_mw, np.inf),
+        "greatest power": unit.max_mw * on,
+        "ramp up": np.where(steady, before + unit.ramp_up_mw, np.inf),
+        "start ramp": np.where(on & ~was_on, unit.startup_limit_mw, np.inf),
+        "stop ramp": np.where(on & ~stays_on, unit.shutdown_limit_mw, np.inf),
     }
     # An outage may end a spell that began before the study, but no other.
     excused = ~unit.available & (np.cumsum(on & ~was_on) == 0)
@@ -26,8 +26,8 @@ def check_thermal(findings: Findings, unit: Thermal, on: Flags, power_mw: Floats
     too_soon[0] = unit.initially_on and not on[0] and not unit.may_stop_at_once
     for rule, excess, measure in (
         *((rule, power_mw - ceiling, "MW") for rule, ceiling in ceilings.items()),
-        ("least power", unit.least_mw * on - power_mw, "MW"),
-        ("ramp down", np.where(steady, before - unit.fall_mw - power_mw, 0), "MW"),
+        ("least power", unit.min_mw * on - power_mw, "MW"),
+        ("ramp down", np.where(steady, before - unit.ramp_down_mw - power_mw, 0), "MW"),
         ("stop ramp from the initial power", too_soon, "units"),
         ("outage", on & ~unit.available, "units"),
         ("must run", unit.must_run & ~on, "units"),
@@ -46,7 +46,7 @@ def check_thermal(findings: Findings, unit: Thermal, on: Flags, power_mw: Floats
     return np.asarray((np.min([*ceilings.values()], axis=0) - power_mw).clip(0))
 
 
-def thermal_cost(unit: Thermal, on: Flags, power_mw: Floats, step: float) -> Floats:
+def thermal_cost(unit: Thermal, on: Mask, power_mw: Floats, step: float) -> Floats:
     """What each period costs, with the start or stop at its beginning."""
     cost = step * unit.hourly_cost(power_mw) * on
     off_hours = np.inf if unit.initial_hours is None else unit.initial_hours

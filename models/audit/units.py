@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from tailrace.aliases import Flags, Floats
+from tailrace.aliases import Floats, Mask
 from tailrace.models.audit.findings import Findings, cut_short
 from tailrace.models.case.cascade import Cascade
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant, Point, Unit
@@ -59,7 +59,7 @@ def _check_output(
     findings: Findings,
     plant: Plant,
     unit: Unit,
-    on: Flags,
+    on: Mask,
     flow_m3s: Floats,
     exact_mw: Floats,
     head_m: Floats,
@@ -79,7 +79,7 @@ def _check_output(
 
 
 def _check_states(
-    findings: Findings, plant: Plant, unit: Unit, state: np.ndarray, available: Flags
+    findings: Findings, plant: Plant, unit: Unit, state: np.ndarray, available: Mask
 ) -> Floats:
     """Returns the water that the unit passes without generating."""
     rules, step = unit.rules, findings.horizon.hours
@@ -89,7 +89,7 @@ def _check_states(
     entered = running & (state != np.r_[[initial], state[:-1]])
     on, so_far = state == "generating", rules.initial_hours
 
-    def check(rule: str, excess: Floats | Flags | int, measure: str) -> None:
+    def check(rule: str, excess: Floats | Mask | int, measure: str) -> None:
         findings.check(plant.plant, rule, excess, measure, unit.unit)
 
     check("maintenance", running & ~available, "units")

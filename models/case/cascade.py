@@ -9,7 +9,7 @@ import pandas as pd
 import polars as pl
 import xarray as xr
 
-from tailrace.aliases import Flags, Floats
+from tailrace.aliases import Floats, Mask
 from tailrace.models.case.horizon import Horizon
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant, Point
 from tailrace.transforms.timeline import Steps
@@ -63,7 +63,7 @@ class Cascade:
     # What a plant released during the travel time before the start.
     earlier_m3s: Mapping[str, Steps] = field(default_factory=dict)
     # The periods in which a (plant, unit) is under maintenance.
-    outages: Mapping[tuple[str, str], Flags] = field(default_factory=dict)
+    outages: Mapping[tuple[str, str], Mask] = field(default_factory=dict)
     # For a drowned plant whose next reservoir is not followed, the level at which that is held.
     held_levels_m: Mapping[str, float] = field(default_factory=dict)
     # Lateral flow on a plant's tailrace, other than the outflows of this study's plants.
@@ -110,17 +110,17 @@ class Cascade:
         below = self.plants[self.position[plant.downstream]]
         return None if below.inflow_includes_upstream else below
 
-    def course(self, plant: Plant) -> list[Plant]:
+    def downstream_path(self, plant: Plant) -> list[Plant]:
         """The plant and each one that its water then passes."""
         below = self.receiver(plant)
-        return [plant, *(self.course(below) if below else [])]
+        return [plant, *(self.downstream_path(below) if below else [])]
 
     def drowned_by(self, plant: Plant) -> Plant | None:
         """The plant of this study whose level, period by period, raises this one's tailrace."""
         followed = plant.tailrace.drowned and plant.plant not in self.held_levels_m
         return self.plants[self.position[plant.downstream or ""]] if followed else None
 
-    def available(self, plant: str, unit: str) -> Flags:
+    def available(self, plant: str, unit: str) -> Mask:
         return ~self.outages.get((plant, unit), np.zeros(self.horizon.periods, bool))
 
     def neighbours(self, plant: Plant) -> list[tuple[int, float]]:
@@ -150,7 +150,7 @@ class Cascade:
         return points
 
     @cached_property
-    def resting_points(self) -> list[Point]:
+    def initial_points(self) -> list[Point]:
         """Each plant at its initial levels, with no outflow."""
         volumes = self.initial_volume_hm3.to_numpy()
         points = self.points(volumes, 0 * volumes, 0 * volumes)
@@ -163,7 +163,7 @@ class Cascade:
         return np.array(
             [
                 plant.power_mw(replace(at, turbined_m3s=flow)) / flow if plant.units else 0.0
-                for plant, at, flow in zip(self.plants, self.resting_points, flows, strict=True)
+                for plant, at, flow in zip(self.plants, self.initial_points, flows, strict=True)
             ]
         )
 
@@ -183,7 +183,7 @@ class Cascade:
         return self.by_plant(list(totals.values())) / HM3_PER_M3S_HOUR
 
     @cached_property
-    def greatest_flow_m3s(self) -> Floats:
+    def max_flow_m3s(self) -> Floats:
         """The most that each plant can turbine at any head down to a quarter of its initial one."""
         return np.array(
             [
@@ -195,5 +195,5 @@ class Cascade:
     @cached_property
     def full_flow_m3s(self) -> Floats:
         """What each plant can turbine at its initial levels."""
-        points = zip(self.plants, self.resting_points, strict=True)
+        points = zip(self.plants, self.initial_points, strict=True)
         return np.array([plant.max_turbined_m3s(at) for plant, at in points])

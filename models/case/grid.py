@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from tailrace.aliases import Flags, Floats
+from tailrace.aliases import Floats, Mask
 from tailrace.models.case.horizon import Horizon
 from tailrace.models.case.indexing import labelled
 
@@ -22,19 +22,19 @@ BASE_MVA = 100.0
 class Thermal:
     """A thermal unit. Ramps are in MW for one period, and infinite where there is none.
 
-    `last_mw[t]` is the most that it may give in a period after which it stops.
+    `shutdown_limit_mw[t]` is the most that it may give in a period after which it stops.
     """
 
     unit: str
     name: str | None
     bus: str
-    available: Flags
-    least_mw: Floats
-    most_mw: Floats
-    rise_mw: Floats
-    fall_mw: Floats
-    first_mw: Floats
-    last_mw: Floats
+    available: Mask
+    min_mw: Floats
+    max_mw: Floats
+    ramp_up_mw: Floats
+    ramp_down_mw: Floats
+    startup_limit_mw: Floats
+    shutdown_limit_mw: Floats
     cost_per_mwh: Floats
     cost_per_h: float
     # (MW, cost of an hour) and (hours off, cost of a start), both rising.
@@ -43,7 +43,7 @@ class Thermal:
     stop_cost: float
     min_up_hours: float
     min_down_hours: float
-    must_run: Flags
+    must_run: Mask
     initially_on: bool
     initial_hours: float | None
     initial_power_mw: float | None
@@ -66,8 +66,8 @@ class Renewable:
     unit: str
     bus: str
     kind: str
-    least_mw: Floats
-    most_mw: Floats
+    min_mw: Floats
+    max_mw: Floats
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class Tier:
     """Demand that a bus may leave unserved."""
 
     bus: str
-    most_mw: Floats
+    max_mw: Floats
     cost_per_mwh: float
 
 

@@ -11,7 +11,7 @@ import pandas as pd
 import polars as pl
 from numpy.typing import ArrayLike
 
-from tailrace.aliases import Flags, Floats
+from tailrace.aliases import Floats, Mask
 from tailrace.errors import InputError
 from tailrace.transforms.timeline import HOUR, Steps
 
@@ -55,7 +55,7 @@ class Horizon:
         """How many periods a minimum time takes."""
         return int(np.clip(np.ceil(hours / self.hours - 1e-9), 0, self.periods + 1))
 
-    def held(self, min_hours: float, hours_so_far: float | None) -> Flags:
+    def held(self, min_hours: float, hours_so_far: float | None) -> Mask:
         """The periods in which a state from before the start has not yet lasted its minimum."""
         left = 0 if hours_so_far is None else min_hours - hours_so_far
         return np.arange(self.periods) < self.covering(left)
@@ -69,7 +69,7 @@ class Horizon:
         begin = (pl.col("start") - self.start).dt.total_milliseconds() / 3_600_000
         return rows.with_columns(begin=begin.round(6), end=(begin + pl.col("hours")).round(6))
 
-    def touched(self, begin: float, end: float) -> Flags:
+    def touched(self, begin: float, end: float) -> Mask:
         """The periods that share any time with an interval."""
         return (self.edges[:-1] < end) & (begin < self.edges[1:])
 

@@ -20,7 +20,7 @@ from tailrace.transforms.timeline import HOUR
 
 STEP_HOURS = {"15min": 0.25, "30min": 0.5, "1h": 1.0, "1d": 24.0}
 STEP_SPELLINGS = {"15m": "15min", "30m": "30min", "60m": "1h", "60min": "1h", "0.5h": "30min"}
-MOST_PERIODS = 10_000
+MAX_PERIODS = 10_000
 FIRST_YEAR, LAST_YEAR = 1900, 2200
 
 Extension = Callable[[Model], object]
@@ -143,7 +143,7 @@ class ShortTermStudy(Study):
     """A study of some hours or days, in equal steps."""
 
     start: Start = optional('When it begins, or "tomorrow"; the deck\'s own start by default')
-    periods: Count | None = optional("How many steps it lasts", ge=1, le=MOST_PERIODS)
+    periods: Count | None = optional("How many steps it lasts", ge=1, le=MAX_PERIODS)
     days: Count | None = optional(
         "Or how many local days, of 23 to 25 hours; 1 by default", ge=1, le=100
     )

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailrace.aliases import Flags
+from tailrace.aliases import Mask
 from tailrace.models.case.cascade import Cascade
 from tailrace.transforms.curves.physics import Plant, Unit
 
@@ -17,7 +17,7 @@ class Group:
 
     plant: Plant
     units: tuple[Unit, ...]
-    available: Flags
+    available: Mask
 
     @property
     def name(self) -> str:
@@ -48,7 +48,7 @@ class Group:
             for low, high in allowed or ranges[-1:]
         ]
 
-    def running(self, counts: ArrayLike) -> Flags:
+    def running(self, counts: ArrayLike) -> Mask:
         """Which units run in each period, given how many do.
 
         The unit that has been idle longest starts first, and the one that has run longest stops

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from linopy import LinearExpression, Model, Variable
 
-from tailrace.models.solve.algebra import axes_of, previous, recent
+from tailrace.models.solve.algebra import axes_of, previous, window_sum
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +38,7 @@ def add_commitment(
     return Commitment(on, starts, stops)
 
 
-def limit_starts(
+def add_start_limit(
     model: Model, commitment: Commitment, most: xr.DataArray, *others: Commitment
 ) -> None:
     """Σ starts[t] ≤ most, where that is finite (Pereira, Silva and Nepomuceno 2016, eq. 11).
@@ -55,7 +55,7 @@ def limit_starts(
         )
 
 
-def keep_on(
+def add_min_up_time(
     model: Model, commitment: Commitment, periods: xr.DataArray, held: xr.DataArray
 ) -> None:
     """held[t] + Σ starts over the last `periods` ≤ on[t]: the minimum up time, in its tight form.
@@ -64,11 +64,11 @@ def keep_on(
     """
     needed = (periods > 0) | (held > 0)
     if needed.any():
-        free = commitment.on - recent(commitment.starts, 0 * periods, periods)
+        free = commitment.on - window_sum(commitment.starts, 0 * periods, periods)
         model.add_constraints(free >= held, name=f"{commitment.on.name}_min_up", mask=needed)
 
 
-def keep_off(
+def add_min_down_time(
     model: Model, commitment: Commitment, periods: xr.DataArray, allowed: xr.DataArray
 ) -> None:
     """on[t] + Σ stops over the last `periods` ≤ allowed[t]: the minimum down time.
@@ -76,6 +76,6 @@ def keep_off(
     `allowed` is the group's size, less the units that their time before the start still keeps off.
     """
     if (periods > 0).any():
-        busy = commitment.on + recent(commitment.stops, 0 * periods, periods)
+        busy = commitment.on + window_sum(commitment.stops, 0 * periods, periods)
         name = f"{commitment.on.name}_min_down"
         model.add_constraints(busy <= allowed, name=name, mask=periods > 0)

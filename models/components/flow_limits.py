@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from tailrace.aliases import Floats
 from tailrace.models.components.linearisation import slope
 from tailrace.models.components.units import Units
-from tailrace.models.solve.algebra import Rows, Term
+from tailrace.models.solve.algebra import RowBuilder, Term
 from tailrace.models.solve.solution import Solution
 from tailrace.transforms.curves.physics import Plant, Unit
 
@@ -25,7 +25,7 @@ MOST: Limit = Plant.unit_max_flow_m3s
 LEAST: Limit = Plant.unit_min_flow_m3s
 HEAD_STEP_M = 1e-4
 NEAR = 0.02
-BY_HEAD = ("unit_most_power", "unit_full_gate")
+BY_HEAD = ("unit_max_power", "unit_full_gate")
 
 
 def _full_power(plant: Plant, unit: Unit, head_m: Floats) -> Floats:
@@ -40,13 +40,13 @@ def _least_power(plant: Plant, unit: Unit, head_m: Floats) -> Floats:
 class FlowLimits:
     """Arrays of heads are by plant; `owners` is the position of each band's plant."""
 
-    rows: Rows
+    rows: RowBuilder
     units: Units
     head_m: Variable
     owners: list[int]
     # One unit's range of flow in the present rows, by band.
-    most_m3s: Floats = field(init=False)
-    least_m3s: Floats = field(init=False)
+    max_m3s: Floats = field(init=False)
+    min_m3s: Floats = field(init=False)
 
     def for_any_head(self, head_range_m: Floats) -> None:
         """The widest range that any head allows, so that no true schedule is cut off."""
@@ -67,7 +67,7 @@ class FlowLimits:
         least = self._spread([unit.flow_min_m3s for unit in units])
         self._per_unit_on(np.minimum(nominal, 2 * self._each(MOST, heads_m)), least)
         self._most_by_head(heads_m, on)
-        self._by_head("unit_least_power", _least_power, ">=", heads_m, on)
+        self._by_head("unit_min_power", _least_power, ">=", heads_m, on)
 
     def at_fixed_heads(self, heads_m: Floats, solution: Solution) -> None:
         """For a solution whose water will not change. What the audit let pass stays allowed."""
@@ -78,9 +78,9 @@ class FlowLimits:
 
     def _per_unit_on(self, most: Floats, least: Floats) -> None:
         flow, on = self.units.flow_m3s, self.units.running
-        self.most_m3s, self.least_m3s = most, least
-        self.rows.add("unit_most_flow", flow.labels, [(1, flow), (-most, on)], "<=")
-        self.rows.add("unit_least_flow", flow.labels, [(1, flow), (-least, on)], ">=", 0, least > 0)
+        self.max_m3s, self.min_m3s = most, least
+        self.rows.add("unit_max_flow", flow.labels, [(1, flow), (-most, on)], "<=")
+        self.rows.add("unit_min_flow", flow.labels, [(1, flow), (-least, on)], ">=", 0, least > 0)
 
     def _most_by_head(self, heads_m: Floats, count: Floats) -> None:
         """Of the generator's limit and the turbine's, one far above the other is left out."""

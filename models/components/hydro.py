@@ -10,7 +10,7 @@ from tailrace.models.case.cascade import Cascade
 from tailrace.models.case.unit_groups import Group, group_units
 from tailrace.models.components.limits import Limits, add_limits
 from tailrace.models.components.production import Production, add_production
-from tailrace.models.components.unit_power import is_detailed
+from tailrace.models.components.unit_power import needs_unit_power
 from tailrace.models.components.units import Units, add_units
 from tailrace.models.components.water import Water, add_water
 from tailrace.models.solve.solution import Bounds, Solution
@@ -24,7 +24,7 @@ TIE_BREAK = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class Draw:
+class Consumer:
     """Each member of `variable` draws `mw_each` times its value, at its bus."""
 
     variable: Variable
@@ -71,41 +71,41 @@ class Hydro:
             dry = (least[unmet] > 1e-9).any([dim for dim in unmet.dims if dim != "plant"])
             short.update(self.cascade.index[dry.to_numpy()])
         firm = self.limits.column(soft & ~pl.col("plant").is_in(list(short)))
-        hopes = [Bounds(slack.labels.where(firm, -1), upper=0)]
+        tentative_bounds = [Bounds(slack.labels.where(firm, -1), upper=0)]
         if unmet is not None:
-            hopes.append(
+            tentative_bounds.append(
                 Bounds(unmet.labels.where(~unmet.labels.plant.isin(list(short)), -1), upper=0)
             )
-        return hopes
+        return tentative_bounds
 
-    def consumption(self) -> list[Draw]:
+    def consumption(self) -> list[Consumer]:
         """The power that pumps and idling units draw."""
         draws = []
         for state, idle in self.units.idle.items():
             buses = [group.unit.rules.bus or group.plant.bus for group in self.units.groups]
-            draws.append(Draw(idle.on, self.units.by_mode(state, "consumption_mw"), buses))
+            draws.append(Consumer(idle.on, self.units.by_mode(state, "consumption_mw"), buses))
         if (flow := self.water.channel_m3s) is not None:
             channels = self.cascade.channels
             mw = xr.DataArray(
                 [channel.mw_per_m3s for channel in channels], [flow.indexes["channel"]]
             )
-            draws.append(Draw(flow, mw, [channel.bus for channel in channels]))
+            draws.append(Consumer(flow, mw, [channel.bus for channel in channels]))
         return draws
 
-    def penalty(self, most_per_hm3: float) -> LinearExpression:
+    def penalty(self, max_value_per_hm3: float) -> LinearExpression:
         """What steers a solve and is no part of a study's objective.
 
         Besides the price of slack: water is kept where spilling it gains nothing, and units whose
         commitment is of no consequence stay on, where they restrict no flow.
         """
-        tie = TIE_BREAK * most_per_hm3
-        idle = self.units.by_group(is_carefree) * self.units.commitment.on
+        tie = TIE_BREAK * max_value_per_hm3
+        idle = self.units.by_group(can_idle_at_zero_flow) * self.units.commitment.on
         ties = 0.01 * tie * self.water.spilled_m3s.sum() - tie * idle.sum()
-        prices = (most_per_hm3 * SLACK_PRICES[name] * var for name, var in self.excess.items())
+        prices = (max_value_per_hm3 * SLACK_PRICES[name] * var for name, var in self.excess.items())
         return sum(prices, ties)
 
 
-def is_costless(group: Group) -> bool:
+def has_free_switching(group: Group) -> bool:
     """Whether its count of running units matters only to the flow of the same period."""
     unit = group.unit
     plain = replace(unit.rules, bus=None, initial_hours=None) == Rules()
@@ -113,11 +113,11 @@ def is_costless(group: Group) -> bool:
     return plain and not paid and not group.plant.depends_on_units_on
 
 
-def is_carefree(group: Group) -> bool:
+def can_idle_at_zero_flow(group: Group) -> bool:
     """Whether a unit can also stay on at no flow."""
     unit = group.unit
-    idles = not (unit.flow_min_m3s or unit.power_min_mw or is_detailed(group.plant))
-    return idles and is_costless(group)
+    idles = not (unit.flow_min_m3s or unit.power_min_mw or needs_unit_power(group.plant))
+    return idles and has_free_switching(group)
 
 
 def add_hydro(

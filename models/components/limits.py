@@ -11,7 +11,7 @@ from linopy import LinearExpression, Model, Variable
 from tailrace.models.case.cascade import Cascade
 from tailrace.models.components.linearisation import slope
 from tailrace.models.components.water import Water
-from tailrace.models.solve.algebra import pick, total_by
+from tailrace.models.solve.algebra import gather, sum_by
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant
 from tailrace.warehouse.schemas.system import CHANNEL_FLOWS, LEVEL_RAMP, LEVELS, RAMPS
 
@@ -36,7 +36,7 @@ class Limits:
     def hm3_per_slack(self, rows: pl.Expr) -> xr.DataArray:
         cascade = self.cascade
         hours = cascade.horizon.hours
-        below = {plant.plant: len(cascade.course(plant)) - 1 for plant in cascade.plants}
+        below = {plant.plant: len(cascade.downstream_path(plant)) - 1 for plant in cascade.plants}
         weight = (
             pl.when(pl.col("firmness") == "target")
             .then(1 + WEIGHT_PER_PLANT_BELOW * pl.col("plant").replace_strict(below))
@@ -63,7 +63,9 @@ def add_limits(model: Model, water: Water, elastic: bool = False) -> Limits:
     def term(
         variable: Variable | LinearExpression, weight: pl.Expr, when: pl.Expr = period
     ) -> LinearExpression:
-        return pick(variable, _along(rows, scale * weight), plant=plant, period=_along(rows, when))
+        return gather(
+            variable, _along(rows, scale * weight), plant=plant, period=_along(rows, when)
+        )
 
     rise = QUANTITY.eq(LEVEL_RAMP)
     quantity = term(water.stored_hm3, QUANTITY.is_in(LEVELS) | rise)
@@ -72,7 +74,7 @@ def add_limits(model: Model, water: Water, elastic: bool = False) -> Limits:
     for name, kind in zip(CHANNEL_FLOWS, ("diversion", "pump"), strict=True):
         if water.channel_m3s is not None and name in rows["quantity"]:
             owners = [way.from_plant if way.kind == kind else None for way in cascade.channels]
-            total = total_by(water.channel_m3s, "channel", owners, cascade.index)
+            total = sum_by(water.channel_m3s, "channel", owners, cascade.index)
             quantity += term(total, QUANTITY.eq(name))
     for flow, name in ((water.turbined_m3s, "turbined"), (water.spilled_m3s, "spilled")):
         counts = QUANTITY.str.starts_with(name) | QUANTITY.str.starts_with("outflow")

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailrace.aliases import Flags, Floats
+from tailrace.aliases import Floats, Mask
 from tailrace.models.case.cascade import Cascade
 from tailrace.models.components.water import known_arrivals
 from tailrace.transforms.curves.fpha import MAX_PLANES, SLOPES, fit_planes
@@ -33,7 +33,7 @@ class Curve:
     mw_per_m3s: Floats
     lifts: dict[str, Floats]
 
-    def widths_m3s(self, most_m3s: Floats) -> Floats:
+    def widths_m3s(self, max_m3s: Floats) -> Floats:
         """How much of the range of flow has each plane as its least."""
         constant, rate = self.constant_mw[..., None], self.mw_per_m3s[..., None]
         steeper_by = rate - rate.swapaxes(-1, -2)
@@ -41,7 +41,7 @@ class Curve:
             crossing = (constant.swapaxes(-1, -2) - constant) / steeper_by
         begin = np.fmax.reduce(np.where(steeper_by < 0, crossing, 0), axis=-1)
         end = np.fmin.reduce(np.where(steeper_by > 0, crossing, np.inf), axis=-1)
-        widths = (np.minimum(end, most_m3s[..., None]) - begin).clip(0)
+        widths = (np.minimum(end, max_m3s[..., None]) - begin).clip(0)
         return np.where(np.isnan(self.constant_mw), 0, widths)
 
 
@@ -66,7 +66,7 @@ def fitted(cascade: Cascade) -> tuple[Curve, Floats]:
     reachable = system_windows(plants, ranges, cascade.horizon.edges[-1])
     curves, heads = [], []
     for plant, at, full in zip(
-        cascade.plants, cascade.resting_points, cascade.full_flow_m3s, strict=True
+        cascade.plants, cascade.initial_points, cascade.full_flow_m3s, strict=True
     ):
         window = reachable[plant.plant]
         if plant.plant in cascade.held_levels_m:
@@ -97,7 +97,7 @@ def slope(function: Callable[[Floats], Floats], at: ArrayLike, step: float) -> F
     return (function(at + step) - function(at - step)) / (2 * step)
 
 
-def repeated(slopes: Floats) -> Flags:
+def repeated(slopes: Floats) -> Mask:
     """Tangents coincide where power is linear in flow, or flow is at an end of its range."""
     same = np.abs(slopes[..., None] - slopes[..., None, :]) <= 1e-9 * np.abs(slopes[..., None])
     return np.asarray(np.tril(same, -1).any(-1))

@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 
 from tailrace.models.case.grid import BASE_MVA, Grid
 from tailrace.models.case.indexing import labelled
-from tailrace.models.solve.algebra import sums, total_by
+from tailrace.models.solve.algebra import sum_by, weighted_sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ def add_lines(model: Model, grid: Grid) -> Variable | None:
         reach[np.unique(connected_components(links, directed=False)[1], return_index=True)[1]] = 0
         free = xr.DataArray(reach, [grid.buses])  # one bus of each island is its reference
         angle = model.add_variables(-free, free, [grid.buses, period], name="angle_times_base")
-        across = sums(angle, "bus", [{a: 1, b: -1} for a, b in ends], index)
+        across = weighted_sums(angle, "bus", [{a: 1, b: -1} for a, b in ends], index)
         reactance = xr.DataArray([line.reactance_pu for line in lines], [index])
         shift = xr.DataArray(np.radians([line.shift_deg for line in lines]), [index])
         law = flow.sel(line=index) - across / reactance == -BASE_MVA * shift / reactance
@@ -67,15 +67,15 @@ def add_balance(
     deficit, cost = 0 * short, 0 * short.sum()
     if grid.tiers:
         tiers = [labelled("tier", map(str, range(len(grid.tiers)))), grid.horizon.index]
-        most = xr.DataArray([tier.most_mw for tier in grid.tiers], tiers)
+        most = xr.DataArray([tier.max_mw for tier in grid.tiers], tiers)
         shed = model.add_variables(0, most, tiers, name="deficit_mw")
-        deficit = total_by(shed, "tier", [tier.bus for tier in grid.tiers], grid.buses)
+        deficit = sum_by(shed, "tier", [tier.bus for tier in grid.tiers], grid.buses)
         prices = xr.DataArray([tier.cost_per_mwh for tier in grid.tiers], tiers[:1])
         cost = (grid.horizon.hours * prices * shed).sum()
     supply = sum(injections, deficit + short - surplus)
     if flow_mw is not None:
-        supply += total_by(flow_mw, "line", [line.to_bus for line in grid.lines], grid.buses)
-        supply -= total_by(flow_mw, "line", [line.from_bus for line in grid.lines], grid.buses)
+        supply += sum_by(flow_mw, "line", [line.to_bus for line in grid.lines], grid.buses)
+        supply -= sum_by(flow_mw, "line", [line.from_bus for line in grid.lines], grid.buses)
     demand = xr.DataArray(list(grid.demand_mw.values()), coords)
     model.add_constraints(supply == demand, name="power_balance")
     return Balance(deficit, cost, short, surplus)

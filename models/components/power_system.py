@@ -12,8 +12,8 @@ from tailrace.models.components.hydro import Hydro
 from tailrace.models.components.network import Balance, add_balance, add_lines
 from tailrace.models.components.security import Slack, Source, add_areas, add_power_limits
 from tailrace.models.components.thermal import Thermals, add_thermal
-from tailrace.models.components.unit_power import is_detailed
-from tailrace.models.solve.algebra import total_by
+from tailrace.models.components.unit_power import needs_unit_power
+from tailrace.models.solve.algebra import sum_by
 
 # A soft limit gives way just before demand does, and long after any unit would have run for it.
 SHARE_OF_DEFICIT_COST = 0.9
@@ -45,7 +45,7 @@ class PowerSystem:
         """The price of slack, which is no part of a study's objective."""
         grid = self.grid
         dearest = max(
-            (float(np.max(u.hourly_cost(u.most_mw) / u.most_mw.clip(1))) for u in grid.thermal),
+            (float(np.max(u.hourly_cost(u.max_mw) / u.max_mw.clip(1))) for u in grid.thermal),
             default=0,
         )
         deficit = min((tier.cost_per_mwh for tier in grid.tiers), default=0)
@@ -65,19 +65,19 @@ def add_power_system(
         sources.append(Source(thermal.power_mw, "unit", "thermal", members))
     if grid.renewables:
         coords = [labelled("renewable", (r.unit for r in grid.renewables)), grid.horizon.index]
-        least = xr.DataArray([each.least_mw for each in grid.renewables], coords)
-        most = xr.DataArray([each.most_mw for each in grid.renewables], coords)
+        least = xr.DataArray([each.min_mw for each in grid.renewables], coords)
+        most = xr.DataArray([each.max_mw for each in grid.renewables], coords)
         renewable = model.add_variables(least, most, coords, name="renewable_mw")
         members = [(each.unit, each.bus) for each in grid.renewables]
         sources.append(Source(renewable, "renewable", "renewable", members))
 
     injections = [
-        total_by(source.variable, source.dim, [m and m[1] for m in source.members], grid.buses)
+        sum_by(source.variable, source.dim, [m and m[1] for m in source.members], grid.buses)
         for source in sources
     ]
     for draw in hydro.consumption() if hydro else ():
         buses, dim = [grid.bus(bus) for bus in draw.buses], str(draw.mw_each.dims[0])
-        injections.append(total_by(draw.variable, dim, buses, grid.buses, -draw.mw_each))
+        injections.append(sum_by(draw.variable, dim, buses, grid.buses, -draw.mw_each))
     flow = add_lines(model, grid)
     balance = add_balance(model, grid, injections, flow, elastic)
     if flow is not None:
@@ -92,7 +92,7 @@ def _hydro_sources(grid: Grid, hydro: Hydro) -> list[Source]:
     production = hydro.production
     plants = [
         None
-        if is_detailed(p) or not p.units
+        if needs_unit_power(p) or not p.units
         else (p.plant, grid.bus(p.units[0].rules.bus or p.bus))
         for p in hydro.cascade.plants
     ]

@@ -9,13 +9,13 @@ import pandas as pd
 import xarray as xr
 from linopy import Model, Variable
 
-from tailrace.aliases import Flags, Floats
+from tailrace.aliases import Floats, Mask
 from tailrace.models.components import linearisation
 from tailrace.models.components.flow_limits import FlowLimits
-from tailrace.models.components.unit_power import UnitPower, add_unit_power, is_detailed
+from tailrace.models.components.unit_power import UnitPower, add_unit_power, needs_unit_power
 from tailrace.models.components.units import Units
 from tailrace.models.components.water import Water
-from tailrace.models.solve.algebra import Rows, Term, axes_of, sums
+from tailrace.models.solve.algebra import RowBuilder, Term, axes_of, weighted_sums
 from tailrace.models.solve.solution import Bounds, Solution
 from tailrace.transforms.curves.physics import Plant, Point
 
@@ -27,19 +27,19 @@ class Production:
     A concave curve is held as segments of flow: bounded columns cost simplex far less than a row
     for each plane. `axes` has a variable for each coordinate of the curves, and for head.
 
-    `pinned` marks where the model would gain by claiming less power than its water gives, as it can
-    by filling the segments out of order. There the curve has one plane, and nothing is forgone.
+    `at_equality` marks where the model would gain by claiming less power than its water gives, as
+    it can by filling the segments out of order. There the curve has one plane, and no slack.
     """
 
     water: Water
     power_mw: Variable
     segment_m3s: Variable
-    forgone_mw: Variable
+    curve_slack_mw: Variable
     axes: dict[str, Variable]
-    rows: Rows
+    rows: RowBuilder
     flow_limits: FlowLimits
     unit_power: UnitPower | None
-    pinned: xr.DataArray
+    at_equality: xr.DataArray
     _curve: linearisation.Curve = field(init=False)
 
     def points(self, solution: Solution) -> list[Point]:
@@ -48,7 +48,7 @@ class Production:
         volume, turbined, spilled = (solution[self.axes[axis]].to_numpy() for axis in axes)
         return self.water.cascade.points(volume, turbined.clip(0), spilled.clip(0))
 
-    def use_fitted(self) -> None:
+    def use_fpha(self) -> None:
         """Each plant's FPHA."""
         self.rows.clear()
         cascade, like = self.water.cascade, self.power_mw.labels
@@ -65,7 +65,7 @@ class Production:
         self.flow_limits.for_any_head(head_range_m)
         if self.unit_power:
             heads = np.broadcast_to(spread(head_range_m @ [0.3, 0.7]), like.shape)
-            self.unit_power.use(heads, self.pinned.to_numpy())
+            self.unit_power.use(heads, self.at_equality.to_numpy())
 
     def use_tangents(self, around: Solution, reach: Sequence[float], committed: bool) -> None:
         """Refit around a solution; `linearisation.Tangents` has the equations."""
@@ -86,7 +86,7 @@ class Production:
         else:
             self.flow_limits.with_free_commitment(fit.head_m)
         if self.unit_power:
-            self.unit_power.use(fit.head_m, self.pinned.to_numpy(), around, reach, committed)
+            self.unit_power.use(fit.head_m, self.at_equality.to_numpy(), around, reach, committed)
 
     def use_heads_of(self, solution: Solution) -> None:
         """Only the units' limits, for a solution whose water and power will not change."""
@@ -95,7 +95,7 @@ class Production:
         heads = np.stack([plant.net_head_m(at) for plant, at in points])
         self.flow_limits.at_fixed_heads(heads, solution)
 
-    def pin_understated(self, solution: Solution) -> None:
+    def enforce_equality_where_understated(self, solution: Solution) -> None:
         """Pin wherever a solution of the present rows stays below its curve."""
         curve, turbined = self._curve, solution[self.water.turbined_m3s].to_numpy()
         planes = curve.constant_mw + curve.mw_per_m3s * turbined[..., None]
@@ -103,48 +103,48 @@ class Production:
         ceiling = np.where(self._curved, np.inf, np.nanmin(planes, axis=-1) + lifted)
         if self.unit_power:
             ceiling = np.minimum(ceiling, self.unit_power.ceiling_mw(solution))
-        self.pinned |= solution[self.power_mw] < ceiling - 1e-4
+        self.at_equality |= solution[self.power_mw] < ceiling - 1e-4
 
     @property
-    def nothing_forgone(self) -> Bounds:
+    def no_curve_slack(self) -> Bounds:
         """Worth trying first: only a limit on power from outside the cascade needs otherwise."""
-        whole = ~self._plants_that(is_detailed)
-        return Bounds(np.where(whole, self.forgone_mw.labels, -1), upper=0)
+        whole = ~self._plants_that(needs_unit_power)
+        return Bounds(np.where(whole, self.curve_slack_mw.labels, -1), upper=0)
 
     @property
     def is_linear(self) -> bool:
         """Whether every head is constant, so that the fitted rows are exact."""
         varies = np.ptp(self._fitted[1], axis=1) > 1e-9
         plants = zip(self.water.cascade.plants, varies, strict=True)
-        return not any(plant.units and (own or is_detailed(plant)) for plant, own in plants)
+        return not any(plant.units and (own or needs_unit_power(plant)) for plant, own in plants)
 
     @cached_property
     def _fitted(self) -> tuple[linearisation.Curve, Floats]:
         return linearisation.fitted(self.water.cascade)
 
     @property
-    def _curved(self) -> Flags:
+    def _curved(self) -> Mask:
         return self._plants_that(lambda plant: plant.depends_on_units_on)
 
-    def _plants_that(self, holds: Callable[[Plant], bool]) -> Flags:
+    def _plants_that(self, holds: Callable[[Plant], bool]) -> Mask:
         flags = [holds(plant) for plant in self.water.cascade.plants]
         return np.reshape(flags, (-1, *[1] * (self.power_mw.ndim - 1)))
 
     def _follow(self, curve: linearisation.Curve) -> None:
         like, cascade = self.power_mw.labels, self.water.cascade
         # A detailed plant is pinned band by band, and its own curve stays a mere ceiling.
-        pinned = self.pinned.to_numpy() & ~self._plants_that(is_detailed)
-        unused = pinned[..., None] & (np.arange(linearisation.PLANES) > 0)
+        at_equality = self.at_equality.to_numpy() & ~self._plants_that(needs_unit_power)
+        unused = at_equality[..., None] & (np.arange(linearisation.PLANES) > 0)
         curve = self._curve = replace(
             curve, constant_mw=np.where(unused, np.nan, curve.constant_mw)
         )
-        most = np.reshape(cascade.greatest_flow_m3s, self._curved.shape)
+        most = np.reshape(cascade.max_flow_m3s, self._curved.shape)
         self.segment_m3s.update(upper=self.segment_m3s.labels.copy(data=curve.widths_m3s(most)))
 
         segments = np.moveaxis(self.segment_m3s.labels.to_numpy(), -1, 0)
         terms: list[Term] = [*zip(np.moveaxis(curve.mw_per_m3s, -1, 0), segments, strict=True)]
         terms += [(lift, self.axes[axis]) for axis, lift in curve.lifts.items()]
-        terms += [(-1, self.power_mw), (-1.0 * ~pinned, self.forgone_mw)]
+        terms += [(-1, self.power_mw), (-1.0 * ~at_equality, self.curve_slack_mw)]
         constant = np.nanmin(curve.constant_mw, axis=-1)
         self.rows.add("power", like, terms, "==", -constant, ~self._curved)
 
@@ -181,7 +181,7 @@ def add_production(model: Model, water: Water, units: Units) -> Production:
     planes = pd.RangeIndex(linearisation.PLANES, name="plane")
     segment = model.add_variables(0, 0, [*coords, planes], name="turbined_segment_m3s")
     model.add_constraints(segment.sum("plane") == water.turbined_m3s, name="turbined_segments")
-    forgone = model.add_variables(0, coords=coords, name="forgone_mw")
+    forgone = model.add_variables(0, coords=coords, name="curve_slack_mw")
     axes = {
         "volume_hm3": volume,
         "turbined_m3s": water.turbined_m3s,
@@ -190,7 +190,7 @@ def add_production(model: Model, water: Water, units: Units) -> Production:
         "lateral_m3s": lateral,
         "head_m": head,
     }
-    rows = Rows(model)
+    rows = RowBuilder(model)
     owners = [cascade.position[band.plant.plant] for band in units.bands]
     limits = FlowLimits(rows, units, head, owners)
     each = add_unit_power(model, rows, units, power, head)
@@ -204,7 +204,7 @@ def _add_lateral(model: Model, water: Water, lateral: Variable) -> None:
     cascade = water.cascade
     neighbours = [dict(cascade.neighbours(plant)) for plant in cascade.plants]
     shared = [
-        sums(flow, "plant", neighbours, cascade.index)
+        weighted_sums(flow, "plant", neighbours, cascade.index)
         for flow in (water.turbined_m3s, water.spilled_m3s)
         if any(neighbours)
     ]

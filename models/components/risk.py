@@ -7,7 +7,7 @@ import xarray as xr
 from linopy import Model, Variable
 
 from tailrace.aliases import Floats
-from tailrace.models.solve.persistent import Live
+from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.solve.solution import Bounds
 
 
@@ -35,7 +35,7 @@ class Risk:
     cvar: Variable
     unit: float
 
-    def aim(self, problem: Live, goal: Goal, scale: float = 1.0) -> Bounds:
+    def aim(self, problem: PersistentModel, goal: Goal, scale: float = 1.0) -> Bounds:
         """Give a loaded model this goal, times `scale`. The bounds returned hold its least CVaR."""
         problem.set_costs(self.expected.labels, scale * goal.weight)
         problem.set_costs(self.cvar.labels, scale * goal.beta)

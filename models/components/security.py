@@ -14,7 +14,7 @@ from tailrace.models.case.indexing import labelled
 from tailrace.models.case.unit_groups import Group
 from tailrace.models.components.hydro import Hydro
 from tailrace.models.components.thermal import Thermals
-from tailrace.models.solve.algebra import Rows, sums
+from tailrace.models.solve.algebra import RowBuilder, weighted_sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,14 +62,14 @@ def add_areas(
             for area in grid.areas
         ]
         on = thermal.commitment.on
-        up.append(sums(thermal.reserve_mw, "unit", members, index))
-        above = thermal.power_mw - thermal.least_mw * on
+        up.append(weighted_sums(thermal.reserve_mw, "unit", members, index))
+        above = thermal.power_mw - thermal.min_mw * on
         if any(area.down_mw.any() for area in grid.areas):
             belongs = [[place in row for place in range(len(grid.thermal))] for row in members]
             down.append(
                 (1.0 * xr.DataArray(belongs, [index, on.indexes["unit"]]) * above).sum("unit")
             )
-        count.append(sums(on, "unit", members, index))
+        count.append(weighted_sums(on, "unit", members, index))
 
     slacks, soft = [], [area.soft for area in grid.areas]
     for name, parts, attribute, yields in (
@@ -98,10 +98,10 @@ def _hydro_parts(
             }
             for area in areas
         ]
-        return sums(on, "group", members, index)
+        return weighted_sums(on, "group", members, index)
 
     places = [{hydro.cascade.position[name]: 1.0 for name in sorted(area.plants)} for area in areas]
-    power = sums(hydro.production.power_mw, "plant", places, index)
+    power = weighted_sums(hydro.production.power_mw, "plant", places, index)
     generating, idle = hydro.units.commitment.on, hydro.units.idle
     spinning = [generating, *([idle["no-load"].on] if "no-load" in idle else [])]
     up = [-power, *(counted(on, lambda _, group: group.unit.power_max_mw) for on in spinning)]
@@ -141,7 +141,9 @@ def add_power_limits(
         return []
     index = pd.RangeIndex(len(grid.limits), name="power_limit")
     parts = [
-        sums(source.variable, source.dim, [source.weights(k.terms) for k in grid.limits], index)
+        weighted_sums(
+            source.variable, source.dim, [source.weights(k.terms) for k in grid.limits], index
+        )
         for source in sources
     ]
     soft, coords = [limit.soft for limit in grid.limits], [index, grid.horizon.index]
@@ -169,7 +171,7 @@ def _add_covers(
     for row, terms in enumerate(members):
         for column, term in enumerate(terms):
             place = position[term.member]
-            weights[column, row] = np.minimum(term.factor * grid.thermal[place].most_mw, floor[row])
+            weights[column, row] = np.minimum(term.factor * grid.thermal[place].max_mw, floor[row])
             labels[column, row] = on[place]
     cover = [(1, slack), *zip(weights, labels, strict=True)]
-    Rows(model).add("power_cover", slack.labels, cover, ">=", floor, weights.any(axis=0))
+    RowBuilder(model).add("power_cover", slack.labels, cover, ">=", floor, weights.any(axis=0))

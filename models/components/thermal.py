@@ -16,11 +16,16 @@ from tailrace.aliases import Floats
 from tailrace.models.case.grid import Thermal
 from tailrace.models.case.horizon import Horizon
 from tailrace.models.case.indexing import labelled, shifted
-from tailrace.models.components.commitment import Commitment, add_commitment, keep_off, keep_on
-from tailrace.models.solve.algebra import Rows, Term, recent, total_by
+from tailrace.models.components.commitment import (
+    Commitment,
+    add_commitment,
+    add_min_down_time,
+    add_min_up_time,
+)
+from tailrace.models.solve.algebra import RowBuilder, Term, sum_by, window_sum
 
 # Later periods of a ramp from a start would tighten little, and lengthen every row.
-MOST_RAMP_PERIODS = 4
+MAX_RAMP_PERIODS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +33,7 @@ class Thermals:
     commitment: Commitment
     power_mw: Variable
     reserve_mw: Variable
-    least_mw: xr.DataArray
+    min_mw: xr.DataArray
     cost: LinearExpression
 
 
@@ -53,7 +58,7 @@ def add_thermal(
 ) -> Thermals:
     fleet = _Fleet(units, horizon, labelled("unit", (unit.unit for unit in units)))
     commitment = _add_commitment(model, fleet)
-    most = fleet.each(lambda unit: unit.most_mw)
+    most = fleet.each(lambda unit: unit.max_mw)
     coords = [fleet.index, horizon.index]
     power = model.add_variables(0, most, coords, name="thermal_mw")
     spare = most * fleet.each(lambda unit: unit.unit in in_reserve)
@@ -63,7 +68,7 @@ def add_thermal(
     cost = _running_cost(model, fleet, commitment, power) + _switching_cost(
         model, fleet, commitment
     )
-    return Thermals(commitment, power, reserve, fleet.each(lambda unit: unit.least_mw), cost)
+    return Thermals(commitment, power, reserve, fleet.each(lambda unit: unit.min_mw), cost)
 
 
 def _add_commitment(model: Model, fleet: _Fleet) -> Commitment:
@@ -83,11 +88,11 @@ def _add_commitment(model: Model, fleet: _Fleet) -> Commitment:
     # Even a time of one period is stated, as it is what makes starts and stops whole.
     up = fleet.each(lambda unit: max(horizon.covering(unit.min_up_hours), 1))
     down = fleet.each(lambda unit: max(horizon.covering(unit.min_down_hours), 1))
-    keep_on(model, commitment, up, 0 * available)
-    keep_off(model, commitment, down, 1 + 0 * available)
+    add_min_up_time(model, commitment, up, 0 * available)
+    add_min_down_time(model, commitment, down, 1 + 0 * available)
     owners = [unit.exclusive for unit in fleet.units]
     if sets := sorted({owner for owner in owners if owner}):
-        running = total_by(commitment.on, "unit", owners, labelled("exclusive", sets))
+        running = sum_by(commitment.on, "unit", owners, labelled("exclusive", sets))
         model.add_constraints(running <= 1, name="thermal_exclusive")
     return commitment
 
@@ -109,8 +114,10 @@ def _limit_output(
     reach[k] is how far a unit can have ramped k periods after a start. A unit that may run for one
     period cannot have the deductions for a start and a stop whole, and gets two rows.
     """
-    most, first, last = (fleet.array(name) for name in ("most_mw", "first_mw", "last_mw"))
-    rows, brief = Rows(model), _brief(fleet)
+    most, first, last = (
+        fleet.array(name) for name in ("max_mw", "startup_limit_mw", "shutdown_limit_mw")
+    )
+    rows, brief = RowBuilder(model), _brief(fleet)
     stop = np.where(brief, (first - last).clip(0), most - last)
     for name, changes, on_stop, where in (
         (
@@ -132,9 +139,9 @@ def _limit_output(
 
 def _ramping(fleet: _Fleet, commitment: Commitment) -> Iterator[Term]:
     """The terms of earlier starts, while the minimum time rules out a stop in the next period."""
-    most, reach, rise = map(fleet.array, ("most_mw", "first_mw", "rise_mw"))
+    most, reach, rise = map(fleet.array, ("max_mw", "startup_limit_mw", "ramp_up_mw"))
     up = np.array([[fleet.horizon.covering(unit.min_up_hours)] for unit in fleet.units])
-    for lag in range(1, min(MOST_RAMP_PERIODS, fleet.horizon.periods)):
+    for lag in range(1, min(MAX_RAMP_PERIODS, fleet.horizon.periods)):
         reach = np.minimum(shifted(reach, 1, np.inf) + rise, most)
         if (short := (most - reach) * (lag + 1 < up)).any():
             yield short, shifted(commitment.starts.labels, lag, -1)
@@ -147,21 +154,23 @@ def _limit_ramps(
 
     p[t−1] − p[t] ≤ fall · (u − v) + last[t−1] · w − least · v
     """
-    least, most, first, last = map(fleet.array, ("least_mw", "most_mw", "first_mw", "last_mw"))
+    least, most, first, last = map(
+        fleet.array, ("min_mw", "max_mw", "startup_limit_mw", "shutdown_limit_mw")
+    )
     initial = np.array([u.initial_power_mw or 0.0 for u in fleet.units])
     known = np.ones(least.shape, bool)
     known[:, 0] = [unit.initial_power_mw is not None for unit in fleet.units]
     before, constant = shifted(power.labels, 1, -1), np.zeros(least.shape)
     constant[:, 0] = initial
     least_before, most_before = shifted(least, 1, initial), shifted(most, 1, initial)
-    on, starts, stops, rows = commitment.on, commitment.starts, commitment.stops, Rows(model)
+    on, starts, stops, rows = commitment.on, commitment.starts, commitment.stops, RowBuilder(model)
 
-    rise = np.minimum(fleet.array("rise_mw"), most)
+    rise = np.minimum(fleet.array("ramp_up_mw"), most)
     terms = [(1, power), (1, reserve), (-1, before), (-rise, on), (rise - first, starts)]
     binds = known & (rise < most - least_before)
     rows.add("thermal_rise", power.labels, [*terms, (least_before, stops)], "<=", constant, binds)
 
-    fall = np.minimum(fleet.array("fall_mw"), most_before)
+    fall = np.minimum(fleet.array("ramp_down_mw"), most_before)
     terms = [(-1, power), (1, before), (-fall, on), (fall + least, starts)]
     terms += [(-shifted(last, 1, initial), stops)]
     rows.add(
@@ -178,7 +187,7 @@ def _running_cost(
     def edges(unit: Thermal) -> Floats:
         inner = [power for power, _ in unit.curve[1:-1]]
         points = np.array([-np.inf, *inner, *[np.inf] * (count - len(inner))])
-        return points[:, None].clip(unit.least_mw, unit.most_mw)
+        return points[:, None].clip(unit.min_mw, unit.max_mw)
 
     points = np.array([edges(unit) for unit in fleet.units])
     values = np.array([u.hourly_cost(each) for u, each in zip(fleet.units, points, strict=True)])
@@ -187,7 +196,7 @@ def _running_cost(
     segment = model.add_variables(
         0, xr.DataArray(widths, coords), coords, name="thermal_segment_mw"
     )
-    least = fleet.each(lambda unit: unit.least_mw)
+    least = fleet.each(lambda unit: unit.min_mw)
     model.add_constraints(
         power - least * commitment.on == segment.sum("segment"), name="thermal_segments"
     )
@@ -197,10 +206,12 @@ def _running_cost(
         return np.asarray((points[:, 1:] - fleet.array(name)[:, None]).clip(0, widths))
 
     on, starts = (v.labels.to_numpy()[:, None] for v in (commitment.on, commitment.starts))
-    terms = [(1, segment), (-widths, on), (beyond("first_mw"), starts)]
-    terms += [(beyond("last_mw") * ~_brief(fleet)[:, None], _stops_next(commitment)[:, None])]
+    terms = [(1, segment), (-widths, on), (beyond("startup_limit_mw"), starts)]
+    terms += [
+        (beyond("shutdown_limit_mw") * ~_brief(fleet)[:, None], _stops_next(commitment)[:, None])
+    ]
     several = (widths > 0) & ((widths > 0).sum(axis=1, keepdims=True) > 1)
-    Rows(model).add("thermal_segment_width", segment.labels, terms, "<=", 0, several)
+    RowBuilder(model).add("thermal_segment_width", segment.labels, terms, "<=", 0, several)
 
     slopes = np.diff(values, axis=1) / np.where(widths > 0, widths, 1)
     fixed = least.copy(data=values[:, 0]) * commitment.on
@@ -224,7 +235,7 @@ def _switching_cost(model: Model, fleet: _Fleet, commitment: Commitment) -> Line
         coords = [fleet.index, horizon.index]
         warm = model.add_variables(0, 1.0 * (saved > 0), coords, name=f"thermal_warm_starts_{tier}")
         lags = ends.copy(data=[horizon.covering(hours) for hours in ends.to_numpy()])
-        stopped = recent(commitment.stops, 1 + 0 * lags, lags)
+        stopped = window_sum(commitment.stops, 1 + 0 * lags, lags)
         model.add_constraints(warm - stopped <= 1.0 * from_before, name=warm.name, mask=saved > 0)
         cost -= (saved * warm).sum()
         warm_starts.append(warm)

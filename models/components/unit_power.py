@@ -15,11 +15,11 @@ import numpy as np
 import xarray as xr
 from linopy import Model, Variable
 
-from tailrace.aliases import Flags, Floats
+from tailrace.aliases import Floats, Mask
 from tailrace.models.case.unit_groups import Band
 from tailrace.models.components.linearisation import repeated, slope
 from tailrace.models.components.units import Units
-from tailrace.models.solve.algebra import Rows, Term, axes_of, total_by
+from tailrace.models.solve.algebra import RowBuilder, Term, axes_of, sum_by
 from tailrace.models.solve.solution import Solution
 from tailrace.transforms.curves.physics import Plant
 
@@ -28,7 +28,7 @@ WHOLE_RANGE = (-0.8, -0.6, -0.45, -0.3, -0.2, -0.1, 0.07, 0.15)
 USUAL_OPENING = 0.85
 
 
-def is_detailed(plant: Plant) -> bool:
+def needs_unit_power(plant: Plant) -> bool:
     return plant.depends_on_units_on or len({u.rules.bus or plant.bus for u in plant.units}) > 1
 
 
@@ -36,7 +36,7 @@ def is_detailed(plant: Plant) -> bool:
 class UnitPower:
     """`places` are the bands' positions among all bands, and `owners` their plants' positions."""
 
-    rows: Rows
+    rows: RowBuilder
     units: Units
     head_m: Variable
     power_mw: Variable
@@ -51,7 +51,7 @@ class UnitPower:
     def use(
         self,
         heads_m: Floats,
-        pinned: Flags,
+        at_equality: Mask,
         around: Solution | None = None,
         reach: Sequence[float] = WHOLE_RANGE,
         committed: bool = False,
@@ -75,9 +75,9 @@ class UnitPower:
 
         like = self.power_mw.labels.expand_dims(plane=range(len(reach) + 1), axis=-1)
         terms = [*terms, (-1, self.power_mw.labels.to_numpy()[..., None])]
-        held, first = pinned[self.owners][..., None], np.arange(len(reach) + 1) == 0
+        held, first = at_equality[self.owners][..., None], np.arange(len(reach) + 1) == 0
         self.rows.add("unit_power", like, terms, ">=", -constant, ~held & ~repeated(per_flow))
-        self.rows.add("pinned_unit_power", like, terms, "==", -constant, held & first)
+        self.rows.add("unit_power_equality", like, terms, "==", -constant, held & first)
 
     def ceiling_mw(self, solution: Solution) -> Floats:
         """What the present rows allow each plant; infinite for a plant without them."""
@@ -90,17 +90,17 @@ class UnitPower:
 
 
 def add_unit_power(
-    model: Model, rows: Rows, units: Units, power_mw: Variable, head_m: Variable
+    model: Model, rows: RowBuilder, units: Units, power_mw: Variable, head_m: Variable
 ) -> UnitPower | None:
     """A plant's power = Σ the power of its bands."""
-    places = [place for place, band in enumerate(units.bands) if is_detailed(band.plant)]
+    places = [place for place, band in enumerate(units.bands) if needs_unit_power(band.plant)]
     if not places:
         return None
     like, plants = units.flow_m3s.labels.isel(band=places), power_mw.indexes["plant"]
     own = model.add_variables(coords=axes_of(like), name="unit_power_mw")
     names = [units.bands[place].plant.plant for place in places]
     model.add_constraints(
-        total_by(own, "band", names, plants) - power_mw == 0,
+        sum_by(own, "band", names, plants) - power_mw == 0,
         name="plant_power",
         mask=xr.DataArray(plants.isin(names), [plants]),
     )

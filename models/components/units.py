@@ -16,12 +16,12 @@ from tailrace.models.case.unit_groups import Band, Group
 from tailrace.models.components.commitment import (
     Commitment,
     add_commitment,
-    keep_off,
-    keep_on,
-    limit_starts,
+    add_min_down_time,
+    add_min_up_time,
+    add_start_limit,
 )
 from tailrace.models.components.water import Water
-from tailrace.models.solve.algebra import axes_of, total_by
+from tailrace.models.solve.algebra import axes_of, sum_by
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 from tailrace.transforms.curves.rules import Mode
 from tailrace.warehouse.schemas.operation import IDLE_STATES
@@ -80,7 +80,7 @@ def add_units(model: Model, water: Water, groups: tuple[Group, ...], shared: boo
     flow = model.add_variables(0, coords=[names, *times], name="unit_flow_m3s")
     owners = [band.plant.plant for band in bands]
     model.add_constraints(
-        water.turbined_m3s == total_by(flow, "band", owners, cascade.index), name="turbined_flow"
+        water.turbined_m3s == sum_by(flow, "band", owners, cascade.index), name="turbined_flow"
     )
 
     index = labelled("group", (group.name for group in groups))
@@ -94,7 +94,7 @@ def add_units(model: Model, water: Water, groups: tuple[Group, ...], shared: boo
     if running.ndim < flow.ndim:
         running = running[:, None]
     units = Units(horizon, groups, bands, commitment, idle, flow, running)
-    limit_starts(model, commitment, units.by_group(_most_starts), *idle.values())
+    add_start_limit(model, commitment, units.by_group(_most_starts), *idle.values())
     _add_minimum_times(model, units)
     _add_idle_water(model, water, units)
     return units
@@ -138,7 +138,7 @@ def _running(
         index = labelled("zone", map(str, range(len(split))))
         most = on.upper.isel(group=split).rename(group="zone").assign_coords(zone=index)
         counts = model.add_variables(0, most, axes_of(most), name="units_in_band", integer=True)
-        total = total_by(counts, "zone", on.indexes["group"][split], on.indexes["group"])
+        total = sum_by(counts, "zone", on.indexes["group"][split], on.indexes["group"])
         mask = xr.DataArray(zoned, [on.indexes["group"]])
         model.add_constraints(total - on == 0, name="bands", mask=mask)
         labels[zoned[owners]] = counts.labels.to_numpy()
@@ -164,13 +164,13 @@ def _add_minimum_times(model: Model, units: Units) -> None:
         return xr.DataArray(counts, [hours.indexes["group"], horizon.index])
 
     up = units.by_group(lambda group: group.unit.rules.min_up_hours)
-    keep_on(model, units.commitment, periods(up), held(up, None, on=True))
+    add_min_up_time(model, units.commitment, periods(up), held(up, None, on=True))
     down = units.by_group(lambda group: group.unit.rules.min_down_hours)
     allowed = units.by_group(lambda group: len(group.units)) - held(down, None, on=False)
-    keep_off(model, units.commitment, periods(down).clip(down > 0), allowed)
+    add_min_down_time(model, units.commitment, periods(down).clip(down > 0), allowed)
     for state, idle in units.idle.items():
         least = units.by_mode(state, "min_hours")
-        keep_on(model, idle, periods(least), held(least, state, on=True))
+        add_min_up_time(model, idle, periods(least), held(least, state, on=True))
 
 
 def _add_idle_water(model: Model, water: Water, units: Units) -> None:
@@ -183,7 +183,7 @@ def _add_idle_water(model: Model, water: Water, units: Units) -> None:
         flows.append((units.idle["no-load"].starts, per_start))
     owners = [group.plant.plant for group in units.groups]
     passed = [
-        total_by(count, "group", owners, water.cascade.index, each)
+        sum_by(count, "group", owners, water.cascade.index, each)
         for count, each in flows
         if each.any()
     ]

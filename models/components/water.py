@@ -8,7 +8,7 @@ from linopy import LinearExpression, Model, Variable
 
 from tailrace.models.case.cascade import Cascade
 from tailrace.models.case.indexing import labelled
-from tailrace.models.solve.algebra import axes_of, pick, previous, ragged, total_by
+from tailrace.models.solve.algebra import axes_of, gather, pad_rows, previous, sum_by
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 
 
@@ -61,7 +61,7 @@ class Water:
         ]
         used = self.outflow_m3s
         for flow in (self.turbined_m3s, self.spilled_m3s):
-            used -= total_by(flow, "plant", receivers, cascade.index)
+            used -= sum_by(flow, "plant", receivers, cascade.index)
         if self.channel_m3s is not None:
             used -= _channelled(self.channel_m3s, cascade)
         return HM3_PER_M3S_HOUR * cascade.horizon.hours * used.sum("period")
@@ -98,8 +98,8 @@ def add_water(model: Model, cascade: Cascade) -> Water:
 
 def _channelled(flow: Variable, cascade: Cascade) -> LinearExpression:
     """What each reservoir gains through channels."""
-    into = total_by(flow, "channel", [c.to_plant for c in cascade.channels], cascade.index)
-    return into - total_by(flow, "channel", [c.from_plant for c in cascade.channels], cascade.index)
+    into = sum_by(flow, "channel", [c.to_plant for c in cascade.channels], cascade.index)
+    return into - sum_by(flow, "channel", [c.from_plant for c in cascade.channels], cascade.index)
 
 
 def known_arrivals(cascade: Cascade) -> xr.DataArray:
@@ -123,9 +123,9 @@ def _routed(flow: Variable, cascade: Cascade) -> LinearExpression:
             shares = [(place, whole, 1 - part), (place, whole + 1, part)]
             links[cascade.position[below.plant]] += [link for link in shares if link[2]]
     source, lag, share = (
-        ragged([[link[field] for link in row] for row in links], cascade.index)
+        pad_rows([[link[field] for link in row] for row in links], cascade.index)
         for field in range(3)
     )
     period = cascade.horizon.index
     released = xr.DataArray(period, [period]) - lag.astype(int)
-    return pick(flow, share * (released >= 0), plant=source.astype(int), period=released.clip(0))
+    return gather(flow, share * (released >= 0), plant=source.astype(int), period=released.clip(0))

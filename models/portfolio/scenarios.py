@@ -10,7 +10,7 @@ import pandas as pd
 import polars as pl
 import xarray as xr
 
-from tailrace.aliases import Floats, Places
+from tailrace.aliases import Floats, Indices
 from tailrace.errors import InputError, StudyError
 from tailrace.models.case.horizon import Horizon
 from tailrace.models.case.keys import Inputs
@@ -26,7 +26,7 @@ from tailrace.warehouse.schemas.system import CHANNEL_FLOWS
 
 PRICE_COLUMNS = ("price", "regulation_price", "adjustment_price", "adjustment_slope")
 DEFAULT_PRICE_DAYS = 30
-MOST_SCENARIOS = 20_000
+MAX_SCENARIOS = 20_000
 STORED = "stored"
 
 
@@ -160,10 +160,10 @@ def combine(
     return Scenarios(replace(setup, cascade=cascade, notes=notes), values, frame, currency)
 
 
-def _pairs(prices: Paths, inflows: Paths, how: str) -> tuple[Places, Places, Floats]:
+def _pairs(prices: Paths, inflows: Paths, how: str) -> tuple[Indices, Indices, Floats]:
     if how == "crossed" or inflows.names == (STORED,):
-        if (total := len(prices.names) * len(inflows.names)) > MOST_SCENARIOS:
-            cause = f"crossing gives {total:,} scenarios, and {MOST_SCENARIOS:,} is the most"
+        if (total := len(prices.names) * len(inflows.names)) > MAX_SCENARIOS:
+            cause = f"crossing gives {total:,} scenarios, and {MAX_SCENARIOS:,} is the most"
             raise StudyError(cause, ("scenarios",))
         price, inflow = np.divmod(np.arange(total), len(inflows.names))
         return price, inflow, prices.probability[price] * inflows.probability[inflow]

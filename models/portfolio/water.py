@@ -90,7 +90,7 @@ def conflict(cascade: Cascade, advice: str = "") -> Result | None:
         own, model = only(cascade, [place]), new_model()
         operation = add_operation(model, own, elastic=True)
         turbined = operation.water.turbined_m3s
-        turbined.update(upper=most_turbined_m3s(own).broadcast_like(turbined.labels))
+        turbined.update(upper=max_turbined_m3s(own).broadcast_like(turbined.labels))
         model.add_objective(operation.slack.sum())
         if not (eased := Solver().solve(model)).found:
             message = f"In scenario {name}, a reservoir cannot be kept between its volume limits."
@@ -104,10 +104,10 @@ def conflict(cascade: Cascade, advice: str = "") -> Result | None:
     return None
 
 
-def most_turbined_m3s(cascade: Cascade) -> xr.DataArray:
+def max_turbined_m3s(cascade: Cascade) -> xr.DataArray:
     """The flow of the available units at the initial head, within their generators' limits."""
     most = np.zeros((len(cascade.plants), cascade.horizon.periods))
-    for place, (plant, at) in enumerate(zip(cascade.plants, cascade.resting_points, strict=True)):
+    for place, (plant, at) in enumerate(zip(cascade.plants, cascade.initial_points, strict=True)):
         rate = cascade.mw_per_m3s[place]
         head = plant.net_head_m(replace(at, turbined_m3s=cascade.full_flow_m3s[place]))
         for unit in plant.units if rate > 0 else ():

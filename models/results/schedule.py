@@ -6,7 +6,7 @@ import numpy as np
 from linopy import Variable
 from numpy.typing import ArrayLike
 
-from tailrace.aliases import Flags, Floats
+from tailrace.aliases import Floats, Mask
 from tailrace.models.case.schedule import Schedule
 from tailrace.models.case.unit_groups import Group
 from tailrace.models.components.hydro import Hydro
@@ -77,7 +77,7 @@ def read_schedule(hydro: Hydro, solution: Solution) -> Schedule:
 
 
 def _name_units(
-    group: Group, counts: Floats, flows: Floats, powers: Floats, idling: Mapping[str, Flags]
+    group: Group, counts: Floats, flows: Floats, powers: Floats, idling: Mapping[str, Mask]
 ) -> tuple[np.ndarray, Floats, Floats]:
     """Each unit's state, flow and power, from the totals of the group's bands."""
     running = np.stack([group.running(each) for each in counts.sum(axis=0)], axis=1)

@@ -16,8 +16,8 @@ from tailrace.models.solve.solver import Solver
 from tailrace.transforms.timeline import HOUR
 from tailrace.warehouse.schemas.results import FINDINGS
 
-MOST_REMEDIES = 4
-MOST_TOLD = 3
+MAX_REMEDIES = 4
+MAX_TOLD = 3
 SECONDS_PER_SOLVE = 20.0
 
 
@@ -33,9 +33,9 @@ def find_remedies(model: Model, hydro: Hydro, solver: Solver) -> pl.DataFrame:
     names = cascade.limits.filter(HARD).select("plant", "rule").unique()
     remedies = [FINDINGS.empty()]
     held = pl.lit(False)
-    for remedy in range(1, MOST_REMEDIES + 1):
+    for remedy in range(1, MAX_REMEDIES + 1):
         closed = Bounds(limits.slack.labels.where(limits.column(held), -1), upper=0)
-        production.use_fitted()
+        production.use_fpha()
         # The first pass gives units the benefit of any head; the others correct the amounts.
         eased = None
         for _ in range(3):
@@ -80,8 +80,8 @@ def explain(remedies: pl.DataFrame, labels: Mapping[str, str], horizon: Horizon)
             f"the {row['rule']} of {labels.get(row['plant'], row['plant'])} by up to "
             f"{row['amount']:,.6g} {row['measure']} "
             f"from {horizon.clock(row['begin'])} to {horizon.clock(row['end'])}"
-            for row in rows.head(MOST_TOLD).iter_rows(named=True)
+            for row in rows.head(MAX_TOLD).iter_rows(named=True)
         ]
-        more = [f"{rows.height - MOST_TOLD} more limits"] if rows.height > MOST_TOLD else []
+        more = [f"{rows.height - MAX_TOLD} more limits"] if rows.height > MAX_TOLD else []
         options.append(" and ".join(told + more))
     return f"No schedule meets every limit. Ease {'; or else '.join(options)}."

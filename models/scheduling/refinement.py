@@ -20,7 +20,7 @@ from linopy import LinearExpression, Model
 from tailrace.models.audit.cascade import Audit, audit
 from tailrace.models.audit.findings import POWER_TOLERANCE_PCT
 from tailrace.models.case.schedule import Schedule
-from tailrace.models.components.hydro import Hydro, is_carefree
+from tailrace.models.components.hydro import Hydro, can_idle_at_zero_flow
 from tailrace.models.results.schedule import read_schedule
 from tailrace.models.scheduling.relaxation import Relaxation
 from tailrace.models.scheduling.search import Search
@@ -30,8 +30,8 @@ from tailrace.models.solve.solver import Solver, integer_labels
 log = logging.getLogger(__name__)
 
 PRECEDENCE = {"target": 1.0, "soft": 400.0}
-MOST_ROUNDS = 8
-MOST_POLISHES = 14
+MAX_ROUNDS = 8
+MAX_POLISHES = 14
 SHRINK = 6.0
 # With more plant-periods, a first step in no region wanders far for little, and each is dear.
 LARGE = 2000
@@ -40,7 +40,7 @@ WIDE_REACH = [sign * share for share in (1 / 27, 1 / 9, 1 / 3, 2 / 3, 1) for sig
 NEAR_REACH = [1 / 3, -1 / 3, 1, -1]
 # Polishing aims well inside the tolerance, so that curve error does not blur the gap.
 POLISHED_PCT = POWER_TOLERANCE_PCT / 100
-LEAST_POLISH_SECONDS = 30.0
+MIN_POLISH_SECONDS = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,22 +56,22 @@ class Candidate:
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    """`headroom` is how much better than `best` the model with free commitments may be.
+    """`absolute_gap` is how much better than `best` the model with free commitments may be.
 
     With no `best`, `infeasible` tells a proof from a search that ran out.
     """
 
     best: Candidate | None = None
-    headroom: float | None = None
+    absolute_gap: float | None = None
     infeasible: bool = False
 
 
-def allow_least_slack(model: Model, hydro: Hydro, solver: Solver) -> Solution:
+def allow_min_slack(model: Model, hydro: Hydro, solver: Solver) -> Solution:
     """Find the least slack that the soft limits need, so that only what exceeds it is priced.
 
     A constant penalty for slack that nothing can avoid would make any gap look tiny.
     """
-    hydro.production.use_fitted()
+    hydro.production.use_fpha()
     shortfalls = {name: hydro.shortfall_hm3(name) for name in hydro.excess}
     weighted = [PRECEDENCE[name] * total for name, total in shortfalls.items()]
     total = sum(weighted, 0 * hydro.water.spilled_m3s.sum())
@@ -95,15 +95,15 @@ def fitted_search(
     Commitments are worth choosing only once the units' limits are right for their heads.
     """
     production = relaxation.hydro.production
-    hopes = [production.nothing_forgone, *relaxation.hydro.no_new_slack(least)]
-    search = Search(model, solver, value, gap, hopes, relaxation)
-    production.use_fitted()
+    tentative_bounds = [production.no_curve_slack, *relaxation.hydro.no_new_slack(least)]
+    search = Search(model, solver, value, gap, tentative_bounds, relaxation)
+    production.use_fpha()
     if production.is_linear:
         return search
     log.info("Solving on the fitted production curves")
     if (trial := search.relaxed()).found:
-        production.pin_understated(trial)
-        production.pinned |= relaxation.tempted(model, trial)
+        production.enforce_equality_where_understated(trial)
+        production.at_equality |= relaxation.needs_lower_envelope(model, trial)
         production.use_tangents(trial, WIDE_REACH, committed=False)
     return search
 
@@ -113,7 +113,7 @@ class Refinement:
     """`value` is the study's own objective; the model's also holds penalties.
 
     `audit_more` gives the findings on whatever the model holds besides its cascade. `least` is the
-    answer of `allow_least_slack`, if that has been called.
+    answer of `allow_min_slack`, if that has been called.
     """
 
     model: Model
@@ -128,8 +128,8 @@ class Refinement:
 
     def run(self) -> Outcome:
         if not self.least and (best := self._in_one_lp()):
-            return Outcome(self._tidy(best), headroom=0.0)
-        least = self.least or allow_least_slack(self.model, self.hydro, self.solver)
+            return Outcome(self._tidy(best), absolute_gap=0.0)
+        least = self.least or allow_min_slack(self.model, self.hydro, self.solver)
         if not least.found:
             return Outcome(infeasible=least.status == "infeasible")
         relaxation = self.relaxation or Relaxation(self.hydro)
@@ -142,7 +142,7 @@ class Refinement:
         outcome = Outcome(infeasible=trial.status == "infeasible")
         if linear and trial.found:
             outcome = self._outcome(self._candidate(trial), trial)
-        for _ in range(MOST_ROUNDS):
+        for _ in range(MAX_ROUNDS):
             if not trial.found or self._closed(outcome):
                 break
             candidate = self._polish(trial)
@@ -164,10 +164,10 @@ class Refinement:
     def _in_one_lp(self) -> Candidate | None:
         """Constant heads and units with no minimum make an LP, unless some limit must give way."""
         hydro, production = self.hydro, self.hydro.production
-        if not (all(map(is_carefree, hydro.units.groups)) and production.is_linear):
+        if not (all(map(can_idle_at_zero_flow, hydro.units.groups)) and production.is_linear):
             return None
-        production.use_fitted()
-        strict = [production.nothing_forgone, *hydro.no_slack]
+        production.use_fpha()
+        strict = [production.no_curve_slack, *hydro.no_slack]
         found = self.solver.solve(self.model, relax=True, bounds=strict)
         integers = integer_labels(self.model)
         if found.status != "optimal" or not found.keeps(found.hold(integers, rounded=True)):
@@ -179,8 +179,8 @@ class Refinement:
             self.model,
             relax=True,
             bounds=[trial.hold(integer_labels(self.model), rounded=True), *region],
-            hopes=self._search.hopes,
-            seconds=max(self.solver.remaining, LEAST_POLISH_SECONDS),
+            tentative_bounds=self._search.tentative_bounds,
+            seconds=max(self.solver.remaining, MIN_POLISH_SECONDS),
         )
 
     def _candidate(self, solution: Solution) -> Candidate:
@@ -196,8 +196,8 @@ class Refinement:
         production = self.hydro.production
         large = production.power_mw.size > LARGE
         candidate, centre, radius = None, trial, 1 / SHRINK if large else 1.0
-        for _ in range(MOST_POLISHES):
-            production.pin_understated(centre)
+        for _ in range(MAX_POLISHES):
+            production.enforce_equality_where_understated(centre)
             reach = WIDE_REACH if radius == 1 else [radius * share for share in NEAR_REACH]
             production.use_tangents(centre, reach, committed=True)
             step = self._committed(trial, *self._region(centre, radius))
@@ -249,16 +249,16 @@ class Refinement:
         return Outcome(best, max(self._direction * (free.bound - best.solution.objective), 0.0))
 
     def _closed(self, outcome: Outcome) -> bool:
-        if outcome.best is None or outcome.headroom is None:
+        if outcome.best is None or outcome.absolute_gap is None:
             return False
-        gap = relative_gap(float(outcome.best.solution[self.value]), outcome.headroom)
+        gap = relative_gap(float(outcome.best.solution[self.value]), outcome.absolute_gap)
         log.info(f"A true schedule, within {gap:.3%} of the bound")
         return gap <= self.gap
 
     def _tidy(self, best: Candidate) -> Candidate:
         """Switch off the units that are on for no reason. Water and power stay as they are."""
         units = self.hydro.units
-        carefree = units.by_group(is_carefree) > 0
+        carefree = units.by_group(can_idle_at_zero_flow) > 0
         if not best.true or not carefree.any():
             return best
         on = units.commitment.on

@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 from linopy import Model
 
-from tailrace.aliases import Flags
+from tailrace.aliases import Mask
 from tailrace.models.components.flow_limits import BY_HEAD
-from tailrace.models.components.hydro import Hydro, is_carefree, is_costless
-from tailrace.models.solve.lagrangian import Ties
+from tailrace.models.components.hydro import Hydro, can_idle_at_zero_flow, has_free_switching
+from tailrace.models.solve.lagrangian import CouplingRows
 from tailrace.models.solve.solution import Bounds, Solution
 
 
@@ -30,9 +30,9 @@ class Relaxation:
 
     def rows(self, model: Model) -> np.ndarray:
         """The labels of the rows to drop."""
-        if "unit_least_flow" not in model.constraints:
+        if "unit_min_flow" not in model.constraints:
             return row_labels(model, BY_HEAD)
-        least = model.constraints["unit_least_flow"].labels.to_numpy()[self._loose]
+        least = model.constraints["unit_min_flow"].labels.to_numpy()[self._loose]
         return np.concatenate([row_labels(model, BY_HEAD), least.ravel()])
 
     @property
@@ -52,11 +52,11 @@ class Relaxation:
         """Whether no held column could improve this solution. Any that could is freed."""
         return True
 
-    def tempted(self, model: Model, relaxed: Solution) -> xr.DataArray:
+    def needs_lower_envelope(self, model: Model, relaxed: Solution) -> xr.DataArray:
         """By plant and period: where claiming less power than the water gives may come to pay."""
-        return xr.zeros_like(self.hydro.production.pinned)
+        return xr.zeros_like(self.hydro.production.at_equality)
 
-    def ties(self, model: Model) -> Ties | None:
+    def ties(self, model: Model) -> CouplingRows | None:
         """What ties the model's blocks together, if it has any."""
         return None
 
@@ -70,7 +70,7 @@ class Relaxation:
         if not free.any():
             return relaxed
         flow, on = relaxed[units.flow_m3s].to_numpy(), relaxed.values[units.running]
-        most, least = (np.maximum(limit, 1e-9) for limit in (limits.most_m3s, limits.least_m3s))
+        most, least = (np.maximum(limit, 1e-9) for limit in (limits.max_m3s, limits.min_m3s))
         loose = self._loose.reshape(-1, *[1] * (flow.ndim - 1))
         fewest = np.ceil(np.where(loose, flow / most, on) - 1e-6)
         at_most = np.minimum(np.floor(flow / least + 1e-6), units.available)
@@ -81,14 +81,16 @@ class Relaxation:
         return replace(relaxed, values=values)
 
     @cached_property
-    def _costless(self) -> Flags:
+    def _costless(self) -> Mask:
         units = self.hydro.units
         by_scenario = units.running.shape == units.flow_m3s.shape
-        costless = [is_costless(b.group) and not is_carefree(b.group) for b in units.bands]
+        costless = [
+            has_free_switching(b.group) and not can_idle_at_zero_flow(b.group) for b in units.bands
+        ]
         return np.array([by_scenario and each for each in costless])
 
     @cached_property
-    def _loose(self) -> Flags:
+    def _loose(self) -> Mask:
         counted = [band.plant.plant in self.counted for band in self.hydro.units.bands]
         return np.array(self._costless & ~np.array(counted))
 

@@ -10,13 +10,13 @@ from linopy import LinearExpression, Model
 from tailrace.models.scheduling.relaxation import Relaxation
 from tailrace.models.solve.bound_tightening import implied_bounds
 from tailrace.models.solve.lagrangian import Blocks
-from tailrace.models.solve.options import BRISK
+from tailrace.models.solve.options import FAST_MIP_OPTIONS
 from tailrace.models.solve.solution import Bounds, Solution
 from tailrace.models.solve.solver import Solver, integer_labels
 
 # With fewer integers, one MILP is quick enough and finds better schedules.
-LEAST_FOR_BLOCKS = 1000
-MOST_ROUNDINGS = 5
+MIN_FOR_BLOCKS = 1000
+MAX_ROUNDINGS = 5
 # The share of the tolerance within which a solution counts as proved.
 PROVED = 0.98
 # A start this many tolerances from the relaxation shows that only branching can close the gap.
@@ -51,7 +51,7 @@ class Search:
     solver: Solver
     value: LinearExpression
     gap: float
-    hopes: Sequence[Bounds] = ()
+    tentative_bounds: Sequence[Bounds] = ()
     relaxation: Relaxation | None = None
     margin: float = 0.5
 
@@ -97,20 +97,27 @@ class Search:
         if (relaxation := self.relaxation) is None:
             return self._solve(relax=True), []
         rows, eased = relaxation.rows(self.model), relaxation.eased(start)
-        hopes = [*self.hopes, *implied_bounds(self.model, self.hopes)]
+        tentative_bounds = [
+            *self.tentative_bounds,
+            *implied_bounds(self.model, self.tentative_bounds),
+        ]
         while True:
             bounds = relaxation.bounds()
             relaxed = self.solver.solve(
-                self.model, relax=True, without=rows, bounds=[*eased, *bounds], hopes=hopes
+                self.model,
+                relax=True,
+                without=rows,
+                bounds=[*eased, *bounds],
+                tentative_bounds=tentative_bounds,
             )
             if relaxed.status == "stopped" or relaxation.stands(self.model, relaxed):
-                kept = relaxed.found and all(map(relaxed.keeps, hopes))
-                return relaxed, bounds + hopes if kept else bounds
+                kept = relaxed.found and all(map(relaxed.keeps, tentative_bounds))
+                return relaxed, bounds + tentative_bounds if kept else bounds
 
     def _blocks(
         self, relaxed: Solution, bounds: list[Bounds], start: Solution | None
     ) -> Blocks | None:
-        if self.relaxation is None or integer_labels(self.model).size < LEAST_FOR_BLOCKS:
+        if self.relaxation is None or integer_labels(self.model).size < MIN_FOR_BLOCKS:
             return None
         ties = self.relaxation.ties(self.model)
         bounds = [*self.relaxation.eased(start), *bounds]
@@ -121,7 +128,7 @@ class Search:
     ) -> Solution:
         """Round, share out the load, and round again while that shows deficits or slack."""
         best = Solution("stopped")
-        for _ in range(MOST_ROUNDINGS):
+        for _ in range(MAX_ROUNDINGS):
             if not (rounded := blocks.rounded(bounds, self.margin * aim.tolerance / 2, start)):
                 break
             start = self._solve(relax=True, bounds=[rounded.hold(integer_labels(self.model))])
@@ -139,7 +146,7 @@ class Search:
             relax=np.array_equal(near.lower, near.upper),
             start=start,
             absolute_gap=aim.tolerance / 4,
-            options=BRISK | {"objective_target": target},
+            options=FAST_MIP_OPTIONS | {"objective_target": target},
             seconds=self.solver.remaining / 3,
         )
 
@@ -156,4 +163,4 @@ class Search:
         return replace(min((whole, found), key=aim.behind), bound=float(bound), status=status)
 
     def _solve(self, **how: Any) -> Solution:
-        return self.solver.solve(self.model, hopes=self.hopes, **how)
+        return self.solver.solve(self.model, tentative_bounds=self.tentative_bounds, **how)

@@ -15,21 +15,21 @@ from tailrace.models.solve.solution import relative_gap
 def judge(outcome: Outcome, objective: float, maximised: bool, asked: SolverSpec) -> Result:
     """The verdict on an outcome that has a schedule."""
     true = outcome.best is not None and outcome.best.true
-    return verdict(objective, outcome.headroom, true, maximised, asked)
+    return verdict(objective, outcome.absolute_gap, true, maximised, asked)
 
 
 def verdict(
-    objective: float, headroom: float | None, true: bool, maximised: bool, asked: SolverSpec
+    objective: float, absolute_gap: float | None, true: bool, maximised: bool, asked: SolverSpec
 ) -> Result:
     """The status, bound and gap of a schedule, which is `true` if it passes the audit."""
     result = Result("feasible", objective=objective)
     if not true:
         message = "No schedule was reached that passes the audit; see the findings of this one."
         return replace(result, status="failed", message=message)
-    if headroom is None or not np.isfinite(headroom):
+    if absolute_gap is None or not np.isfinite(absolute_gap):
         return replace(result, message="The schedule is true, but time ran out before any bound.")
-    gap = relative_gap(objective, headroom)
-    result = replace(result, gap=gap, bound=objective + headroom * (1 if maximised else -1))
+    gap = relative_gap(objective, absolute_gap)
+    result = replace(result, gap=gap, bound=objective + absolute_gap * (1 if maximised else -1))
     if gap <= asked.gap + 1e-9:
         return replace(result, status="optimal")
     message = f"The schedule is true, but its gap of {gap:.3%} is above the {asked.gap:.3%} asked."

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 import xarray as xr
 
-from tailrace.aliases import Flags, Tables
+from tailrace.aliases import Mask, Tables
 from tailrace.errors import StudyError
 from tailrace.models.case.cascade import Cascade, Cuts
 from tailrace.models.case.horizon import Horizon
@@ -34,7 +34,7 @@ class Setup:
     cuts: Cuts | None = None
 
     @property
-    def most_per_hm3(self) -> float:
+    def max_value_per_hm3(self) -> float:
         """The greatest value that the end of the horizon puts on water."""
         by_cuts = float(self.cuts.value_per_hm3.max()) if self.cuts else 0
         return float(self.water_value_per_hm3.max()) + max(by_cuts, 0)
@@ -115,9 +115,9 @@ def _measured(plants: dict[str, Plant], tables: Tables, river: River) -> dict[st
     return fitted
 
 
-def _outages(horizon: Horizon, maintenance: pl.DataFrame) -> dict[tuple[str, str], Flags]:
+def _outages(horizon: Horizon, maintenance: pl.DataFrame) -> dict[tuple[str, str], Mask]:
     """A unit is out for the whole of any period that its maintenance touches."""
-    outages: dict[tuple[str, str], Flags] = {}
+    outages: dict[tuple[str, str], Mask] = {}
     spans = horizon.spans(maintenance).select("plant", "unit", "begin", "end")
     for plant, unit, begin, end in spans.rows():
         outages[plant, unit] = outages.get((plant, unit), False) | horizon.touched(begin, end)

@@ -72,29 +72,29 @@ def _unit(row: Row, horizon: Horizon, least: Floats, most: Floats, cost: Floats)
         for name in ("ramp_up_mw_per_h", "ramp_down_mw_per_h", "start_ramp_mw", "stop_ramp_mw")
     )
     rise, fall = rise * horizon.hours, fall * horizon.hours
-    first_mw = least + rise if row["start_ramp_mw"] is None else np.maximum(first, least)
-    last_mw = least + fall if row["stop_ramp_mw"] is None else np.maximum(last, least)
+    startup_limit_mw = least + rise if row["start_ramp_mw"] is None else np.maximum(first, least)
+    shutdown_limit_mw = least + fall if row["stop_ramp_mw"] is None else np.maximum(last, least)
     on, power = row["initially_on"], row["initial_power_mw"]
     power = float(np.clip(power, least[0], most[0])) if on and power is not None else None
     # No ramp may keep a unit from stopping for an outage, so the last period before one is free.
-    last_mw = np.where(shifted(available, -1, True), last_mw, np.inf)
+    shutdown_limit_mw = np.where(shifted(available, -1, True), shutdown_limit_mw, np.inf)
     held_off = horizon.held(row["min_down_hours"], row["initial_hours"]) & (not on)
     start_costs = row["start_costs"] or ((0.0, row["start_cost"]),)
     if np.any(np.diff([cost for _, cost in start_costs]) < 0):
         raise InputError(f"the start cost of thermal unit {row['unit']} falls with its time off")
     return Thermal(
         available=available,
-        least_mw=least,
-        most_mw=most,
-        rise_mw=np.maximum(rise, least - shifted(least, 1, least[0])),
-        fall_mw=np.maximum(fall, shifted(most, 1, most[0]) - most),
-        first_mw=np.minimum(first_mw, most),
-        last_mw=np.minimum(last_mw, most),
+        min_mw=least,
+        max_mw=most,
+        ramp_up_mw=np.maximum(rise, least - shifted(least, 1, least[0])),
+        ramp_down_mw=np.maximum(fall, shifted(most, 1, most[0]) - most),
+        startup_limit_mw=np.minimum(startup_limit_mw, most),
+        shutdown_limit_mw=np.minimum(shutdown_limit_mw, most),
         cost_per_mwh=cost,
         start_costs=start_costs,
         must_run=row["must_run"] & available & ~held_off,
         initial_power_mw=power,
-        may_stop_at_once=power is None or power <= last_mw[0] + 1e-9 or not available[0],
+        may_stop_at_once=power is None or power <= shutdown_limit_mw[0] + 1e-9 or not available[0],
         **{name: row[name] for name in COPIED},
     )
 

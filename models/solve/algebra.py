@@ -25,10 +25,10 @@ def previous(variable: Variable) -> LinearExpression:
     """The variable a period earlier, and zero before the first. A bare shift drops that row."""
     period = variable.indexes["period"]
     earlier = xr.DataArray(np.arange(len(period)) - 1, [period])
-    return pick(variable, earlier >= 0, period=earlier.clip(0))
+    return gather(variable, earlier >= 0, period=earlier.clip(0))
 
 
-def pick(
+def gather(
     variable: Variable | LinearExpression, weights: xr.DataArray, **positions: xr.DataArray
 ) -> LinearExpression:
     """weights · variable[positions], summed over the dimension TERM if they have it.
@@ -47,15 +47,15 @@ def pick(
     )
 
 
-def recent(variable: Variable, first: xr.DataArray, end: xr.DataArray) -> LinearExpression:
+def window_sum(variable: Variable, first: xr.DataArray, end: xr.DataArray) -> LinearExpression:
     """Σ variable[t − lag] over first ≤ lag < end, as far back as the first period."""
     period = variable.indexes["period"]
     lags = xr.DataArray(np.arange(max(min(float(end.max()), len(period)), 1), dtype=int), dims=TERM)
     earlier = xr.DataArray(np.arange(len(period)), [period]) - lags
-    return pick(variable, (earlier >= 0) & (first <= lags) & (lags < end), period=earlier.clip(0))
+    return gather(variable, (earlier >= 0) & (first <= lags) & (lags < end), period=earlier.clip(0))
 
 
-def ragged(rows: Sequence[Sequence[float]], index: pd.Index) -> xr.DataArray:
+def pad_rows(rows: Sequence[Sequence[float]], index: pd.Index) -> xr.DataArray:
     """Lists of unequal length as one array over `index` and TERM, padded with zeros."""
     padded = np.zeros((len(rows), max(1, *map(len, rows))))
     for place, row in enumerate(rows):
@@ -63,7 +63,7 @@ def ragged(rows: Sequence[Sequence[float]], index: pd.Index) -> xr.DataArray:
     return xr.DataArray(padded, {index.name: index}, [index.name, TERM])
 
 
-class Rows:
+class RowBuilder:
     """Constraints that are replaced together, as at every refit.
 
     They are made from plain arrays: aligning labelled ones would take longer than the solve.
@@ -110,15 +110,17 @@ class Rows:
         self._names = []
 
 
-def sums(
+def weighted_sums(
     variable: Variable, dim: str, members: Sequence[Mapping[int, float]], index: pd.Index
 ) -> LinearExpression:
     """For each label of `index`, Σ weight · variable[position] over its {position: weight}."""
-    weights = ragged([list(row.values()) for row in members], index)
-    return pick(variable, weights, **{dim: ragged([list(r) for r in members], index).astype(int)})
+    weights = pad_rows([list(row.values()) for row in members], index)
+    return gather(
+        variable, weights, **{dim: pad_rows([list(r) for r in members], index).astype(int)}
+    )
 
 
-def total_by(
+def sum_by(
     variable: Variable,
     dim: str,
     owners: Sequence[Hashable],
@@ -130,7 +132,7 @@ def total_by(
     each = np.broadcast_to(weights, len(owners)).tolist()
     for place, owner in enumerate(owners):
         members.get(owner, {})[place] = each[place]
-    return sums(variable, dim, list(members.values()), index)
+    return weighted_sums(variable, dim, list(members.values()), index)
 
 
 def axes_of(array: xr.DataArray) -> list[pd.Index]:

@@ -12,32 +12,32 @@ import numpy as np
 from linopy import Model
 from scipy import sparse
 
-from tailrace.aliases import Floats, Places
+from tailrace.aliases import Floats, Indices
 from tailrace.models.solve.bound_tightening import propagated
-from tailrace.models.solve.matrix_form import Arrays
-from tailrace.models.solve.options import GLANCE
-from tailrace.models.solve.persistent import Live
+from tailrace.models.solve.matrix_form import MatrixForm
+from tailrace.models.solve.options import NODE_LIMITED_OPTIONS
+from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.solve.solution import Bounds, Solution
 from tailrace.models.solve.solver import Solver
 
 HOLDS = 1e-6
 LEEWAY = 1e-3
-MOST_SHARE_OF_TIME = 0.02
-MOST_NODES = 2000
+MAX_SHARE_OF_TIME = 0.02
+MAX_NODES = 2000
 
 
 @dataclass(frozen=True, eq=False)
-class Ties:
+class CouplingRows:
     """Labels of the rows that tie a model together.
 
     Any block may miss the `shared` rows, of which `step` is a usual step. `columns` has a line for
     each plant, upstream first. That plant must keep its line of `rows`, and others may miss them.
     """
 
-    shared: Places
+    shared: Indices
     step: float
-    columns: Places
-    rows: Places
+    columns: Indices
+    rows: Indices
 
 
 @dataclass(frozen=True)
@@ -62,10 +62,15 @@ class Blocks:
     """`bounds` must be no tighter than those that `relaxed` was solved within."""
 
     def __init__(
-        self, model: Model, relaxed: Solution, ties: Ties, bounds: Iterable[Bounds], solver: Solver
+        self,
+        model: Model,
+        relaxed: Solution,
+        ties: CouplingRows,
+        bounds: Iterable[Bounds],
+        solver: Solver,
     ) -> None:
         self.relaxed, self.step, self.solver = relaxed, ties.step, solver
-        self.whole = whole = Live(model)
+        self.whole = whole = PersistentModel(model)
         self.sign = -1 if model.sense == "max" else 1
         self.shared = np.isin(whole.row_labels, ties.shared)
         self.cut = self.shared | np.isin(whole.row_labels, ties.rows)
@@ -141,23 +146,25 @@ class Blocks:
         self.steep[news] = steep[news]
         return bool(news.any())
 
-    def _within(self, bounds: Iterable[Bounds]) -> Arrays:
+    def _within(self, bounds: Iterable[Bounds]) -> MatrixForm:
         self.whole.narrow(bounds)
         lp = self.whole.arrays()
         return replace(lp, costs=self.sign * lp.costs)
 
-    def _alone(self, lp: Arrays, block: int, values: Floats) -> Arrays:
+    def _alone(self, lp: MatrixForm, block: int, values: Floats) -> MatrixForm:
         rows = self.rows[block]
         return lp.part(self.columns[block], rows[~self.cut[rows]], values)
 
-    def _settled(self, lp: Arrays, block: int, values: Floats) -> bool:
+    def _settled(self, lp: MatrixForm, block: int, values: Floats) -> bool:
         part, columns = self._alone(lp, block, values), self.columns[block]
         own = values[columns]
         rows, whole = part.matrix @ own, own[self.integer[columns]]
         missed = np.r_[part.row_lower - rows, rows - part.row_upper, abs(whole - np.rint(whole))]
         return bool(missed.max(initial=0) <= HOLDS)
 
-    def _elastic(self, part: Arrays, rows: Places, missable: Places, sweep: Sweep) -> Arrays:
+    def _elastic(
+        self, part: MatrixForm, rows: Indices, missable: Indices, sweep: Sweep
+    ) -> MatrixForm:
         """Three more columns for each row that may be missed: up, down, and within the play."""
         dual, shared = self.duals[rows[missable]], self.shared[rows[missable]]
         usual, (under, over) = self.usual, self.steep[:, rows[missable]]
@@ -175,20 +182,23 @@ class Blocks:
 
     def _solve(
         self,
-        part: Arrays,
-        columns: Places,
+        part: MatrixForm,
+        columns: Indices,
         tolerance: float,
         start: Floats | None = None,
         needed: bool = True,
     ) -> Solution:
-        block = Live.of(part, np.flatnonzero(self.integer[columns]))
-        block.configure(GLANCE | {"mip_rel_gap": 0.0, "mip_abs_gap": tolerance / len(self.columns)})
+        block = PersistentModel.of(part, np.flatnonzero(self.integer[columns]))
+        block.configure(
+            NODE_LIMITED_OPTIONS
+            | {"mip_rel_gap": 0.0, "mip_abs_gap": tolerance / len(self.columns)}
+        )
         if start is not None:
             block.start_from(Solution("stopped", values=start))
-        seconds = MOST_SHARE_OF_TIME * self.solver.remaining
+        seconds = MAX_SHARE_OF_TIME * self.solver.remaining
         found = self.solver.run(block, seconds, sure=False)
         if needed and found.status == "stopped" and not found.found:
             # A ramp across the gap between two counts can hide every schedule from a glance.
-            block.configure({"mip_max_nodes": MOST_NODES})
+            block.configure({"mip_max_nodes": MAX_NODES})
             found = self.solver.run(block, seconds, sure=False)
         return found

@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from tailrace.aliases import Flags, Floats, Places
+from tailrace.aliases import Floats, Indices, Mask
 
 
 @dataclass(frozen=True, eq=False)
-class Arrays:
+class MatrixForm:
     """lower ≤ x ≤ upper and row_lower ≤ matrix · x ≤ row_upper"""
 
     costs: Floats
@@ -52,7 +52,7 @@ class Arrays:
             raise ValueError("HiGHS refused the model's rows")
         return highs
 
-    def part(self, columns: Places, rows: Places, values: Floats) -> Self:
+    def part(self, columns: Indices, rows: Indices, values: Floats) -> Self:
         """Some of the columns and rows, with all other columns held at `values`."""
         own, others = self.matrix[rows], values.copy()
         others[columns] = 0
@@ -61,12 +61,12 @@ class Arrays:
         sides = self.row_lower[rows] - held, self.row_upper[rows] - held
         return type(self)(*bounds, own[:, columns], *sides)
 
-    def rows_of(self, columns: Places) -> Places:
+    def rows_of(self, columns: Indices) -> Indices:
         chosen = np.zeros(len(self.costs))
         chosen[columns] = 1
         return np.flatnonzero(abs(self.matrix) @ chosen)
 
-    def apart(self, cut: Flags, joined: Places | None = None) -> Places:
+    def apart(self, cut: Mask, joined: Indices | None = None) -> Indices:
         """A number for each column, shared by those that rows other than `cut` tie together.
 
         A fixed column ties nothing. The columns in each row of `joined` stay together anyway.

@@ -10,14 +10,14 @@ import highspy
 import numpy as np
 from numpy.typing import ArrayLike
 
-from tailrace.models.solve.matrix_form import Arrays
+from tailrace.models.solve.matrix_form import MatrixForm
 from tailrace.models.solve.problem import INFEASIBLE, Problem, Status
 from tailrace.models.solve.solution import Solution
 
 MIP_EVENT = highspy.cb.HighsCallbackType.kCallbackMipInterrupt
 
 
-class Live(Problem):
+class PersistentModel(Problem):
     """Columns and rows are named by linopy's labels. It can be copied and pickled, bar options."""
 
     def set_costs(self, labels: ArrayLike, costs: ArrayLike) -> None:
@@ -76,9 +76,9 @@ class Live(Problem):
             return self.run(seconds)
         return self._solution()
 
-    def arrays(self) -> Arrays:
+    def arrays(self) -> MatrixForm:
         """The model as HiGHS holds it now."""
-        return Arrays.of(self.highs)
+        return MatrixForm.of(self.highs)
 
     def copy(self) -> Self:
         return deepcopy(self)

@@ -12,8 +12,8 @@ from linopy import LinearExpression, Model
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from tailrace.aliases import Floats, Places
-from tailrace.models.solve.matrix_form import Arrays
+from tailrace.aliases import Floats, Indices
+from tailrace.models.solve.matrix_form import MatrixForm
 from tailrace.models.solve.options import Options
 from tailrace.models.solve.solution import Bounds, Solution
 
@@ -44,26 +44,26 @@ class Problem:
         lower = np.where(matrices.sense == "<", -np.inf, matrices.b)
         upper = np.where(matrices.sense == ">", np.inf, matrices.b)
         self._load(
-            Arrays(costs, matrices.lb, matrices.ub, rows, lower, upper),
+            MatrixForm(costs, matrices.lb, matrices.ub, rows, lower, upper),
             np.flatnonzero((matrices.vtypes != "C") & (not relax)),
             maximise=minimise is None and model.sense == "max",
         )
 
     @classmethod
-    def of(cls, arrays: Arrays, integers: ArrayLike = (), maximise: bool = False) -> Self:
+    def of(cls, arrays: MatrixForm, integers: ArrayLike = (), maximise: bool = False) -> Self:
         """A problem whose columns and rows have their positions for labels."""
         problem = object.__new__(cls)
         problem._name(np.arange(len(arrays.costs)), np.arange(len(arrays.row_lower)))
         problem._load(arrays, np.asarray(integers, int), maximise)
         return problem
 
-    def _name(self, labels: Places, row_labels: Places) -> None:
+    def _name(self, labels: Indices, row_labels: Indices) -> None:
         self.labels, self.row_labels = labels, row_labels
         # A missing term has the label -1, which the spare last place answers.
         self.columns = np.full(labels.max(initial=0) + 2, -1)
         self.columns[labels] = np.arange(len(labels))
 
-    def _load(self, arrays: Arrays, integers: Places, maximise: bool) -> None:
+    def _load(self, arrays: MatrixForm, integers: Indices, maximise: bool) -> None:
         self.lower, self.upper, self.integers = arrays.lower.copy(), arrays.upper.copy(), integers
         self.highs = arrays.load(integers, maximise)
 
@@ -168,7 +168,7 @@ class Problem:
         ).astype(float)
 
     @staticmethod
-    def _set(change: object, columns: Places, *values: ArrayLike) -> None:
+    def _set(change: object, columns: Indices, *values: ArrayLike) -> None:
         assert callable(change)
         if columns.size:
             change(columns.size, columns.astype(np.int32), *values)

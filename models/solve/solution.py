@@ -73,5 +73,5 @@ class Solution:
         )
 
 
-def relative_gap(objective: float, headroom: float) -> float:
-    return headroom / max(abs(objective), 1.0)
+def relative_gap(objective: float, absolute_gap: float) -> float:
+    return absolute_gap / max(abs(objective), 1.0)

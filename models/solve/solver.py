@@ -44,20 +44,20 @@ class Solver:
         start: Solution | None = None,
         minimise: LinearExpression | None = None,
         options: Options | None = None,
-        hopes: Sequence[Bounds] = (),
+        tentative_bounds: Sequence[Bounds] = (),
         without: ArrayLike = (),
     ) -> Solution:
         """Solve `model`, which is left as it is.
 
         `relax` drops integrality, `without` the rows with these labels, and `minimise` stands in
         for the objective. `start` lends its integers to a MILP or its basis to an LP of the same
-        shape. `hopes` are bounds that let presolve shrink the model, given up if they cannot hold.
+        shape. `tentative_bounds` let presolve shrink the model, and are dropped if infeasible.
         """
         problem, bounds = Problem(model, relax=relax, minimise=minimise), list(bounds)
         problem.drop(without)
         problem.configure(DEVEX if relax else {})
         problem.configure({"mip_rel_gap": gap, "mip_abs_gap": absolute_gap, **(options or {})})
-        for hoped in (hopes, ()) if hopes else ((),):
+        for hoped in (tentative_bounds, ()) if tentative_bounds else ((),):
             problem.narrow([*bounds, *hoped])
             if start is not None:
                 problem.start_from(start)

@@ -8,9 +8,9 @@ import polars as pl
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
-Flags = NDArray[np.bool_]
+Mask = NDArray[np.bool_]
 # Positions in an array.
-Places = NDArray[np.intp]
+Indices = NDArray[np.intp]
 Row = dict[str, Any]
 # Frames by the name of their table.
 Tables = Mapping[str, pl.DataFrame]

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
     from tailrace.api import Ingested, Run
 
-MOST_LISTED = 12
+MAX_LISTED = 12
 STATUS_STYLES = {"optimal": "green", "feasible": "yellow"}
 
 
@@ -73,7 +73,7 @@ def progress() -> Iterator[None]:
 
 def show_ingested(outcomes: Sequence["Ingested"]) -> None:
     """Each source if they are few; every fault however many."""
-    few = len(outcomes) <= MOST_LISTED
+    few = len(outcomes) <= MAX_LISTED
     for outcome in outcomes:
         if outcome.status == "refused":
             say(f"error: {outcome.message}", "red")
@@ -155,12 +155,12 @@ def _plants(run: "Run") -> Table:
         .sort("energy", descending=True)
     )
     table = _table("Plant", "Energy MWh", "Peak MW", "Start hm³", "End hm³")
-    for row in totals.head(MOST_LISTED).iter_rows(named=True):
+    for row in totals.head(MAX_LISTED).iter_rows(named=True):
         name = row["plant"] if row["name"] == row["plant"] else f"{row['plant']} {row['name']}"
         figures = (row[column] for column in ("energy", "peak", "initial_volume_hm3", "end"))
         table.add_row(Text(name), *(f"{figure:,.1f}" for figure in figures))
-    if totals.height > MOST_LISTED:
-        table.caption = f"and {totals.height - MOST_LISTED} smaller plants"
+    if totals.height > MAX_LISTED:
+        table.caption = f"and {totals.height - MAX_LISTED} smaller plants"
     return table
 
 

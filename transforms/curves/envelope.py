@@ -12,7 +12,7 @@ import numpy as np
 from scipy.cluster.hierarchy import fcluster, linkage
 from scipy.spatial import ConvexHull
 
-from tailrace.aliases import Flags, Floats
+from tailrace.aliases import Floats, Mask
 
 CORRECTIONS = 12
 DAMPING = 1e-7
@@ -51,7 +51,7 @@ class Cloud:
         return np.asarray(least / least.sum(axis=0))
 
 
-def fit_envelope(cloud: Cloud, nodes: Flags, budget: int, tolerance: float) -> Floats:
+def fit_envelope(cloud: Cloud, nodes: Mask, budget: int, tolerance: float) -> Floats:
     """At most `budget` planes, and no more than it takes to bring the error to `tolerance`."""
     facets = _upper_hull(cloud.design[nodes], cloud.power[nodes])
     planes = _merged(cloud, facets, budget)

@@ -13,7 +13,7 @@ from tailrace.transforms.curves.physics import Plant, Point
 from tailrace.transforms.curves.tailrace import Family
 
 POINTS = 400
-LEAST_M = 0.05
+MIN_M = 0.05
 # Decks write a huge end for a curve with no stated range. It is checked up to a multiple of the
 # plant's flow at full gate.
 ENDLESS_M3S, FULL_GATES = 1e6, 3
@@ -76,7 +76,7 @@ def _fall(levels: Floats) -> Floats:
 
 
 def _worst(
-    curve: str, problem: str, axis: str, at: Floats, size: Floats, least: float = LEAST_M
+    curve: str, problem: str, axis: str, at: Floats, size: Floats, least: float = MIN_M
 ) -> list[Row]:
     if not size.size or size.max() < least:
         return []

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from scipy.stats.qmc import Halton
 
-from tailrace.aliases import Flags, Floats
+from tailrace.aliases import Floats, Mask
 from tailrace.transforms.curves.physics import Plant, Point
 from tailrace.transforms.curves.window import Range, Window
 
@@ -26,7 +26,7 @@ class Sample:
     at: Point
     power_mw: Floats
     weight: Floats
-    is_node: Flags
+    is_node: Mask
 
 
 def varying(plant: Plant, window: Window) -> dict[str, Range]:

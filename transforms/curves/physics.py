@@ -19,9 +19,9 @@ from tailrace.warehouse.schemas.system import TURBINE_EXPONENTS
 
 HM3_PER_M3S_HOUR = 0.0036
 # Flows are found by dividing by head, which a flood can drown to nothing.
-LEAST_HEAD_M = 0.01
+MIN_HEAD_M = 0.01
 # The search for the flow that gives a power stops at the flow that this efficiency would need.
-LEAST_EFFICIENCY = 0.2
+MIN_EFFICIENCY = 0.2
 
 
 @dataclass(frozen=True)
@@ -192,7 +192,7 @@ class Plant:
         self, power_mw: float, head_m: ArrayLike, unit: Unit | None = None
     ) -> Floats:
         """The least flow at which `unit`, by default the first, gives that power."""
-        head = np.maximum(np.asarray(head_m, float), LEAST_HEAD_M)
+        head = np.maximum(np.asarray(head_m, float), MIN_HEAD_M)
         unit = unit or next(iter(self.units), None)
         if unit is None or not unit.has_curves or power_mw == 0:
             return np.asarray(power_mw / (self.productivity_mw_per_m3s_m * head))
@@ -200,12 +200,12 @@ class Plant:
         return _first_reaching(
             lambda flow: self.unit_power_mw(unit, flow, head) - power_mw,
             ideal / 2,
-            ideal / LEAST_EFFICIENCY,
+            ideal / MIN_EFFICIENCY,
         )
 
     def turbine_limit_m3s(self, unit: Unit, head_m: ArrayLike) -> Floats:
         """Below its nominal head, a turbine swallows less (Diniz, Silva and Saboia 2022, 4.3)."""
-        head = np.maximum(head_m, LEAST_HEAD_M)
+        head = np.maximum(head_m, MIN_HEAD_M)
         share = np.minimum(head / unit.nominal_head_m, 1) if unit.nominal_head_m else head**0
         return np.asarray((unit.flow_max_m3s or np.inf) * share ** TURBINE_EXPONENTS[unit.turbine])
 

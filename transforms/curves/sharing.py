@@ -9,7 +9,7 @@ import numpy as np
 
 from tailrace.aliases import Floats
 
-MOST_COMBINATIONS = 512
+MAX_COMBINATIONS = 512
 FINALISTS = 4
 STEPS = 64
 
@@ -82,7 +82,7 @@ def best_sharing(kinds: Sequence[Kind], total_m3s: Floats, units_on: Floats | No
 
 def _combinations(kinds: Sequence[Kind]) -> Floats:
     """Rows of how many units of each kind run: all there are, unless that is too many."""
-    if prod(kind.count + 1 for kind in kinds) <= MOST_COMBINATIONS:
+    if prod(kind.count + 1 for kind in kinds) <= MAX_COMBINATIONS:
         return np.array(list(product(*(range(kind.count + 1) for kind in kinds)))[1:], float)
     size = np.array([kind.most_m3s.mean() for kind in kinds])
     merit = _ratio(np.array([kind.power_mw(kind.most_m3s).mean() for kind in kinds]), size)

@@ -14,7 +14,7 @@ from tailrace.transforms.readers.base import File, Skipped
 GIB = 2**30
 LARGEST_FILE = 2 * GIB
 LARGEST_UNPACKED = 4 * GIB
-MOST_MEMBERS = 50_000
+MAX_MEMBERS = 50_000
 DEEPEST_ZIP = 3
 
 HIDDEN = (".", "~$", "__macosx", "__pycache__", "thumbs.db", "desktop.ini")
@@ -100,7 +100,7 @@ def _folder(
 
     yield Folder(path, name, files())
     for entry in zips:
-        depth, allowance = within or (0, _Allowance(LARGEST_UNPACKED, MOST_MEMBERS))
+        depth, allowance = within or (0, _Allowance(LARGEST_UNPACKED, MAX_MEMBERS))
         yield from _archive(entry, depth + 1, allowance)
 
 
@@ -169,7 +169,7 @@ def _beyond_limits(depth: int, allowance: _Allowance) -> str | None:
     if allowance.size < 0:
         return f"the zip unpacks to more than the limit of {LARGEST_UNPACKED / GIB:g} GiB"
     if allowance.members < 0:
-        return f"the zip holds more than the limit of {MOST_MEMBERS:,} files"
+        return f"the zip holds more than the limit of {MAX_MEMBERS:,} files"
     if depth > DEEPEST_ZIP:
         return f"zips lie within zips beyond the limit of {DEEPEST_ZIP} deep"
     return None

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from tailrace.aliases import Floats, Places
+from tailrace.aliases import Floats, Indices
 
 # Of more scenarios than this, a seeded sample may be kept; all still count towards probabilities.
-MOST_CANDIDATES = 2000
+MAX_CANDIDATES = 2000
 
 
-def representatives(features: Floats, probability: Floats, count: int, seed: int) -> Places:
+def representatives(features: Floats, probability: Floats, count: int, seed: int) -> Indices:
     """For each scenario, the kept scenario that stands for it.
 
     Each step keeps the scenario that most lowers Σ probability · distance to the nearest one kept.
@@ -20,7 +20,7 @@ def representatives(features: Floats, probability: Floats, count: int, seed: int
     if count >= len(features):
         return np.arange(len(features))
     candidates = np.random.default_rng(seed).permutation(len(features))
-    candidates = candidates[: max(MOST_CANDIDATES, count)]
+    candidates = candidates[: max(MAX_CANDIDATES, count)]
     distance = cdist(features[candidates], features)
     nearest = np.full(len(features), np.inf)
     kept: list[int] = []
@@ -34,7 +34,7 @@ def representatives(features: Floats, probability: Floats, count: int, seed: int
 
 def branch(
     stages: Sequence[Floats], probability: Floats, branches: Sequence[int], seed: int
-) -> Places:
+) -> Indices:
     """A tree: for each stage and scenario, the scenario whose values it takes in that stage.
 
     The scenarios that share a node are reduced again on what the next stage reveals.
@@ -48,7 +48,7 @@ def branch(
     return taken
 
 
-def nodes(*known: Floats | Places) -> Places:
+def nodes(*known: Floats | Indices) -> Indices:
     """A number for each scenario, shared by those whose rows are the same in every array."""
     seen: dict[bytes, int] = {}
     rows = np.column_stack(known) + 0.0  # which also makes −0.0 the same as 0.0

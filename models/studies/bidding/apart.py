@@ -12,14 +12,14 @@ from os import cpu_count
 import numpy as np
 from numpy.typing import NDArray
 
-from tailrace.aliases import Flags, Places
-from tailrace.models.solve.matrix_form import Arrays
-from tailrace.models.solve.persistent import Live
+from tailrace.aliases import Indices, Mask
+from tailrace.models.solve.matrix_form import MatrixForm
+from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.solve.solution import Solution
 
 
 def bound_apart(
-    problem: Live,
+    problem: PersistentModel,
     links: NDArray[np.int64],
     root: Solution,
     best: Solution,
@@ -63,8 +63,8 @@ def bound_apart(
 
 
 def _nodes(
-    arrays: Arrays, link: Flags, problem: Live, root: Solution
-) -> Iterator[tuple[Places, Live]]:
+    arrays: MatrixForm, link: Mask, problem: PersistentModel, root: Solution
+) -> Iterator[tuple[Indices, PersistentModel]]:
     """What falls apart without the rows `link`. A part with no integer to choose is left out, since
     the relaxation has already solved it."""
     part, free = arrays.apart(link), arrays.lower < arrays.upper
@@ -73,4 +73,4 @@ def _nodes(
         columns = np.flatnonzero(part == each)
         rows = arrays.rows_of(columns)
         own = arrays.part(columns, rows[~link[rows]], root.values[problem.labels])
-        yield columns, Live.of(own, np.flatnonzero(integer[columns]), maximise=True)
+        yield columns, PersistentModel.of(own, np.flatnonzero(integer[columns]), maximise=True)

@@ -16,11 +16,11 @@ from linopy import Model, Variable
 
 from tailrace.aliases import Floats
 from tailrace.models.case.cascade import Cascade
-from tailrace.models.components.commitment import Commitment, add_commitment, limit_starts
+from tailrace.models.components.commitment import Commitment, add_commitment, add_start_limit
 from tailrace.models.components.limits import QUANTITY
 from tailrace.models.portfolio.water import Operation, add_operation, flow_rows
-from tailrace.models.solve.algebra import new_model, pick, total_by
-from tailrace.models.solve.persistent import Live
+from tailrace.models.solve.algebra import gather, new_model, sum_by
+from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.solve.solution import Bounds, Solution
 from tailrace.models.studies.bidding.case import Case
 from tailrace.models.studies.bidding.markets import Supply
@@ -108,7 +108,7 @@ def reach(cascade: Cascade) -> Reach | None:
     model = new_model()
     operation = add_operation(model, cascade)
     model.add_objective(operation.slack.sum())
-    problem, stored = Live(model), operation.water.stored_hm3.labels.to_numpy()
+    problem, stored = PersistentModel(model), operation.water.stored_hm3.labels.to_numpy()
     if not (least := problem.rerun()).found:
         return None
     slack = least[operation.slack].to_numpy().clip(0) * (1 + 1e-9)
@@ -152,7 +152,7 @@ def add_banded(model: Model, case: Case, within: Reach) -> Banded:
     possible = xr.DataArray(1.0 * ((floor <= high) & (low <= ceiling)), [index, *coords[1:]])
     chosen = model.add_variables(0, possible, name="piece_chosen", integer=True)
     model.add_constraints(
-        total_by(chosen, "piece", names, cascade.index) == commitment.on, name="one_piece"
+        sum_by(chosen, "piece", names, cascade.index) == commitment.on, name="one_piece"
     )
     owns = cascade.by_plant(range(len(cascade.plants))) == xr.DataArray(owners, [index])
     for name, edge, inside, sign in (
@@ -169,13 +169,13 @@ def add_banded(model: Model, case: Case, within: Reach) -> Banded:
     blocks = pd.RangeIndex(len(piece_of), name="block")
     filled = model.add_variables(0, 1, [blocks, *coords[1:]], name="block_filled")
     own = xr.DataArray(np.asarray(piece_of), [blocks])
-    model.add_constraints(filled <= pick(chosen, xr.ones_like(own), piece=own), name="in_piece")
+    model.add_constraints(filled <= gather(chosen, xr.ones_like(own), piece=own), name="in_piece")
     given = {}
     for whole, axis in ((water.turbined_m3s, "turbined_m3s"), (power, "power_mw")):
         points = [getattr(piece, axis) for _, piece in pieces]
         widths = np.concatenate([np.diff(each) for each in points])
         given[axis] = xr.DataArray([each[0] for each in points], [index]) * chosen
-        given[axis] += total_by(filled, "block", list(piece_of), index, widths)
+        given[axis] += sum_by(filled, "block", list(piece_of), index, widths)
         model.add_constraints(whole == (given[axis] * owns).sum("piece"), name=f"curve_{axis}")
 
     def summed(field: str) -> xr.DataArray:
@@ -205,7 +205,7 @@ def _add_equivalent_units(model: Model, cascade: Cascade, available: xr.DataArra
         min((u.max_starts for u in plant.units if u.max_starts is not None), default=np.inf)
         for plant in cascade.plants
     ]
-    limit_starts(model, commitment, cascade.by_plant(starts))
+    add_start_limit(model, commitment, cascade.by_plant(starts))
     return commitment
 
 

@@ -7,9 +7,9 @@ import pandas as pd
 import xarray as xr
 from linopy import LinearExpression, Model, Variable
 
-from tailrace.aliases import Floats, Places
+from tailrace.aliases import Floats, Indices
 from tailrace.models.components.risk import Risk, add_risk
-from tailrace.models.solve.algebra import Rows, pick
+from tailrace.models.solve.algebra import RowBuilder, gather
 from tailrace.models.solve.solution import Solution
 from tailrace.models.studies.bidding.case import Case
 from tailrace.models.studies.bidding.tree import firsts
@@ -84,7 +84,7 @@ def add_markets(model: Model, case: Case, supply: Supply) -> Markets:
     contract = _add_contract_shares(model, case, first)
     sold, square = _add_price_impact(model, adjustment, float(capacity.sum()))
 
-    def in_operation(offer: Variable, node: Places) -> LinearExpression:
+    def in_operation(offer: Variable, node: Indices) -> LinearExpression:
         return _at(offer, node[firsts(tree.operation)], cascade.inflow_m3s.indexes["scenario"])
 
     power, before = supply.power_mw, _before(case, supply.power_mw)
@@ -101,7 +101,7 @@ def add_markets(model: Model, case: Case, supply: Supply) -> Markets:
         model, case, supply, in_operation(regulation, tree.day_ahead), band
     )
 
-    def revenue(price: str, amount: Variable, node: Places) -> LinearExpression:
+    def revenue(price: str, amount: Variable, node: Indices) -> LinearExpression:
         each = scenarios.labelled(hours * case.price(price)) * _at(amount, node, scenarios.index)
         return each.sum([dim for dim in ("plant", "period") if dim in amount.dims])
 
@@ -121,17 +121,17 @@ def add_markets(model: Model, case: Case, supply: Supply) -> Markets:
     )
 
 
-def _at(offer: Variable, node: Places, scenarios: pd.Index) -> LinearExpression:
+def _at(offer: Variable, node: Indices, scenarios: pd.Index) -> LinearExpression:
     """An offer as each scenario sees it."""
     own = xr.DataArray(node, [scenarios])
-    return pick(offer, xr.ones_like(own), **{str(offer.dims[-2]): own})
+    return gather(offer, xr.ones_like(own), **{str(offer.dims[-2]): own})
 
 
 def _before(case: Case, power: Variable) -> LinearExpression:
     """Power a period earlier. Where that before the start is unknown, the first period's own."""
     periods, initial = case.cascade.horizon.index, case.cascade.by_plant(case.rules.initial_mw)
     earlier = xr.DataArray(np.arange(len(periods)) - 1, [periods])
-    shifted = pick(power, initial.isnull() | (earlier >= 0), period=earlier.clip(0))
+    shifted = gather(power, initial.isnull() | (earlier >= 0), period=earlier.clip(0))
     return shifted + initial.fillna(0) * (earlier < 0)
 
 
@@ -141,7 +141,7 @@ def _rise_with_price(model: Model, offer: Variable, price: Floats) -> None:
     order = price.argsort(axis=0, kind="stable")
     labels = np.take_along_axis(offer.labels.to_numpy(), order[None], axis=1)
     rises = np.diff(np.take_along_axis(price, order, axis=0), axis=0) > 0
-    rows, like = Rows(model), offer.labels[:, 1:]
+    rows, like = RowBuilder(model), offer.labels[:, 1:]
     terms = [(1, labels[:, 1:]), (-1, labels[:, :-1])]
     rows.add("rising_offers", like, terms, ">=", where=rises)
     rows.add("equal_offers", like, terms, "==", where=~rises)
@@ -154,7 +154,9 @@ def _add_contract_shares(model: Model, case: Case, coords: list[pd.Index]) -> Va
     model.add_constraints(share.sum("plant") == owed, name="contracts")
     labels = share.labels.to_numpy()
     terms = [(1, labels[:, 1:]), (-1, labels[:, :1])]
-    Rows(model).add("contract_shares", share.labels[:, 1:], terms, "==", where=owed.to_numpy() != 0)
+    RowBuilder(model).add(
+        "contract_shares", share.labels[:, 1:], terms, "==", where=owed.to_numpy() != 0
+    )
     return share
 
 

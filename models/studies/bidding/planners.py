@@ -13,8 +13,8 @@ from tailrace.models.components.hydro import Hydro, add_hydro
 from tailrace.models.components.risk import Goal
 from tailrace.models.portfolio.frontier import Plan, Point
 from tailrace.models.scheduling.refinement import Refinement
-from tailrace.models.solve.algebra import new_model, total_by
-from tailrace.models.solve.persistent import Live
+from tailrace.models.solve.algebra import new_model, sum_by
+from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.solve.solution import Bounds, Solution
 from tailrace.models.solve.solver import Solver, integer_labels
 from tailrace.models.studies.bidding.bands import add_banded, reach
@@ -22,8 +22,8 @@ from tailrace.models.studies.bidding.case import Case
 from tailrace.models.studies.bidding.markets import Markets, Supply, add_markets
 from tailrace.models.studies.bidding.search import Search
 
-MOST_TANGENT_ROUNDS = 30
-MOST_RETRIES = 3
+MAX_TANGENT_ROUNDS = 30
+MAX_RETRIES = 3
 POLISH_SECONDS = 30.0
 
 
@@ -70,7 +70,7 @@ class OnBands:
         if not self.model.variables:
             return Point(goal, None, -np.inf)
         deadline = perf_counter() + self.budget.next_seconds()
-        relaxed, whole = Live(self.model, relax=True), Live(self.model)
+        relaxed, whole = PersistentModel(self.model, relax=True), PersistentModel(self.model)
         floor, _ = (self.markets.risk.aim(problem, goal) for problem in (relaxed, whole))
         # A little is kept in hand for what the tangents overstate.
         gap = 0.99 * self.gap
@@ -83,13 +83,13 @@ class OnBands:
         plan = _plan(self.markets, best, hydro_schedule=self.banded.rows(best))
         return Point[Day](goal, None, search.bound).or_better([plan])
 
-    def _exact(self, problem: Live, floor: Bounds, best: Solution) -> Solution:
+    def _exact(self, problem: PersistentModel, floor: Bounds, best: Solution) -> Solution:
         """With the integers held, add tangents at the amounts sold until they miss nothing."""
         sold, square = (
             v.labels.to_numpy().ravel() for v in (self.markets.sold_mw, self.markets.square)
         )
         problem.narrow([floor, best.hold(integer_labels(self.model), rounded=True)])
-        for _ in range(MOST_TANGENT_ROUNDS):
+        for _ in range(MAX_TANGENT_ROUNDS):
             at = best.values[sold]
             loose = at**2 - best.values[square] > 1e-6
             if not loose.any():
@@ -113,7 +113,7 @@ class OnPhysics:
         plan, bound = self._refined(goal, solver)
         # The tangents flatter each profit a little, so a least CVaR may need asking for more.
         raised = goal
-        for _ in range(MOST_RETRIES):
+        for _ in range(MAX_RETRIES):
             if plan is None or plan.value(goal) > -np.inf:
                 break
             raised = replace(raised, min_cvar=raised.min_cvar + 2 * (goal.min_cvar - plan.cvar))
@@ -126,11 +126,11 @@ class OnPhysics:
         hydro = add_hydro(model, cascade, self.asked.group_units, elastic)
         markets = add_markets(model, case, self._supply(model, hydro))
         price = case.scenarios.labelled(case.price("price"))
-        hydro.production.pinned |= price.sel(scenario=cascade.inflow_m3s.scenario) <= 0
+        hydro.production.at_equality |= price.sel(scenario=cascade.inflow_m3s.scenario) <= 0
         risk = markets.risk
         risk.cvar.update(lower=goal.min_cvar)
-        most_per_hm3 = max(float(abs(price).max()), 1) * cascade.mwh_per_hm3 + values
-        penalty = hydro.penalty(float(most_per_hm3.max()) * (goal.weight + goal.beta))
+        max_value_per_hm3 = max(float(abs(price).max()), 1) * cascade.mwh_per_hm3 + values
+        penalty = hydro.penalty(float(max_value_per_hm3.max()) * (goal.weight + goal.beta))
         value = goal.weight * risk.expected + goal.beta * risk.cvar
         model.add_objective(value - penalty, sense="max")
         if self.extend:
@@ -145,15 +145,15 @@ class OnPhysics:
             return None, -np.inf if outcome.infeasible else np.inf
         solution, schedule = outcome.best.solution, outcome.best.schedule
         plan = _plan(markets, solution, hydro_schedule=schedule.hydro, unit_schedule=schedule.units)
-        headroom = np.inf if outcome.headroom is None else outcome.headroom
-        return plan, float(solution[value]) + headroom
+        absolute_gap = np.inf if outcome.absolute_gap is None else outcome.absolute_gap
+        return plan, float(solution[value]) + absolute_gap
 
     def _supply(self, model: Model, hydro: Hydro) -> Supply:
         """room / 2 ≤ Σ limits of the running units − power, and ≤ power − Σ their minimums"""
         cascade, units, power = hydro.cascade, hydro.units, hydro.production.power_mw
         owners, on = [group.plant.plant for group in units.groups], units.commitment.on
         least, most, steady = (
-            total_by(on, "group", owners, cascade.index, weights)
+            sum_by(on, "group", owners, cascade.index, weights)
             for weights in (
                 [group.unit.power_min_mw for group in units.groups],
                 [group.unit.power_max_mw for group in units.groups],

@@ -16,9 +16,9 @@ import numpy as np
 from linopy import Model
 from numpy.typing import NDArray
 
-from tailrace.aliases import Flags
-from tailrace.models.solve.options import GLANCE
-from tailrace.models.solve.persistent import Live
+from tailrace.aliases import Mask
+from tailrace.models.solve.options import NODE_LIMITED_OPTIONS
+from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.solve.solution import INTEGRALITY_TOLERANCE, Bounds, Solution
 from tailrace.models.studies.bidding.apart import bound_apart
 from tailrace.models.studies.bidding.bands import Banded
@@ -30,7 +30,7 @@ Labels = NDArray[np.int64]
 
 WINDOW_PERIODS = 6
 DIVE_SHARE = 0.1
-MOST_PROBE_TRIES = 2
+MAX_PROBE_TRIES = 2
 
 
 @dataclass(eq=False)
@@ -40,8 +40,8 @@ class Search:
     model: Model
     banded: Banded
     markets: Markets
-    relaxed: Live
-    whole: Live
+    relaxed: PersistentModel
+    whole: PersistentModel
     floor: Bounds
     gap: float
     deadline: float
@@ -94,7 +94,9 @@ class Search:
         problem = self.whole
         problem.highs.clearSolver()
         problem.narrow([self.floor, *bounds])
-        problem.configure(GLANCE | {"mip_rel_gap": 0.0, "mip_abs_gap": self._allowed / 50})
+        problem.configure(
+            NODE_LIMITED_OPTIONS | {"mip_rel_gap": 0.0, "mip_abs_gap": self._allowed / 50}
+        )
         if warm:
             problem.start_from(self.best)
         self._offer(problem.run(self._left / 4))
@@ -145,7 +147,7 @@ class Search:
             if self.best.objective - before <= max(self._allowed, self.bound - before) / 20:
                 return
 
-    def _neighbourhoods(self) -> Iterator[Flags]:
+    def _neighbourhoods(self) -> Iterator[Mask]:
         case, shape = self.markets.case, self._integers.shape
         plants = np.arange(len(case.capacity_mw))
         owner = np.r_[plants, plants, [place for place, _ in self.banded.pieces]][:, None, None]
@@ -187,7 +189,7 @@ class Search:
             while band and perf_counter() < until:
                 forced = self._relax(*closed, band[0].volume)
                 if forced.status != "infeasible" and not forced.bound <= target:
-                    if tries < MOST_PROBE_TRIES and forced.bound < (root.objective + target) / 2:
+                    if tries < MAX_PROBE_TRIES and forced.bound < (root.objective + target) / 2:
                         waiting.append((tries + 1, band))
                     break
                 closed.append(Bounds(band.popleft().pieces, upper=0))

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailrace.aliases import Places
+from tailrace.aliases import Indices
 from tailrace.models.portfolio.scenarios import Scenarios
 from tailrace.transforms.scenarios.paths import Paths
 from tailrace.transforms.scenarios.reduction import branch, nodes
@@ -23,9 +23,9 @@ class Tree:
     price, so scenarios that differ only in that are merged.
     """
 
-    day_ahead: Places
-    adjustment: Places
-    operation: Places
+    day_ahead: Indices
+    adjustment: Indices
+    operation: Indices
 
     @classmethod
     def of(cls, scenarios: Scenarios) -> "Tree":
@@ -35,7 +35,7 @@ class Tree:
         return cls(nodes(price), nodes(price, regulation), nodes(price, regulation, *inflows))
 
 
-def firsts(node: Places) -> Places:
+def firsts(node: Indices) -> Indices:
     """The first scenario of each node."""
     return np.unique(node, return_index=True)[1]
 

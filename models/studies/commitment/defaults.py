@@ -28,13 +28,13 @@ def with_minimums(cascade: Cascade, tables: Tables, exempt: Container[str]) -> C
     """Minimums for units that have none. An assumed one never contradicts the deck: a single unit
     can always take its plant's natural flow, its minimum outflow and its minimum generation."""
     plants = []
-    for plant, most_mw in zip(cascade.plants, ROOM * _least_asked_mw(cascade, tables), strict=True):
+    for plant, max_mw in zip(cascade.plants, ROOM * _least_asked_mw(cascade, tables), strict=True):
         units = (
             unit
             if unit.power_min_mw or unit.flow_min_m3s or plant.plant in exempt
             else replace(
                 unit,
-                power_min_mw=min(MIN_POWER_PCT[unit.turbine] / 100 * unit.power_max_mw, most_mw),
+                power_min_mw=min(MIN_POWER_PCT[unit.turbine] / 100 * unit.power_max_mw, max_mw),
             )
             for unit in plant.units
         )
@@ -46,7 +46,9 @@ def _least_asked_mw(cascade: Cascade, tables: Tables) -> np.ndarray:
     gained = cascade.inflow_m3s - cascade.by_period(cascade.withdrawals_m3s)
     natural = np.zeros(len(cascade.plants))
     for plant, flow in zip(cascade.plants, gained.mean("period").to_numpy(), strict=True):
-        natural[[cascade.position[passed.plant] for passed in cascade.course(plant)]] += flow
+        natural[[cascade.position[passed.plant] for passed in cascade.downstream_path(plant)]] += (
+            flow
+        )
     arriving = (gained + known_arrivals(cascade)).isel(period=0).to_numpy()
     pondless = [plant.volume_min_hm3 == plant.volume_max_hm3 for plant in cascade.plants]
     flows = cascade.limits.filter(
@@ -79,12 +81,12 @@ def price_revealed(tables: Tables, horizon: Horizon) -> float | None:
         set(terms["member"]),
     )
     plants: dict[str, Thermal] = {}
-    for unit in sorted(units, key=lambda unit: (unit.initially_on, unit.most_mw[0])):
+    for unit in sorted(units, key=lambda unit: (unit.initially_on, unit.max_mw[0])):
         if unit.available[0] and unit.unit not in forced:
             plants[unit.exclusive or unit.unit] = unit
     order = sorted(plants.values(), key=lambda unit: unit.cost_per_mwh[0])
     if not any(unit.initially_on for unit in order):
         return None
-    explained = np.cumsum([u.most_mw[0] * (1 if u.initially_on else -1) for u in order])
+    explained = np.cumsum([u.max_mw[0] * (1 if u.initially_on else -1) for u in order])
     last = int(explained.argmax())
     return float(np.mean([unit.cost_per_mwh[0] for unit in order[last : last + 2]]))

@@ -10,7 +10,7 @@ from linopy import LinearExpression, Model
 from tailrace.models.components.future_cost import add_water_cost
 from tailrace.models.components.hydro import Hydro, add_hydro
 from tailrace.models.components.power_system import PowerSystem, add_power_system
-from tailrace.models.scheduling.refinement import allow_least_slack
+from tailrace.models.scheduling.refinement import allow_min_slack
 from tailrace.models.solve.algebra import new_model
 from tailrace.models.solve.solution import Solution
 from tailrace.models.solve.solver import Solver
@@ -30,7 +30,7 @@ class Built:
     system: PowerSystem
     cost: LinearExpression
     water_cost: LinearExpression | None
-    least_slack: Solution | None
+    min_slack: Solution | None
 
 
 def build_model(case: Case, solver: Solver, group: bool = True, elastic: bool = False) -> Built:
@@ -41,15 +41,15 @@ def build_model(case: Case, solver: Solver, group: bool = True, elastic: bool = 
     model, hydro, least = new_model(), None, None
     if case.hydro:
         hydro = add_hydro(model, case.hydro.cascade, group)
-        least = allow_least_slack(model, hydro, solver)
+        least = allow_min_slack(model, hydro, solver)
     system = add_power_system(model, case.grid, hydro, elastic)
     cost, penalty, water = system.cost, system.penalty, None
     if case.hydro and hydro:
         cascade = hydro.cascade
         water = add_water_cost(model, hydro.water, case.hydro.water_value_per_hm3, case.hydro.cuts)
         cost += water + hydro.units.cost
-        most_per_hm3 = _usual_price(case) * float(cascade.mwh_per_hm3.max())
-        penalty += hydro.penalty(max(most_per_hm3, case.hydro.most_per_hm3, 1))
+        max_value_per_hm3 = _usual_price(case) * float(cascade.mwh_per_hm3.max())
+        penalty += hydro.penalty(max(max_value_per_hm3, case.hydro.max_value_per_hm3, 1))
         water_mw = cascade.by_plant(1.2 * cascade.mw_per_m3s) * hydro.water.turbined_m3s
         penalty += IDLE_FLOW_PRICE * (water_mw - hydro.production.power_mw).sum()
     model.add_objective(cost + penalty)
@@ -66,10 +66,10 @@ def add_capacity_rows(built: Built, uncertain: Sequence[str] = ()) -> np.ndarray
     if system.thermal is None:
         return np.empty(0)
     on = system.thermal.commitment.on
-    capacity = (on.labels.copy(data=[unit.most_mw for unit in grid.thermal]) * on).sum("unit")
+    capacity = (on.labels.copy(data=[unit.max_mw for unit in grid.thermal]) * on).sum("unit")
     supply = capacity + system.balance.deficit_mw.sum("bus")
     needed = sum(grid.demand_mw.values(), np.zeros(grid.horizon.periods))
-    needed -= sum(each.most_mw for each in grid.renewables if each.unit not in uncertain)
+    needed -= sum(each.max_mw for each in grid.renewables if each.unit not in uncertain)
     if uncertain and system.renewable_mw is not None:
         supply += system.renewable_mw.sel(renewable=list(uncertain)).sum("renewable")
     if built.hydro:
@@ -84,6 +84,6 @@ def add_capacity_rows(built: Built, uncertain: Sequence[str] = ()) -> np.ndarray
 def _usual_price(case: Case) -> float:
     """The thermal fleet's mean cost of a MWh at full load."""
     units = case.grid.thermal
-    capacity = sum(unit.most_mw.sum() for unit in units)
-    total = sum(np.sum(unit.hourly_cost(unit.most_mw) * unit.available) for unit in units)
+    capacity = sum(unit.max_mw.sum() for unit in units)
+    total = sum(np.sum(unit.hourly_cost(unit.max_mw) * unit.available) for unit in units)
     return max(float(total / capacity) if capacity else 0, 100.0)

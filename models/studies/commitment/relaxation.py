@@ -7,12 +7,12 @@ import numpy as np
 import xarray as xr
 from linopy import Model
 
-from tailrace.aliases import Flags
+from tailrace.aliases import Mask
 from tailrace.models.case.grid import Thermal
 from tailrace.models.components.hydro import Hydro
 from tailrace.models.components.power_system import PowerSystem
 from tailrace.models.scheduling.relaxation import Relaxation, row_labels
-from tailrace.models.solve.lagrangian import Ties
+from tailrace.models.solve.lagrangian import CouplingRows
 from tailrace.models.solve.solution import Bounds, Solution
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 
@@ -31,7 +31,7 @@ class SystemRelaxation(Relaxation):
     """Also keeps dear thermal units off, until a price shows that one of them would pay."""
 
     system: PowerSystem = field(kw_only=True)
-    asleep: Flags = field(kw_only=True)
+    asleep: Mask = field(kw_only=True)
 
     @classmethod
     def of(cls, hydro: Hydro, system: PowerSystem, water_price: float) -> Self:
@@ -57,22 +57,22 @@ class SystemRelaxation(Relaxation):
         thermal = self.system.thermal
         return [Bounds(thermal.commitment.on.labels[self.asleep], upper=0)] if thermal else []
 
-    def tempted(self, model: Model, relaxed: Solution) -> xr.DataArray:
+    def needs_lower_envelope(self, model: Model, relaxed: Solution) -> xr.DataArray:
         """Where upward reserve has a price, since less power is more reserve."""
-        tempted = super().tempted(model, relaxed)
+        needs_lower_envelope = super().needs_lower_envelope(model, relaxed)
         if "reserve_up" in model.constraints:
             scarce = relaxed.dual(model.constraints["reserve_up"]) > 1e-6
             for area in self.system.grid.areas:
-                tempted |= tempted.plant.isin(list(area.plants)) & scarce.sel(
-                    area=area.area, drop=True
-                )
-        return tempted
+                needs_lower_envelope |= needs_lower_envelope.plant.isin(
+                    list(area.plants)
+                ) & scarce.sel(area=area.area, drop=True)
+        return needs_lower_envelope
 
-    def ties(self, model: Model) -> Ties:
+    def ties(self, model: Model) -> CouplingRows:
         """A river comes apart above each ample reservoir, and where only a level ties it."""
         cascade, water = self.hydro.cascade, self.hydro.water
         plants = cascade.plants
-        order = np.argsort([-len(cascade.course(plant)) for plant in plants], stable=True)
+        order = np.argsort([-len(cascade.downstream_path(plant)) for plant in plants], stable=True)
         fed = {below.plant for below in map(cascade.receiver, plants) if below}
         fed |= {end for way in cascade.channels for end in (way.from_plant, way.to_plant) if end}
         pond_hm3 = np.array([plant.volume_max_hm3 - plant.volume_min_hm3 for plant in plants])
@@ -87,7 +87,7 @@ class SystemRelaxation(Relaxation):
         )
         own = [water.stored_hm3, *self.hydro.production.axes.values()]
         own += [] if water.unmet_m3s is None else [water.unmet_m3s]
-        return Ties(
+        return CouplingRows(
             shared=row_labels(model, SHARED),
             step=float(np.mean([unit.power_max_mw for plant in plants for unit in plant.units])),
             columns=np.hstack([variable.labels.to_numpy() for variable in own])[order],
@@ -106,6 +106,6 @@ class SystemRelaxation(Relaxation):
 
 def _cheapest(unit: Thermal) -> np.ndarray:
     """The least that a MWh costs at any output, by period; infinite in an outage."""
-    corners = [unit.least_mw, unit.most_mw, *(power + 0 * unit.most_mw for power, _ in unit.curve)]
-    powers = np.clip(corners, np.maximum(unit.least_mw, 1e-6), np.maximum(unit.most_mw, 1e-6))
+    corners = [unit.min_mw, unit.max_mw, *(power + 0 * unit.max_mw for power, _ in unit.curve)]
+    powers = np.clip(corners, np.maximum(unit.min_mw, 1e-6), np.maximum(unit.max_mw, 1e-6))
     return np.where(unit.available, (unit.hourly_cost(powers) / powers).min(axis=0), np.inf)

@@ -75,7 +75,7 @@ class Commitment(PowerStudy):
             solver,
             self.solver.gap,
             lambda *found: replay(*found).findings,
-            built.least_slack,
+            built.min_slack,
             SystemRelaxation.of(built.hydro, built.system, case.water_price),
         )
         outcome = refinement.run()
@@ -87,7 +87,9 @@ class Commitment(PowerStudy):
         }
         marginal = refinement.marginal(best)
         checked = replay(best.solution, best.schedule)
-        result = self._result(case, built, checked, marginal, costs, outcome.headroom, best.true)
+        result = self._result(
+            case, built, checked, marginal, costs, outcome.absolute_gap, best.true
+        )
         hydro = best.audit.hydro
         if marginal.status == "optimal":
             duals = marginal.dual(built.model.constraints["water_balance"]).transpose(
@@ -117,8 +119,8 @@ class Commitment(PowerStudy):
         best = fixed if fixed.status == "optimal" else found
         checked = audit_grid(case.grid, read_dispatch(built.system, best))
         violations = checked.findings.filter(kind="violation").height
-        headroom = max(best.objective - found.bound, 0.0)
-        result = self._result(case, built, checked, fixed, {}, headroom, not violations)
+        absolute_gap = max(best.objective - found.bound, 0.0)
+        result = self._result(case, built, checked, fixed, {}, absolute_gap, not violations)
         tables = {**result.tables, "findings": checked.findings}
         return replace(result, tables=tables, violations=violations, power_error_pct=0.0)
 
@@ -129,7 +131,7 @@ class Commitment(PowerStudy):
         checked: GridAudit,
         marginal: Solution,
         hydro_costs: dict[str, float],
-        headroom: float | None,
+        absolute_gap: float | None,
         true: bool,
     ) -> Result:
         tables = dict(checked.tables)
@@ -151,7 +153,9 @@ class Commitment(PowerStudy):
         ]
         figures += [(name, cost, case.currency or "money") for name, cost in costs.items()]
         tables["run_figures"] = figures_frame(figures)
-        result = verdict(sum(costs.values()), headroom, true, maximised=False, asked=self.solver)
+        result = verdict(
+            sum(costs.values()), absolute_gap, true, maximised=False, asked=self.solver
+        )
         return replace(result, tables=tables)
 
     def _explained(self, case: Case, solver: Solver, extend: Extension | None) -> Result:

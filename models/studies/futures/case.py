@@ -9,14 +9,14 @@ import polars as pl
 import xarray as xr
 from linopy import LinearExpression, Model, Variable
 
-from tailrace.aliases import Floats, Places
+from tailrace.aliases import Floats, Indices
 from tailrace.models.case.cascade import Cascade
 from tailrace.models.components.risk import Risk, add_risk
 from tailrace.models.portfolio.contracts import SIGN, Blocks
 from tailrace.models.portfolio.frontier import Plan
 from tailrace.models.portfolio.scenarios import Scenarios
-from tailrace.models.portfolio.water import Operation, add_operation, most_turbined_m3s
-from tailrace.models.solve.algebra import pick
+from tailrace.models.portfolio.water import Operation, add_operation, max_turbined_m3s
+from tailrace.models.solve.algebra import gather
 from tailrace.transforms.scenarios.reduction import nodes
 
 
@@ -37,7 +37,7 @@ class Case:
         return self.scenarios.setup.cascade
 
     @cached_property
-    def span(self) -> Places:
+    def span(self) -> Indices:
         """Each period's span."""
         return nodes(self.offered.delivery.T, self.signed.size_mw @ self.signed.delivery)
 
@@ -135,8 +135,8 @@ def _one_side(model: Model, rows: pl.DataFrame, taken: Variable) -> None:
         return xr.DataArray(np.asarray(values), [pd.RangeIndex(own.height, name="crossed")])
 
     size, sale = along(own["size_mw"]), along(own["selling"])
-    block = pick(taken, xr.ones_like(size), block=along(own["index"]).astype(int))
-    side = pick(sells, xr.where(sale, -size, size), contract=along(contract))
+    block = gather(taken, xr.ones_like(size), block=along(own["index"]).astype(int))
+    side = gather(sells, xr.where(sale, -size, size), contract=along(contract))
     model.add_constraints(block + side <= size * ~sale, name="one_side")
 
 
@@ -158,15 +158,15 @@ class Production:
 
 
 def add_production(
-    model: Model, cascade: Cascade, span: Places, owed_mw: Variable | None, elastic: bool = False
+    model: Model, cascade: Cascade, span: Indices, owed_mw: Variable | None, elastic: bool = False
 ) -> Production:
     """power = Σ productivity · turbined ≥ the power owed, unless the pool may make up the rest."""
     operation = add_operation(model, cascade, elastic)
     turbined = operation.water.turbined_m3s
-    turbined.update(upper=most_turbined_m3s(cascade).broadcast_like(turbined.labels))
+    turbined.update(upper=max_turbined_m3s(cascade).broadcast_like(turbined.labels))
     power = (cascade.by_plant(cascade.mw_per_m3s) * turbined).sum("plant")
     if owed_mw is not None:
         own = xr.DataArray(span, [cascade.horizon.index])
-        owed = pick(owed_mw, xr.ones_like(own), span=own)
+        owed = gather(owed_mw, xr.ones_like(own), span=own)
         model.add_constraints(power - owed >= 0, name="delivery")
     return Production(operation, power)

@@ -17,7 +17,7 @@ from tailrace.aliases import Floats
 from tailrace.models.components.risk import Goal
 from tailrace.models.portfolio.frontier import Plan, Point
 from tailrace.models.solve.algebra import new_model
-from tailrace.models.solve.persistent import Live
+from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.solve.solution import Bounds, Solution
 from tailrace.models.studies.futures.case import Case, add_portfolio, netted
 from tailrace.models.studies.futures.operator import (
@@ -33,8 +33,8 @@ Outcomes = list[Operated | None]
 Map = Callable[[Callable[[Batch], Outcomes], Sequence[Batch]], Iterable[Outcomes]]
 
 # The batches do not depend on the machine, and so neither does the answer.
-MOST_BATCHES = 8
-LEAST_BATCH = 15
+MAX_BATCHES = 8
+MIN_BATCH = 15
 
 
 def in_threads(work: Callable[[Batch], Outcomes], batches: Sequence[Batch]) -> list[Outcomes]:
@@ -53,7 +53,7 @@ class Fleet:
         self.case = case
         count = len(case.scenarios.index)
         self._inflows = case.cascade.inflow_m3s.to_numpy()
-        self._batch = np.arange(count) * min(max(count // LEAST_BATCH, 1), MOST_BATCHES) // count
+        self._batch = np.arange(count) * min(max(count // MIN_BATCH, 1), MAX_BATCHES) // count
         first = Operator(case)
         self._operators = [first, *(deepcopy(first) for _ in range(self._batch[-1]))]
         nothing = np.zeros(len(case.spans))
@@ -61,7 +61,7 @@ class Fleet:
         found = self._run(jobs)
         self.impossible = [place for place, each in found.items() if each is None]
         self.latest = [each for each in found.values() if each]
-        self.least_slack = np.array([each.slack for each in self.latest])
+        self.min_slack = np.array([each.slack for each in self.latest])
 
     def operate(self, places: Iterable[int], owed_mw: Floats, keep_flows: bool = False) -> None:
         jobs = {
@@ -69,7 +69,7 @@ class Fleet:
                 self._inflows[:, n],
                 self.case.worth[n],
                 0 * owed_mw - 1 if self.case.pool_purchases else owed_mw,
-                self.least_slack[n],
+                self.min_slack[n],
                 self.latest[n].basis,
                 keep_flows,
             )
@@ -108,7 +108,7 @@ class Decomposition:
         self.case, self.fleet, self.gap, self.deadline = fleet.case, fleet, gap, deadline
         model = new_model()
         self.portfolio = add_portfolio(model, self.case)
-        self.master = Live(model)
+        self.master = PersistentModel(model)
         self._profit_rows = model.constraints["profit"].labels.to_numpy()
         self.master.configure({"mip_rel_gap": 0.0, "mip_abs_gap": 0.0})
         value = self.portfolio.value.labels

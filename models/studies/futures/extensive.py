@@ -7,7 +7,7 @@ from tailrace.models.case.keys import Extension
 from tailrace.models.components.risk import Goal
 from tailrace.models.portfolio.frontier import Plan, Point
 from tailrace.models.solve.algebra import new_model
-from tailrace.models.solve.persistent import Live
+from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.solve.solver import Solver
 from tailrace.models.studies.futures.case import Case, add_portfolio, add_production, netted
 
@@ -18,7 +18,7 @@ class Extensive:
     def __init__(
         self,
         case: Case,
-        least_slack: Floats,
+        min_slack: Floats,
         gap: float,
         solver: Solver,
         extend: Extension | None = None,
@@ -30,7 +30,7 @@ class Extensive:
         owed = None if case.pool_purchases else self.portfolio.owed_mw
         production = add_production(model, case.cascade, case.span, owed)
         self.operation = production.operation
-        self.operation.slack.update(upper=scenarios.labelled(least_slack * (1 + 1e-10)))
+        self.operation.slack.update(upper=scenarios.labelled(min_slack * (1 + 1e-10)))
         kept = self.operation.water.stored_hm3.isel(period=-1, drop=True)
         value = (scenarios.labelled(case.worth) * production.power_mw).sum("period")
         value += (scenarios.setup.water_value_per_hm3 * kept).sum("plant")
@@ -40,7 +40,7 @@ class Extensive:
         model.add_constraints(scaled == 0, name="operation_value")
         if extend:
             extend(model)
-        self.problem = Live(model)
+        self.problem = PersistentModel(model)
         self.problem.configure({"mip_rel_gap": gap})
         # Or the worth of one m³/s in one period of one scenario would be below the tolerances.
         self.scale = periods * len(scenarios.index)

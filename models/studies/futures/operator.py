@@ -11,7 +11,7 @@ from tailrace.models.components.hydro import SLACK_PRICES
 from tailrace.models.portfolio.water import only
 from tailrace.models.solve.algebra import new_model
 from tailrace.models.solve.options import DEVEX
-from tailrace.models.solve.persistent import Live
+from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.solve.solution import Solution
 from tailrace.models.studies.futures.case import Case, add_production
 
@@ -21,12 +21,12 @@ ROUNDING_MW = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class Job:
-    """With no `least_slack` yet, nothing is owed, and the job is to find that slack."""
+    """With no `min_slack` yet, nothing is owed, and the job is to find that slack."""
 
     inflow_m3s: Floats
     worth: Floats
     owed_mw: Floats
-    least_slack: float | None = None
+    min_slack: float | None = None
     basis: highspy.HighsBasis | None = None
     keep_flows: bool = False
 
@@ -60,7 +60,7 @@ class Operator:
         water, balance = operation.water, model.constraints["water_balance"]
         like = water.turbined_m3s.labels
 
-        self.problem = Live(model)
+        self.problem = PersistentModel(model)
         self.span, self.mw_per_m3s = case.span, cascade.mw_per_m3s
         self.owed, self.slack = owed.labels.to_numpy(), operation.slack.labels.to_numpy()
         self.turbined = like.to_numpy()[:, 0]
@@ -82,10 +82,10 @@ class Operator:
         problem.configure(DEVEX)
         entering_m3s = self.known_m3s + job.inflow_m3s
         problem.set_sides(self.balance, entering_m3s, entering_m3s)
-        if job.least_slack is None:
+        if job.min_slack is None:
             found = self._unbound(job)
             return self._operated(job, found) if found.found else None
-        self._hold_slack(job.least_slack)
+        self._hold_slack(job.min_slack)
         found, wall = self._earn(job, job.owed_mw, job.basis), None
         if not found.found:
             firm, wall = self._deliver_most(job)

@@ -96,7 +96,7 @@ class Futures(PortfolioStudy):
         whole = None
         if self.method == "extensive" or extend:
             solver = Solver(deadline - perf_counter())
-            whole = Extensive(case, fleet.least_slack, self.solver.gap, solver, extend)
+            whole = Extensive(case, fleet.min_slack, self.solver.gap, solver, extend)
         points = trace(self, (whole or Decomposition(fleet, self.solver.gap, deadline)).solve)
         first, *others = points
         if first.plan is None:

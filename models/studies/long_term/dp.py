@@ -21,7 +21,7 @@ log = logging.getLogger(__name__)
 
 # Transitions tried at once: few enough for the processor's cache, which also bounds memory.
 BATCH = 16_384
-MOST_STATES = 20_000
+MAX_STATES = 20_000
 
 
 @dataclass(frozen=True, eq=False)

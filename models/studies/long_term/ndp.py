@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 TRAINING_SEARCH = pattern_search(precision=5e-4, shrink=0.4)
 # Fine enough to meet a limit to within the audit's rounding.
 FINAL_SEARCH = pattern_search(precision=1e-10, shrink=0.5)
-FIRST_SPREAD, LEAST_SPREAD = 0.2, 0.04
+FIRST_SPREAD, MIN_SPREAD = 0.2, 0.04
 FAR_SHARE = 0.3
 # Far from the trajectories, only a cost that is understated can lure a policy.
 FAR_WEIGHTS = ((0.02,), (0.3,))
@@ -46,7 +46,7 @@ def solve_ndp(
     best, least = None, np.inf
     visited: Floats | None = None
     for number in range(passes):
-        spread = max(FIRST_SPREAD / 2 ** (number - 1), LEAST_SPREAD)
+        spread = max(FIRST_SPREAD / 2 ** (number - 1), MIN_SPREAD)
         try:
             for month in reversed(range(len(networks))):
                 check_time(deadline)

@@ -21,7 +21,7 @@ from tailrace.aliases import Floats
 
 ROUNDS, STEPS = 10, 5
 # Weight decay follows the error that is left, so that the noise of the search is not learnt.
-DECAY_PER_ERROR, FIRST_DECAY, LEAST_DECAY = 0.03, 1e-6, 1e-9
+DECAY_PER_ERROR, FIRST_DECAY, MIN_DECAY = 0.03, 1e-6, 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,8 +42,12 @@ class Network:
         return cls(hidden, np.zeros(len(hidden) + 1))
 
     def __call__(self, fill: Floats) -> Floats:
-        sums = self.hidden[:, :-1] @ (2 * fill.reshape(len(fill), -1) - 1) + self.hidden[:, -1:]
-        return np.asarray(self.output[:-1] @ _ramp(sums) + self.output[-1]).reshape(fill.shape[1:])
+        weighted_sums = (
+            self.hidden[:, :-1] @ (2 * fill.reshape(len(fill), -1) - 1) + self.hidden[:, -1:]
+        )
+        return np.asarray(self.output[:-1] @ _ramp(weighted_sums) + self.output[-1]).reshape(
+            fill.shape[1:]
+        )
 
     def arrays(self) -> dict[str, Floats]:
         return {"hidden": self.hidden, "output": self.output}
@@ -64,7 +68,7 @@ class Network:
             for _ in range(STEPS):
                 fit, damping = problem.improved(fit, min(damping, 1))
             error = float(fit.errors @ fit.errors) / len(costs)
-            hidden, decay = fit.hidden, max(DECAY_PER_ERROR * error, LEAST_DECAY)
+            hidden, decay = fit.hidden, max(DECAY_PER_ERROR * error, MIN_DECAY)
             used = np.sqrt(used * np.where(fit.errors > 0, *weights))
         return Network(hidden, np.append(scale * fit.output[:-1], scale * fit.output[-1] + mean))
 
@@ -101,8 +105,8 @@ class _Problem:
 
     def improved(self, fit: _Fit, damping: float) -> tuple[_Fit, float]:
         """One step of Levenberg and Marquardt, and the damping for the next."""
-        hidden, sums = fit.hidden, fit.hidden @ self.inputs
-        slopes = fit.output[:-1, None] * fit.basis[:-1] / np.sqrt(sums**2 + 1)
+        hidden, weighted_sums = fit.hidden, fit.hidden @ self.inputs
+        slopes = fit.output[:-1, None] * fit.basis[:-1] / np.sqrt(weighted_sums**2 + 1)
         # A neuron with no output has no effect, and stays as it is until a later fit wants it.
         live = fit.output[:-1] > 0
         by_hidden = (slopes[live, None] * self.inputs).reshape(-1, len(self.wanted))
@@ -120,5 +124,5 @@ class _Problem:
         return fit, damping
 
 
-def _ramp(sums: Floats) -> Floats:
-    return np.asarray((sums + np.sqrt(sums * sums + 1)) / 2)
+def _ramp(weighted_sums: Floats) -> Floats:
+    return np.asarray((weighted_sums + np.sqrt(weighted_sums * weighted_sums + 1)) / 2)

@@ -15,10 +15,10 @@ from tailrace.aliases import Floats
 
 Integers = NDArray[np.int64]
 
-MOST_OPENINGS = 9
+MAX_OPENINGS = 9
 CLASSES = 3
 # With fewer years, what follows each class cannot be counted.
-LEAST_YEARS_FOR_CLASSES = 18
+MIN_YEARS_FOR_CLASSES = 18
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,8 +46,8 @@ class Outlook:
     def of(cls, years_m3s: Floats, weights: Floats) -> Self:
         """From inflows by month, plant and year. One year gives certainty."""
         years = years_m3s.shape[2]
-        openings = min(years, MOST_OPENINGS)
-        classes = CLASSES if years >= LEAST_YEARS_FOR_CLASSES else 1
+        openings = min(years, MAX_OPENINGS)
+        classes = CLASSES if years >= MIN_YEARS_FOR_CLASSES else 1
         energy = weights @ years_m3s
         opening = energy.argsort(axis=1, kind="stable").argsort(axis=1) * openings // years
         member = np.eye(openings)[opening]

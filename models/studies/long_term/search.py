@@ -10,14 +10,14 @@ from functools import partial
 
 import numpy as np
 
-from tailrace.aliases import Flags, Floats
+from tailrace.aliases import Floats, Mask
 from tailrace.models.studies.long_term.basin import Basin
 from tailrace.models.studies.long_term.outlook import Integers
 from tailrace.models.studies.long_term.policy import Future, Search
 from tailrace.models.studies.long_term.stage import operate
 
 BATCH = 16_384
-MOST_MOVES = 400
+MAX_MOVES = 400
 
 
 def pattern_search(precision: float, shrink: float) -> Search:
@@ -36,7 +36,7 @@ def _search(
 ) -> tuple[Floats, Floats]:
     ends, costs = start_hm3.copy(), np.full(start_hm3.shape[1], np.inf)
 
-    def improve(states: Integers, targets: Floats) -> Flags:
+    def improve(states: Integers, targets: Floats) -> Mask:
         """Move each state to the best of its targets if that is better, and say whether it was."""
         stage = operate(
             basin, month, start_hm3[:, states, None], targets, inflow_m3s[:, states, None]
@@ -56,7 +56,7 @@ def _search(
 
     largest, patterns = basin.useful_hm3.max(), _patterns(basin)
     steps = np.full(len(costs), largest / 8)
-    for move in range(MOST_MOVES):
+    for move in range(MAX_MOVES):
         if not (active := np.flatnonzero(steps > precision * largest)).size:
             break
         pattern = patterns[move % len(patterns)]

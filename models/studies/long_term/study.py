@@ -18,7 +18,7 @@ from tailrace.models.case.keys import Extension, Inputs
 from tailrace.models.case.result import Result, figures_frame, notes_frame
 from tailrace.models.results.tables import plants_frame
 from tailrace.models.studies.long_term.basin import Basin
-from tailrace.models.studies.long_term.dp import MOST_STATES, default_points, solve_dp
+from tailrace.models.studies.long_term.dp import MAX_STATES, default_points, solve_dp
 from tailrace.models.studies.long_term.floors import (
     ROUNDING_HM3,
     ending,
@@ -37,7 +37,7 @@ from tailrace.models.studies.long_term.weights import policy_from, weights_frame
 from tailrace.warehouse.schemas.long_term import POLICIES, POLICY_WEIGHTS
 from tailrace.warehouse.schemas.results import FINDINGS
 
-MOST_RESERVOIRS = 24
+MAX_RESERVOIRS = 24
 
 
 class LongTerm(LongTermKeys):
@@ -171,15 +171,15 @@ class LongTerm(LongTermKeys):
 
 
 def _check_size(reservoirs: int, points: int) -> None:
-    if reservoirs > MOST_RESERVOIRS:
+    if reservoirs > MAX_RESERVOIRS:
         raise StudyError(
-            f"the study has {reservoirs} reservoirs, and at most {MOST_RESERVOIRS} can be solved; "
+            f"the study has {reservoirs} reservoirs, and at most {MAX_RESERVOIRS} can be solved; "
             "name fewer in plants",
             ("plants",),
         )
-    if points**reservoirs > MOST_STATES:
+    if points**reservoirs > MAX_STATES:
         raise StudyError(
-            f"DP would have {points**reservoirs:,} states, and at most {MOST_STATES:,} can be "
+            f"DP would have {points**reservoirs:,} states, and at most {MAX_STATES:,} can be "
             'solved; give fewer dp.points, or methods = ["ndp"]',
             ("dp", "points"),
         )

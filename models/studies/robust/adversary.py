@@ -10,13 +10,13 @@ from time import perf_counter
 
 import numpy as np
 
-from tailrace.aliases import Flags, Floats
+from tailrace.aliases import Floats, Mask
 from tailrace.models.studies.robust.policy import NOISE, Policy
 from tailrace.models.studies.robust.stages import Recourse
 from tailrace.models.studies.robust.uncertainty import WindSet
 
 # Longer runs are tried for as long as each length closes this share of a node's gap.
-LEAST_GAIN = 0.05
+MIN_GAIN = 0.05
 # Without the responses to single periods a bound says little, so they may run this late.
 GRACE_SECONDS = 30.0
 
@@ -25,7 +25,7 @@ GRACE_SECONDS = 30.0
 class Worst:
     """The dearest vertex found, its cost, and what no wind in the set can exceed."""
 
-    low: Flags
+    low: Mask
     cost: float
     bound: float
 
@@ -62,7 +62,7 @@ class Adversary:
         closed = bound <= self._cost + self.gap * abs(self._cost) + 1e-7
         return closed or self._cost > self.enough or perf_counter() > self.deadline
 
-    def _try(self, low: Flags) -> float:
+    def _try(self, low: Mask) -> float:
         cost = self.recourse.cost(self.wind.at(low))
         if cost > self._cost:
             self._low, self._cost = low, cost
@@ -75,7 +75,7 @@ class Adversary:
         prices = -self.recourse.reduced_costs()[self.recourse.stages.wind]
         return self.wind.losses(prices.clip(0))
 
-    def _bound(self, taken: Flags, free: Flags) -> tuple[float, Floats]:
+    def _bound(self, taken: Mask, free: Mask) -> tuple[float, Floats]:
         """A node's bound, and how worthwhile it is to branch on each open period."""
         wind, base = self.wind, taken | free
         fullest = wind.best(wind.losses(1), taken, free)
@@ -94,7 +94,7 @@ class Adversary:
                         policy.respond(bus, begin, length)
             before, (bound, low) = bound, policy.dearest()
             self._try(low)
-            if self._done(bound) or before - bound < LEAST_GAIN * (before - self._cost):
+            if self._done(bound) or before - bound < MIN_GAIN * (before - self._cost):
                 break
         savings = policy.savings
         # Best is a saving that is understated, and so small that its low branch soon ends.

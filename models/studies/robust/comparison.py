@@ -20,7 +20,7 @@ from tailrace.warehouse.schemas.robust import ROBUST_BOUNDS, ROBUST_SAMPLES, ROB
 # The share of the time left that bounding a rival plan's worst case may take.
 RIVAL_SHARE = 0.005
 # With less, a rival plan would be a poor one, or none.
-LEAST_PLAN_SECONDS = 10.0
+MIN_PLAN_SECONDS = 10.0
 
 
 @dataclass(eq=False)
@@ -83,7 +83,7 @@ class Comparison:
                 self.notes.append("Time ran out while comparing plans; a reserve may be too high.")
                 return None
             own = self.with_reserve(percent) if percent else self.stages
-            seconds = max(self.remaining / 10, LEAST_PLAN_SECONDS)
+            seconds = max(self.remaining / 10, MIN_PLAN_SECONDS)
             # A percent of reserve matters more than what a rough plan loses.
             gap = max(self.study.solver.gap, ROUGH_GAP if percent else 0)
             calm = replace(self.wind, total=0)

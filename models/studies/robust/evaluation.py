@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 from tailrace.aliases import Floats
 from tailrace.models.studies.robust.stages import Recourse
 
-LEAST_DEFICIT_MWH = 1e-4
+MIN_DEFICIT_MWH = 1e-4
 FIRST_RESERVE_PCT = 8
 
 
@@ -16,7 +16,7 @@ def outcomes(recourse: Recourse, winds: Sequence[Floats]) -> Iterator[tuple[floa
         if (key := wind_mw.tobytes()) not in known:
             cost = recourse.cost(wind_mw)
             deficit = recourse.deficit_mwh() if cost < float("inf") else cost
-            known[key] = cost, deficit if deficit > LEAST_DEFICIT_MWH else 0.0
+            known[key] = cost, deficit if deficit > MIN_DEFICIT_MWH else 0.0
         yield known[key]
 
 

@@ -10,9 +10,9 @@ from time import perf_counter
 
 import numpy as np
 
-from tailrace.aliases import Flags, Floats
+from tailrace.aliases import Floats, Mask
 from tailrace.models.solve.options import DEVEX
-from tailrace.models.solve.persistent import Live
+from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.studies.robust.stages import Stages
 from tailrace.models.studies.robust.uncertainty import WindSet
 
@@ -20,7 +20,7 @@ SAFETY_MW = 1e-4
 # At a price just below that of a deficit, a relaxation gives up all the capacity that it can spare.
 SHARE_OF_DEFICIT_COST = 0.8
 # Of the largest unit. Smaller weights would only clutter a row.
-LEAST_WEIGHT = 0.02
+MIN_WEIGHT = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,36 +42,36 @@ class Floors:
         costs = stages.arrays.costs[stages.deficit]
         self.price = max(SHARE_OF_DEFICIT_COST * float(costs.min()), 1)
         self.by_period: dict[int, Floor] = {}
-        self.problem = Live.of(stages.arrays)
+        self.problem = PersistentModel.of(stages.arrays)
         self.problem.configure(DEVEX)
 
-    def rows(self, most_cost: float, ample: bool = False) -> list[tuple[Floats, float]]:
-        """Each floor's weights and its least, for the plans whose worst case is within `most_cost`.
+    def rows(self, cost_cutoff: float, ample: bool = False) -> list[tuple[Floats, float]]:
+        """Each floor's weights and minimum, for plans whose worst case is within `cost_cutoff`.
 
         `ample` floors spare nothing. They are a good guess, and prove nothing.
         """
         rows = []
         for floor in self.by_period.values():
-            spare_mw = (most_cost - floor.cost) / self.price
+            spare_mw = (cost_cutoff - floor.cost) / self.price
             rows.append((floor.weights, floor.ample_mw - (min(spare_mw, 0) if ample else spare_mw)))
         return rows
 
-    def lift(self, worst: Flags, most_cost: float, deadline: float) -> None:
+    def lift(self, worst: Mask, cost_cutoff: float, deadline: float) -> None:
         """Each floor raises the relaxation's cost for the others, so this is worth repeating.
 
-        `most_cost` must never rise, here or in `rows`.
+        `cost_cutoff` must never rise, here or in `rows`.
         """
         for period in range(self.stages.capacity.shape[0]):
             if perf_counter() > deadline:
                 break
             if old := self.by_period.pop(period, None):
                 self.problem.set_sides(old.row, -np.inf, np.inf)
-            if new := self._floor(period, worst, most_cost, deadline - perf_counter()):
+            if new := self._floor(period, worst, cost_cutoff, deadline - perf_counter()):
                 self.by_period[period] = new
 
-    def _floor(self, period: int, worst: Flags, most_cost: float, seconds: float) -> Floor | None:
+    def _floor(self, period: int, worst: Mask, cost_cutoff: float, seconds: float) -> Floor | None:
         """Let x* minimise cost + price · capacity in the relaxation, under some wind of the set.
-        With d its reduced costs, any plan x whose worst case is within `most_cost` has
+        With d its reduced costs, any plan x whose worst case is within `cost_cutoff` has
 
             price · capacity(x − x*) − d · (x − x*) ≥ cost(x*) − most_cost
 
@@ -86,15 +86,15 @@ class Floors:
             return None
         values = found.values[problem.labels]
         reduced = np.array(problem.highs.getSolution().col_dual)[first] / self.price
-        helps = np.isin(first, stages.integers) & (-reduced > LEAST_WEIGHT * capacity.max())
+        helps = np.isin(first, stages.integers) & (-reduced > MIN_WEIGHT * capacity.max())
         weights = capacity[first] - reduced * helps
         ample = float(weights @ values[first]) - SAFETY_MW
         cost = float(own.costs @ values)
-        spare = (most_cost - cost) / self.price
+        spare = (cost_cutoff - cost) / self.price
         problem.add_rows(first[weights != 0][None], -weights[weights != 0], [spare - ample])
         return Floor(weights, ample, cost, len(problem.row_labels) - 1)
 
-    def _like(self, worst: Flags, period: int) -> Flags:
+    def _like(self, worst: Mask, period: int) -> Mask:
         """The vertex nearest to the worst that is low in this period."""
         wind, losses = self.wind, self.wind.losses(1)
         rank = worst + 2 * (np.arange(losses.shape[1]) == period)

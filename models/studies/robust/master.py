@@ -8,9 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from tailrace.aliases import Floats
-from tailrace.models.solve.matrix_form import Arrays
-from tailrace.models.solve.options import BRISK, DEVEX, GLANCE
-from tailrace.models.solve.persistent import Live
+from tailrace.models.solve.matrix_form import MatrixForm
+from tailrace.models.solve.options import DEVEX, FAST_MIP_OPTIONS, NODE_LIMITED_OPTIONS
+from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.solve.solution import Solution, relative_gap
 from tailrace.models.studies.robust.stages import Recourse, Stages
 
@@ -46,7 +46,7 @@ class Master:
         """
         arrays, deadline = self._arrays(), perf_counter() + seconds
         integers = self.stages.first.searchsorted(self.stages.integers)
-        problem = Live.of(arrays)
+        problem = PersistentModel.of(arrays)
         problem.configure(DEVEX)
         relaxed = problem.run(seconds)
         if relaxed.status != "optimal":
@@ -56,16 +56,16 @@ class Master:
             bound = max(bound, relaxed.objective)
             return relative_gap(cost, cost - bound) <= gap or enough(cost, bound)
 
-        near = Live.of(arrays, integers)
+        near = PersistentModel.of(arrays, integers)
         near.narrow([relaxed.around(integers)])
-        near.configure(GLANCE | {"mip_rel_gap": gap / 2})
+        near.configure(NODE_LIMITED_OPTIONS | {"mip_rel_gap": gap / 2})
         left = deadline - perf_counter()
         found = near.run(left / 2, sure=False)
         cost = found.objective if found.found else np.inf
         found = replace(found, status="stopped", bound=relaxed.objective)
         if not done(cost, -np.inf):
-            whole = Live.of(arrays, integers)
-            whole.configure(BRISK | {"mip_rel_gap": gap})
+            whole = PersistentModel.of(arrays, integers)
+            whole.configure(FAST_MIP_OPTIONS | {"mip_rel_gap": gap})
             if found.found:
                 whole.start_from(found)
             elif start is not None and start.size:
@@ -75,7 +75,7 @@ class Master:
             found = replace(solved if solved.found or not found.found else found, bound=bound)
         return found, np.rint(found.values[integers]) if found.found else np.empty(0)
 
-    def _arrays(self) -> Arrays:
+    def _arrays(self) -> MatrixForm:
         """The columns are the first stage, η, and a second stage for each wind."""
         own, first, copies = self.stages.arrays, self.stages.first, len(self.winds)
         second = np.setdiff1d(np.arange(len(own.costs)), first)
@@ -94,7 +94,7 @@ class Master:
         blocks = [sparse.vstack([shared] * copies), sparse.block_diag([dispatch] * copies)]
         uppers = np.tile(own.upper, (copies, 1))
         uppers[:, self.stages.wind] = self.winds
-        return Arrays(
+        return MatrixForm(
             np.r_[own.costs[first], 1, np.zeros(copies * len(second))],
             np.r_[own.lower[first], -np.inf, np.tile(own.lower[second], copies)],
             np.r_[own.upper[first], np.inf, uppers[:, second].ravel()],

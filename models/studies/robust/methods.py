@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 MASTER_SHARE, ADVERSARY_SHARE = 0.6, 0.1
 # The same for the first guess, and for a master with floors, whose plans are seldom the best.
 GUESS_SHARE, FLOORED_SHARE = 0.3, 0.1
-MOST_SHARE_OF_TIME = 0.8
+MAX_SHARE_OF_TIME = 0.8
 
 
 @dataclass
@@ -62,7 +62,7 @@ class _Loop:
     def run(self, first: Floats | None) -> Found:
         began, found, stages, wind = perf_counter(), self.found, self.stages, self.wind
         if first is None and not self.benders:
-            seconds = MOST_SHARE_OF_TIME * self._left
+            seconds = MAX_SHARE_OF_TIME * self._left
             first = first_plan(stages, wind, GUESS_SHARE * self.gap, seconds)
         found.first, wind_mw = first, wind.forecast_mw
         if first is not None:
@@ -85,18 +85,18 @@ class _Loop:
 
     def _step(self, master: Master, floors: Floors | None) -> bool:
         """Solve the master, and try its plan. Whether that has taught anything."""
-        found, most_cost = self.found, np.inf
+        found, cost_cutoff = self.found, np.inf
         if floors:
-            most_cost = self._wanted
+            cost_cutoff = self._wanted
             self._lift(floors)
-            master.floors = floors.rows(most_cost)
-        seconds = MOST_SHARE_OF_TIME * self._left
+            master.floors = floors.rows(cost_cutoff)
+        seconds = MAX_SHARE_OF_TIME * self._left
         gap = (FLOORED_SHARE if floors else MASTER_SHARE) * self.gap
         solution, plan = master.solve(gap, seconds, found.plan, self._enough)
         refuted = solution.status == "infeasible"
         found.infeasible = refuted and found.plan is None
         # The floors have said nothing of dearer plans.
-        bound = most_cost if refuted and floors else np.minimum(solution.bound, most_cost)
+        bound = cost_cutoff if refuted and floors else np.minimum(solution.bound, cost_cutoff)
         found.lower = float(np.fmax(found.lower, bound))
         if not solution.found or self._closed(found.lower):
             return False

@@ -17,13 +17,13 @@ from itertools import product
 
 import numpy as np
 
-from tailrace.aliases import Flags, Floats, Places
+from tailrace.aliases import Floats, Indices, Mask
 from tailrace.models.studies.robust.stages import Recourse
 from tailrace.models.studies.robust.uncertainty import WindSet
 
 NOISE = 1e-9
 # A response that saves less, as a share of the cost, is not worth the slack that it takes.
-LEAST_SAVING = 1e-8
+MIN_SAVING = 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Response:
     begin: int
     end: int
     saving: float
-    places: Places
+    places: Indices
     change: Floats
     rise: Floats
 
@@ -44,7 +44,7 @@ class Policy:
     """`recourse` has just been solved with the wind low in `taken` and `free`, at this `cost`."""
 
     def __init__(
-        self, recourse: Recourse, wind: WindSet, taken: Flags, free: Flags, cost: float
+        self, recourse: Recourse, wind: WindSet, taken: Mask, free: Mask, cost: float
     ) -> None:
         self.recourse, self.wind, self.cost = recourse, wind, cost
         self.taken, self.base = taken, taken | free
@@ -74,7 +74,7 @@ class Policy:
         still = np.delete(stages.thermal, np.arange(periods[0], periods[-1] + 1), axis=1)
         lower[still] = upper[still] = now[still]
         saving = cost - self.recourse.within(lower, upper)
-        if saving > LEAST_SAVING * abs(self.cost):
+        if saving > MIN_SAVING * abs(self.cost):
             change = self.recourse.activities() - now
             places = np.flatnonzero(abs(change) > NOISE)
             change, rise = change[places], (change - own)[places].clip(0)
@@ -91,7 +91,7 @@ class Policy:
             shares[each.bus, periods] += each.saving / len(periods)
         return shares
 
-    def dearest(self) -> tuple[float, Flags]:
+    def dearest(self) -> tuple[float, Mask]:
         """The policy's greatest cost within the budgets, and the vertex at which it has it."""
         wind, low = self.wind, self.taken.copy()
         total = (low.size if wind.total is None else wind.total) - int(low.sum())

@@ -16,7 +16,7 @@ from tailrace.models.case.horizon import Horizon
 from tailrace.models.studies.robust.keys import RobustKeys, WindSpec
 from tailrace.models.studies.robust.uncertainty import WindSet
 
-LEAST_DAYS = 5
+MIN_DAYS = 5
 USUAL_PROBABILITY = 0.95
 
 
@@ -29,7 +29,7 @@ def set_up_wind(study: RobustKeys, grid: Grid, tables: Tables) -> tuple[WindSet,
     for name in sorted(study.wind.keys() - known):
         hint = suggest(name, known) or listed
         raise StudyError(f"there is no wind farm '{name}'.{hint}", ("wind", name))
-    forecast = {name: known[name].most_mw for name in study.wind}
+    forecast = {name: known[name].max_mw for name in study.wind}
     past = {
         name: _past(tables["wind"], spec, grid.horizon, forecast[name])
         for name, spec in study.wind.items()
@@ -37,9 +37,9 @@ def set_up_wind(study: RobustKeys, grid: Grid, tables: Tables) -> tuple[WindSet,
     }
     days = sorted(set.intersection(*map(set, past.values()))) if past else []
     used = len(days) - int(len(days) * study.held_out_pct / 100)
-    if past and used < LEAST_DAYS:
+    if past and used < MIN_DAYS:
         message = (
-            f"the wind's history leaves {used} whole days for its bounds, of {LEAST_DAYS} needed"
+            f"the wind's history leaves {used} whole days for its bounds, of {MIN_DAYS} needed"
         )
         raise StudyError(message, ("wind",))
     bounds = []
@@ -69,7 +69,7 @@ def exposed(grid: Grid, wind: WindSet) -> Grid:
     most = wind.forecast_mw.sum(0) + sum(load.clip(0) for load in grid.demand_mw.values())
     lowest = dict(zip(wind.farms, wind.lowest_mw, strict=True))
     renewables = (
-        replace(each, least_mw=np.minimum(each.least_mw, lowest.get(each.unit, np.inf)))
+        replace(each, min_mw=np.minimum(each.min_mw, lowest.get(each.unit, np.inf)))
         for each in grid.renewables
     )
     tiers = (*grid.tiers, *(Tier(bus, most, dearest) for bus in wind.buses))

@@ -7,13 +7,13 @@ import numpy as np
 from linopy import Model
 from scipy import sparse
 
-from tailrace.aliases import Floats, Places
+from tailrace.aliases import Floats, Indices
 from tailrace.models.case.keys import Extension
 from tailrace.models.scheduling.refinement import fitted_search
 from tailrace.models.scheduling.search import Search
-from tailrace.models.solve.matrix_form import Arrays
+from tailrace.models.solve.matrix_form import MatrixForm
 from tailrace.models.solve.options import DEVEX
-from tailrace.models.solve.persistent import Live
+from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.solve.solution import Bounds
 from tailrace.models.solve.solver import Solver
 from tailrace.models.studies.commitment.keys import Case
@@ -33,20 +33,20 @@ class Stages:
     A relaxation drops `loose_rows`, and then says nothing about the counts of units in `loose`.
     """
 
-    arrays: Arrays
-    integers: Places
-    named: dict[str, Places]
-    first: Places
-    wind: Places
-    thermal: Places
-    deficit: Places
+    arrays: MatrixForm
+    integers: Indices
+    named: dict[str, Indices]
+    first: Indices
+    wind: Indices
+    thermal: Indices
+    deficit: Indices
     capacity: sparse.csr_array
-    loose: Places
-    loose_rows: Places
+    loose: Indices
+    loose_rows: Indices
     hours: float
     # A commitment study's own search, of the model whose columns have these labels.
     search: Search
-    labels: Places
+    labels: Indices
 
     @classmethod
     def of(
@@ -59,14 +59,14 @@ class Stages:
             extend(model)
         search = Search(model, solver, built.cost, ROUGH_GAP)
         loose = loose_rows = np.empty(0, int)
-        if built.hydro and built.least_slack and built.least_slack.found:
+        if built.hydro and built.min_slack and built.min_slack.found:
             relaxation = SystemRelaxation.of(built.hydro, built.system, case.water_price)
             search = fitted_search(
-                model, relaxation, built.least_slack, built.cost, solver, ROUGH_GAP
+                model, relaxation, built.min_slack, built.cost, solver, ROUGH_GAP
             )
             loose, loose_rows = relaxation.uncounted, relaxation.rows(model)
         implied = add_capacity_rows(built, wind.farms)
-        live = Live(model)
+        live = PersistentModel(model)
         arrays = live.arrays()
         if implied.size:
             model.remove_constraints("capacity")  # they would tie the search's blocks together
@@ -114,7 +114,11 @@ class Stages:
 
     def _search(self, wind_mw: Floats, seconds: float) -> Search:
         windy = Bounds(self.labels[self.wind], upper=wind_mw)
-        return replace(self.search, solver=Solver(seconds), hopes=[*self.search.hopes, windy])
+        return replace(
+            self.search,
+            solver=Solver(seconds),
+            tentative_bounds=[*self.search.tentative_bounds, windy],
+        )
 
     def by_name(self, plan: Floats) -> dict[str, Floats]:
         values = np.zeros(len(self.arrays.costs) + 1)
@@ -128,7 +132,9 @@ class Stages:
         return values[self.integers]
 
 
-def _capacity(model: Model, live: Live, arrays: Arrays, first: Places) -> sparse.csr_array:
+def _capacity(
+    model: Model, live: PersistentModel, arrays: MatrixForm, first: Indices
+) -> sparse.csr_array:
     """By period: the limits of the thermal units that are on, less what starts and stops take."""
     if "thermal_output" not in model.constraints:
         return sparse.csr_array((0, len(arrays.costs)))
@@ -144,7 +150,7 @@ class Recourse:
         lower, upper = stages.arrays.lower.copy(), stages.arrays.upper.copy()
         lower[stages.integers] = upper[stages.integers] = plan
         self.stages, self.arrays = stages, replace(stages.arrays, lower=lower, upper=upper)
-        self.plan, self.problem = plan, Live.of(self.arrays)
+        self.plan, self.problem = plan, PersistentModel.of(self.arrays)
         self.problem.configure(DEVEX)
         # The bounds in HiGHS now: those of the columns, and then of the rows.
         self._held = self.limits(upper[stages.wind])

@@ -127,7 +127,7 @@ class Robust(RobustKeys):
 
 def _under(case: Case, wind: WindSet, wind_mw: Floats) -> Case:
     most = dict(zip(wind.farms, np.asarray(wind_mw), strict=True))
-    renewables = (replace(r, most_mw=most.get(r.unit, r.most_mw)) for r in case.grid.renewables)
+    renewables = (replace(r, max_mw=most.get(r.unit, r.max_mw)) for r in case.grid.renewables)
     return replace(case, grid=replace(case.grid, renewables=tuple(renewables)))
 
 

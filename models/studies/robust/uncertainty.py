@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from tailrace.aliases import Flags, Floats
+from tailrace.aliases import Floats, Mask
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,7 +34,7 @@ class WindSet:
         return [self.buses.index(bus) for bus in self.farm_buses]
 
     @property
-    def calm(self) -> Flags:
+    def calm(self) -> Mask:
         """The vertex at which nothing strays."""
         return np.zeros((len(self.buses), self.forecast_mw.shape[1]), bool)
 
@@ -45,7 +45,7 @@ class WindSet:
     def unbudgeted(self) -> Self:
         return replace(self, budgets=(self.calm.shape[1],) * len(self.buses), total=None)
 
-    def at(self, low: Flags) -> Floats:
+    def at(self, low: Mask) -> Floats:
         return np.where(low[self.places], self.lowest_mw, self.forecast_mw)
 
     def losses(self, price: Floats | float) -> Floats:
@@ -54,7 +54,7 @@ class WindSet:
         np.add.at(total, self.places, price * (self.forecast_mw - self.lowest_mw))
         return total
 
-    def best(self, values: Floats, taken: Flags, free: Flags) -> Flags:
+    def best(self, values: Floats, taken: Mask, free: Mask) -> Mask:
         """Add to `taken` the most valuable of `free`. Nested budgets make greed exact."""
         low = taken.copy()
         left = np.array(self.budgets) - low.sum(1)

@@ -21,7 +21,7 @@ from tailrace.models.case.result import Result, figures_frame, notes_frame
 from tailrace.models.case.selection import Selection
 from tailrace.models.components.contracted import add_contracted_energy
 from tailrace.models.components.future_cost import add_water_cost
-from tailrace.models.components.hydro import Hydro, add_hydro, is_carefree
+from tailrace.models.components.hydro import Hydro, add_hydro, can_idle_at_zero_flow
 from tailrace.models.results.tables import plants_frame, unit_costs
 from tailrace.models.scheduling.infeasibility import explain, find_remedies
 from tailrace.models.scheduling.refinement import Outcome, Refinement
@@ -94,7 +94,7 @@ class SelfSchedule(CascadeStudy):
             result = no_schedule(self.solver)
 
         notes = list(setup.notes)
-        if all(map(is_carefree, built.hydro.units.groups)):
+        if all(map(can_idle_at_zero_flow, built.hydro.units.groups)):
             notes.append("No unit has a minimum or a start cost, so as few run as carry the flow.")
         context = {
             "run_plants": plants_frame(cascade.plants, cascade.limits),
@@ -153,7 +153,7 @@ def build_model(setup: Setup, market: Market, group: bool = True, elastic: bool 
     cascade = setup.cascade
     model = new_model()
     hydro = add_hydro(model, cascade, group, elastic)
-    hydro.production.pinned |= market.price <= 0
+    hydro.production.at_equality |= market.price <= 0
     worth = market.price * cascade.horizon.hours
     drawn = [(worth * draw.mw_each * draw.variable).sum() for draw in hydro.consumption()]
     costs = {
@@ -164,8 +164,8 @@ def build_model(setup: Setup, market: Market, group: bool = True, elastic: bool 
     }
     profit = (worth * hydro.production.power_mw).sum() - sum(costs.values(), hydro.units.cost)
     dearest = max(float(abs(market.price).max()), 1)
-    most_per_hm3 = dearest * float(cascade.mwh_per_hm3.max()) + setup.most_per_hm3
-    model.add_objective(profit - hydro.penalty(most_per_hm3), sense="max")
+    max_value_per_hm3 = dearest * float(cascade.mwh_per_hm3.max()) + setup.max_value_per_hm3
+    model.add_objective(profit - hydro.penalty(max_value_per_hm3), sense="max")
     return Built(model, hydro, profit, costs)
 
 
@@ -173,7 +173,7 @@ def frozen(cascade: Cascade) -> Cascade:
     """The paper's Case B: each drowned plant sees the next reservoir at its initial level."""
     levels = {
         plant.plant: float(np.asarray(at.downstream_level_m))
-        for plant, at in zip(cascade.plants, cascade.resting_points, strict=True)
+        for plant, at in zip(cascade.plants, cascade.initial_points, strict=True)
         if plant.tailrace.drowned
     }
     return replace(cascade, held_levels_m=levels)

@@ -45,7 +45,7 @@ def test_blocks_bracket_the_optimum_and_raise_the_bound(seed, monkeypatch):
     optimum = commit(data, **keys).objective
 
     losses, loss = [], lagrangian.Blocks.loss
-    monkeypatch.setattr(search, "LEAST_FOR_BLOCKS", 0)
+    monkeypatch.setattr(search, "MIN_FOR_BLOCKS", 0)
     monkeypatch.setattr(lagrangian.Blocks, "loss", lambda *a: losses.append(loss(*a)) or losses[-1])
     rough = commitment(data, solver={"gap": 0.002}, **keys).run(data)
     assert (rough.status, rough.violations) == ("optimal", 0)

@@ -97,7 +97,7 @@ def test_no_member_is_written_anywhere(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "limit", ["LARGEST_FILE", "LARGEST_UNPACKED", "MOST_MEMBERS", "DEEPEST_ZIP"]
+    "limit", ["LARGEST_FILE", "LARGEST_UNPACKED", "MAX_MEMBERS", "DEEPEST_ZIP"]
 )
 def test_limits(tmp_path, monkeypatch, limit):
     monkeypatch.setattr(files, limit, 0)

@@ -16,7 +16,7 @@ from tailrace.warehouse.schemas.series import MEASUREMENTS
 from tailrace.warehouse.schemas.table import Table
 
 CEPEL_FORMATS = ("DESSEM", "NEWAVE", "DECOMP", "CEPEL")
-LEAST_READINGS = 30
+MIN_READINGS = 30
 FOREBAY_MARGIN_M = 2.0
 
 
@@ -94,7 +94,7 @@ def _fit_plant(plant: Plant, readings: pl.DataFrame) -> Iterator[tuple[Table, pl
         if quantity.table is not ledger.MEASURED_TAILRACES:
             rows = _generating(plant, rows)
         training, held_out = rows.filter(held_out=False), rows.filter(held_out=True)
-        if training.height < LEAST_READINGS:
+        if training.height < MIN_READINGS:
             continue
         trained = quantity.apply(trained, _fit(quantity, trained, training)[0])
         knots, fit = _fit(quantity, final, rows)
@@ -118,7 +118,7 @@ def _generating(plant: Plant, rows: pl.DataFrame) -> pl.DataFrame:
     credible = pl.col("forebay_m").is_between(low - FOREBAY_MARGIN_M, high + FOREBAY_MARGIN_M)
     rows = rows.filter(credible, pl.col("turbined_m3s") > 0, bool(plant.units))
     counted = rows.filter(pl.col("units_on").is_between(1, len(plant.units)))
-    enough = counted.filter(held_out=False).height >= LEAST_READINGS
+    enough = counted.filter(held_out=False).height >= MIN_READINGS
     return counted if enough else rows.with_columns(units_on=pl.lit(None, pl.Int64))
 
 

@@ -17,7 +17,7 @@ from scipy.linalg import block_diag
 from tailrace.aliases import Floats
 from tailrace.transforms.curves.efficiency import AdditiveProductivity, Line
 from tailrace.transforms.curves.measured.smoothing import Smooth, bends, knots_for, ramps, smooth
-from tailrace.transforms.curves.physics import LEAST_HEAD_M, Plant, Point, Unit
+from tailrace.transforms.curves.physics import MIN_HEAD_M, Plant, Point, Unit
 
 FLOW_KNOTS, HEAD_KNOTS, LOSS_KNOTS = 14, 6, 8
 
@@ -33,7 +33,7 @@ def fit_losses(plant: Plant, at: Point, loss_m: Floats) -> tuple[pl.DataFrame, S
 def fit_productivity(plant: Plant, at: Point, power_mw: Floats) -> tuple[pl.DataFrame, Smooth]:
     """Rows of `measured_productivity`, on the heads that the plant's other curves give."""
     each = _flow_per_unit(plant, at)
-    head = np.maximum(plant.net_head_m(at) - _penstock_m(plant, each), LEAST_HEAD_M)
+    head = np.maximum(plant.net_head_m(at) - _penstock_m(plant, each), MIN_HEAD_M)
     productivity = power_mw / (np.asarray(at.turbined_m3s) * head)
     axes = {"flow": (each, FLOW_KNOTS), "head": (head, HEAD_KNOTS)}
     knots, fit = _additive(axes, productivity, rising=False)

@@ -9,7 +9,7 @@ from tailrace.warehouse.schemas.series import MEASUREMENTS
 
 INTERVAL = ("start", "hours")
 LATERAL_COLUMNS = {"outflow": "outflow_m3s", "inflow": "incremental_m3s"}
-MOST_READINGS = 10_000
+MAX_READINGS = 10_000
 BLOCKS, HOLD_OUT_EVERY = 20, 5
 
 
@@ -50,8 +50,8 @@ def readings_by_plant(
             downstream_level_m=beside(rows, plant.downstream, "forebay_m"),
             lateral_m3s=sum(laterals, pl.zeros(rows.height, eager=True)),
         ).filter(turbined >= 0, spilled >= 0, pl.col("lateral_m3s").is_not_null())
-        if rows.height > MOST_READINGS:
-            rows = rows.sample(MOST_READINGS, seed=0).sort(INTERVAL)
+        if rows.height > MAX_READINGS:
+            rows = rows.sample(MAX_READINGS, seed=0).sort(INTERVAL)
         block = pl.int_range(pl.len()) * BLOCKS // pl.len()
         yield plant, rows.with_columns(held_out=block % HOLD_OUT_EVERY == HOLD_OUT_EVERY // 2)
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.optimize import lsq_linear
 
-from tailrace.aliases import Flags, Floats
+from tailrace.aliases import Floats, Mask
 
 # The usual constants, each of which keeps 95% of least squares' precision on clean noise.
 HUBER, TUKEY = 1.345, 4.685
@@ -18,7 +18,7 @@ STIFFNESSES = np.logspace(-3, 4, 8)
 @dataclass(frozen=True, eq=False)
 class Smooth:
     terms: Floats
-    outliers: Flags
+    outliers: Mask
     scatter: float
 
 
@@ -42,7 +42,7 @@ def bends(knots: Floats) -> Floats:
     return np.diff(np.diag(widths.sum() / max(len(widths), 1) / widths), axis=0)
 
 
-def smooth(design: Floats, target: Floats, roughness: Floats, rising: Flags) -> Smooth:
+def smooth(design: Floats, target: Floats, roughness: Floats, rising: Mask) -> Smooth:
     """Minimise Σ loss(design·x − target) + λ·|roughness·x|², with x ≥ 0 where `rising`.
 
     Huber's loss finds the bulk of the readings, and then Tukey's biweight drops those far from it.

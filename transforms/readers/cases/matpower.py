@@ -22,7 +22,7 @@ ISOLATED, PIECEWISE, POLYNOMIAL = 4, 1, 2
 OUR_BASE_MVA = 100
 COST_TOLERANCE = 1e-4
 # No chord is within a share of a cost that falls to zero, so this share of the greatest stands in.
-LEAST_COST_SHARE = 0.01
+MIN_COST_SHARE = 0.01
 
 
 def is_case(file: File) -> bool:
@@ -170,7 +170,7 @@ def _cost(row: Record, least: float, most: float) -> tuple[Polynomial, list[tupl
     cost = Polynomial(values[::-1]).trim()
     if cost.degree() < 2:
         return cost, []
-    floor = LEAST_COST_SHARE * max(abs(cost(power)) for power in (least, (least + most) / 2, most))
+    floor = MIN_COST_SHARE * max(abs(cost(power)) for power in (least, (least + most) / 2, most))
     powers, ahead = [least], [most] if most > least else []
     while ahead:
         low, high = powers[-1], ahead[-1]

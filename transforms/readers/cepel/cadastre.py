@@ -13,7 +13,7 @@ from tailrace.transforms.readers.links import refuse_loops
 
 TURBINES = {2: "kaplan", 3: "pelton"}
 LOSS_IN_PERCENT = 1
-MOST_UNITS = 999
+MAX_UNITS = 999
 
 
 @dataclass

@@ -5,7 +5,7 @@ import polars as pl
 from tailrace.aliases import Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File, Options
-from tailrace.transforms.readers.cepel.cadastre import MOST_UNITS, Entry, UnitSet
+from tailrace.transforms.readers.cepel.cadastre import MAX_UNITS, Entry, UnitSet
 from tailrace.transforms.readers.tabular.header import Header
 from tailrace.transforms.readers.tabular.pages import pages
 from tailrace.transforms.readers.tabular.sheet import Sheet
@@ -56,7 +56,7 @@ def read_cadush(file: File, options: Options) -> dict[int, Entry]:
     for key, start in CODES.items():
         digits = sheet.text(column(start)).str.extract(r"^([0-9]{1,4})(?:[.,]0+)?(?:\s|-|$)")
         columns[key] = digits.cast(pl.Int64).alias(column(start))
-    columns |= {f"#Maq({n})": sheet.whole(f"#Maq({n})", 0, MOST_UNITS) for n in FIVE}
+    columns |= {f"#Maq({n})": sheet.whole(f"#Maq({n})", 0, MAX_UNITS) for n in FIVE}
     columns["spill_raises_tailrace"] = sheet.flag(column("Infl.Vert"))
     columns["name"] = sheet.text("Usina")
     for key, values in columns.items():

@@ -6,7 +6,7 @@ from idessem.dessem.hidr import Hidr
 from tailrace.aliases import Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File
-from tailrace.transforms.readers.cepel.cadastre import MOST_UNITS, Entry, UnitSet
+from tailrace.transforms.readers.cepel.cadastre import MAX_UNITS, Entry, UnitSet
 from tailrace.transforms.readers.cepel.records import MONTHS
 
 SIZES = {count * width for count in (320, 600) for width in (792, 832)}
@@ -80,6 +80,6 @@ def _entry(code: int, row: Row, origin: Row) -> Entry:
 
 
 def _unit_count(units: int) -> int:
-    if not 0 <= units <= MOST_UNITS:
+    if not 0 <= units <= MAX_UNITS:
         raise ValueError(f"{units} units in a set")
     return units

@@ -7,7 +7,7 @@ from datetime import date
 
 from tailrace.aliases import Row
 from tailrace.transforms.readers.base import File
-from tailrace.transforms.readers.cepel.cadastre import MOST_UNITS, Entry
+from tailrace.transforms.readers.cepel.cadastre import MAX_UNITS, Entry
 from tailrace.transforms.readers.cepel.records import Record, Span, brasilia, overlay, records, top
 
 VOLUMES = {"VOLMIN": "volume_min_hm3", "VOLMAX": "volume_max_hm3"}
@@ -71,7 +71,7 @@ def _change(entry: Entry, kind: str, record: Record) -> bool:
     elif kind == "NUMCNJ":
         entry.set_count = within(1, "number of sets", 0, 5)
     elif kind == "NUMMAQ":
-        entry.sets[within(2, "set", 1, 5) - 1].units = within(1, "number of units", 0, MOST_UNITS)
+        entry.sets[within(2, "set", 1, 5) - 1].units = within(1, "number of units", 0, MAX_UNITS)
     elif kind in ("POTEF", "POTEFE"):
         entry.sets[within(2, "set", 1, 5) - 1].power_mw = number(1)
     elif kind == "VOLCOTA":

@@ -1,6 +1,6 @@
 """The `AC` records of a DESSEM deck, which change the cadastre for one study."""
 
-from tailrace.transforms.readers.cepel.cadastre import MOST_UNITS, Entry
+from tailrace.transforms.readers.cepel.cadastre import MAX_UNITS, Entry
 from tailrace.transforms.readers.cepel.records import Record
 
 NUMBERS = {
@@ -30,7 +30,7 @@ def override(entry: Entry, record: Record) -> bool:
     elif kind in SET_NUMBERS:
         setattr(entry.sets[within(0, "set", 1, 5) - 1], SET_NUMBERS[kind], number(1))
     elif kind == "NUMMAQ":
-        entry.sets[within(0, "set", 1, 5) - 1].units = within(1, "number of units", 0, MOST_UNITS)
+        entry.sets[within(0, "set", 1, 5) - 1].units = within(1, "number of units", 0, MAX_UNITS)
     elif kind == "NUMCON":
         entry.set_count = within(0, "number of sets", 0, 5)
     elif kind == "NUMJUS":

@@ -9,14 +9,14 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from tailrace.aliases import Flags, Floats, Row
+from tailrace.aliases import Floats, Mask, Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import BRASILIA, File
 from tailrace.transforms.readers.tabular import clock
 
 WIDTHS = (320, 600)
 FIRST_YEAR = 1931
-MOST_YEARS = 250
+MAX_YEARS = 250
 LARGEST_FLOW_M3S = 1_000_000
 STATION = np.dtype([("name", "S12"), ("first_year", "<i4"), ("last_year", "<i4")])
 # Stations whose flows ONS computes from operating rules for pumping and diversions.
@@ -79,7 +79,7 @@ class History:
 
 def is_vazoes(file: File) -> bool:
     """More than two years, since `mlt.dat` holds one year of means in the same layout."""
-    if not 2 * 12 * 4 * WIDTHS[1] < len(file.data) <= MOST_YEARS * 12 * 4 * WIDTHS[1]:
+    if not 2 * 12 * 4 * WIDTHS[1] < len(file.data) <= MAX_YEARS * 12 * 4 * WIDTHS[1]:
         return False
     head = np.frombuffer(file.data, "<i4", count=24 * WIDTHS[0])
     return bool(((head >= 0) & (head < LARGEST_FLOW_M3S)).all()) and _width(head)[1] > 0.9
@@ -89,7 +89,7 @@ def read_vazoes(file: File, first_year: int) -> History:
     values = np.frombuffer(file.data, "<i4", count=len(file.data) // 4)
     width, _ = _width(values)
     years, rest = divmod(len(file.data), 12 * 4 * width)
-    if rest or not 0 < years <= MOST_YEARS:
+    if rest or not 0 < years <= MAX_YEARS:
         raise InputError(
             f"{file.path}: {len(file.data):,} bytes are not whole years of {width} stations; "
             "the file is cut short or is not a history of flows"
@@ -162,7 +162,7 @@ def _width(values: NDArray[np.int32]) -> tuple[int, float]:
     return width, resemblance(width)
 
 
-def _observed(flowing: Flags) -> Flags:
+def _observed(flowing: Mask) -> Mask:
     """Zero also stands for no data: in a month with no flow anywhere, in a station with none ever,
     and before and after the record of a station that never runs dry within it.
     """

@@ -18,7 +18,7 @@ Columns = dict[str, pl.Series]
 SHARED_SERIES = ("prices", "wind", "demand")
 REGULAR = (*SERIES_TABLES, RENEWABLES, RESERVES)
 CURRENCIES = {"PLD": "BRL", "CMO": "BRL", "OMIE": "EUR"}
-MOST_UNITS = 999
+MAX_UNITS = 999
 # Water through a plant of about 92% efficiency. It turns a constant productivity into a head.
 TYPICAL_MW_PER_M3S_M = 0.009
 FOREBAY = tuple(f"forebay_a{degree}" for degree in range(5))
@@ -61,7 +61,7 @@ def typed(layout: Layout, sheet: Sheet, given: dict[str, str]) -> Columns:
         if column in INTERVAL:
             continue
         if column == "count":
-            columns[column] = sheet.whole(name, 1, MOST_UNITS)
+            columns[column] = sheet.whole(name, 1, MAX_UNITS)
         elif field is None or field.dtype.is_float():
             numeric.append(column)
         elif field.dtype.is_integer():

@@ -16,7 +16,7 @@ from tailrace.transforms.readers.tabular.sheet import Sheet
 MADRID = "Europe/Madrid"
 ZONES = ("PT", "ES")
 COLUMNS = ("year", "month", "day", "period", *ZONES)
-MOST_HOURS = 25
+MAX_HOURS = 25
 
 
 def is_prices(header: Header) -> bool:
@@ -42,8 +42,8 @@ def read_prices(sheet: Sheet) -> Parsed:
 
     prices = dict(zip(ZONES, published(sheet, ZONES), strict=True))
     day = sheet.days(sheet.whole("year", 1990, 2199), sheet.whole("month", 1, 12), "day")
-    period = sheet.whole("period", 1, 4 * MOST_HOURS)
-    in_quarters = pl.col("period").n_unique().over("day") > 2 * MOST_HOURS
+    period = sheet.whole("period", 1, 4 * MAX_HOURS)
+    in_quarters = pl.col("period").n_unique().over("day") > 2 * MAX_HOURS
     periods = pl.DataFrame({"day": day, "period": period})
     hours = periods.select(pl.when(in_quarters).then(0.25).otherwise(1.0)).to_series()
     start = clock.boundary(day, MADRID) + clock.minutes((period - 1) * hours * 60)

@@ -12,7 +12,7 @@ from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File
 from tailrace.transforms.readers.tabular.header import Header
 
-MOST_CELLS = 500_000_000
+MAX_CELLS = 500_000_000
 DAMAGE = (
     pl.exceptions.PolarsError,
     pl.exceptions.PanicException,
@@ -29,8 +29,8 @@ def parquet_header(file: File) -> Header:
         names = tuple(map(_name, parquet.schema_arrow))
     except DAMAGE:
         raise _damaged(file) from None
-    if parquet.metadata.num_rows * len(names) > MOST_CELLS:
-        raise InputError(f"{file.path}: it holds more than the limit of {MOST_CELLS:,} cells")
+    if parquet.metadata.num_rows * len(names) > MAX_CELLS:
+        raise InputError(f"{file.path}: it holds more than the limit of {MAX_CELLS:,} cells")
     return Header(file.path, PurePath(file.name).stem, None, names, partial(_body, file))
 
 

@@ -17,7 +17,7 @@ from tailrace.transforms.readers.tabular.header import TOP_ROWS, Header, tidy_na
 
 # A failed formula reads as an empty cell. Finding those is slow, and matters only in a system's
 # short tables, where an empty cell takes a default.
-MOST_CELLS_SEARCHED = 200_000
+MAX_CELLS_SEARCHED = 200_000
 COMMENT = r"^#(?:[^A-Z]|[A-Z][^A-Z/]|$)"
 
 
@@ -64,7 +64,7 @@ def _body(book: fastexcel.ExcelReader, name: str, header_line: int, width: int) 
         return book.load_sheet(name, header_row=None, skip_rows=header_line, dtypes=dtype)
 
     texts, floats = load("string").to_polars(), load("float")
-    if texts.height * texts.width <= MOST_CELLS_SEARCHED:
+    if texts.height * texts.width <= MAX_CELLS_SEARCHED:
         failures = floats.to_arrow_with_errors()[1]
         for failure in failures.errors if failures else ():
             if "'Error(" in failure.detail:
