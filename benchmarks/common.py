@@ -9,8 +9,8 @@ from time import perf_counter, process_time
 import polars as pl
 
 import tailrace
-from tailrace.flows.examples import example_folder
-from tailrace.flows.inputs import load
+from tailrace.flows.planning.examples import example_folder
+from tailrace.flows.storage.snapshot import load
 from tailrace.models.case.keys import Inputs
 from tailrace.models.case.selection import Selection
 from tailrace.transforms.readers.base import Options

@@ -34,7 +34,7 @@ def work(name: str, path: str) -> None:
     with TemporaryDirectory() as folder:
         if name == "tailrace":
             import tailrace
-            from tailrace.flows.examples import initialise
+            from tailrace.flows.planning.examples import initialise
             from tailrace.warehouse.workspace import Workspace
 
             initialise(Workspace.locate(folder))

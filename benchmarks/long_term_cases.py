@@ -11,7 +11,7 @@ import polars as pl
 from scipy.optimize import minimize
 
 import tailrace
-from tailrace.flows.inputs import load
+from tailrace.flows.storage.snapshot import load
 from tailrace.models.case.keys import Inputs
 from tailrace.models.studies.long_term.basin import Basin
 from tailrace.transforms.curves.physics import Point

@@ -27,7 +27,7 @@ QUERY = """
 EMPTY_FLOW = """
 import sys
 from pathlib import Path
-from tailrace.flows.server import configure_prefect
+from tailrace.flows.runtime.server import configure_prefect
 from tailrace.warehouse.workspace import Workspace
 configure_prefect(Workspace(Path(sys.argv[1])), None)
 from prefect import flow

@@ -11,7 +11,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.common import DATA, example, ingested, peak_gb, timed
-from tailrace.flows.examples import example_folder
+from tailrace.flows.planning.examples import example_folder
 from tailrace.models.solve.solver import Solver
 from tailrace.models.studies.robust.evaluation import outcomes
 from tailrace.models.studies.robust.methods import solve

@@ -1,40 +1,19 @@
 """Run a study for each day of a range, each day starting where the one before ended."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from datetime import date, datetime, time, timedelta
 from zoneinfo import ZoneInfo
 
-import polars as pl
-
 from tailrace.errors import InputError
-from tailrace.flows.examples import example_folder, ingest_example
-from tailrace.flows.run import failure, run_study
-from tailrace.flows.steps import Steps
-from tailrace.flows.study_file import MEASUREMENTS, PREVIOUS, START_FROM, StudyFile
+from tailrace.flows.ingest import ingest_example
+from tailrace.flows.planning.examples import example_folder
+from tailrace.flows.planning.study_file import MEASUREMENTS, PREVIOUS, START_FROM, StudyFile
+from tailrace.flows.report.outcomes import Backtest, failure
+from tailrace.flows.run import run_study
+from tailrace.flows.runtime.steps import Steps
 from tailrace.models.setup.keys import CascadeStudy
 from tailrace.warehouse.runs import Run
-from tailrace.warehouse.schemas.results import RUNS
 from tailrace.warehouse.workspace import Workspace
-
-SHOWN = ("status", "objective", "currency", "gap", "power_error_pct", "violations")
-
-
-@dataclass(frozen=True)
-class Backtest:
-    """It ends early at a day with no schedule, since the next would have no state to start from."""
-
-    runs: dict[date, Run]
-
-    @property
-    def days(self) -> pl.DataFrame:
-        rows = [{"day": day, **run.row} for day, run in self.runs.items()]
-        shown = {name: RUNS.dtypes[name] for name in SHOWN}
-        return pl.DataFrame(rows, {"day": pl.Date(), "run_id": pl.String(), **shown})
-
-    @property
-    def fault(self) -> str | None:
-        day = max(self.runs)
-        return f"{day}: {cause}" if (cause := failure(self.runs[day])) else None
 
 
 def backtest(

@@ -2,9 +2,10 @@
 
 from pathlib import Path
 
-from tailrace.flows.dispatch import dispatch
-from tailrace.flows.run import failure, run_study
-from tailrace.flows.study_file import example_study
+from tailrace.flows.planning.study_file import example_study
+from tailrace.flows.report.outcomes import failure
+from tailrace.flows.run import run_study
+from tailrace.flows.runtime.dispatch import dispatch
 from tailrace.warehouse.runs import Run
 from tailrace.warehouse.workspace import Workspace
 

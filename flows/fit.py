@@ -8,9 +8,9 @@ from pathlib import Path
 import polars as pl
 
 from tailrace.errors import InputError
-from tailrace.flows.inputs import Snapshot, choose_system, load, systems
 from tailrace.flows.report.curves import render_curves
-from tailrace.flows.steps import Steps
+from tailrace.flows.runtime.steps import Steps
+from tailrace.flows.storage.snapshot import Snapshot, choose_system, load, systems
 from tailrace.models.case.selection import Selection
 from tailrace.transforms.curves.fit import FitOptions, fit_system
 from tailrace.warehouse.lake import Lake, Origin

@@ -1,38 +1,36 @@
 """Bring a workspace up to date: download, ingest, refit, and run what has changed."""
 
 import logging
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import partial
 from pathlib import Path
-from typing import Literal
 from zoneinfo import ZoneInfo
 
 from filelock import FileLock, Timeout
 
-from tailrace.errors import InputError, TailraceError
-from tailrace.flows.alerts import alert, stale_series
-from tailrace.flows.chain import upstream
-from tailrace.flows.dispatch import dispatch
-from tailrace.flows.downloads.source import Download, download
-from tailrace.flows.examples import example_folder, ingest_example
+from tailrace.flows.downloads.source import download
 from tailrace.flows.fit import fit, lacks_curves
-from tailrace.flows.ingest import Ingested, ingest_path
-from tailrace.flows.inputs import systems
-from tailrace.flows.run import Plan, failure, plan_study, run_plan
-from tailrace.flows.settings import Settings, settings_of
-from tailrace.flows.solvers import solvers
-from tailrace.flows.steps import Steps
-from tailrace.flows.study_file import StudyFile, read_study
+from tailrace.flows.ingest import ingest_example
+from tailrace.flows.planning.chain import upstream
+from tailrace.flows.planning.examples import example_folder
+from tailrace.flows.planning.prepare import Plan, plan_study
+from tailrace.flows.planning.settings import Settings, settings_of
+from tailrace.flows.planning.study_file import StudyFile, read_study
+from tailrace.flows.report.outcomes import Problem, Refreshed
+from tailrace.flows.run import run_plan
+from tailrace.flows.runtime.alerts import alert, stale_series
+from tailrace.flows.runtime.dispatch import dispatch
+from tailrace.flows.runtime.solvers import solvers
+from tailrace.flows.runtime.steps import Steps
+from tailrace.flows.storage.snapshot import systems
+from tailrace.flows.storage.sources import Ingested, ingest_path
 from tailrace.models.case.keys import ShortTermStudy
 from tailrace.transforms.curves.fit import FitOptions
 from tailrace.transforms.readers.base import Options
 from tailrace.warehouse.lake import Lake
 from tailrace.warehouse.query import Reader
-from tailrace.warehouse.runs import Run
 from tailrace.warehouse.workspace import Workspace
 
 log = logging.getLogger(__name__)
@@ -44,66 +42,6 @@ LAST_FINGERPRINTS = """
     WHERE changes IS NULL
     GROUP BY study
 """
-
-
-@dataclass(frozen=True)
-class Problem:
-    kind: Literal["bad input", "infeasible", "failed"]
-    message: str
-
-
-@dataclass
-class Refreshed:
-    """What a refresh did. `waiting` says, by study, which of tomorrow's series is yet to come."""
-
-    downloads: list[Download] = field(default_factory=list)
-    ingested: list[Ingested] = field(default_factory=list)
-    runs: list[Run] = field(default_factory=list)
-    up_to_date: list[str] = field(default_factory=list)
-    waiting: dict[str, str] = field(default_factory=dict)
-    stale: list[str] = field(default_factory=list)
-    problems: list[Problem] = field(default_factory=list)
-
-    @property
-    def fault(self) -> str | None:
-        return "\n".join(problem.message for problem in self.problems) or None
-
-    @property
-    def summary(self) -> list[str]:
-        lines = []
-        for source in dict.fromkeys(file.source for file in self.downloads):
-            counts = Counter(file.status for file in self.downloads if file.source == source)
-            lines.append(
-                f"{source}: {', '.join(f'{n:,} {status}' for status, n in counts.items())}"
-            )
-        stored = [outcome for outcome in self.ingested if outcome.status == "stored"]
-        rows = sum(sum(outcome.rows.values()) for outcome in stored)
-        rejected = sum(outcome.rejected for outcome in stored)
-        return [
-            *lines,
-            f"Rows: {rows:,} stored, {rejected:,} rejected." if stored else "No new data.",
-            *(f"{run.row['study']}: {run.status}, run {run.run_id}" for run in self.runs),
-            *(f"{study}: waiting for {what}" for study, what in self.waiting.items()),
-            f"Studies: {len(self.runs)} run, {len(self.up_to_date)} up to date.",
-        ]
-
-    def note(self, run: Run) -> None:
-        self.runs.append(run)
-        if cause := failure(run):
-            self.problems.append(Problem(run.row["status"], f"{run.row['study']}: {cause}"))
-
-    @contextmanager
-    def despite_failure(self, what: str) -> Iterator[None]:
-        """Note a failure and go on, even if it is a bug: the other work is still wanted."""
-        try:
-            yield
-        except InputError as error:
-            self.problems.append(Problem("bad input", str(error)))
-        except (TailraceError, OSError) as error:
-            self.problems.append(Problem("failed", f"{what}: {error}"))
-        except Exception as error:
-            log.exception("%s failed", what)
-            self.problems.append(Problem("failed", f"{what}: {error!r}"))
 
 
 def refresh_on_prefect(location: Path | None) -> Refreshed:

@@ -1,26 +1,25 @@
 """A study from its file to a stored run: ingest, fit, solve, audit, report, store."""
 
 import logging
-from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import cached_property, partial
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
 import polars as pl
 
-from tailrace.flows.chain import current_run, link, upstream
-from tailrace.flows.examples import example_folder, ingest_example
-from tailrace.flows.fingerprint import fingerprint
 from tailrace.flows.fit import fit, lacks_curves
-from tailrace.flows.inputs import Snapshot, choose_system, load
-from tailrace.flows.journal import journal
+from tailrace.flows.ingest import ingest_example
+from tailrace.flows.planning.chain import current_run, upstream
+from tailrace.flows.planning.examples import example_folder
+from tailrace.flows.planning.prepare import PACKAGES, Plan, plan_study
+from tailrace.flows.planning.study_file import StudyFile
 from tailrace.flows.report import render
-from tailrace.flows.rolling import State, roll_on
-from tailrace.flows.solvers import Solving, solvers
-from tailrace.flows.steps import Steps
-from tailrace.flows.study_file import StudyFile
-from tailrace.models.case.keys import Extension, Inputs, Study
+from tailrace.flows.report.outcomes import failure
+from tailrace.flows.runtime.log_capture import journal
+from tailrace.flows.runtime.solvers import Solving, solvers
+from tailrace.flows.runtime.steps import Steps
+from tailrace.models.case.keys import Extension
 from tailrace.models.case.result import Result, notes_frame
 from tailrace.transforms.curves.fit import FitOptions
 from tailrace.warehouse.export import as_csv
@@ -33,24 +32,6 @@ from tailrace.warehouse.schemas.validation import require
 from tailrace.warehouse.workspace import Workspace
 
 log = logging.getLogger(__name__)
-
-PACKAGES = ("tailrace", "linopy", "highspy", "polars", "duckdb")
-
-
-@dataclass(frozen=True)
-class Plan:
-    """A study with everything that it needs, and nothing left to the day on which it is run."""
-
-    file: StudyFile
-    study: Study
-    inputs: Inputs
-    snapshot: Snapshot
-    state: State
-    lineage: pl.DataFrame
-
-    @cached_property
-    def fingerprint(self) -> str:
-        return fingerprint(self.study, self.inputs)
 
 
 def run_study(
@@ -78,37 +59,6 @@ def run_study(
         return run_plan(steps, workspace, plan, pool.begin(plan.study, plan.inputs, extend))
 
 
-def plan_study(
-    workspace: Workspace,
-    file: StudyFile,
-    now: datetime | None = None,
-    known: dict[Path, Run | None] | None = None,
-) -> Plan:
-    """`known` gathers the current run of each source, so that each is looked for once."""
-    study, known = file.parse(), {} if known is None else known
-    for source in upstream(workspace, file):
-        if source.path not in known:
-            wanted = plan_study(workspace, source, now, known).fingerprint
-            known[source.path] = current_run(workspace, source.name, wanted)
-    with file.blamed():
-        system = choose_system(workspace, study.system)
-        snapshot = load(workspace, system, study.selections(), _recorded_moment(file))
-        inputs = Inputs(snapshot.tables, workspace.timezone, now or datetime.now(UTC))
-        study = study.model_copy(update={"system": system}).resolve(inputs)
-        study, inputs, state = roll_on(workspace, file, study, inputs, snapshot.as_of)
-    study, inputs, lineage = link(workspace, file, study, inputs, known)
-    return Plan(file, study, inputs, snapshot, state, lineage)
-
-
-def _recorded_moment(file: StudyFile) -> str | None:
-    if not (file.run and file.repeat):
-        return None
-    for _, _, package, used in file.run.table(RUN_INPUTS.name).filter(kind="package").iter_rows():
-        if package in PACKAGES and used != version(package):
-            log.warning("The run used %s %s, and this is %s.", package, used, version(package))
-    return str(file.run.table(RUN_ORIGINS.name)["as_of"][0])
-
-
 def run_plan(steps: Steps, workspace: Workspace, plan: Plan, solving: Solving) -> Run:
     with journal() as log_text:
         with plan.file.blamed():
@@ -127,11 +77,6 @@ def run_plan(steps: Steps, workspace: Workspace, plan: Plan, solving: Solving) -
             **{name: as_csv(frame).decode() for name, frame in result.files.items()},
         }
     return steps("Store the run", lambda: store_run(workspace, run_id, tables, files))
-
-
-def failure(run: Run) -> str | None:
-    """Why a run has no schedule to act on, if so."""
-    return run.row["message"] if run.status in ("infeasible", "failed") else None
 
 
 def _tables(plan: Plan, result: Result, created_at: datetime) -> dict[str, pl.DataFrame]:

@@ -14,7 +14,7 @@ from pydantic import BaseModel
 
 import tailrace
 from tailrace.cli import app, main
-from tailrace.flows.settings import Settings
+from tailrace.flows.planning.settings import Settings
 from tailrace.models.studies import STUDIES
 from tailrace.transforms.readers.formats import PUBLISHED, Tabular
 from tailrace.warehouse.schemas import TABLES

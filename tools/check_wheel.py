@@ -17,7 +17,7 @@ from install import ROOT, create
 SOURCES = ("src", "flows", "models", "transforms", "warehouse")
 FIND = """
 import sys, tailrace
-from tailrace.flows.examples import example_folder
+from tailrace.flows.planning.examples import example_folder
 assert tailrace.__file__.startswith(sys.prefix), tailrace.__file__
 assert all((example_folder(name) / "study.toml").is_file() for name in sys.argv[1:])
 """

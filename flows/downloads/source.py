@@ -15,8 +15,8 @@ import httpx
 
 from tailrace.flows.downloads.feeds import FIELD, Period, filled, year_of
 from tailrace.flows.downloads.http import DownloadError, UnavailableError, fetch, new_client
-from tailrace.flows.ingest import Ingested, ingest_path, refusals
-from tailrace.flows.settings import SourceSettings
+from tailrace.flows.downloads.settings import SourceSettings
+from tailrace.flows.storage.sources import Ingested, ingest_path, refusals
 from tailrace.warehouse.lake import Lake
 
 # A corrected file may take the place of the first, so a missing version does not end the search.

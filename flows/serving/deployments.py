@@ -11,9 +11,9 @@ from prefect.runner import Runner
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
+from tailrace.flows.planning.settings import settings_of
+from tailrace.flows.serving.form_layout import lay_out
 from tailrace.flows.serving.forms import flows_of
-from tailrace.flows.serving.layout import lay_out
-from tailrace.flows.settings import settings_of
 from tailrace.warehouse.workspace import Workspace
 
 POLL_SECONDS = 2

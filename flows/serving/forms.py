@@ -14,15 +14,17 @@ from typing import Any, TypeVar
 from prefect import Flow, flow
 from pydantic import BaseModel, Field, create_model
 
-from tailrace.flows.alerts import alert
 from tailrace.flows.backtest import backtest
-from tailrace.flows.ingest import ingest, refusals
+from tailrace.flows.ingest import ingest
+from tailrace.flows.planning.settings import settings_of
+from tailrace.flows.planning.study_file import START_FROM, StudyFile, find_study, parse_changes
 from tailrace.flows.refresh import refresh
-from tailrace.flows.run import failure, run_study
-from tailrace.flows.settings import settings_of
-from tailrace.flows.steps import Steps
-from tailrace.flows.study_file import START_FROM, StudyFile, find_study, parse_changes
-from tailrace.flows.tracked import Unsuccessful, within_flow
+from tailrace.flows.report.outcomes import failure
+from tailrace.flows.run import run_study
+from tailrace.flows.runtime.alerts import alert
+from tailrace.flows.runtime.steps import Steps
+from tailrace.flows.runtime.tracking import Unsuccessful, within_flow
+from tailrace.flows.storage.sources import refusals
 from tailrace.models.case.keys import Spec, Study, TimeZone, optional
 from tailrace.models.setup.keys import CascadeStudy
 from tailrace.models.studies import STUDIES

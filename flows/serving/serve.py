@@ -15,7 +15,8 @@ from threading import Thread
 from filelock import FileLock, Timeout
 
 from tailrace.errors import InputError, TailraceError
-from tailrace.flows.server import (
+from tailrace.flows.planning.settings import settings_of
+from tailrace.flows.runtime.server import (
     API_URL,
     LOOPBACK,
     answers,
@@ -23,8 +24,7 @@ from tailrace.flows.server import (
     serve_lock,
     url_record,
 )
-from tailrace.flows.serving.patience import Patient
-from tailrace.flows.settings import settings_of
+from tailrace.flows.serving.retry import Patient
 from tailrace.warehouse.catalog import ensure_catalog
 from tailrace.warehouse.workspace import Workspace
 
@@ -55,8 +55,8 @@ def serve(
             listener = _listen(host or LOOPBACK, DEFAULT_PORT if port is None else port)
             say("Starting Prefect, which takes up to half a minute. Ctrl-C stops it.")
             url = stack.enter_context(_server(workspace, stack.enter_context(listener)))
+        from tailrace.flows.runtime.tracking import require_admission
         from tailrace.flows.serving.deployments import run_deployments
-        from tailrace.flows.tracked import require_admission
 
         require_admission()
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING
 import polars as pl
 
 from tailrace.errors import InputError
-from tailrace.flows.dispatch import dispatch
-from tailrace.flows.ingest import Ingested
+from tailrace.flows.runtime.dispatch import dispatch
+from tailrace.flows.storage.sources import Ingested
 from tailrace.transforms.readers.base import DateOrder, DecimalMark, Options
 from tailrace.warehouse.export import export_tables
 from tailrace.warehouse.query import users_frame
@@ -46,7 +46,8 @@ def ingest(
     workspace: Location | None = None,
 ) -> list[Ingested]:
     """Store files, folders or zips. A source that is refused says so in its `status`."""
-    from tailrace.flows.ingest import ingest, refusals
+    from tailrace.flows.ingest import ingest
+    from tailrace.flows.storage.sources import refusals
 
     home = Workspace.locate(workspace)
     zone = known_zone(timezone, "--timezone") if timezone else home.timezone
@@ -85,8 +86,9 @@ def run(
     `changes` sets keys, as in {"solver.gap": 0.01}. `extend` may add constraints to the linopy
     model before it is solved.
     """
-    from tailrace.flows.run import failure, run_study
-    from tailrace.flows.study_file import find_study
+    from tailrace.flows.planning.study_file import find_study
+    from tailrace.flows.report.outcomes import failure
+    from tailrace.flows.run import run_study
 
     home = Workspace.locate(workspace)
     file = find_study(home, str(study), changes or {})
@@ -103,7 +105,7 @@ def backtest(
 ) -> dict[date, Run]:
     """Run a study for each day, from where the day before ended, until one has no schedule."""
     from tailrace.flows.backtest import backtest
-    from tailrace.flows.study_file import find_study
+    from tailrace.flows.planning.study_file import find_study
 
     home = Workspace.locate(workspace)
     file = find_study(home, str(study), changes or {})

@@ -80,7 +80,7 @@ def init(
     example: Annotated[str | None, Option(metavar="NAME", help="Begin from this example.")] = None,
 ) -> None:
     """Make a workspace with commented, editable files."""
-    from tailrace.flows.examples import initialise
+    from tailrace.flows.planning.examples import initialise
     from tailrace.warehouse.workspace import Workspace
 
     workspace = Workspace.locate(context.obj)
@@ -166,7 +166,7 @@ def run(
 ) -> None:
     """Solve a study, audit the schedule and store it."""
     with terminal.progress():
-        from tailrace.flows.study_file import parse_changes
+        from tailrace.flows.planning.study_file import parse_changes
 
         stored = tailrace.run(study, parse_changes(settings or []), workspace=context.obj)
     _finish(stored, as_json)

@@ -33,8 +33,8 @@ def backtest(
 ) -> None:
     """Solve a study day by day, each from where the last ended."""
     with terminal.progress():
-        from tailrace.flows.backtest import Backtest
-        from tailrace.flows.study_file import parse_changes
+        from tailrace.flows.planning.study_file import parse_changes
+        from tailrace.flows.report.outcomes import Backtest
 
         changes = parse_changes(settings or [])
         runs = tailrace.backtest(study, first, last, changes, workspace=context.obj)

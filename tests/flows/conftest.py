@@ -66,9 +66,9 @@ def refresh(home):
     """Refresh without Prefect, at noon UTC on a day, after adding to the settings."""
     from datetime import datetime
 
-    from tailrace.flows.examples import initialise
+    from tailrace.flows.planning.examples import initialise
     from tailrace.flows.refresh import refresh
-    from tailrace.flows.steps import Steps
+    from tailrace.flows.runtime.steps import Steps
     from tailrace.warehouse.workspace import Workspace
 
     initialise(Workspace.locate(home))

@@ -9,7 +9,7 @@ from pytest import approx
 import tailrace
 from tailrace.flows.refresh import refresh
 from tailrace.flows.report import render
-from tailrace.flows.steps import Steps
+from tailrace.flows.runtime.steps import Steps
 from tailrace.warehouse.runs import stored_tables
 from tailrace.warehouse.workspace import Workspace
 

@@ -10,9 +10,9 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import tailrace
-from tailrace.flows.run import plan_study
-from tailrace.flows.solvers import solvers
-from tailrace.flows.study_file import find_study
+from tailrace.flows.planning.prepare import plan_study
+from tailrace.flows.planning.study_file import find_study
+from tailrace.flows.runtime.solvers import solvers
 from tailrace.warehouse.workspace import Workspace
 from tests.flows.waiting import until
 

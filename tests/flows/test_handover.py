@@ -6,8 +6,8 @@ import pytest
 from pytest import approx
 
 from tailrace.errors import InputError
-from tailrace.flows.handover import hand_over
-from tailrace.flows.taker import Taker
+from tailrace.flows.planning.dependent_study import Taker
+from tailrace.flows.planning.handover import hand_over
 from tailrace.models.studies import STUDIES
 from tailrace.warehouse.schemas import TABLES
 from tests import cases

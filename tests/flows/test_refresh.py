@@ -9,8 +9,9 @@ import pytest
 
 import tailrace
 from tailrace.flows.downloads.feeds import FEEDS
-from tailrace.flows.ingest import ingest_path
-from tailrace.flows.settings import Settings, SourceSettings
+from tailrace.flows.downloads.settings import SourceSettings
+from tailrace.flows.planning.settings import Settings
+from tailrace.flows.storage.sources import ingest_path
 from tailrace.models.studies.self_schedule.study import SelfSchedule
 from tailrace.transforms.readers.base import Options
 from tailrace.warehouse.lake import Lake

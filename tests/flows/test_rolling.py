@@ -6,8 +6,8 @@ import pytest
 from pytest import approx
 
 import tailrace
-from tailrace.flows.run import plan_study
-from tailrace.flows.study_file import find_study
+from tailrace.flows.planning.prepare import plan_study
+from tailrace.flows.planning.study_file import find_study
 from tailrace.models.audit.cascade import audit
 from tailrace.models.setup.cascade import set_up
 from tailrace.warehouse.workspace import Workspace

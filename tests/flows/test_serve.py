@@ -16,8 +16,8 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 import tailrace
-from tailrace.flows.examples import initialise
-from tailrace.flows.serving.patience import Patient
+from tailrace.flows.planning.examples import initialise
+from tailrace.flows.serving.retry import Patient
 from tailrace.flows.serving.serve import require_authentication
 from tailrace.models.studies import STUDIES
 from tailrace.warehouse.workspace import Workspace

@@ -11,7 +11,7 @@ from pytest import approx
 
 import tailrace
 from tailrace.flows.refresh import refresh
-from tailrace.flows.steps import Steps
+from tailrace.flows.runtime.steps import Steps
 from tailrace.warehouse.workspace import Workspace
 
 

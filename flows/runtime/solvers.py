@@ -11,8 +11,8 @@ from typing import Any
 from uuid import uuid4
 
 from tailrace.errors import InputError, TailraceError
-from tailrace.flows.server import NO_TELEMETRY
-from tailrace.flows.settings import settings_of
+from tailrace.flows.planning.settings import settings_of
+from tailrace.flows.runtime.server import NO_TELEMETRY
 from tailrace.models.case.keys import Extension, Inputs, Study
 from tailrace.models.case.result import Result
 from tailrace.warehouse.workspace import Workspace
@@ -60,7 +60,7 @@ class Cluster(Solvers):
     def begin(self, study: Study, inputs: Inputs, extend: Extension | None = None) -> Solving:
         """Here the work begins at once."""
         client, key = self.client, f"{study.kind}-{uuid4().hex}"
-        from tailrace.flows.worker import solve
+        from tailrace.flows.runtime.dask_worker import solve
 
         # As one callable, so that Dask does not search the arguments for its own objects.
         future = client.submit(partial(solve, key, study, inputs, extend), key=key)

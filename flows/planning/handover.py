@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from tailrace.errors import StudyError
-from tailrace.flows.taker import Taker
+from tailrace.flows.planning.dependent_study import Taker
 from tailrace.models.portfolio.contracts import SIGN
 from tailrace.models.setup.keys import CascadeStudy
 from tailrace.models.studies.long_term.keys import LongTermKeys

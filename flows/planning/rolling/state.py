@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from tailrace.errors import StudyError
-from tailrace.flows.study_file import START_FROM
+from tailrace.flows.planning.study_file import START_FROM
 from tailrace.models.case.keys import Inputs
 from tailrace.models.setup.keys import CascadeStudy
 from tailrace.models.setup.plants import changed, chosen_ids, specs_by_id, words_by_id

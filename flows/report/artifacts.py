@@ -8,10 +8,9 @@ from typing import Any
 import polars as pl
 from prefect.artifacts import create_image_artifact, create_markdown_artifact, create_table_artifact
 
-from tailrace.flows.backtest import Backtest
-from tailrace.flows.ingest import Ingested
-from tailrace.flows.refresh import Refreshed
 from tailrace.flows.report import charts_png
+from tailrace.flows.report.outcomes import Backtest, Refreshed
+from tailrace.flows.storage.sources import Ingested
 from tailrace.warehouse.runs import Run, stored_tables
 
 MAX_ROWS = 200

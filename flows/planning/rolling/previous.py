@@ -10,8 +10,15 @@ import polars as pl
 
 from tailrace.aliases import Mask
 from tailrace.errors import suggest
-from tailrace.flows.rolling.state import Keys, State, local, plants_in, refusal, within_reservoir
-from tailrace.flows.study_file import MEASUREMENTS, PREVIOUS, START_FROM
+from tailrace.flows.planning.rolling.state import (
+    Keys,
+    State,
+    local,
+    plants_in,
+    refusal,
+    within_reservoir,
+)
+from tailrace.flows.planning.study_file import MEASUREMENTS, PREVIOUS, START_FROM
 from tailrace.models.case.keys import Inputs
 from tailrace.models.setup.keys import CascadeStudy
 from tailrace.models.setup.plants import specs_by_id

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import polars as pl
 
 from tailrace.errors import InputError, StudyError, suggest
-from tailrace.flows.ingest import system_tables
+from tailrace.flows.storage.sources import system_tables
 from tailrace.models.case.selection import Selection
 from tailrace.warehouse.lake import Lake
 from tailrace.warehouse.query import Reader

@@ -5,7 +5,14 @@ from typing import Any
 
 import polars as pl
 
-from tailrace.flows.rolling.state import Keys, State, local, plants_in, refusal, within_reservoir
+from tailrace.flows.planning.rolling.state import (
+    Keys,
+    State,
+    local,
+    plants_in,
+    refusal,
+    within_reservoir,
+)
 from tailrace.models.case.keys import Inputs
 from tailrace.models.setup.keys import CascadeStudy
 from tailrace.transforms.curves.physics import Plant

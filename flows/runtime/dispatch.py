@@ -4,8 +4,8 @@ import logging
 from collections.abc import Callable
 from typing import TypeVar
 
-from tailrace.flows.server import configure_prefect, running_server
-from tailrace.flows.steps import Steps
+from tailrace.flows.runtime.server import configure_prefect, running_server
+from tailrace.flows.runtime.steps import Steps
 from tailrace.warehouse.workspace import Workspace
 
 log = logging.getLogger(__name__)
@@ -30,7 +30,7 @@ def dispatch(
         extra={"step": "Prefect"},
     )
     configure_prefect(workspace, url)
-    from tailrace.flows.tracked import require_admission, track
+    from tailrace.flows.runtime.tracking import require_admission, track
 
     if url:
         require_admission()

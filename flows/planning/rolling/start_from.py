@@ -1,15 +1,13 @@
 """Start a study from the state that another run left, or that was measured."""
 
-from tailrace.flows.rolling.measured import measured_state
-from tailrace.flows.rolling.previous import previous_state
-from tailrace.flows.rolling.state import State, refusal
-from tailrace.flows.study_file import MEASUREMENTS, START_FROM, StudyFile
+from tailrace.flows.planning.rolling.measured import measured_state
+from tailrace.flows.planning.rolling.previous import previous_state
+from tailrace.flows.planning.rolling.state import State, refusal
+from tailrace.flows.planning.study_file import MEASUREMENTS, START_FROM, StudyFile
 from tailrace.models.case.keys import Inputs, Study
 from tailrace.models.setup.keys import CascadeStudy
 from tailrace.warehouse.schemas.operations import RUN_ORIGINS, RUN_RELEASES, RUN_STARTS_USED
 from tailrace.warehouse.workspace import Workspace
-
-__all__ = ["State", "roll_on"]
 
 
 def roll_on(

@@ -4,10 +4,10 @@ from importlib.resources import files
 from pathlib import Path
 
 from tailrace.errors import InputError, suggest
-from tailrace.flows.ingest import ingest, refusals
-from tailrace.flows.steps import Steps
+from tailrace.flows.storage.sources import ingest_path, refusals
 from tailrace.transforms.readers.base import Options
 from tailrace.warehouse.catalog import ensure_catalog
+from tailrace.warehouse.lake import Lake
 from tailrace.warehouse.workspace import Workspace
 
 EXAMPLES = Path(str(files("tailrace"))) / "examples"
@@ -25,11 +25,6 @@ def example_folder(name: str) -> Path:
     return EXAMPLES / name
 
 
-def ingest_example(steps: Steps, workspace: Workspace, folder: Path) -> None:
-    if refused := refusals(ingest(steps, workspace, [folder], Options())):
-        raise InputError(refused)
-
-
 def initialise(workspace: Workspace, example: str | None = None) -> list[Path]:
     """Make a workspace, and return the files written. A file that is there is never replaced."""
     copies = {workspace.studies / TEMPLATE: EXAMPLES / TEMPLATE}
@@ -45,5 +40,7 @@ def initialise(workspace: Workspace, example: str | None = None) -> list[Path]:
         for path in written:
             workspace.write(path, copies[path].read_bytes())
     if example:
-        ingest_example(Steps(), workspace, workspace.inbox / example)
+        outcomes = ingest_path(Lake(workspace), workspace.inbox / example, Options())
+        if refused := refusals(outcomes):
+            raise InputError(refused)
     return written

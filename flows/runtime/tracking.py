@@ -8,7 +8,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
-from tailrace.flows.server import NO_TELEMETRY
+from tailrace.flows.runtime.server import NO_TELEMETRY
 
 os.environ.update(NO_TELEMETRY)
 
@@ -18,9 +18,9 @@ from prefect.cache_policies import NO_CACHE
 from prefect.logging.handlers import APILogHandler
 
 from tailrace.errors import TailraceError
-from tailrace.flows.artifacts import publish
-from tailrace.flows.journal import listening
-from tailrace.flows.steps import Steps
+from tailrace.flows.report.artifacts import publish
+from tailrace.flows.runtime.log_capture import listening
+from tailrace.flows.runtime.steps import Steps
 
 log = logging.getLogger(__name__)
 

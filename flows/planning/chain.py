@@ -7,9 +7,9 @@ from pathlib import Path
 import polars as pl
 
 from tailrace.errors import InputError, StudyError
-from tailrace.flows.handover import hand_over
-from tailrace.flows.study_file import StudyFile, find_study, read_study
-from tailrace.flows.taker import Taker
+from tailrace.flows.planning.dependent_study import Taker
+from tailrace.flows.planning.handover import hand_over
+from tailrace.flows.planning.study_file import StudyFile, find_study, read_study
 from tailrace.models.case.keys import Inputs, Study
 from tailrace.warehouse.query import Reader
 from tailrace.warehouse.runs import Run, run_with_id

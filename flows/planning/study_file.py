@@ -11,8 +11,8 @@ from typing import Any
 from pydantic import ValidationError
 
 from tailrace.errors import InputError, StudyError, place, suggest
-from tailrace.flows.examples import example_folder, example_names
-from tailrace.flows.toml_keys import Key, explained, line_of, split_key
+from tailrace.flows.planning.examples import example_folder, example_names
+from tailrace.flows.planning.toml_keys import Key, explained, line_of, split_key
 from tailrace.models.case.keys import Study
 from tailrace.models.studies import STUDIES
 from tailrace.transforms.readers.base import File

@@ -1,0 +1,1 @@
+"""Turn a study file into a study with all its inputs."""

@@ -1,0 +1,1 @@
+"""Start a study from the state that another run left, or from measurements."""

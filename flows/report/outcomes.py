@@ -1,0 +1,104 @@
+"""What a refresh and a backtest return, and whether they succeeded."""
+
+import logging
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Literal
+
+import polars as pl
+
+from tailrace.errors import InputError, TailraceError
+from tailrace.flows.downloads.source import Download
+from tailrace.flows.storage.sources import Ingested
+from tailrace.warehouse.runs import Run
+from tailrace.warehouse.schemas.results import RUNS
+
+log = logging.getLogger(__name__)
+
+SHOWN = ("status", "objective", "currency", "gap", "power_error_pct", "violations")
+
+
+def failure(run: Run) -> str | None:
+    """Why a run has no schedule to act on, if so."""
+    return run.row["message"] if run.status in ("infeasible", "failed") else None
+
+
+@dataclass(frozen=True)
+class Backtest:
+    """It ends early at a day with no schedule, since the next would have no state to start from."""
+
+    runs: dict[date, Run]
+
+    @property
+    def days(self) -> pl.DataFrame:
+        rows = [{"day": day, **run.row} for day, run in self.runs.items()]
+        shown = {name: RUNS.dtypes[name] for name in SHOWN}
+        return pl.DataFrame(rows, {"day": pl.Date(), "run_id": pl.String(), **shown})
+
+    @property
+    def fault(self) -> str | None:
+        day = max(self.runs)
+        return f"{day}: {cause}" if (cause := failure(self.runs[day])) else None
+
+
+@dataclass(frozen=True)
+class Problem:
+    kind: Literal["bad input", "infeasible", "failed"]
+    message: str
+
+
+@dataclass
+class Refreshed:
+    """What a refresh did. `waiting` says, by study, which of tomorrow's series is yet to come."""
+
+    downloads: list[Download] = field(default_factory=list)
+    ingested: list[Ingested] = field(default_factory=list)
+    runs: list[Run] = field(default_factory=list)
+    up_to_date: list[str] = field(default_factory=list)
+    waiting: dict[str, str] = field(default_factory=dict)
+    stale: list[str] = field(default_factory=list)
+    problems: list[Problem] = field(default_factory=list)
+
+    @property
+    def fault(self) -> str | None:
+        return "\n".join(problem.message for problem in self.problems) or None
+
+    @property
+    def summary(self) -> list[str]:
+        lines = []
+        for source in dict.fromkeys(file.source for file in self.downloads):
+            counts = Counter(file.status for file in self.downloads if file.source == source)
+            lines.append(
+                f"{source}: {', '.join(f'{n:,} {status}' for status, n in counts.items())}"
+            )
+        stored = [outcome for outcome in self.ingested if outcome.status == "stored"]
+        rows = sum(sum(outcome.rows.values()) for outcome in stored)
+        rejected = sum(outcome.rejected for outcome in stored)
+        return [
+            *lines,
+            f"Rows: {rows:,} stored, {rejected:,} rejected." if stored else "No new data.",
+            *(f"{run.row['study']}: {run.status}, run {run.run_id}" for run in self.runs),
+            *(f"{study}: waiting for {what}" for study, what in self.waiting.items()),
+            f"Studies: {len(self.runs)} run, {len(self.up_to_date)} up to date.",
+        ]
+
+    def note(self, run: Run) -> None:
+        self.runs.append(run)
+        if cause := failure(run):
+            self.problems.append(Problem(run.row["status"], f"{run.row['study']}: {cause}"))
+
+    @contextmanager
+    def despite_failure(self, what: str) -> Iterator[None]:
+        """Note a failure and go on, even if it is a bug: the other work is still wanted."""
+        try:
+            yield
+        except InputError as error:
+            self.problems.append(Problem("bad input", str(error)))
+        except (TailraceError, OSError) as error:
+            self.problems.append(Problem("failed", f"{what}: {error}"))
+        except Exception as error:
+            log.exception("%s failed", what)
+            self.problems.append(Problem("failed", f"{what}: {error!r}"))

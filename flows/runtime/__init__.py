@@ -1,0 +1,1 @@
+"""How flows are executed: as Prefect tasks or directly, with their solvers, logs and alerts."""

@@ -1,0 +1,1 @@
+"""Store source files in the lake, and read a system's tables from it."""

@@ -1,0 +1,108 @@
+"""Read, validate and store one source. It is stored whole or refused whole."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import partial
+from pathlib import Path
+from typing import Literal
+
+import polars as pl
+
+from tailrace.aliases import Tables
+from tailrace.errors import InputError
+from tailrace.transforms.readers.base import nothing_stored
+from tailrace.transforms.readers.cepel.dessem import with_unit_buses
+from tailrace.transforms.readers.links import check_links
+from tailrace.transforms.readers.sources import Options, Skipped, Source, discover
+from tailrace.warehouse.lake import Lake, Origin
+from tailrace.warehouse.query import Reader
+from tailrace.warehouse.schemas import OF_A_SYSTEM
+from tailrace.warehouse.schemas.ledger import REJECTS
+from tailrace.warehouse.schemas.system import SYSTEM_TABLES, SYSTEMS
+from tailrace.warehouse.schemas.validation import describe
+
+
+@dataclass(frozen=True)
+class Ingested:
+    """What became of one source. `message` says why it was refused, or the first row rejected."""
+
+    path: str
+    status: Literal["stored", "unchanged", "skipped", "refused"]
+    format: str | None = None
+    system: str | None = None
+    rows: Mapping[str, int] = field(default_factory=dict)
+    rejected: int = 0
+    message: str | None = None
+    rejects: pl.DataFrame = field(default_factory=REJECTS.empty, repr=False, compare=False)
+
+
+def ingest_path(lake: Lake, path: Path, options: Options, watched: bool = False) -> list[Ingested]:
+    """A `watched` path is read again and again, and not because someone asked for its content."""
+    return [ingest_source(lake, found, watched) for found in discover(path, options)]
+
+
+def ingest_source(lake: Lake, source: Source | Skipped, watched: bool = False) -> Ingested:
+    if isinstance(source, Skipped):
+        status: Literal["refused", "skipped"] = "refused" if source.refused else "skipped"
+        return Ingested(source.path, status, message=f"{source.path}: {source.reason}")
+    path = lake.workspace.portable(Path(source.path))
+    origin = Origin(source.format, path, source.digest, source.system, source.whole_system)
+    unchanged = Ingested(source.path, "unchanged", source.format, source.system)
+    if lake.holds(origin, watched):
+        return unchanged
+    try:
+        checked = source.read(partial(_stored, lake, source.system))
+        if source.system and not lake.workspace.exists:
+            check_links(checked.tables)  # so that a refusal does not even make a workspace
+        with lake.workspace.writing():
+            if lake.holds(origin, watched):
+                return unchanged
+            tables = _completed(lake, origin, checked.tables) if source.system else checked.tables
+            lake.add(origin, {**tables, REJECTS.name: checked.rejects})
+    except InputError as error:
+        return replace(unchanged, status="refused", message=str(error))
+    return replace(
+        unchanged,
+        status="stored",
+        rows={name: frame.height for name, frame in checked.tables.items() if frame.height},
+        rejected=checked.rejects.height,
+        rejects=checked.rejects,
+        message=describe(checked.rejects) if checked.rejects.height else None,
+    )
+
+
+def refusals(outcomes: Iterable[Ingested]) -> str | None:
+    return "\n".join(o.message or "" for o in outcomes if o.status == "refused") or None
+
+
+def system_tables(reader: Reader, system: str) -> dict[str, pl.DataFrame]:
+    return {table.name: reader.table(table.name, {"system": system}) for table in SYSTEM_TABLES}
+
+
+def _stored(lake: Lake, system: str | None, table: str) -> pl.DataFrame:
+    if not (system and lake.workspace.exists):
+        return nothing_stored(table)
+    with Reader(lake.workspace) as reader:
+        return reader.table(table, {"system" if table in OF_A_SYSTEM else "source": system})
+
+
+def _completed(lake: Lake, origin: Origin, given: Tables) -> dict[str, pl.DataFrame]:
+    """The tables to store, once the system that they would leave has been checked."""
+    assert origin.system
+    tables = dict(given)
+    stored: dict[str, pl.DataFrame] = {}
+    if not origin.whole_system:
+        with Reader(lake.workspace) as reader:
+            stored = system_tables(reader, origin.system)
+            current = reader.current_batches.filter(system=origin.system)
+        # A table whose file has left the folder that gave it leaves the system too.
+        earlier = lake.ledger().filter(path=origin.path).join(current, ["table_name", "batch"])
+        for name in OF_A_SYSTEM.intersection(earlier["table_name"]) - {SYSTEMS.name}:
+            tables.setdefault(name, stored[name].clear())
+        if stored[SYSTEMS.name].is_empty():
+            row = {"system": origin.system, "format": origin.format}
+            tables.setdefault(SYSTEMS.name, SYSTEMS.from_rows([row]))
+        if "unit_limits" in tables:
+            tables["unit_limits"] = with_unit_buses(tables["unit_limits"], stored)
+    check_links(stored | tables)
+    return tables
