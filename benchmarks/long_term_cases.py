@@ -13,7 +13,7 @@ from scipy.optimize import minimize
 import tailrace
 from tailrace.flows.storage.snapshot import load
 from tailrace.models.case.keys import Inputs
-from tailrace.models.studies.long_term.basin import Basin
+from tailrace.models.studies.long_term.model import Basin
 from tailrace.transforms.curves.physics import Point
 from tailrace.warehouse.schemas import TABLES
 from tailrace.warehouse.workspace import Workspace

@@ -12,7 +12,7 @@ from tailrace.flows.planning.dependent_study import Taker
 from tailrace.models.portfolio.contracts import SIGN
 from tailrace.models.setup.keys import CascadeStudy
 from tailrace.models.studies.long_term.keys import LongTermKeys
-from tailrace.models.studies.long_term.weights import values_per_hm3
+from tailrace.models.studies.long_term.stored_policy import values_per_hm3
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 from tailrace.warehouse.runs import Run
 

@@ -19,8 +19,8 @@ from tailrace.models.portfolio.frontier import Plan, Point
 from tailrace.models.solve.algebra import new_model
 from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.solve.solution import Bounds, Solution
-from tailrace.models.studies.futures.case import Case, add_portfolio, netted
-from tailrace.models.studies.futures.operator import (
+from tailrace.models.studies.futures.model import Case, add_portfolio, netted
+from tailrace.models.studies.futures.subproblem import (
     ROUNDING_MW,
     Job,
     Operated,

@@ -9,7 +9,7 @@ from tailrace.models.portfolio.frontier import Plan, Point
 from tailrace.models.solve.algebra import new_model
 from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.solve.solver import Solver
-from tailrace.models.studies.futures.case import Case, add_portfolio, add_production, netted
+from tailrace.models.studies.futures.model import Case, add_portfolio, add_production, netted
 
 
 class Extensive:

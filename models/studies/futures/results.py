@@ -9,8 +9,8 @@ from tailrace.aliases import Floats
 from tailrace.models.case.result import Result
 from tailrace.models.portfolio.frontier import Point
 from tailrace.models.portfolio.water import flow_rows
-from tailrace.models.studies.futures.case import Case
 from tailrace.models.studies.futures.decomposition import Fleet
+from tailrace.models.studies.futures.model import Case
 
 PERCENTILES = {"volume_low_hm3": 0.1, "volume_high_hm3": 0.9}
 

@@ -23,9 +23,9 @@ from tailrace.models.portfolio.water import conflict, only
 from tailrace.models.scheduling.status import no_schedule
 from tailrace.models.solve.solver import Solver
 from tailrace.models.studies.futures import results
-from tailrace.models.studies.futures.case import Case
 from tailrace.models.studies.futures.decomposition import Decomposition, Fleet
 from tailrace.models.studies.futures.extensive import Extensive
+from tailrace.models.studies.futures.model import Case
 
 Step = Annotated[Literal["1d", "1h"], BeforeValidator(lambda step: "1d" if step == "24h" else step)]
 

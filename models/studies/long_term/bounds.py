@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from tailrace.errors import InputError
-from tailrace.models.studies.long_term.basin import Bounds
+from tailrace.models.studies.long_term.model import Bounds
 from tailrace.transforms.curves.physics import Plant
 from tailrace.warehouse.schemas.system import FLOWS, LEVELS
 

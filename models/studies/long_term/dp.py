@@ -12,10 +12,16 @@ import numpy as np
 from scipy.ndimage import map_coordinates
 
 from tailrace.aliases import Floats
-from tailrace.models.studies.long_term.basin import Basin
-from tailrace.models.studies.long_term.outlook import Outlook
-from tailrace.models.studies.long_term.policy import CostToGo, Future, Policy, Search, check_time
-from tailrace.models.studies.long_term.stage import operate
+from tailrace.models.studies.long_term.cost_to_go import (
+    CostToGo,
+    Future,
+    Policy,
+    Search,
+    check_time,
+)
+from tailrace.models.studies.long_term.inflow_model import Outlook
+from tailrace.models.studies.long_term.model import Basin
+from tailrace.models.studies.long_term.stage_problem import operate
 
 log = logging.getLogger(__name__)
 

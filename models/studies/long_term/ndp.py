@@ -13,12 +13,12 @@ import numpy as np
 from numpy.random import Generator
 
 from tailrace.aliases import Floats
-from tailrace.models.studies.long_term.basin import Basin
-from tailrace.models.studies.long_term.floors import raised
+from tailrace.models.studies.long_term.cost_to_go import Policy, check_time, simulate
+from tailrace.models.studies.long_term.inflow_model import Outlook
 from tailrace.models.studies.long_term.keys import NdpSpec
+from tailrace.models.studies.long_term.min_storage import raised
+from tailrace.models.studies.long_term.model import Basin
 from tailrace.models.studies.long_term.network import Network
-from tailrace.models.studies.long_term.outlook import Outlook
-from tailrace.models.studies.long_term.policy import Policy, check_time, simulate
 from tailrace.models.studies.long_term.search import pattern_search
 
 log = logging.getLogger(__name__)

@@ -11,10 +11,10 @@ from functools import partial
 import numpy as np
 
 from tailrace.aliases import Floats, Mask
-from tailrace.models.studies.long_term.basin import Basin
-from tailrace.models.studies.long_term.outlook import Integers
-from tailrace.models.studies.long_term.policy import Future, Search
-from tailrace.models.studies.long_term.stage import operate
+from tailrace.models.studies.long_term.cost_to_go import Future, Search
+from tailrace.models.studies.long_term.inflow_model import Integers
+from tailrace.models.studies.long_term.model import Basin
+from tailrace.models.studies.long_term.stage_problem import operate
 
 BATCH = 16_384
 MAX_MOVES = 400

@@ -14,9 +14,9 @@ from tailrace.models.setup.keys import PlantSpec, UnitsSpec
 from tailrace.models.setup.limits import limit_rows
 from tailrace.models.setup.plants import changed, from_the_top, words_by_id
 from tailrace.models.setup.river import River
-from tailrace.models.studies.long_term.basin import Basin
 from tailrace.models.studies.long_term.bounds import QUANTITIES, bounds_of
 from tailrace.models.studies.long_term.keys import LongTermKeys
+from tailrace.models.studies.long_term.model import Basin
 from tailrace.models.studies.long_term.months import Months
 from tailrace.models.studies.long_term.thermal import thermal_of
 from tailrace.transforms.curves.physics import Plant

@@ -17,23 +17,23 @@ from tailrace.errors import InputError, StudyError
 from tailrace.models.case.keys import Extension, Inputs
 from tailrace.models.case.result import Result, figures_frame, notes_frame
 from tailrace.models.results.tables import plants_frame
-from tailrace.models.studies.long_term.basin import Basin
+from tailrace.models.studies.long_term.cost_to_go import Policy, RuleCurve, simulate
 from tailrace.models.studies.long_term.dp import MAX_STATES, default_points, solve_dp
-from tailrace.models.studies.long_term.floors import (
+from tailrace.models.studies.long_term.inflow_model import Outlook
+from tailrace.models.studies.long_term.keys import LongTermKeys
+from tailrace.models.studies.long_term.min_storage import (
     ROUNDING_HM3,
     ending,
     floors_of,
     hard_bounds,
     with_floors,
 )
-from tailrace.models.studies.long_term.keys import LongTermKeys
+from tailrace.models.studies.long_term.model import Basin
 from tailrace.models.studies.long_term.ndp import solve_ndp
-from tailrace.models.studies.long_term.outlook import Outlook
-from tailrace.models.studies.long_term.policy import Policy, RuleCurve, simulate
+from tailrace.models.studies.long_term.results import Trial, judged
 from tailrace.models.studies.long_term.setup import Setup, set_up
-from tailrace.models.studies.long_term.trial import Trial, judged
-from tailrace.models.studies.long_term.values import value_frames
-from tailrace.models.studies.long_term.weights import policy_from, weights_frame
+from tailrace.models.studies.long_term.stored_policy import policy_from, weights_frame
+from tailrace.models.studies.long_term.water_values import value_frames
 from tailrace.warehouse.schemas.long_term import POLICIES, POLICY_WEIGHTS
 from tailrace.warehouse.schemas.results import FINDINGS
 

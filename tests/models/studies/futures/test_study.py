@@ -8,7 +8,7 @@ from pytest import approx
 
 import tailrace
 from tailrace.errors import InputError
-from tailrace.models.audit.cascade import portfolio
+from tailrace.models.audit import portfolio
 from tailrace.models.studies.futures import study
 from tailrace.models.studies.futures.decomposition import parallel_map
 from tests.cases import at, plant, units

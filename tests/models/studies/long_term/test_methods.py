@@ -10,7 +10,7 @@ from pytest import approx
 
 from benchmarks.long_term_cases import optimum
 from tailrace.errors import InputError
-from tailrace.models.studies.long_term.outlook import Outlook
+from tailrace.models.studies.long_term.inflow_model import Outlook
 from tailrace.models.studies.long_term.setup import set_up
 from tests import cases
 from tests.models.studies.long_term.rivers import (

@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from pytest import approx
 
 from tailrace.errors import InputError
-from tailrace.models.studies.long_term.replay import replay
+from tailrace.models.studies.long_term.audit import replay
 from tailrace.models.studies.long_term.setup import set_up
 from tests import cases
 from tests.models.studies.long_term.rivers import (

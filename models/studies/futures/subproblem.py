@@ -13,7 +13,7 @@ from tailrace.models.solve.algebra import new_model
 from tailrace.models.solve.options import DEVEX
 from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.solve.solution import Solution
-from tailrace.models.studies.futures.case import Case, add_production
+from tailrace.models.studies.futures.model import Case, add_production
 
 # Power that is missing by less than this is the solver's rounding.
 ROUNDING_MW = 1e-6

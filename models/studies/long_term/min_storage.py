@@ -14,8 +14,8 @@ from dataclasses import replace
 import numpy as np
 
 from tailrace.aliases import Floats
-from tailrace.models.studies.long_term.basin import Basin, Bounds
 from tailrace.models.studies.long_term.bounds import bounds_of
+from tailrace.models.studies.long_term.model import Basin, Bounds
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 
 ROUNDING_HM3 = 1e-6

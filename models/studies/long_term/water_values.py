@@ -12,9 +12,9 @@ import numpy as np
 import polars as pl
 
 from tailrace.aliases import Floats
-from tailrace.models.studies.long_term.basin import Basin
-from tailrace.models.studies.long_term.floors import raised
-from tailrace.models.studies.long_term.policy import Policy
+from tailrace.models.studies.long_term.cost_to_go import Policy
+from tailrace.models.studies.long_term.min_storage import raised
+from tailrace.models.studies.long_term.model import Basin
 
 CURVE_POINTS = 21
 CUT_POINTS = 32

@@ -8,12 +8,12 @@ import polars as pl
 
 from tailrace.aliases import Floats
 from tailrace.errors import StudyError
-from tailrace.models.studies.long_term.basin import Basin
+from tailrace.models.studies.long_term.cost_to_go import CostToGo, Policy
 from tailrace.models.studies.long_term.dp import Table, grid_search
+from tailrace.models.studies.long_term.inflow_model import Gauge
+from tailrace.models.studies.long_term.model import Basin
 from tailrace.models.studies.long_term.ndp import FINAL_SEARCH
 from tailrace.models.studies.long_term.network import Network
-from tailrace.models.studies.long_term.outlook import Gauge
-from tailrace.models.studies.long_term.policy import CostToGo, Policy
 from tailrace.warehouse.schemas.long_term import POLICY_WEIGHTS
 
 KEY = ("chain", "policy")

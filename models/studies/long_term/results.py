@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from tailrace.models.audit.cascade import Audit
-from tailrace.models.studies.long_term.basin import Basin
-from tailrace.models.studies.long_term.policy import Simulation
-from tailrace.models.studies.long_term.replay import replay
+from tailrace.models.studies.long_term.audit import replay
+from tailrace.models.studies.long_term.cost_to_go import Simulation
+from tailrace.models.studies.long_term.model import Basin
 from tailrace.models.studies.long_term.setup import Setup
 
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from tailrace.aliases import Floats
-from tailrace.models.studies.long_term.basin import Basin
+from tailrace.models.studies.long_term.model import Basin
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant, Point, kinds_of
 
 # A flow's limit is dearer to miss than a volume's, so that an end volume gives way first.

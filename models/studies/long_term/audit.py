@@ -7,7 +7,7 @@ from tailrace.aliases import Floats
 from tailrace.models.audit.cascade import Audit, power_error_pct
 from tailrace.models.audit.findings import TOLERANCES, Findings
 from tailrace.models.audit.water import Flows, check_limits
-from tailrace.models.studies.long_term.basin import Basin
+from tailrace.models.studies.long_term.model import Basin
 from tailrace.models.studies.long_term.setup import Setup
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant, Point
 from tailrace.warehouse.schemas.results import FINDINGS

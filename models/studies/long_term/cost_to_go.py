@@ -8,9 +8,9 @@ from typing import Protocol
 import numpy as np
 
 from tailrace.aliases import Floats
-from tailrace.models.studies.long_term.basin import Basin
-from tailrace.models.studies.long_term.outlook import Gauge, Outlook
-from tailrace.models.studies.long_term.stage import Stage, curtailed, operate
+from tailrace.models.studies.long_term.inflow_model import Gauge, Outlook
+from tailrace.models.studies.long_term.model import Basin
+from tailrace.models.studies.long_term.stage_problem import Stage, curtailed, operate
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 
 # From states to the cost of all the months that follow them.
