@@ -1,1 +1,1 @@
-"""Prefect flows, the steps they run, and reports."""
+"""The flows: ingest, fit, run, refresh, backtest and demo. The folders hold their parts."""

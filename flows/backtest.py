@@ -1,4 +1,4 @@
-"""Run a study for each day of a range, each day starting where the one before ended."""
+"""The backtest flow: run a study for each day of a range, from the state of the day before."""
 
 from dataclasses import replace
 from datetime import date, datetime, time, timedelta
@@ -6,7 +6,6 @@ from zoneinfo import ZoneInfo
 
 from tailrace.errors import InputError
 from tailrace.flows.ingest import ingest_example
-from tailrace.flows.planning.examples import example_folder
 from tailrace.flows.planning.study_file import MEASUREMENTS, PREVIOUS, START_FROM, StudyFile
 from tailrace.flows.report.outcomes import Backtest, failure
 from tailrace.flows.run import run_study
@@ -19,25 +18,32 @@ from tailrace.warehouse.workspace import Workspace
 def backtest(
     steps: Steps, workspace: Workspace, file: StudyFile, first: date, last: date
 ) -> Backtest:
-    """The runs bear a name of their own, so that none becomes the study's latest."""
+    """Run the study for each day from `first` to `last`, until a day has no schedule.
+
+    The runs are stored as NAME-backtest, so that none becomes the study's latest run.
+    """
     study = file.parse()
     if not isinstance(study, CascadeStudy):
-        raise InputError(f"a {study.kind} study has no daily state to carry, so no backtest")
+        raise InputError(f"a {study.kind} study has no daily state, so it cannot be backtested")
     if last < first:
         raise InputError(f"the backtest ends on {last}, before it begins on {first}")
     if file.example:
-        ingest_example(steps, workspace, example_folder(file.example))
-    clock = _time_of_day(study, workspace)
-    source = None if file.start_from == PREVIOUS else file.start_from
+        ingest_example(steps, workspace, file.example)
+    start_time = _time_of_day(study, workspace)
+    start_from = None if file.start_from == PREVIOUS else file.start_from
     runs: dict[date, Run] = {}
     for day in (first + timedelta(days=n) for n in range((last - first).days + 1)):
-        changes = {**file.changes, ("start",): datetime.combine(day, clock), (START_FROM,): source}
+        changes = {
+            **file.changes,
+            ("start",): datetime.combine(day, start_time),
+            (START_FROM,): start_from,
+        }
         daily = replace(file, name=f"{file.name}-backtest", changes=changes, example=None)
-        runs[day] = run_study(steps.about(str(day)), workspace, daily)
+        runs[day] = run_study(steps.with_prefix(str(day)), workspace, daily)
         if failure(runs[day]):
             break
-        if source != MEASUREMENTS:
-            source = runs[day].run_id
+        if start_from != MEASUREMENTS:
+            start_from = runs[day].run_id
     return Backtest(runs)
 
 

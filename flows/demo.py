@@ -1,5 +1,6 @@
-"""The whole flow on a bundled example, on Prefect, with no set-up."""
+"""The demo flow: run a bundled example on Prefect, with no set-up."""
 
+from functools import partial
 from pathlib import Path
 
 from tailrace.flows.planning.study_file import example_study
@@ -12,10 +13,5 @@ from tailrace.warehouse.workspace import Workspace
 
 def demo(location: Path | None) -> Run:
     workspace, file = Workspace.locate(location), example_study("drowned-cascade", {})
-    return dispatch(
-        "demo",
-        workspace,
-        lambda steps: run_study(steps, workspace, file),
-        failure,
-        always_tracked=True,
-    )
+    pipeline = partial(run_study, workspace=workspace, file=file)
+    return dispatch("demo", workspace, pipeline, failure, always_tracked=True)

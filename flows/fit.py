@@ -1,7 +1,8 @@
-"""Fit a system's curves, once for each content."""
+"""The fit flow: fit the production curves of a system, unless the same fit is stored."""
 
 import hashlib
 import re
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
@@ -10,7 +11,7 @@ import polars as pl
 from tailrace.errors import InputError
 from tailrace.flows.report.curves import render_curves
 from tailrace.flows.runtime.steps import Steps
-from tailrace.flows.storage.snapshot import Snapshot, choose_system, load, systems
+from tailrace.flows.storage.snapshot import choose_system, load, system_names
 from tailrace.models.case.selection import Selection
 from tailrace.transforms.curves.fit import FitOptions, fit_system
 from tailrace.warehouse.lake import Lake, Origin
@@ -23,46 +24,58 @@ from tailrace.warehouse.workspace import Workspace
 FORMAT = "fitted curves"
 
 
+def fit(
+    steps: Steps, workspace: Workspace, system: str | None, options: FitOptions, page: bool = False
+) -> pl.DataFrame:
+    """Fit one system, or all, and return their rows of `fpha_quality`.
+
+    With `page`, also write an HTML page of each system's curves.
+    """
+    names = [choose_system(workspace, system)] if system else system_names(workspace)
+    if not names:
+        raise InputError(f"{workspace.root} has no system yet; ingest one first")
+    quality = []
+    for name in names:
+        work = partial(fit_curves, workspace, name, options)
+        quality.append(steps(f"Fit the curves of {name}", work))
+        if page:
+            steps(f"Draw the curves of {name}", partial(write_curves_page, workspace, name))
+    return pl.concat(quality)
+
+
+def fit_if_needed(steps: Steps, workspace: Workspace, system: str) -> None:
+    """Fit with the default options if the system has no fit, or has changed since its last."""
+    affects_fit = pl.col("table_name").is_in(OF_A_SYSTEM) | (pl.col("format") == FORMAT)
+    batches = Lake(workspace).ledger().filter(affects_fit, system=system)
+    if "plants" in batches["table_name"] and batches["format"].last() != FORMAT:
+        fit(steps, workspace, system, FitOptions())
+
+
 def fit_options(
     planes: int | None,
     tolerance_pct: float | None,
     window_hours: float | None,
-    whole: bool,
+    whole_reservoir: bool,
     measured: bool,
 ) -> FitOptions:
-    """None keeps a default."""
-    if whole and window_hours is not None:
+    """Return the options of a fit. An argument that is None keeps its default."""
+    if whole_reservoir and window_hours is not None:
         raise InputError("give either a window in hours or the whole reservoir, not both")
     default = FitOptions()
     return FitOptions(
         default.max_planes if planes is None else planes,
         default.tolerance_pct if tolerance_pct is None else tolerance_pct,
-        None if whole else default.window_hours if window_hours is None else window_hours,
+        None if whole_reservoir else default.window_hours if window_hours is None else window_hours,
         measured=measured,
     )
 
 
-def fit(
-    steps: Steps, workspace: Workspace, system: str | None, options: FitOptions, page: bool = False
-) -> pl.DataFrame:
-    """Fit one system, or all, and draw each one's `page`. Returns their rows of `fpha_quality`."""
-    names = [choose_system(workspace, system)] if system else systems(workspace)
-    if not names:
-        raise InputError(f"{workspace.root} has no system yet; ingest one first")
-
-    def one(name: str) -> pl.DataFrame:
-        quality = steps(f"Fit the curves of {name}", lambda: fit_curves(workspace, name, options))
-        if page:
-            steps(f"Draw the curves of {name}", lambda: write_curves_page(workspace, name))
-        return quality
-
-    return pl.concat(map(one, names))
-
-
 def fit_curves(workspace: Workspace, system: str, options: FitOptions) -> pl.DataFrame:
+    """Fit and store the curves unless the same fit is stored, and return `fpha_quality`."""
     lake = Lake(workspace)
     snapshot = load(workspace, system, [Selection("measurements", {})])
-    origin = Origin(FORMAT, f"{FORMAT} of {system}", _digest(snapshot, options), system)
+    content = repr((system, snapshot.batches, options, version("tailrace"))).encode()
+    origin = Origin(FORMAT, f"{FORMAT} of {system}", hashlib.sha256(content).hexdigest(), system)
     if snapshot.tables["plants"].height and not lake.holds(origin):
         fitted = fit_system(snapshot.tables, options)
         tables = {name: require(TABLES[name], frame) for name, frame in fitted.items()}
@@ -73,18 +86,11 @@ def fit_curves(workspace: Workspace, system: str, options: FitOptions) -> pl.Dat
         return reader.table(FPHA_QUALITY.name, {"system": system})
 
 
-def lacks_curves(workspace: Workspace, system: str) -> bool:
-    """Whether the system has changed since it was last fitted, with whatever options."""
-    shaping = pl.col("table_name").is_in(OF_A_SYSTEM) | (pl.col("format") == FORMAT)
-    own = Lake(workspace).ledger().filter(shaping, system=system)
-    return "plants" in own["table_name"] and own["format"].last() != FORMAT
-
-
 def curves_page(workspace: Workspace, system: str) -> Path:
-    """A system's name may hold anything, so one that is not plain gets a mark of its own."""
-    plain = re.sub(r"[^\w-]", "_", system)[:80]
-    mark = "" if plain == system else f"-{hashlib.sha256(system.encode()).hexdigest()[:6]}"
-    return workspace.curves / f"{plain}{mark}.html"
+    """Return the path of a system's page. A name that is unsafe in a path gets a hash suffix."""
+    safe_name = re.sub(r"[^\w-]", "_", system)[:80]
+    suffix = "" if safe_name == system else f"-{hashlib.sha256(system.encode()).hexdigest()[:6]}"
+    return workspace.curves / f"{safe_name}{suffix}.html"
 
 
 def write_curves_page(workspace: Workspace, system: str) -> None:
@@ -93,8 +99,3 @@ def write_curves_page(workspace: Workspace, system: str) -> None:
         tables |= {table.name: reader.table(table.name, {"system": system}) for table in FIT_TABLES}
     if tables["fpha_quality"].height:
         workspace.write(curves_page(workspace, system), render_curves(tables).encode())
-
-
-def _digest(snapshot: Snapshot, options: FitOptions) -> str:
-    content = (snapshot.system, snapshot.batches, options, version("tailrace"))
-    return hashlib.sha256(repr(content).encode()).hexdigest()

@@ -1,35 +1,37 @@
-"""Read, validate and store files. Each source is stored whole or refused whole."""
+"""The ingest flow: read, validate and store files."""
 
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
 from tailrace.errors import InputError
+from tailrace.flows.planning.examples import example_folder
 from tailrace.flows.runtime.steps import Steps
 from tailrace.flows.storage.sources import Ingested, ingest_path, refusals
 from tailrace.transforms.readers.sources import Options
 from tailrace.warehouse.lake import Lake
 from tailrace.warehouse.workspace import Workspace
 
+# More paths than this share one step, because a Prefect task takes longer than a small file.
 MAX_STEPS = 8
 
 
 def ingest(
     steps: Steps, workspace: Workspace, paths: Iterable[Path], options: Options
 ) -> list[Ingested]:
-    """A source that is refused changes nothing, and does not stop the others."""
+    """Store each source under `paths`. A refused source changes nothing and stops no other."""
     lake = Lake(workspace)
     outcomes: list[Ingested] = []
     paths = list(paths)
-    # A task costs more than a small file does, so many paths share one.
     for group in [[path] for path in paths] if len(paths) <= MAX_STEPS else [paths]:
         name = group[0].name if len(group) == 1 else f"{len(group):,} paths"
         outcomes += steps(f"Ingest and validate {name}", partial(_ingest_all, lake, group, options))
     return outcomes
 
 
-def ingest_example(steps: Steps, workspace: Workspace, folder: Path) -> None:
-    if refused := refusals(ingest(steps, workspace, [folder], Options())):
+def ingest_example(steps: Steps, workspace: Workspace, name: str) -> None:
+    """Store the tables of a bundled example. Raise InputError if any is refused."""
+    if refused := refusals(ingest(steps, workspace, [example_folder(name)], Options())):
         raise InputError(refused)
 
 

@@ -1,4 +1,4 @@
-"""A study from its file to a stored run: ingest, fit, solve, audit, report, store."""
+"""The run flow: prepare a study, fit its curves, solve and audit it, and store the run."""
 
 import logging
 from datetime import UTC, datetime
@@ -8,20 +8,18 @@ from pathlib import Path
 
 import polars as pl
 
-from tailrace.flows.fit import fit, lacks_curves
+from tailrace.flows.fit import fit_if_needed
 from tailrace.flows.ingest import ingest_example
-from tailrace.flows.planning.chain import current_run, upstream
-from tailrace.flows.planning.examples import example_folder
-from tailrace.flows.planning.prepare import PACKAGES, Plan, plan_study
+from tailrace.flows.planning.chain import current_run, upstream_studies
+from tailrace.flows.planning.prepare import PACKAGES, PreparedStudy, prepare_study
 from tailrace.flows.planning.study_file import StudyFile
 from tailrace.flows.report import render
 from tailrace.flows.report.outcomes import failure
-from tailrace.flows.runtime.log_capture import journal
-from tailrace.flows.runtime.solvers import Solving, solvers
+from tailrace.flows.runtime.log_capture import capture_log_text
+from tailrace.flows.runtime.solvers import PendingResult, open_solver
 from tailrace.flows.runtime.steps import Steps
 from tailrace.models.case.keys import Extension
 from tailrace.models.case.result import Result, notes_frame
-from tailrace.transforms.curves.fit import FitOptions
 from tailrace.warehouse.export import as_csv
 from tailrace.warehouse.runs import LOG, REPORT, STUDY, Run, new_run_id, store_run
 from tailrace.warehouse.schemas import TABLES
@@ -37,71 +35,78 @@ log = logging.getLogger(__name__)
 def run_study(
     steps: Steps, workspace: Workspace, file: StudyFile, extend: Extension | None = None
 ) -> Run:
-    """Bad input raises InputError and stores no run. A study with no schedule is stored.
+    """Run a study, after those of its upstream studies that are out of date.
 
-    Its sources that are out of date run first. If one has no schedule, that run is the result.
+    If an upstream study has no schedule, return its run instead. A study with no schedule is
+    stored as a run. Bad input raises InputError and stores no run.
     """
-    sources, now = upstream(workspace, file), datetime.now(UTC)
+    sources, now = upstream_studies(workspace, file), datetime.now(UTC)
     for example in dict.fromkeys(each.example for each in (*sources, file) if each.example):
-        ingest_example(steps, workspace, example_folder(example))
-    known: dict[Path, Run | None] = {}
-    with solvers(workspace) as pool:
+        ingest_example(steps, workspace, example)
+    current_runs: dict[Path, Run | None] = {}
+    prepare = partial(prepare_study, workspace, now=now, current_runs=current_runs)
+    with open_solver(workspace) as solver:
         for source in sources:
-            own = steps.about(source.name)
-            plan = own("Load the inputs", partial(plan_study, workspace, source, now, known))
-            run = current_run(workspace, source.name, plan.fingerprint)
-            run = run or run_plan(own, workspace, plan, pool.begin(plan.study, plan.inputs))
-            known[source.path] = run
+            branch = steps.with_prefix(source.name)
+            prepared = branch("Load the inputs", partial(prepare, source))
+            run = current_run(workspace, source.name, prepared.fingerprint)
+            run = run or solve_and_store(branch, workspace, prepared, solver.submit(prepared))
+            current_runs[source.path] = run
             if failure(run):
                 log.warning("%s was not run, since %s has no schedule.", file.name, source.name)
                 return run
-        plan = steps("Load the inputs", lambda: plan_study(workspace, file, now, known))
-        return run_plan(steps, workspace, plan, pool.begin(plan.study, plan.inputs, extend))
+        prepared = steps("Load the inputs", partial(prepare, file))
+        return solve_and_store(steps, workspace, prepared, solver.submit(prepared, extend))
 
 
-def run_plan(steps: Steps, workspace: Workspace, plan: Plan, solving: Solving) -> Run:
-    with journal() as log_text:
-        with plan.file.blamed():
-            if lacks_curves(workspace, plan.snapshot.system):
-                fit(steps, workspace, plan.snapshot.system, FitOptions())
-            result = steps("Solve and audit", solving)
+def solve_and_store(
+    steps: Steps, workspace: Workspace, prepared: PreparedStudy, pending: PendingResult
+) -> Run:
+    """Fit the curves if needed, wait for the result, write the report and store the run."""
+    with capture_log_text() as log_text:
+        with prepared.file.locating_errors():
+            fit_if_needed(steps, workspace, prepared.snapshot.system)
+            result = steps("Solve and audit", pending)
 
         created_at = datetime.now(UTC)
         run_id = new_run_id(created_at)
-        tables = _tables(plan, result, created_at)
-        shown = tables | {RUNS.name: tables[RUNS.name].with_columns(run_id=pl.lit(run_id))}
+        tables = _run_tables(prepared, result, created_at)
+        report_tables = tables | {RUNS.name: tables[RUNS.name].with_columns(run_id=pl.lit(run_id))}
         files = {
-            REPORT: steps("Write the report", lambda: render(shown)),
-            STUDY: plan.study.model_dump_json(indent=2, exclude_none=True),
+            REPORT: steps("Write the report", lambda: render(report_tables)),
+            STUDY: prepared.study.model_dump_json(indent=2, exclude_none=True),
             LOG: log_text.getvalue(),
             **{name: as_csv(frame).decode() for name, frame in result.files.items()},
         }
     return steps("Store the run", lambda: store_run(workspace, run_id, tables, files))
 
 
-def _tables(plan: Plan, result: Result, created_at: datetime) -> dict[str, pl.DataFrame]:
+def _run_tables(
+    prepared: PreparedStudy, result: Result, created_at: datetime
+) -> dict[str, pl.DataFrame]:
+    """Return the validated, non-empty tables of a run: its results and their provenance."""
     row = {column: getattr(result, column, None) for column in RUNS.dtypes}
-    row |= plan.study.model_dump(include={"kind", "system", "timezone"})
-    used = [
-        *(("batch", table, batch) for table, batch in plan.snapshot.batches),
+    row |= prepared.study.model_dump(include={"kind", "system", "timezone"})
+    provenance = [
+        *(("batch", table, batch) for table, batch in prepared.snapshot.batches),
         *(("package", package, version(package)) for package in PACKAGES),
     ]
     origin = {
-        "as_of": plan.snapshot.as_of,
-        "fingerprint": plan.fingerprint,
-        "changes": plan.file.changes_json,
-        "continues": plan.state.run_id,
-        "repeats": plan.file.run.run_id if plan.file.run and plan.file.repeat else None,
+        "as_of": prepared.snapshot.as_of,
+        "fingerprint": prepared.fingerprint,
+        "changes": prepared.file.changes_json,
+        "continues": prepared.state.run_id,
+        "repeats": prepared.file.run.run_id if prepared.file.run and prepared.file.repeat else None,
     }
     notes = result.tables.get(RUN_NOTES.name, RUN_NOTES.empty())
     tables = {
-        RUNS.name: RUNS.from_rows([row | {"study": plan.file.name, "created_at": created_at}]),
-        RUN_INPUTS.name: pl.DataFrame(used, RUN_INPUTS.dtypes, orient="row"),
+        RUNS.name: RUNS.from_rows([row | {"study": prepared.file.name, "created_at": created_at}]),
+        RUN_INPUTS.name: pl.DataFrame(provenance, RUN_INPUTS.dtypes, orient="row"),
         RUN_ORIGINS.name: RUN_ORIGINS.from_rows([origin]),
-        RUN_RELEASES.name: plan.state.releases,
-        RUN_STARTS_USED.name: plan.state.starts_used,
-        LINEAGE.name: plan.lineage,
+        RUN_RELEASES.name: prepared.state.releases,
+        RUN_STARTS_USED.name: prepared.state.starts_used,
+        LINEAGE.name: prepared.lineage,
         **result.tables,
-        RUN_NOTES.name: notes_frame([*plan.state.notes, *notes["note"]]),
+        RUN_NOTES.name: notes_frame([*prepared.state.notes, *notes["note"]]),
     }
     return {name: require(TABLES[name], frame) for name, frame in tables.items() if frame.height}

@@ -1,1 +1,1 @@
-"""Fetch the files of the sources in `tailrace.toml`."""
+"""Download the files of the sources in `tailrace.toml`."""

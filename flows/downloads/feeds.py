@@ -1,4 +1,4 @@
-"""Where each publisher keeps its files. A new feed is one line of FEEDS."""
+"""The addresses of the publishers' files. To add a feed, add an entry to FEEDS."""
 
 import re
 from collections.abc import Iterator
@@ -19,9 +19,10 @@ class Period:
 
 @dataclass(frozen=True)
 class Feed:
-    """`path` is a template of FIELDS, and its finest date field says how long a file lasts.
+    """The addresses of one data set.
 
-    With a CKAN `package`, `path` names a resource in it. `archive` holds a whole past year.
+    `path` is a template of FIELDS, whose finest date field gives the period of one file. With a
+    CKAN `package`, it names a resource there. `archive` is the path of a whole past year.
     """
 
     host: str
@@ -35,7 +36,7 @@ class Feed:
         return "{YYYY}" in self.path
 
     def periods(self, first: date, last: date) -> Iterator[Period]:
-        """Those that touch these days. A file with no date in its name is always the present's."""
+        """Yield the periods that overlap these days. An undated feed has only the last day."""
         if not self.dated:
             yield Period(last, last)
             return
@@ -50,22 +51,21 @@ class Feed:
         if "{MM}" in self.path:
             next_month = (day.replace(day=28) + timedelta(days=4)).replace(day=1)
             return Period(day.replace(day=1), next_month - timedelta(days=1))
-        return year_of(day)
+        return year_containing(day)
 
 
-def year_of(day: date) -> Period:
+def year_containing(day: date) -> Period:
     return Period(date(day.year, 1, 1), date(day.year, 12, 31))
 
 
-def filled(template: str, day: date, version: int = 1) -> str:
+def fill_template(template: str, day: date, version: int = 1) -> str:
     values = {"YYYY": f"{day:%Y}", "MM": f"{day:%m}", "DD": f"{day:%d}", "V": str(version)}
     return FIELD.sub(lambda field: values[field[1]], template)
 
 
-def _ons(path: str, days_ahead: int = 0) -> Feed:
-    return Feed(
-        "https://ons-aws-prod-opendata.s3.amazonaws.com", f"/dataset/{path}.csv", days_ahead
-    )
+def _ons_feed(path: str, days_ahead: int = 0) -> Feed:
+    host = "https://ons-aws-prod-opendata.s3.amazonaws.com"
+    return Feed(host, f"/dataset/{path}.csv", days_ahead)
 
 
 _OMIE = "/es/file-download?parents=marginalpdbc&filename=marginalpdbc_"
@@ -76,10 +76,10 @@ FEEDS = {
     "omie/prices": Feed(
         "https://www.omie.es", _OMIE + "{YYYY}{MM}{DD}.{V}", 1, archive=_OMIE + "{YYYY}.zip"
     ),
-    "ons/balance": _ons("balanco_energia_subsistema_ho/BALANCO_ENERGIA_SUBSISTEMA_{YYYY}"),
-    "ons/capacity-factor": _ons("fator_capacidade_2_di/FATOR_CAPACIDADE-2_{YYYY}_{MM}"),
-    "ons/cmo": _ons("cmo_tm/CMO_SEMIHORARIO_{YYYY}", 1),
-    "ons/daily-hydrology": _ons("dados_hidrologicos_di/DADOS_HIDROLOGICOS_RES_{YYYY}"),
-    "ons/hourly-hydrology": _ons("dados_hidrologicos_ho/DADOS_HIDROLOGICOS_HO_{YYYY}_{MM}"),
-    "ons/load": _ons("curva-carga-ho/CURVA_CARGA_{YYYY}"),
+    "ons/balance": _ons_feed("balanco_energia_subsistema_ho/BALANCO_ENERGIA_SUBSISTEMA_{YYYY}"),
+    "ons/capacity-factor": _ons_feed("fator_capacidade_2_di/FATOR_CAPACIDADE-2_{YYYY}_{MM}"),
+    "ons/cmo": _ons_feed("cmo_tm/CMO_SEMIHORARIO_{YYYY}", 1),
+    "ons/daily-hydrology": _ons_feed("dados_hidrologicos_di/DADOS_HIDROLOGICOS_RES_{YYYY}"),
+    "ons/hourly-hydrology": _ons_feed("dados_hidrologicos_ho/DADOS_HIDROLOGICOS_HO_{YYYY}_{MM}"),
+    "ons/load": _ons_feed("curva-carga-ho/CURVA_CARGA_{YYYY}"),
 }

@@ -1,4 +1,4 @@
-"""One patient, suspicious GET."""
+"""Download one file over HTTP, with retries and checks on the response."""
 
 import logging
 import time
@@ -16,16 +16,28 @@ from tailrace.transforms.readers.files import GIB, LARGEST_FILE
 
 log = logging.getLogger(__name__)
 
+# Longer pauses between retries outlast longer outages, but delay the refresh.
 FIRST_PAUSE_SECONDS = 1.0
-LONGEST_PAUSE_SECONDS = 60.0
-# A server that drips bytes never trips the time-out, so a whole file gets this many of them.
-TIMEOUTS_FOR_A_FILE = 20
-CONDITIONS = {"etag": "If-None-Match", "last-modified": "If-Modified-Since"}
-WEB_PAGE = ("<!doctype", "<html", "<head", "<body", "<?xml", "<!--", "<script", "<h1", "<error")
+MAX_PAUSE_SECONDS = 60.0
+# A whole file may take this many timeouts, because a slow but steady server never causes one.
+# A larger value allows larger files, but lets such a server delay the refresh for longer.
+TIMEOUTS_PER_FILE = 20
+CONDITIONAL_HEADERS = {"etag": "If-None-Match", "last-modified": "If-Modified-Since"}
+WEB_PAGE_PREFIXES = (
+    "<!doctype",
+    "<html",
+    "<head",
+    "<body",
+    "<?xml",
+    "<!--",
+    "<script",
+    "<h1",
+    "<error",
+)
 
 
 class DownloadError(TailraceError):
-    """Asking again at once would not help."""
+    """A download failed. Unless it is an UnavailableError, a retry would not help."""
 
 
 class UnavailableError(DownloadError):
@@ -37,8 +49,8 @@ class UnavailableError(DownloadError):
 
 
 @dataclass(frozen=True)
-class Answer:
-    """`conditions` are the headers with which to ask whether this content has changed."""
+class Fetched:
+    """The result of a request. `conditions` are the headers for the next conditional request."""
 
     status: Literal["new", "unchanged", "absent"]
     data: bytes = field(default=b"", repr=False)
@@ -50,64 +62,61 @@ def new_client(timeout_seconds: float) -> httpx.Client:
     return httpx.Client(timeout=timeout_seconds, follow_redirects=True, headers=agent)
 
 
-def fetch(client: httpx.Client, url: str, conditions: Mapping[str, str], retries: int) -> Answer:
-    """Messages leave out the address, which may hold a password or a token."""
+def fetch(client: httpx.Client, url: str, conditions: Mapping[str, str], retries: int) -> Fetched:
+    """Download `url`, with exponential backoff. Errors omit the URL, which may hold a secret."""
     for attempt in range(retries):
         try:
             return _get(client, url, conditions)
         except UnavailableError as error:
             pause = max(FIRST_PAUSE_SECONDS * 2**attempt, error.retry_after)
-            pause = min(pause, LONGEST_PAUSE_SECONDS)
+            pause = min(pause, MAX_PAUSE_SECONDS)
             log.info("%s; trying again in %.0f s", error, pause)
             time.sleep(pause)
     return _get(client, url, conditions)
 
 
-def _get(client: httpx.Client, url: str, conditions: Mapping[str, str]) -> Answer:
+def _get(client: httpx.Client, url: str, conditions: Mapping[str, str]) -> Fetched:
     try:
         with client.stream("GET", url, headers=conditions) as response:
             if response.status_code == httpx.codes.NOT_MODIFIED and conditions:
-                return Answer("unchanged", conditions=conditions)
+                return Fetched("unchanged", conditions=conditions)
             if response.status_code in (httpx.codes.NOT_FOUND, httpx.codes.GONE):
-                return Answer("absent")
+                return Fetched("absent")
             _require_success(response)
-            data = _body(response, TIMEOUTS_FOR_A_FILE * (client.timeout.read or 0))
+            data = _read_body(response, TIMEOUTS_PER_FILE * (client.timeout.read or 0))
     except httpx.TimeoutException:
         raise UnavailableError(f"no answer within {client.timeout.read:g} s") from None
     except (httpx.InvalidURL, httpx.UnsupportedProtocol, httpx.TooManyRedirects) as error:
-        raise DownloadError(f"the address leads nowhere ({error})") from None
+        raise DownloadError(f"the address is invalid or redirects too often ({error})") from None
     except httpx.RequestError as error:
         raise UnavailableError(f"the connection failed ({error})") from None
-    top = preview(File("download", data), 1024).strip().lower()
-    if top.startswith(WEB_PAGE):
+    beginning = preview(File("download", data), 1024).strip().lower()
+    if beginning.startswith(WEB_PAGE_PREFIXES):
         raise UnavailableError("the server sent a web page, not data")
-    if not top and len(data) <= 1024:
-        return Answer("absent")
-    given = {ask: response.headers.get(name, "") for name, ask in CONDITIONS.items()}
-    return Answer(
-        "new", data, {ask: text for ask, text in given.items() if text and text.isascii()}
-    )
+    if not beginning and len(data) <= 1024:
+        return Fetched("absent")
+    given = {header: response.headers.get(name, "") for name, header in CONDITIONAL_HEADERS.items()}
+    usable = {header: text for header, text in given.items() if text and text.isascii()}
+    return Fetched("new", data, usable)
 
 
 def _require_success(response: httpx.Response) -> None:
     code = response.status_code
     cause = f"HTTP {code} {httpx.codes.get_reason_phrase(code)}".strip()
-    if response.is_server_error or code in (
-        httpx.codes.REQUEST_TIMEOUT,
-        httpx.codes.TOO_MANY_REQUESTS,
-    ):
-        asked = response.headers.get("retry-after", "")
-        raise UnavailableError(cause, float(asked) if asked.isdecimal() else 0)
+    busy = code in (httpx.codes.REQUEST_TIMEOUT, httpx.codes.TOO_MANY_REQUESTS)
+    if response.is_server_error or busy:
+        retry_after = response.headers.get("retry-after", "")
+        raise UnavailableError(cause, float(retry_after) if retry_after.isdecimal() else 0)
     if code == httpx.codes.FORBIDDEN:
-        raise DownloadError(f"{cause}; a file saved by hand into the inbox does as well")
+        raise DownloadError(f"{cause}; download the file by hand and put it in the inbox")
     if code != httpx.codes.OK:
         raise DownloadError(cause)
 
 
-def _body(response: httpx.Response, seconds: float) -> bytes:
+def _read_body(response: httpx.Response, seconds: float) -> bytes:
     too_large = DownloadError(f"the file is larger than the limit of {LARGEST_FILE / GIB:g} GiB")
-    stated = response.headers.get("content-length", "")
-    if stated.isdecimal() and int(stated) > LARGEST_FILE:
+    length = response.headers.get("content-length", "")
+    if length.isdecimal() and int(length) > LARGEST_FILE:
         raise too_large
     deadline, body = time.monotonic() + seconds, bytearray()
     for chunk in response.iter_bytes():
@@ -115,5 +124,5 @@ def _body(response: httpx.Response, seconds: float) -> bytes:
         if len(body) > LARGEST_FILE:
             raise too_large
         if time.monotonic() > deadline:
-            raise UnavailableError(f"the file had not all come after {seconds:g} s")
+            raise UnavailableError(f"the download was incomplete after {seconds:g} s")
     return bytes(body)

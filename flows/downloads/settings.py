@@ -1,4 +1,4 @@
-"""The settings of one source in `tailrace.toml`."""
+"""The keys of one data source in `tailrace.toml`."""
 
 from dataclasses import replace
 from datetime import date
@@ -13,14 +13,14 @@ from tailrace.models.case.keys import Amount, Count, Spec, TimeZone, optional
 from tailrace.transforms.readers.base import DateOrder, DecimalMark, Options
 
 
-def _web_address(url: str) -> str:
+def _check_web_address(url: str) -> str:
     parts = urlsplit(url)
     if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
         raise ValueError("must be an address that begins with http:// or https://")
     return url
 
 
-def _template(url: str) -> str:
+def _check_template(url: str) -> str:
     used = set(FIELD.findall(url))
     if used - set(FIELDS) or url.count("{") != len(FIELD.findall(url)):
         raise ValueError("may have only {YYYY}, {MM}, {DD} and {V} in braces")
@@ -29,51 +29,55 @@ def _template(url: str) -> str:
     return url
 
 
-def _feed(name: str) -> str:
+def _check_feed(name: str) -> str:
     if name not in FEEDS:
         raise ValueError(f"choose from {', '.join(FEEDS)}.{suggest(name, FEEDS)}")
     return name
 
 
-WebAddress = Annotated[str, AfterValidator(_web_address)]
+WebAddress = Annotated[str, AfterValidator(_check_web_address)]
 Days = Annotated[Count, Field(le=3660)]
 
 
 class SourceSettings(Spec):
-    """`[sources.NAME]`"""
+    """The keys of a `[sources.NAME]` table. Give one of `feed`, `url` and `folder`."""
 
-    feed: Annotated[str, AfterValidator(_feed)] | None = optional("A publisher's data set")
-    url: Annotated[WebAddress, AfterValidator(_template)] | None = optional("Or any address")
-    folder: str | None = optional("Or a folder, from the workspace", min_length=1)
-    mirror: WebAddress | None = optional("A server that stands in for the feed's own")
-    since: date | None = optional("The first day wanted", ge=date(1990, 1, 1))
-    trailing_days: Days = Field(7, description="Ask again for files of these last days")
-    days_ahead: Days | None = optional("Ask for files of these coming days")
-    delay_days: Days = Field(3, description="How long after its first day a file is overdue")
-    timeout_seconds: Amount = Field(30, gt=0, le=3600, description="The longest silence")
-    retries: Count = Field(3, le=10, description="Further tries, after 1, 2, 4... seconds")
-    system: str | None = None
-    timezone: TimeZone | None = None
-    decimal: DecimalMark | None = None
-    dates: DateOrder | None = None
+    feed: Annotated[str, AfterValidator(_check_feed)] | None = optional("A built-in feed, by name")
+    url: Annotated[WebAddress, AfterValidator(_check_template)] | None = optional(
+        "The address of a file; it may hold {YYYY}, {MM}, {DD} and the version {V}"
+    )
+    folder: str | None = optional("A folder, absolute or relative to the workspace", min_length=1)
+    mirror: WebAddress | None = optional("A server to use in place of the feed's own")
+    since: date | None = optional("The first day to download", ge=date(1990, 1, 1))
+    trailing_days: Days = Field(7, description="The number of past days to check again")
+    days_ahead: Days | None = optional("The number of future days to request")
+    delay_days: Days = Field(3, description="Days from a file's first day until it is overdue")
+    timeout_seconds: Amount = Field(
+        30, gt=0, le=3600, description="The maximum wait for data, in seconds"
+    )
+    retries: Count = Field(3, le=10, description="The number of retries, after 1, 2, 4... seconds")
+    system: str | None = optional("The system that the files belong to")
+    timezone: TimeZone | None = optional("The time zone of times that have no UTC offset")
+    decimal: DecimalMark | None = optional("The decimal mark, if it is ambiguous")
+    dates: DateOrder | None = optional("The order of day and month, if it is ambiguous")
 
     @model_validator(mode="after")
-    def _one_place(self) -> Self:
+    def _check_one_location(self) -> Self:
         if sum(each is not None for each in (self.feed, self.url, self.folder)) != 1:
             raise ValueError("give one of feed, url and folder")
         if self.mirror and not self.feed:
-            raise ValueError("a mirror stands in for a feed; give the feed too")
+            raise ValueError("a mirror replaces a feed's server, so give the feed too")
         return self
 
     @property
-    def located(self) -> Feed:
+    def resolved_feed(self) -> Feed:
         feed = FEEDS[self.feed] if self.feed else Feed("", self.url or "")
         ahead = feed.days_ahead if self.days_ahead is None else self.days_ahead
         return replace(feed, host=(self.mirror or feed.host).rstrip("/"), days_ahead=ahead)
 
     @property
-    def reading(self) -> str:
-        """The keys that decide which rows it gives. When one changes, all is fetched again."""
+    def signature(self) -> str:
+        """The keys that decide which rows are read. A change resets the download state."""
         keys = {"feed", "url", "mirror", "system", "timezone", "decimal", "dates"}
         return self.model_dump_json(include=keys, exclude_none=True)
 

@@ -1,8 +1,9 @@
-"""A study on the receiving end of a chain, and the ways in which it can be changed."""
+"""A study that takes inputs from other studies, and the changes that they can make to it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import polars as pl
 
@@ -17,8 +18,8 @@ from tailrace.warehouse.schemas import TABLES
 
 
 @dataclass(frozen=True, eq=False)
-class Taker:
-    """A resolved study that takes from others."""
+class DependentStudy:
+    """A resolved study and its inputs. Each `with_` method returns a changed copy."""
 
     study: Study
     inputs: Inputs
@@ -41,7 +42,8 @@ class Taker:
         return chosen_ids(self.system, self.keys)
 
     @cached_property
-    def words(self) -> dict[str, str]:
+    def plant_keys(self) -> dict[str, str]:
+        """The NAME of each plant's `[plant.NAME]` table in the study, by plant id."""
         return words_by_id(self.system, self.keys)
 
     @property
@@ -53,32 +55,36 @@ class Taker:
         first = next((t for t in stated if t is not None and t["currency"].count()), None)
         return set() if first is None else set(first["currency"].drop_nulls())
 
-    def initial_hm3(self, name: str) -> float | None:
-        spec = self.keys.plant.get(self.words.get(name, name))
+    def initial_volume_hm3(self, name: str) -> float | None:
+        spec = self.keys.plant.get(self.plant_keys.get(name, name))
         stated = spec.initial_volume_hm3 if spec else None
         return self.system[name].initial_volume_hm3 if stated is None else stated
 
-    def below(self, name: str) -> list[str]:
+    def downstream_of(self, name: str) -> list[str]:
+        """Return the plants downstream of this one, the nearest first."""
         lower = self.system[name].downstream
-        return [lower, *self.below(lower)] if lower else []
+        return [lower, *self.downstream_of(lower)] if lower else []
 
-    def with_keys(self, **keys: object) -> "Taker":
-        return Taker(self.study.model_copy(update=keys), self.inputs)
+    def with_keys(self, **keys: object) -> Self:
+        return replace(self, study=self.study.model_copy(update=keys))
 
-    def with_plants(self, key: str, values: Mapping[str, float]) -> "Taker":
-        """What the study itself says of a plant stands."""
+    def with_plant_values(self, key: str, values: Mapping[str, float]) -> Self:
+        """Set `key` for each plant, except where the study already gives a value."""
         blank = ReservoirSpec() if isinstance(self.study, LongTermKeys) else PlantSpec()
         specs: dict[str, PlantSpec | ReservoirSpec] = dict(self.keys.plant)
         for name, value in values.items():
-            spec = specs.get(word := self.words.get(name, name), blank)
+            spec = specs.get(plant_key := self.plant_keys.get(name, name), blank)
             if getattr(spec, key) is None:
-                specs[word] = spec.model_copy(update={key: value})
+                specs[plant_key] = spec.model_copy(update={key: value})
         return self.with_keys(plant=specs)
 
-    def with_table(self, name: str, rows: pl.DataFrame) -> "Taker":
-        own = TABLES[name].conform(rows.with_columns(system=pl.lit(self.study.system)))
-        return Taker(self.study, replace(self.inputs, tables={**self.inputs.tables, name: own}))
+    def with_table(self, name: str, rows: pl.DataFrame) -> Self:
+        table = TABLES[name].conform(rows.with_columns(system=pl.lit(self.study.system)))
+        return replace(
+            self, inputs=replace(self.inputs, tables={**self.inputs.tables, name: table})
+        )
 
-    def told(self, key: str, names: Mapping[str, float], unit: str) -> str:
-        specs = ((name, self.keys.plant[self.words.get(name, name)]) for name in names)
+    def describe_values(self, key: str, names: Iterable[str], unit: str) -> str:
+        """Return the value of `key` for each of these plants, as text for the lineage."""
+        specs = ((name, self.keys.plant[self.plant_keys.get(name, name)]) for name in names)
         return "; ".join(f"{self.system[n].label}: {getattr(s, key):,.1f} {unit}" for n, s in specs)

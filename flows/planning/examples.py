@@ -1,4 +1,4 @@
-"""The bundled examples, and new workspaces made from them."""
+"""Find the bundled examples, and create workspaces from them."""
 
 from importlib.resources import files
 from pathlib import Path
@@ -26,7 +26,7 @@ def example_folder(name: str) -> Path:
 
 
 def initialise(workspace: Workspace, example: str | None = None) -> list[Path]:
-    """Make a workspace, and return the files written. A file that is there is never replaced."""
+    """Create a workspace and return the files written. Existing files are never replaced."""
     copies = {workspace.studies / TEMPLATE: EXAMPLES / TEMPLATE}
     if example:
         folder = example_folder(example)

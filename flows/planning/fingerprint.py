@@ -1,4 +1,4 @@
-"""Tell whether two runs would solve the same problem."""
+"""Detect whether two runs would solve the same problem."""
 
 import hashlib
 
@@ -7,29 +7,30 @@ import polars as pl
 from tailrace.models.case.keys import Inputs, ShortTermStudy, Study
 from tailrace.warehouse.schemas.series import RELEASES, SERIES_TABLES
 
-# Other kinds learn from a series' history, so all of it counts for them.
-KINDS_BLIND_BEYOND_THE_HORIZON = ("self-schedule", "commitment")
+# These kinds use only the rows within their horizon. Other kinds also use a series' history.
+HORIZON_ONLY_KINDS = ("self-schedule", "commitment")
 SERIES = {table.name: table for table in SERIES_TABLES}
 
 
 def fingerprint(study: Study, inputs: Inputs) -> str:
-    """Of content, not of batches: a yearly file that grows by a day leaves older days alone.
+    """Return a hash of a study's keys and of the rows that it uses.
 
-    Defaults and empty tables are left out, so that a release that adds some changes nothing.
+    It hashes rows and not batches, so a yearly file that gains a day leaves earlier days up to
+    date. It omits defaults and empty tables, so a release that adds some changes no hash.
     """
     digest = hashlib.sha256(study.model_dump_json(exclude_defaults=True).encode())
     for name, frame in sorted(inputs.tables.items()):
         rows = frame.drop("batch", "revision", "run_id", strict=False)
         if name in SERIES:
-            rows = _seen(study, inputs, name, rows).sort(SERIES[name].key, maintain_order=True)
+            rows = _rows_used(study, inputs, name, rows).sort(SERIES[name].key, maintain_order=True)
         if rows.height:
             digest.update(name.encode() + rows.write_ndjson().encode())
     return digest.hexdigest()
 
 
-def _seen(study: Study, inputs: Inputs, name: str, rows: pl.DataFrame) -> pl.DataFrame:
-    blind = study.kind in KINDS_BLIND_BEYOND_THE_HORIZON and name != RELEASES.name
-    if not (blind and isinstance(study, ShortTermStudy)):
+def _rows_used(study: Study, inputs: Inputs, name: str, rows: pl.DataFrame) -> pl.DataFrame:
+    horizon_only = study.kind in HORIZON_ONLY_KINDS and name != RELEASES.name
+    if not (horizon_only and isinstance(study, ShortTermStudy)):
         return rows
     horizon = study.horizon(inputs)
     inside = (pl.col("begin") < horizon.edges[-1]) & (pl.col("end") > 0)

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import polars as pl
 
-from tailrace.flows.planning.chain import current_run, link, upstream
+from tailrace.flows.planning.chain import apply_chain, current_run, upstream_studies
 from tailrace.flows.planning.fingerprint import fingerprint
-from tailrace.flows.planning.rolling.start_from import roll_on
-from tailrace.flows.planning.rolling.state import State
+from tailrace.flows.planning.rolling.start_from import apply_start_from
+from tailrace.flows.planning.rolling.state import InitialState
 from tailrace.flows.planning.study_file import StudyFile
 from tailrace.flows.storage.snapshot import Snapshot, choose_system, load
-from tailrace.models.case.keys import Inputs, Study
+from tailrace.models.case.keys import Inputs, ShortTermStudy, Study
 from tailrace.warehouse.runs import Run
 from tailrace.warehouse.schemas.operations import RUN_ORIGINS
 from tailrace.warehouse.schemas.results import RUN_INPUTS
@@ -23,48 +23,71 @@ from tailrace.warehouse.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
+# Each run records the versions of these packages.
 PACKAGES = ("tailrace", "linopy", "highspy", "polars", "duckdb")
 
 
 @dataclass(frozen=True)
-class Plan:
-    """A study with everything that it needs, and nothing left to the day on which it is run."""
+class PreparedStudy:
+    """A study with all its inputs. Nothing in it depends on the day on which it is solved."""
 
     file: StudyFile
     study: Study
     inputs: Inputs
     snapshot: Snapshot
-    state: State
+    state: InitialState
     lineage: pl.DataFrame
 
     @cached_property
     def fingerprint(self) -> str:
         return fingerprint(self.study, self.inputs)
 
+    def awaited_prices(self) -> str | None:
+        """Return a description of the prices that a study of "tomorrow" waits for, if any.
 
-def plan_study(
+        These are prices that reach the present, but not yet the end of the horizon.
+        """
+        study, inputs = self.study, self.inputs
+        starts_tomorrow = getattr(self.file.parse(), "start", None) == "tomorrow"
+        if not (starts_tomorrow and isinstance(study, ShortTermStudy)):
+            return None
+        horizon = study.horizon(inputs)
+        present = (inputs.now - horizon.start).total_seconds() / 3600
+        for selection in study.selections():
+            if selection.key == "price":
+                rows = inputs.tables[selection.table].filter(**selection.where)
+                if present <= max(horizon.spans(rows)["end"]) < horizon.edges[-1]:
+                    return f"the prices of {'/'.join(selection.where.values())}"
+        return None
+
+
+def prepare_study(
     workspace: Workspace,
     file: StudyFile,
     now: datetime | None = None,
-    known: dict[Path, Run | None] | None = None,
-) -> Plan:
-    """`known` gathers the current run of each source, so that each is looked for once."""
-    study, known = file.parse(), {} if known is None else known
-    for source in upstream(workspace, file):
-        if source.path not in known:
-            wanted = plan_study(workspace, source, now, known).fingerprint
-            known[source.path] = current_run(workspace, source.name, wanted)
-    with file.blamed():
+    current_runs: dict[Path, Run | None] | None = None,
+) -> PreparedStudy:
+    """Parse a study, load its inputs, and apply its `start_from` and its `[chain]`.
+
+    `current_runs` caches the up-to-date run of each upstream study, by the study's path.
+    """
+    study, current_runs = file.parse(), {} if current_runs is None else current_runs
+    for source in upstream_studies(workspace, file):
+        if source.path not in current_runs:
+            wanted = prepare_study(workspace, source, now, current_runs).fingerprint
+            current_runs[source.path] = current_run(workspace, source.name, wanted)
+    with file.locating_errors():
         system = choose_system(workspace, study.system)
-        snapshot = load(workspace, system, study.selections(), _recorded_moment(file))
+        snapshot = load(workspace, system, study.selections(), _repeated_as_of(file))
         inputs = Inputs(snapshot.tables, workspace.timezone, now or datetime.now(UTC))
         study = study.model_copy(update={"system": system}).resolve(inputs)
-        study, inputs, state = roll_on(workspace, file, study, inputs, snapshot.as_of)
-    study, inputs, lineage = link(workspace, file, study, inputs, known)
-    return Plan(file, study, inputs, snapshot, state, lineage)
+        study, inputs, state = apply_start_from(workspace, file, study, inputs, snapshot.as_of)
+    study, inputs, lineage = apply_chain(workspace, file, study, inputs, current_runs)
+    return PreparedStudy(file, study, inputs, snapshot, state, lineage)
 
 
-def _recorded_moment(file: StudyFile) -> str | None:
+def _repeated_as_of(file: StudyFile) -> str | None:
+    """Return the `as_of` of the run to repeat, if any. Warn if package versions differ."""
     if not (file.run and file.repeat):
         return None
     for _, _, package, used in file.run.table(RUN_INPUTS.name).filter(kind="package").iter_rows():

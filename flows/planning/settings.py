@@ -1,4 +1,4 @@
-"""What `tailrace.toml` may say."""
+"""The keys of `tailrace.toml`."""
 
 from datetime import UTC, datetime
 from typing import Annotated, Any
@@ -8,12 +8,12 @@ from pydantic import AfterValidator, Field, ValidationError, field_validator
 
 from tailrace.errors import InputError, place
 from tailrace.flows.downloads.settings import SourceSettings, WebAddress
-from tailrace.flows.planning.toml_keys import explained, line_of
+from tailrace.flows.planning.toml_keys import line_of, to_study_error
 from tailrace.models.case.keys import Number, Spec, TimeZone, optional
 from tailrace.warehouse.workspace import DEFAULT_TIMEZONE, FORMAT, SETTINGS, Workspace
 
 
-def _cron(text: str) -> str:
+def _check_cron(text: str) -> str:
     try:
         if len(text.split()) != 5:
             raise CronSimError("It needs five fields")
@@ -24,36 +24,43 @@ def _cron(text: str) -> str:
 
 
 class ScheduleSettings(Spec):
-    """`[schedules.NAME]`"""
+    """The keys of a `[schedules.NAME]` table, which starts a refresh at regular times."""
 
-    cron: Annotated[str, AfterValidator(_cron)]
-    timezone: TimeZone | None = optional("The zone of the cron; the workspace's by default")
+    cron: Annotated[str, AfterValidator(_check_cron)] = Field(
+        description="When to refresh, as a cron expression of five fields"
+    )
+    timezone: TimeZone | None = optional("The time zone of `cron`; the workspace's by default")
 
 
 class Settings(Spec):
-    format: int = FORMAT
-    timezone: TimeZone = DEFAULT_TIMEZONE
-    webhook: WebAddress | None = optional("Where to post a failure")
+    """The top-level keys of `tailrace.toml`."""
+
+    format: int = Field(FORMAT, description="The version of the workspace's file layout")
+    timezone: TimeZone = Field(DEFAULT_TIMEZONE, description="The default time zone")
+    webhook: WebAddress | None = optional("The address that receives failures and stale data")
     dask: str | None = optional("The address of a Dask scheduler that solves the studies")
-    sources: dict[str, SourceSettings] = Field({})
-    schedules: dict[str, ScheduleSettings] = Field({})
-    stale_after_hours: dict[str, Number] = Field({}, description="By series, as in `freshness`")
+    sources: dict[str, SourceSettings] = Field({}, description="The data sources, by name")
+    schedules: dict[str, ScheduleSettings] = Field({}, description="The refresh times, by name")
+    stale_after_hours: dict[str, Number] = Field(
+        {}, description="For each series in `freshness`, the hours after its end until it is stale"
+    )
 
     @field_validator("sources", "schedules")
     @classmethod
-    def _plain_names(cls, tables: dict[str, Any]) -> dict[str, Any]:
-        """A source's name is also a folder's."""
+    def _check_names(cls, tables: dict[str, Any]) -> dict[str, Any]:
+        """Allow only names that are safe as the name of a folder."""
         for name in tables:
             if not name.replace("-", "").replace("_", "").isalnum():
                 raise ValueError(f"the name '{name}' may have only letters, digits, - and _")
         return tables
 
 
-def settings_of(workspace: Workspace) -> Settings:
+def read_settings(workspace: Workspace) -> Settings:
+    """Return the workspace's settings. An InputError names the line of a bad key."""
     try:
         return Settings.model_validate(workspace.settings)
     except ValidationError as failure:
-        error = explained(Settings, failure, workspace.settings)
+        error = to_study_error(Settings, failure, workspace.settings)
         line = line_of(workspace.settings_text, error.key)
         where = place(workspace.root / SETTINGS, line)
         raise InputError(f"{where}: {error}") from None

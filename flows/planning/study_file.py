@@ -1,4 +1,4 @@
-"""Find and read a study, and say on which line a fault lies."""
+"""Find and read a study file, and report the line on which an error lies."""
 
 import json
 import tomllib
@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from tailrace.errors import InputError, StudyError, place, suggest
 from tailrace.flows.planning.examples import example_folder, example_names
-from tailrace.flows.planning.toml_keys import Key, explained, line_of, split_key
+from tailrace.flows.planning.toml_keys import Key, line_of, split_key, to_study_error
 from tailrace.models.case.keys import Study
 from tailrace.models.studies import STUDIES
 from tailrace.transforms.readers.base import File
@@ -25,10 +25,10 @@ START_FROM, PREVIOUS, MEASUREMENTS = "start_from", "previous", "measurements"
 
 @dataclass(frozen=True)
 class StudyFile:
-    """`example` is set if this is a bundled example, whose tables must be ingested first.
+    """The text of a study, and the `changes` that `--set` makes to its keys.
 
-    `run` is set if it is a stored run's resolved study, and `repeat` if that run's own inputs are
-    wanted too.
+    `example` names the bundled example that it is, whose tables must be ingested first. `run` is
+    the stored run whose resolved study it is. `repeat` asks for that run's inputs too.
     """
 
     name: str
@@ -41,27 +41,27 @@ class StudyFile:
 
     @property
     def start_from(self) -> str | None:
-        """The one key that is not the model's, which knows nothing of other runs."""
-        source = self.changes.get((START_FROM,), self._keys().get(START_FROM))
+        """The value of `start_from`. It is read here because models know nothing of runs."""
+        source = self.changes.get((START_FROM,), self._read_keys().get(START_FROM))
         if not isinstance(source, str | None):
             cause = f'{START_FROM} must be "{PREVIOUS}", "{MEASUREMENTS}", a study or a run\'s id'
-            raise self.located(StudyError(cause, (START_FROM,)))
+            raise self.locate_error(StudyError(cause, (START_FROM,)))
         return source or None
 
     def parse(self) -> Study:
-        keys = self._keys()
+        keys = self._read_keys()
         for key, value in self.changes.items():
-            _set(keys, key, value)
+            _set_key(keys, key, value)
         keys.pop(START_FROM, None)
         kind = keys.get("kind")
         if not isinstance(kind, str) or kind not in STUDIES:
             cause = "kind is missing." if kind is None else f"there is no kind {kind!r}."
             hint = suggest(str(kind), STUDIES) or f" Choose from {', '.join(STUDIES)}."
-            raise self.located(StudyError(cause + hint, ("kind",)))
+            raise self.locate_error(StudyError(cause + hint, ("kind",)))
         try:
             return STUDIES[kind].model_validate(keys)
         except ValidationError as failure:
-            raise self.located(explained(STUDIES[kind], failure, keys)) from None
+            raise self.locate_error(to_study_error(STUDIES[kind], failure, keys)) from None
 
     @property
     def changes_json(self) -> str | None:
@@ -69,15 +69,15 @@ class StudyFile:
         return json.dumps(changes, default=str) if changes else None
 
     @contextmanager
-    def blamed(self) -> Iterator[None]:
-        """Bad input within is told as a fault of this file."""
+    def locating_errors(self) -> Iterator[None]:
+        """Add this file's name and line to any InputError that is raised within."""
         try:
             yield
         except InputError as error:
-            raise self.located(error) from None
+            raise self.locate_error(error) from None
 
-    def located(self, error: InputError) -> InputError:
-        """The error, led by the file and line, or the `--set`, that caused it."""
+    def locate_error(self, error: InputError) -> InputError:
+        """Return the error with its origin in front: the file and line, or the `--set`."""
         key = error.key if isinstance(error, StudyError) else ()
         for change in self.changes:
             if key and change[: len(key)] == key[: len(change)]:
@@ -85,20 +85,19 @@ class StudyFile:
         line = line_of(self.text, key)
         return InputError(f"{place(self.path, line)}: {error}")
 
-    def _keys(self) -> dict[str, Any]:
+    def _read_keys(self) -> dict[str, Any]:
+        loads = json.loads if self.path.suffix == ".json" else tomllib.loads
         try:
-            keys = (
-                json.loads(self.text) if self.path.suffix == ".json" else tomllib.loads(self.text)
-            )
+            keys = loads(self.text)
         except (ValueError, RecursionError) as error:
             raise InputError(f"{self.path}: {error}") from None
         if not isinstance(keys, dict):
-            raise InputError(f"{self.path}: a study is a table of keys")
+            raise InputError(f"{self.path}: a study must be a table of keys")
         return keys
 
 
 def find_study(workspace: Workspace, name: str, changes: Mapping[str, object]) -> StudyFile:
-    """A file, else a study in the workspace, else a bundled example, else a run to repeat."""
+    """Look for `name` as a file, a study in the workspace, an example, and a run to repeat."""
     for path in (Path(name), workspace.studies / name, workspace.studies / f"{name}.toml"):
         if path.is_file():
             run = run_with_id(workspace, path.resolve().parent.name) if path.name == STUDY else None
@@ -106,7 +105,7 @@ def find_study(workspace: Workspace, name: str, changes: Mapping[str, object]) -
     if name in example_names():
         return example_study(name, changes)
     if run := run_with_id(workspace, name):
-        # Under a name of its own, so that old data never pass for the study's latest run.
+        # A repeat has its own name, so that old data never become the study's latest run.
         repeat = f"{run.row['study'].removesuffix('-repeat')}-repeat"
         return replace(read_study(run.folder / STUDY, changes), name=repeat, run=run, repeat=True)
     known = [*(path.stem for path in workspace.studies.glob("*.toml")), *example_names()]
@@ -114,16 +113,20 @@ def find_study(workspace: Workspace, name: str, changes: Mapping[str, object]) -
 
 
 def read_study(path: Path, changes: Mapping[str, object]) -> StudyFile:
-    return StudyFile(path.stem, path, _text(path), _keyed(changes))
+    try:
+        text = decode(File(str(path), path.read_bytes()))
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    return StudyFile(path.stem, path, text, {split_key(k): v for k, v in changes.items()})
 
 
 def example_study(name: str, changes: Mapping[str, object]) -> StudyFile:
-    path = example_folder(name) / "study.toml"
-    return StudyFile(name, path, _text(path), _keyed(changes), example=name)
+    file = read_study(example_folder(name) / "study.toml", changes)
+    return replace(file, name=name, example=name)
 
 
 def parse_changes(settings: Iterable[str]) -> dict[str, object]:
-    """From KEY=VALUE. A value that is not TOML is text."""
+    """Parse KEY=VALUE settings. A value that is not valid TOML is read as text."""
     changes: dict[str, object] = {}
     for setting in settings:
         key, equals, text = setting.partition("=")
@@ -136,18 +139,7 @@ def parse_changes(settings: Iterable[str]) -> dict[str, object]:
     return changes
 
 
-def _text(path: Path) -> str:
-    try:
-        return decode(File(str(path), path.read_bytes()))
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-
-
-def _keyed(changes: Mapping[str, object]) -> dict[Key, object]:
-    return {split_key(key): value for key, value in changes.items()}
-
-
-def _set(keys: dict[str, Any], key: Key, value: object) -> None:
+def _set_key(keys: dict[str, Any], key: Key, value: object) -> None:
     for part in key[:-1]:
         keys = keys.setdefault(part, {})
         if not isinstance(keys, dict):

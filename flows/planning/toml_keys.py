@@ -1,4 +1,4 @@
-"""Say which key of a TOML file is at fault, why, and on which line."""
+"""Explain which key of a TOML file is wrong, why, and on which line."""
 
 import re
 from typing import get_args
@@ -16,7 +16,7 @@ def split_key(dotted: str) -> Key:
 
 
 def line_of(text: str, key: Key) -> int | None:
-    """The line that gives most of this key."""
+    """Return the number of the line that gives the key, or else its longest prefix."""
     table: Key = ()
     best, depth = None, 0
     for number, line in enumerate(text.split("\n"), start=1):
@@ -31,8 +31,9 @@ def line_of(text: str, key: Key) -> int | None:
     return best
 
 
-def explained(model: type[BaseModel], failure: ValidationError, keys: object) -> StudyError:
-    # A misspelt key also makes the right one missing: the misspelling is the news.
+def to_study_error(model: type[BaseModel], failure: ValidationError, keys: object) -> StudyError:
+    """Return the most useful of pydantic's errors, reworded for the author of the file."""
+    # A misspelt key also causes a missing key. Report the misspelling.
     error = min(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
     # Pydantic's path also names the branches of unions, which the user never wrote.
     key: Key = ()
@@ -56,7 +57,7 @@ def explained(model: type[BaseModel], failure: ValidationError, keys: object) ->
 
 
 def _fields_at(model: type[BaseModel], key: Key) -> list[str]:
-    """The keys of the table at `key`. A part that is no field is a name, as in [plant.33]."""
+    """Return the valid keys of the table at `key`. Names, as 33 in [plant.33], are skipped."""
     for part in key:
         if field := model.model_fields.get(part):
             options = (field.annotation, *get_args(field.annotation))

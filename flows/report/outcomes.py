@@ -1,4 +1,4 @@
-"""What a refresh and a backtest return, and whether they succeeded."""
+"""The results of a refresh and of a backtest, and the errors to report for them."""
 
 import logging
 from collections import Counter
@@ -18,25 +18,25 @@ from tailrace.warehouse.schemas.results import RUNS
 
 log = logging.getLogger(__name__)
 
-SHOWN = ("status", "objective", "currency", "gap", "power_error_pct", "violations")
+BACKTEST_COLUMNS = ("status", "objective", "currency", "gap", "power_error_pct", "violations")
 
 
 def failure(run: Run) -> str | None:
-    """Why a run has no schedule to act on, if so."""
+    """Return the reason why a run has no schedule, or None if it has one."""
     return run.row["message"] if run.status in ("infeasible", "failed") else None
 
 
 @dataclass(frozen=True)
 class Backtest:
-    """It ends early at a day with no schedule, since the next would have no state to start from."""
+    """The runs of a backtest, by day. A day with no schedule is always the last one."""
 
     runs: dict[date, Run]
 
     @property
     def days(self) -> pl.DataFrame:
         rows = [{"day": day, **run.row} for day, run in self.runs.items()]
-        shown = {name: RUNS.dtypes[name] for name in SHOWN}
-        return pl.DataFrame(rows, {"day": pl.Date(), "run_id": pl.String(), **shown})
+        dtypes = {name: RUNS.dtypes[name] for name in BACKTEST_COLUMNS}
+        return pl.DataFrame(rows, {"day": pl.Date(), "run_id": pl.String(), **dtypes})
 
     @property
     def fault(self) -> str | None:
@@ -52,7 +52,7 @@ class Problem:
 
 @dataclass
 class Refreshed:
-    """What a refresh did. `waiting` says, by study, which of tomorrow's series is yet to come."""
+    """The outcome of a refresh. `waiting` gives, by study, the prices that it waits for."""
 
     downloads: list[Download] = field(default_factory=list)
     ingested: list[Ingested] = field(default_factory=list)
@@ -81,24 +81,24 @@ class Refreshed:
             *lines,
             f"Rows: {rows:,} stored, {rejected:,} rejected." if stored else "No new data.",
             *(f"{run.row['study']}: {run.status}, run {run.run_id}" for run in self.runs),
-            *(f"{study}: waiting for {what}" for study, what in self.waiting.items()),
+            *(f"{study}: waiting for {subject}" for study, subject in self.waiting.items()),
             f"Studies: {len(self.runs)} run, {len(self.up_to_date)} up to date.",
         ]
 
-    def note(self, run: Run) -> None:
+    def add_run(self, run: Run) -> None:
         self.runs.append(run)
         if cause := failure(run):
             self.problems.append(Problem(run.row["status"], f"{run.row['study']}: {cause}"))
 
     @contextmanager
-    def despite_failure(self, what: str) -> Iterator[None]:
-        """Note a failure and go on, even if it is a bug: the other work is still wanted."""
+    def recording_errors(self, subject: str) -> Iterator[None]:
+        """Record any exception as a problem, even a bug, so that the other work can go on."""
         try:
             yield
         except InputError as error:
             self.problems.append(Problem("bad input", str(error)))
         except (TailraceError, OSError) as error:
-            self.problems.append(Problem("failed", f"{what}: {error}"))
+            self.problems.append(Problem("failed", f"{subject}: {error}"))
         except Exception as error:
-            log.exception("%s failed", what)
-            self.problems.append(Problem("failed", f"{what}: {error!r}"))
+            log.exception("%s failed", subject)
+            self.problems.append(Problem("failed", f"{subject}: {error!r}"))

@@ -1,1 +1,1 @@
-"""How flows are executed: as Prefect tasks or directly, with their solvers, logs and alerts."""
+"""Execute flows, as Prefect tasks or directly, with their solvers, logs and alerts."""

@@ -1,4 +1,4 @@
-"""Notice stale data, and tell a webhook what is wrong."""
+"""Find stale series, and post a flow's problems to a webhook."""
 
 import json
 import logging
@@ -13,16 +13,20 @@ from tailrace.warehouse.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
+# A longer wait delays the end of a flow, and a shorter one loses alerts to a slow webhook.
 TIMEOUT_SECONDS = 10
 
 
 def stale_series(workspace: Workspace, limits: Mapping[str, float], now: datetime) -> list[str]:
-    """A limit on PLD covers PLD/SE and the other zones, unless they have their own."""
+    """Return a message for each stale series, and for each limit that matches no series.
+
+    `limits` are in hours. A limit on PLD covers PLD/SE and the other zones that have none.
+    """
     if not limits:
         return []
     with Reader(workspace) as reader:
         stored = reader.sql("SELECT table_name, series, ends FROM freshness ORDER BY ALL")
-    stale = [
+    messages = [
         f"no series is named {name}.{suggest(name, stored['series'])}"
         for name in limits
         if not any(_covers(name, series) for series in stored["series"])
@@ -30,29 +34,31 @@ def stale_series(workspace: Workspace, limits: Mapping[str, float], now: datetim
     for table, series, ends in stored.iter_rows():
         name = max((name for name in limits if _covers(name, series)), key=len, default=None)
         if name is not None and (now - ends) / timedelta(hours=1) > limits[name]:
-            stale.append(f"{series} in {table} is stale: it ends at {ends:%Y-%m-%d %H:%M} UTC")
-    return stale
+            messages.append(f"{series} in {table} is stale: it ends at {ends:%Y-%m-%d %H:%M} UTC")
+    return messages
 
 
 def _covers(name: str, series: str) -> bool:
     return f"{series}/".startswith(f"{name}/")
 
 
-def alert(workspace: Workspace, webhook: str | None, flow: str, problems: Sequence[str]) -> None:
-    """Post the problems, unless they are those that this flow last posted."""
-    record, told = workspace.private / "alerts" / f"{flow}.json", json.dumps(problems).encode()
+def send_alert(
+    workspace: Workspace, webhook: str | None, flow: str, problems: Sequence[str]
+) -> None:
+    """Post the problems to the webhook, unless this flow posted the same ones last time."""
+    record, content = workspace.private / "alerts" / f"{flow}.json", json.dumps(problems).encode()
     if not webhook or not problems:
         record.unlink(missing_ok=True)
         return
-    if record.exists() and record.read_bytes() == told:
+    if record.exists() and record.read_bytes() == content:
         return
     text = "\n".join([f"Tailrace, {flow} in {workspace.root.name}:", *problems])
     body = {"text": text, "flow": flow, "workspace": str(workspace.root), "problems": problems}
     try:
-        answer = httpx.post(webhook, json=body, timeout=TIMEOUT_SECONDS)
-        if answer.is_success:
-            workspace.write(record, told)
+        response = httpx.post(webhook, json=body, timeout=TIMEOUT_SECONDS)
+        if response.is_success:
+            workspace.write(record, content)
         else:
-            log.warning("The webhook answered HTTP %s.", answer.status_code)
+            log.warning("The webhook answered HTTP %s.", response.status_code)
     except (httpx.HTTPError, httpx.InvalidURL, OSError) as error:
         log.warning("The webhook failed: %s.", error)

@@ -1,4 +1,4 @@
-"""What runs on a Dask worker. It is given a study and its inputs, and needs nothing else."""
+"""The code that runs on a Dask worker. It needs only a study and its inputs."""
 
 import ctypes
 import logging
@@ -10,21 +10,21 @@ from typing import Any
 
 from distributed import get_worker, worker_client
 
-from tailrace.flows.runtime.log_capture import listening
+from tailrace.flows.runtime.log_capture import capture_logs
 from tailrace.models.case.keys import Extension, Inputs, Study
 from tailrace.models.case.result import Result
 from tailrace.models.studies.futures.decomposition import parallel_map
 
-Line = tuple[int, str]
+LogLine = tuple[int, str]
 
 
-class _Relay(logging.Handler):
-    """Sends each line to the scheduler as it comes, numbered, and keeps them all."""
+class _LogRelay(logging.Handler):
+    """A log handler that numbers each line, sends it to the scheduler and keeps a copy."""
 
     def __init__(self, topic: str) -> None:
         super().__init__()
         self.topic, self.worker = topic, get_worker()
-        self.lines: list[Line] = []
+        self.lines: list[LogLine] = []
 
     def emit(self, record: logging.LogRecord) -> None:
         line = record.levelno, record.getMessage()
@@ -34,33 +34,34 @@ class _Relay(logging.Handler):
 
 def solve(
     topic: str, study: Study, inputs: Inputs, extend: Extension | None
-) -> tuple[Result, list[Line]]:
-    relay, token = _Relay(topic), parallel_map.set(_on_workers)
+) -> tuple[Result, list[LogLine]]:
+    """Solve a study, and return its result and its log."""
+    relay, token = _LogRelay(topic), parallel_map.set(_map_on_workers)
     try:
-        with listening(relay), _cancellable():
+        with capture_logs(relay), _cancellable():
             return study.run(inputs, extend), relay.lines
     finally:
         parallel_map.reset(token)
 
 
-def _on_workers(work: Callable[[Any], Any], pieces: Sequence[Any]) -> list[Any]:
-    """The study gives up its thread while it waits, so that one worker is enough."""
+def _map_on_workers(work: Callable[[Any], Any], pieces: Sequence[Any]) -> list[Any]:
+    """Map `work` over the cluster. Waiting frees this thread, so one worker is enough."""
     with worker_client() as client:
-        futures = [client.submit(partial(_piece, work, piece), pure=False) for piece in pieces]
+        futures = [client.submit(partial(_run_piece, work, piece), pure=False) for piece in pieces]
         try:
             return list(client.gather(futures))
         finally:
             client.cancel(futures)
 
 
-def _piece(work: Callable[[Any], Any], piece: Any) -> Any:
+def _run_piece(work: Callable[[Any], Any], piece: Any) -> Any:
     with _cancellable():
         return work(piece)
 
 
 @contextmanager
 def _cancellable() -> Iterator[None]:
-    """Dask lets a cancelled task run to its end. An exception in its thread stops the solver."""
+    """Interrupt this thread if its task is cancelled. Dask alone would let it run to the end."""
     worker, thread, ended = get_worker(), get_ident(), Event()
     task = worker.state.tasks[worker.get_current_task()]
 

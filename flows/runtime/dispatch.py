@@ -1,37 +1,34 @@
-"""Run a pipeline on Prefect where a server is at hand, and directly otherwise."""
+"""Run a pipeline on Prefect if a server is running, and directly otherwise."""
 
 import logging
 from collections.abc import Callable
-from typing import TypeVar
 
 from tailrace.flows.runtime.server import configure_prefect, running_server
-from tailrace.flows.runtime.steps import Steps
+from tailrace.flows.runtime.steps import Steps, Value
 from tailrace.warehouse.workspace import Workspace
 
 log = logging.getLogger(__name__)
-
-Value = TypeVar("Value")
 
 
 def dispatch(
     name: str,
     workspace: Workspace,
     pipeline: Callable[[Steps], Value],
-    fault: Callable[[Value], str | None] = lambda _: None,
+    get_error: Callable[[Value], str | None] = lambda _: None,
     always_tracked: bool = False,
 ) -> Value:
-    """An embedded server takes 14 s or more to start, so it is used only if `always_tracked`."""
+    """Return the pipeline's result. Prefect marks the run as failed if `get_error` finds one.
+
+    An embedded server takes 14 s or more to start, so one is started only if `always_tracked`.
+    """
     url = running_server(workspace)
     if not url and not always_tracked:
         return pipeline(Steps())
-    log.info(
-        "Starting Prefect%s",
-        "" if url else ", which takes up to half a minute",
-        extra={"step": "Prefect"},
-    )
+    delay = "" if url else ", which takes up to half a minute"
+    log.info("Starting Prefect%s", delay, extra={"step": "Prefect"})
     configure_prefect(workspace, url)
-    from tailrace.flows.runtime.tracking import require_admission, track
+    from tailrace.flows.runtime.tracking import check_server_access, run_as_flow
 
     if url:
-        require_admission()
-    return track(name, workspace.root, pipeline, fault)
+        check_server_access()
+    return run_as_flow(name, workspace.root, pipeline, get_error)

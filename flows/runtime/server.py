@@ -1,4 +1,4 @@
-"""Which Prefect server tracks the work, found out without the cost of importing Prefect."""
+"""Find and configure the Prefect server without importing Prefect, which is slow."""
 
 import logging
 import os
@@ -23,9 +23,9 @@ NO_TELEMETRY = {
     "PREFECT_TELEMETRY_ENABLE_RESOURCE_METRICS": "false",
     "PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT": "false",
 }
-DEFAULTS = {
+PREFECT_DEFAULTS = {
     "PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS": "300",
-    # Our own messages go to the terminal, and with Prefect's to the server's log of the run.
+    # The terminal shows only Tailrace's messages. The flow run's log has Prefect's too.
     "PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL": "CRITICAL",
     "PREFECT_LOGGING_INTERNAL_LEVEL": "CRITICAL",
     "PREFECT_SERVER_LOGGING_LEVEL": "CRITICAL",
@@ -34,15 +34,15 @@ DEFAULTS = {
 
 
 def running_server(workspace: Workspace) -> str | None:
-    """The API of the server that is configured or that serves the workspace, if it answers."""
-    url = os.environ.get(API_URL) or _served(workspace) or _in_profile()
-    if url and not answers(url):
+    """Return the API address of the configured server or of `tailrace serve`, if it answers."""
+    url = os.environ.get(API_URL) or _served_url(workspace) or _profile_url()
+    if url and not is_reachable(url):
         log.warning("The Prefect server at %s does not answer, so it will not track this.", url)
         return None
     return url
 
 
-def answers(url: str) -> bool:
+def is_reachable(url: str) -> bool:
     try:
         parts = urlsplit(url)
         port = parts.port or (443 if parts.scheme == "https" else 80)
@@ -53,9 +53,12 @@ def answers(url: str) -> bool:
 
 
 def configure_prefect(workspace: Workspace, url: str | None) -> None:
-    """Call before Prefect is imported. With no `url`, it embeds a server in the workspace."""
+    """Set Prefect's environment variables. Call this before Prefect is imported.
+
+    With no `url`, Prefect starts an embedded server that keeps its data in the workspace.
+    """
     os.environ.update(NO_TELEMETRY)
-    for name, value in DEFAULTS.items():
+    for name, value in PREFECT_DEFAULTS.items():
         os.environ.setdefault(name, value)
     if url:
         os.environ[API_URL] = url
@@ -67,26 +70,29 @@ def configure_prefect(workspace: Workspace, url: str | None) -> None:
     os.environ.update(PREFECT_HOME=str(home), PREFECT_SERVER_EPHEMERAL_ENABLED="true")
 
 
-def serve_lock(workspace: Workspace) -> Path:
+def serve_lock_file(workspace: Workspace) -> Path:
     return workspace.private / "serve.lock"
 
 
-def url_record(workspace: Workspace) -> Path:
+def serve_url_file(workspace: Workspace) -> Path:
     return workspace.private / "serve.url"
 
 
-def _served(workspace: Workspace) -> str | None:
-    """The record counts only while its writer lives: it may have been killed, or copied here."""
+def _served_url(workspace: Workspace) -> str | None:
+    """Return the address that `tailrace serve` wrote, if that process still holds its lock.
+
+    The file alone is not enough: the process may have been killed, or the workspace copied.
+    """
     with suppress(OSError):
-        url = url_record(workspace).read_text("utf-8")
+        url = serve_url_file(workspace).read_text("utf-8")
         try:
-            FileLock(serve_lock(workspace)).acquire(blocking=False).lock.release()
+            FileLock(serve_lock_file(workspace)).acquire(blocking=False).lock.release()
         except Timeout:
             return url
     return None
 
 
-def _in_profile() -> str | None:
+def _profile_url() -> str | None:
     home = Path(os.environ.get("PREFECT_HOME", "~/.prefect")).expanduser()
     try:
         profiles = tomllib.loads((home / "profiles.toml").read_text("utf-8"))

@@ -1,4 +1,4 @@
-"""Where studies are solved: in this process, or on the Dask cluster that `tailrace.toml` names."""
+"""Solve studies in this process, or on the Dask cluster that `tailrace.toml` names."""
 
 import logging
 import os
@@ -11,33 +11,38 @@ from typing import Any
 from uuid import uuid4
 
 from tailrace.errors import InputError, TailraceError
-from tailrace.flows.planning.settings import settings_of
+from tailrace.flows.planning.prepare import PreparedStudy
+from tailrace.flows.planning.settings import read_settings
 from tailrace.flows.runtime.server import NO_TELEMETRY
-from tailrace.models.case.keys import Extension, Inputs, Study
+from tailrace.models.case.keys import Extension
 from tailrace.models.case.result import Result
 from tailrace.warehouse.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
-PATIENCE_SECONDS = 30
-Solving = Callable[[], Result]
+# Longer waits tolerate a cluster that is starting, but report a missing one later.
+CONNECT_SECONDS = 30
+NO_WORKERS_SECONDS = 300
+PendingResult = Callable[[], Result]
 
 
-class Solvers:
-    def begin(self, study: Study, inputs: Inputs, extend: Extension | None = None) -> Solving:
-        """A function that gives the result. Here the work waits for it to be called."""
-        return partial(study.run, inputs, extend)
+class LocalSolver:
+    """A solver of studies that works in this process."""
+
+    def submit(self, prepared: PreparedStudy, extend: Extension | None = None) -> PendingResult:
+        """Return a function that solves the study when it is called."""
+        return partial(prepared.study.run, prepared.inputs, extend)
 
 
 @contextmanager
-def solvers(workspace: Workspace) -> Iterator[Solvers]:
-    address = settings_of(workspace).dask
+def open_solver(workspace: Workspace) -> Iterator[LocalSolver]:
+    address = read_settings(workspace).dask
     with ExitStack() as stack:
-        yield Cluster(address, stack) if address else Solvers()
+        yield DaskSolver(address, stack) if address else LocalSolver()
 
 
-class Cluster(Solvers):
-    """The Prefect task stays here and waits, so workers need not reach the Prefect server."""
+class DaskSolver(LocalSolver):
+    """A solver of studies on Dask. The Prefect task waits here, so workers need no server."""
 
     def __init__(self, address: str, stack: ExitStack) -> None:
         self.address, self._stack = address, stack
@@ -50,47 +55,47 @@ class Cluster(Solvers):
         from prefect_dask.client import PrefectDaskClient
 
         try:
-            client = PrefectDaskClient(self.address, timeout=PATIENCE_SECONDS, set_as_default=False)
+            client = PrefectDaskClient(self.address, timeout=CONNECT_SECONDS, set_as_default=False)
         except ValueError as error:
             raise InputError(f"dask = {self.address!r} in tailrace.toml: {error}") from None
         except OSError:
             raise TailraceError(f"the Dask scheduler at {self.address} does not answer") from None
         return self._stack.enter_context(client)
 
-    def begin(self, study: Study, inputs: Inputs, extend: Extension | None = None) -> Solving:
-        """Here the work begins at once."""
-        client, key = self.client, f"{study.kind}-{uuid4().hex}"
+    def submit(self, prepared: PreparedStudy, extend: Extension | None = None) -> PendingResult:
+        """Start the study on a worker, and return a function that waits for its result."""
+        client, key = self.client, f"{prepared.study.kind}-{uuid4().hex}"
         from tailrace.flows.runtime.dask_worker import solve
 
-        # As one callable, so that Dask does not search the arguments for its own objects.
-        future = client.submit(partial(solve, key, study, inputs, extend), key=key)
-        return partial(self._result, future)
+        # The arguments are bound first, so that Dask does not search them for its own objects.
+        work = partial(solve, key, prepared.study, prepared.inputs, extend)
+        return partial(self._wait_for_result, client.submit(work, key=key))
 
-    def _result(self, future: Any) -> Result:
+    def _wait_for_result(self, future: Any) -> Result:
         from distributed import CancelledError, KilledWorker
 
         try:
-            told = self._follow(future)
+            relayed = self._relay_log(future)
             result, lines = future.result()
         except (CancelledError, KilledWorker, OSError) as error:
             raise TailraceError(f"the Dask cluster lost the study: {error}") from None
-        for level, message in lines[told:]:
+        for level, message in lines[relayed:]:
             log.log(level, "%s", message)
         assert isinstance(result, Result)
         return result
 
-    def _follow(self, future: Any) -> int:
-        """Pass on the worker's log until it is done. Returns how many lines that was."""
-        told, staffed = 0, monotonic()
+    def _relay_log(self, future: Any) -> int:
+        """Repeat the worker's log here until the study ends. Return the number of lines."""
+        relayed, workers_seen_at = 0, monotonic()
         while not future.done():
             with suppress(TimeoutError):
                 future.exception(timeout=1)
             for _, (number, level, message) in self.client.get_events(future.key):
-                if number >= told:
+                if number >= relayed:
                     log.log(level, "%s", message)
-                    told = number + 1
+                    relayed = number + 1
             if self.client.nthreads():
-                staffed = monotonic()
-            elif monotonic() - staffed > 10 * PATIENCE_SECONDS:
+                workers_seen_at = monotonic()
+            elif monotonic() - workers_seen_at > NO_WORKERS_SECONDS:
                 raise TailraceError(f"the Dask cluster at {self.address} has no workers")
-        return told
+        return relayed

@@ -1,4 +1,4 @@
-"""A pipeline's steps are written once, and run either directly or as Prefect tasks."""
+"""Run the steps of a flow. The same flow runs directly or as Prefect tasks."""
 
 import logging
 from collections.abc import Callable
@@ -12,22 +12,25 @@ Value = TypeVar("Value")
 
 
 class Steps:
-    """Runs each step in this process. Log records that carry `seconds` mark a step's end."""
+    """A runner of named steps in this process. It logs the start and the end of each step.
 
-    subject: str | None = None
+    Both log records have the attribute `step`, and the second also has `seconds`.
+    """
 
-    def about(self, subject: str) -> Self:
-        """A branch of steps, whose names begin with the study or the day that they are for."""
+    prefix: str | None = None
+
+    def with_prefix(self, prefix: str) -> Self:
+        """Return a runner whose step names begin with `prefix`, such as a study or a day."""
         branch = copy(self)
-        branch.subject = subject
+        branch.prefix = prefix
         return branch
 
     def __call__(self, name: str, work: Callable[[], Value]) -> Value:
-        name = f"{self.subject}: {name}" if self.subject else name
+        name = f"{self.prefix}: {name}" if self.prefix else name
         log.info("%s", name, extra={"step": name})
-        began = perf_counter()
+        started = perf_counter()
         value = self.execute(name, work)
-        seconds = perf_counter() - began
+        seconds = perf_counter() - started
         log.info("%s: done in %.1f s", name, seconds, extra={"step": name, "seconds": seconds})
         return value
 

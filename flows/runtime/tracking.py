@@ -1,4 +1,4 @@
-"""The pipelines as Prefect flows. Each step becomes a task that waits for the one before."""
+"""Run a pipeline as a Prefect flow, in which each step is a task."""
 
 import logging
 import os
@@ -6,7 +6,7 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 from tailrace.flows.runtime.server import NO_TELEMETRY
 
@@ -19,38 +19,38 @@ from prefect.logging.handlers import APILogHandler
 
 from tailrace.errors import TailraceError
 from tailrace.flows.report.artifacts import publish
-from tailrace.flows.runtime.log_capture import listening
-from tailrace.flows.runtime.steps import Steps
+from tailrace.flows.runtime.log_capture import capture_logs
+from tailrace.flows.runtime.steps import Steps, Value
 
 log = logging.getLogger(__name__)
 
-Value = TypeVar("Value")
+
+class FailedFlowError(TailraceError):
+    """An error that marks a flow run as failed although it has a result."""
 
 
-class Unsuccessful(TailraceError):  # noqa: N818
-    """Marks a flow run as failed, though it has a result."""
+class PrefectSteps(Steps):
+    """A runner of steps as Prefect tasks, each of which waits for the one before."""
 
-
-class Tasks(Steps):
     def __init__(self) -> None:
-        self._last: list[State[Any]] = []
+        self._previous: list[State[Any]] = []
 
     def execute(self, name: str, work: Callable[[], Value]) -> Value:
-        done: list[Value] = []
+        results: list[Value] = []
 
-        # The result goes round Prefect, which would hash and walk whole frames.
+        # The result bypasses Prefect, which would otherwise hash and traverse whole frames.
         @task(name=re.sub(r"[/%&<>]", "-", name), cache_policy=NO_CACHE)
         def step() -> None:
-            done.append(work())
+            results.append(work())
 
-        state = step(wait_for=self._last, return_state=True)
+        state = step(wait_for=self._previous, return_state=True)
         state.result()
-        self._last = [state]
-        return done[0]
+        self._previous = [state]
+        return results[0]
 
 
-def require_admission() -> None:
-    """One line if the server that answers wants a password, or is not Prefect's."""
+def check_server_access() -> None:
+    """Raise TailraceError if the server needs a password, or is not a Prefect server."""
     try:
         with get_client(sync_client=True) as client:
             client.api_version()
@@ -62,33 +62,33 @@ def require_admission() -> None:
         raise TailraceError(f"the Prefect server cannot be used: {error}") from None
 
 
-def track(
+def run_as_flow(
     name: str,
     workspace: Path,
     pipeline: Callable[[Steps], Value],
-    fault: Callable[[Value], str | None],
+    get_error: Callable[[Value], str | None],
 ) -> Value:
-    """Run a pipeline as a flow, which fails in Prefect if its result has a `fault`."""
-    done: list[Value] = []
+    """Run a pipeline as a new flow, which fails if `get_error` finds an error in its result."""
+    results: list[Value] = []
 
     @flow(name=name)
     def tracked(workspace: str) -> None:
-        done.append(within_flow(pipeline))
-        if message := fault(done[0]):
-            raise Unsuccessful(message)
+        results.append(run_in_flow(pipeline))
+        if message := get_error(results[0]):
+            raise FailedFlowError(message)
 
-    with suppress(Unsuccessful):
+    with suppress(FailedFlowError):
         tracked(str(workspace))
-    return done[0]
+    return results[0]
 
 
-def within_flow(pipeline: Callable[[Steps], Value]) -> Value:
-    """Give the present flow run the pipeline's tasks, its log and its artifacts."""
-    with listening(APILogHandler()):
-        steps = Tasks()
+def run_in_flow(pipeline: Callable[[Steps], Value]) -> Value:
+    """Run a pipeline in the current flow run, which gets its tasks, log and artifacts."""
+    with capture_logs(APILogHandler()):
+        steps = PrefectSteps()
         outcome = pipeline(steps)
         try:
             steps("Publish the artifacts", lambda: publish(outcome))
-        except Exception as error:  # the work is stored, and must not be reported as lost
+        except Exception as error:  # the results are stored, so the flow has not failed
             log.warning("The artifacts were not published: %r.", error)
     return outcome

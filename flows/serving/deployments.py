@@ -1,4 +1,4 @@
-"""Register the forms with the server, and run each flow run in a process of its own."""
+"""Register the flows with the server, and execute each flow run in its own process."""
 
 import asyncio
 import os
@@ -11,40 +11,45 @@ from prefect.runner import Runner
 from prefect.schedules import Cron
 from prefect.types.entrypoint import EntrypointType
 
-from tailrace.flows.planning.settings import settings_of
-from tailrace.flows.serving.form_layout import lay_out
-from tailrace.flows.serving.forms import flows_of
+from tailrace.flows.planning.settings import read_settings
+from tailrace.flows.serving.form_layout import arrange_form
+from tailrace.flows.serving.forms import build_flows
 from tailrace.warehouse.workspace import Workspace
 
-POLL_SECONDS = 2
-MIN_AT_ONCE = 4
-OURS = "toml-"
+POLL_SECONDS = 2  # a shorter interval starts runs sooner, but loads the server more
+# At least this many runs may be active. Fewer would let long solves block a refresh.
+MIN_CONCURRENT_RUNS = 4
+SLUG_PREFIX = "toml-"  # marks the schedules that come from tailrace.toml
 
 
-async def run_deployments(workspace: Workspace, name: str, ready: Callable[[], None]) -> None:
-    """Until Ctrl-C or SIGTERM, which cancel the runs under way and pause the schedules."""
-    settings = settings_of(workspace)
+async def run_deployments(workspace: Workspace, name: str, on_ready: Callable[[], None]) -> None:
+    """Serve until Ctrl-C or SIGTERM, which cancel the active runs and pause the schedules."""
+    settings = read_settings(workspace)
     schedules = [
-        Cron(schedule.cron, timezone=schedule.timezone or settings.timezone, slug=_slug(place, key))
-        for place, (key, schedule) in enumerate(settings.schedules.items(), 1)
+        Cron(
+            schedule.cron,
+            timezone=schedule.timezone or settings.timezone,
+            slug=_slug(position, key),
+        )
+        for position, (key, schedule) in enumerate(settings.schedules.items(), 1)
     ]
-    limit = max(os.cpu_count() or 0, MIN_AT_ONCE)
+    limit = max(os.cpu_count() or 0, MIN_CONCURRENT_RUNS)
     runner = Runner(name, query_seconds=POLL_SECONDS, prefetch_seconds=0, limit=limit)
-    for flow in flows_of(workspace.root):
-        own = schedules if flow.name == "refresh" else []
+    for flow in build_flows(workspace.root):
+        flow_schedules = schedules if flow.name == "refresh" else []
         deployment = await runner.aadd_flow(
             flow,
             name,
-            schedules=own,
+            schedules=flow_schedules,
             description=flow.description,
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
         form = flow.parameters.model_dump_for_openapi()
-        lay_out(form.get("definitions", {}))
+        arrange_form(form.get("definitions", {}))
         async with get_client() as client:
             # Prefect reads an empty list as "leave the schedules as they are".
-            for old in [] if own else await client.read_deployment_schedules(deployment):
-                if old.slug and old.slug.startswith(OURS):
+            for old in [] if flow_schedules else await client.read_deployment_schedules(deployment):
+                if old.slug and old.slug.startswith(SLUG_PREFIX):
                     await client.delete_deployment_schedule(deployment, old.id)
             await client.update_deployment(
                 deployment, DeploymentUpdate(parameter_openapi_schema=form)
@@ -56,9 +61,9 @@ async def run_deployments(workspace: Workspace, name: str, ready: Callable[[], N
         if signal.getsignal(getattr(signal, stop)) != signal.SIG_IGN:  # as under nohup
             signal.signal(getattr(signal, stop), runner.handle_sigterm)
     if not running.done():
-        ready()
+        on_ready()
     await running
 
 
-def _slug(place: int, name: str) -> str:
-    return OURS + (name if name.isascii() and name.islower() else str(place))
+def _slug(position: int, name: str) -> str:
+    return SLUG_PREFIX + (name if name.isascii() and name.islower() else str(position))

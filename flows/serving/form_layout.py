@@ -1,16 +1,16 @@
-"""Make the schema of a form read like the study file that it stands for."""
+"""Rearrange the JSON schema of a form, so that it looks like a study file."""
 
 from typing import Any
 
 Schema = dict[str, Any]
 
-# Pydantic leaves its own words on bounds that follow a validator, and the server ignores those.
-BOUNDS = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
-BOXES = ("string", "integer", "number", "array")
+# After a validator, pydantic writes bounds under its own names, which the server ignores.
+BOUND_NAMES = {"ge": "minimum", "le": "maximum", "gt": "exclusiveMinimum", "lt": "exclusiveMaximum"}
+INPUT_BOX_TYPES = ("string", "integer", "number", "array")
 
 
-def lay_out(definitions: dict[str, Schema]) -> None:
-    """In place. Keys keep their names, and the needed ones come first and nested tables last."""
+def arrange_form(definitions: dict[str, Schema]) -> None:
+    """Title each field with its key, and put required keys first and tables last, in place."""
     for table in definitions.values():
         if "properties" not in table:
             continue
@@ -20,8 +20,8 @@ def lay_out(definitions: dict[str, Schema]) -> None:
             del fields["kind"]
         required = table.get("required", [])
         table["properties"] = {
-            key: _field(fields[key]) | {"title": key, "position": place}
-            for place, key in enumerate(
+            key: _simplify(fields[key]) | {"title": key, "position": position}
+            for position, key in enumerate(
                 sorted(fields, key=lambda key: (key not in required, _is_table(fields[key])))
             )
         }
@@ -31,18 +31,18 @@ def _is_table(field: Schema) -> bool:
     return "$ref" in field or field.get("type") == "object"
 
 
-def _field(field: Schema) -> Schema:
-    """An optional text, number or list is a box left empty, not a choice between it and None."""
-    rest = {key: value for key, value in field.items() if key not in BOUNDS}
-    bounds = {BOUNDS[key]: value for key, value in field.items() if key in BOUNDS}
+def _simplify(field: Schema) -> Schema:
+    """Return a field's schema, with an optional text, number or list as one plain input box."""
+    rest = {key: value for key, value in field.items() if key not in BOUND_NAMES}
+    bounds = {BOUND_NAMES[key]: value for key, value in field.items() if key in BOUND_NAMES}
     if "$ref" in rest:
-        rest.pop("default", None)  # the table's own keys have theirs
+        rest.pop("default", None)  # the table's keys have their own defaults
     if "anyOf" not in rest:
         return bounds | rest
-    rest["anyOf"] = [_field(choice) for choice in rest["anyOf"]]
+    rest["anyOf"] = [_simplify(choice) for choice in rest["anyOf"]]
     choices: list[Schema] = [choice for choice in rest["anyOf"] if choice.get("type") != "null"]
     if any(choice.get("format") == "date-time" for choice in choices):
         choices = [{"type": "string"}]  # a date, a time or "tomorrow", as in a file
-    if len(choices) > 1 or choices[0].get("type") not in BOXES:
+    if len(choices) > 1 or choices[0].get("type") not in INPUT_BOX_TYPES:
         return bounds | rest
     return choices[0] | bounds | {k: v for k, v in rest.items() if k != "anyOf" and v is not None}

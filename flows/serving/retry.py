@@ -1,7 +1,7 @@
-"""Repeat a request that Prefect's SQLite was too busy to take.
+"""Retry a request that failed because Prefect's SQLite database was busy.
 
-The server then answers 503, having changed nothing. Prefect's Python client asks again, but its UI
-does not, so while a run was writing its log an operator's form would sometimes fail.
+The server then answers 503 and has changed nothing. Prefect's Python client retries, but its UI
+does not, so an operator's form could fail while a run writes its log.
 """
 
 import asyncio
@@ -10,48 +10,52 @@ from http import HTTPStatus
 
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+# More pauses outlast a longer write, but keep the operator waiting when the server is stuck.
 PAUSES_SECONDS = (0.05, 0.1, 0.2, 0.4, 0.8, 1.6, 3.2)
 
 
 @dataclass(frozen=True)
-class Patient:
+class RetryWhenBusy:
+    """An ASGI middleware that repeats an HTTP request while the answer is 503."""
+
     app: ASGIApp
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self.app(scope, receive, send)
-        heard: list[Message] = []
+        received: list[Message] = []
         for pause in PAUSES_SECONDS:
-            if await self._answered(dict(scope), _replaying(heard, receive), send):
+            if await self._try_once(dict(scope), _replaying(received, receive), send):
                 return None
             await asyncio.sleep(pause)
-        return await self.app(scope, _replaying(heard, receive), send)
+        return await self.app(scope, _replaying(received, receive), send)
 
-    async def _answered(self, scope: Scope, receive: Receive, send: Send) -> bool:
+    async def _try_once(self, scope: Scope, receive: Receive, send: Send) -> bool:
+        """Try the request once, and return whether it was answered. A 503 is not sent on."""
         busy = False
 
-        async def unless_busy(message: Message) -> None:
+        async def send_unless_busy(message: Message) -> None:
             nonlocal busy
             busy = busy or message.get("status") == HTTPStatus.SERVICE_UNAVAILABLE
             if not busy:
                 await send(message)
 
         try:
-            await self.app(scope, receive, unless_busy)
+            await self.app(scope, receive, send_unless_busy)
         except Exception:  # Starlette raises the cause again after it has answered
             if not busy:
                 raise
         return not busy
 
 
-def _replaying(heard: list[Message], receive: Receive) -> Receive:
-    """What earlier tries have read of the request, and then the rest."""
-    earlier = list(heard)
+def _replaying(received: list[Message], receive: Receive) -> Receive:
+    """Return a `receive` that repeats the messages of earlier tries, and then reads on."""
+    earlier = list(received)
 
     async def replay() -> Message:
         if earlier:
             return earlier.pop(0)
-        heard.append(await receive())
-        return heard[-1]
+        received.append(await receive())
+        return received[-1]
 
     return replay

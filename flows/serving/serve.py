@@ -1,4 +1,4 @@
-"""Start or join a Prefect server, and run what it schedules until told to stop."""
+"""Start or join a Prefect server, and execute its flow runs until stopped."""
 
 import asyncio
 import hashlib
@@ -15,16 +15,16 @@ from threading import Thread
 from filelock import FileLock, Timeout
 
 from tailrace.errors import InputError, TailraceError
-from tailrace.flows.planning.settings import settings_of
+from tailrace.flows.planning.settings import read_settings
 from tailrace.flows.runtime.server import (
     API_URL,
     LOOPBACK,
-    answers,
     configure_prefect,
-    serve_lock,
-    url_record,
+    is_reachable,
+    serve_lock_file,
+    serve_url_file,
 )
-from tailrace.flows.serving.retry import Patient
+from tailrace.flows.serving.retry import RetryWhenBusy
 from tailrace.warehouse.catalog import ensure_catalog
 from tailrace.warehouse.workspace import Workspace
 
@@ -35,41 +35,45 @@ SERVER_AUTH, CLIENT_AUTH = "PREFECT_SERVER_API_AUTH_STRING", "PREFECT_API_AUTH_S
 def serve(
     workspace: Workspace, host: str | None, port: int | None, say: Callable[[str], None]
 ) -> None:
-    """Everything is checked before Prefect is imported."""
-    settings_of(workspace)
-    joined = os.environ.get(API_URL)
-    if joined and (host or port is not None):
+    """Serve the workspace. Settings and arguments are checked before Prefect's slow import."""
+    read_settings(workspace)
+    external_url = os.environ.get(API_URL)
+    if external_url and (host or port is not None):
         raise InputError(f"{API_URL} names a server to join, so --host and --port do not apply")
-    if joined and not answers(joined):
-        raise TailraceError(f"the Prefect server at {joined} does not answer")
-    if not joined:
+    if external_url and not is_reachable(external_url):
+        raise TailraceError(f"the Prefect server at {external_url} does not answer")
+    if not external_url:
         require_authentication(host or LOOPBACK)
 
     with ExitStack() as stack, suppress(KeyboardInterrupt):
-        before = signal.signal(signal.SIGTERM, signal.default_int_handler)
-        stack.callback(signal.signal, signal.SIGTERM, before)
-        stack.enter_context(_alone(workspace))
-        if joined:
-            configure_prefect(workspace, url := joined)
+        old_handler = signal.signal(signal.SIGTERM, signal.default_int_handler)
+        stack.callback(signal.signal, signal.SIGTERM, old_handler)
+        stack.enter_context(_serve_lock(workspace))
+        if external_url:
+            configure_prefect(workspace, url := external_url)
         else:
             listener = _listen(host or LOOPBACK, DEFAULT_PORT if port is None else port)
             say("Starting Prefect, which takes up to half a minute. Ctrl-C stops it.")
-            url = stack.enter_context(_server(workspace, stack.enter_context(listener)))
-        from tailrace.flows.runtime.tracking import require_admission
+            url = stack.enter_context(_run_server(workspace, stack.enter_context(listener)))
+        from tailrace.flows.runtime.tracking import check_server_access
         from tailrace.flows.serving.deployments import run_deployments
 
-        require_admission()
+        check_server_access()
 
         def announce() -> None:
-            workspace.write(url_record(workspace), url.encode())
+            workspace.write(serve_url_file(workspace), url.encode())
             say(f"Serving {workspace.root} at {url.rstrip('/').removesuffix('/api')}")
 
-        stack.callback(url_record(workspace).unlink, missing_ok=True)
-        asyncio.run(run_deployments(workspace, _name(workspace, shared=bool(joined)), announce))
+        stack.callback(serve_url_file(workspace).unlink, missing_ok=True)
+        asyncio.run(
+            run_deployments(
+                workspace, _deployment_name(workspace, shared=bool(external_url)), announce
+            )
+        )
 
 
 def require_authentication(host: str) -> None:
-    """Whoever reaches the server can make it read this machine's files."""
+    """Require a password off loopback: a client can make the server read this machine's files."""
     with suppress(ValueError):
         if host == "localhost" or ip_address(host).is_loopback:
             return
@@ -79,15 +83,16 @@ def require_authentication(host: str) -> None:
 
 
 @contextmanager
-def _alone(workspace: Workspace) -> Iterator[None]:
+def _serve_lock(workspace: Workspace) -> Iterator[None]:
+    """Hold the lock that allows only one `tailrace serve` for each workspace."""
     ensure_catalog(workspace)
     try:
         # Other commands hold the lock for an instant, to see whether it is free.
-        held = FileLock(serve_lock(workspace)).acquire(timeout=1)
+        held = FileLock(serve_lock_file(workspace)).acquire(timeout=1)
     except Timeout:
         raise InputError(f"{workspace.root} is being served already") from None
     with held:
-        url_record(workspace).unlink(missing_ok=True)
+        serve_url_file(workspace).unlink(missing_ok=True)
         yield
 
 
@@ -101,8 +106,8 @@ def _listen(host: str, port: int) -> socket.socket:
 
 
 @contextmanager
-def _server(workspace: Workspace, listener: socket.socket) -> Iterator[str]:
-    """In a thread of this process, so that however this ends, no server is left behind."""
+def _run_server(workspace: Workspace, listener: socket.socket) -> Iterator[str]:
+    """Run a Prefect server and yield its API address. As a thread, it ends with this process."""
     host, port = listener.getsockname()[:2]
     if ip_address(host).is_unspecified:
         host = "::1" if ":" in host else LOOPBACK
@@ -118,7 +123,7 @@ def _server(workspace: Workspace, listener: socket.socket) -> Iterator[str]:
     import uvicorn
     from prefect.server.api.server import create_app
 
-    app = Patient(create_app(final=True))
+    app = RetryWhenBusy(create_app(final=True))
     config = uvicorn.Config(app, log_config=None, timeout_graceful_shutdown=3)
     server = uvicorn.Server(config)
     thread = Thread(target=server.run, args=([listener],), daemon=True)
@@ -137,8 +142,8 @@ def _server(workspace: Workspace, listener: socket.socket) -> Iterator[str]:
         thread.join(15)
 
 
-def _name(workspace: Workspace, shared: bool) -> str:
-    """On a shared server, two workspaces in folders of one name must not take each other's work."""
+def _deployment_name(workspace: Workspace, shared: bool) -> str:
+    """Return the deployments' name. On a shared server, a hash keeps workspaces apart."""
     name = re.sub(r"[/%&<>]", "-", workspace.root.name) or "workspace"
-    place = hashlib.sha256(f"{socket.gethostname()}{workspace.root}".encode()).hexdigest()
-    return f"{name}-{place[:6]}" if shared else name
+    digest = hashlib.sha256(f"{socket.gethostname()}{workspace.root}".encode()).hexdigest()
+    return f"{name}-{digest[:6]}" if shared else name

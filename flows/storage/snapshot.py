@@ -1,4 +1,4 @@
-"""What a fit or a study reads, from one moment of the lake."""
+"""Read the inputs of a fit or a study, as the lake held them at one moment."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -13,12 +13,12 @@ from tailrace.warehouse.query import Reader
 from tailrace.warehouse.schemas import OF_A_SYSTEM
 from tailrace.warehouse.workspace import Workspace
 
-MAX_LISTED = 8
+MAX_LISTED = 8  # more names make an error message more complete, but harder to read
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """Tables by name, and the (table, batch) pairs that their rows came from."""
+    """A system's tables at the moment `as_of`, and the (table, batch) pairs behind them."""
 
     system: str
     tables: dict[str, pl.DataFrame]
@@ -26,8 +26,7 @@ class Snapshot:
     as_of: str
 
 
-def systems(workspace: Workspace) -> list[str]:
-    """The systems that have anything stored."""
+def system_names(workspace: Workspace) -> list[str]:
     if not workspace.exists:
         return []
     with Reader(workspace) as reader:
@@ -35,13 +34,14 @@ def systems(workspace: Workspace) -> list[str]:
 
 
 def choose_system(workspace: Workspace, name: str | None) -> str:
-    known = systems(workspace)
+    """Return `name` if that system exists, or the only system if `name` is None."""
+    known = system_names(workspace)
     if not known:
         raise StudyError(f"{workspace.root} has no system yet; ingest one first", ("system",))
     if name is None and len(known) > 1:
-        raise InputError(f"system is missing; choose from {_listed(known)}")
+        raise InputError(f"system is missing; choose from {_join_names(known)}")
     if name is not None and name not in known:
-        hint = suggest(name, known) or f" There are {_listed(known)}."
+        hint = suggest(name, known) or f" There are {_join_names(known)}."
         raise StudyError(f"there is no system '{name}'.{hint}", ("system",))
     return name or known[0]
 
@@ -52,8 +52,8 @@ def load(
     selections: Iterable[Selection] = (),
     as_of: str | None = None,
 ) -> Snapshot:
-    """A system's tables, its own series and the selected ones. Later batches do not show."""
-    own = (
+    """Return a system's tables, its own series and the selected series, up to batch `as_of`."""
+    own_series = (
         Selection("inflows", {"source": system}),
         Selection("releases", {"system": system}),
         Selection("demand", {"source": system}),
@@ -63,26 +63,26 @@ def load(
         tables = system_tables(reader, system)
         current = reader.current_batches.filter(system=system)
         batches = {row for row in current["table_name", "batch"].rows() if row[0] in OF_A_SYSTEM}
-        for selection in (*own, *selections):
-            rows = _selected(reader, selection)
+        for selection in (*own_series, *selections):
+            rows = _selected_rows(reader, selection)
             batches.update((selection.table, batch) for batch in rows["batch"].unique())
             earlier = tables.get(selection.table, rows.clear())
             tables[selection.table] = pl.concat([earlier, rows]).unique(maintain_order=True)
     return Snapshot(system, tables, sorted(batches), as_of)
 
 
-def _selected(reader: Reader, selection: Selection) -> pl.DataFrame:
+def _selected_rows(reader: Reader, selection: Selection) -> pl.DataFrame:
     rows = reader.table(selection.table, selection.where)
     if rows.is_empty() and selection.key:
         names = f"concat_ws('/', {', '.join(selection.where)})"
         stored = reader.sql(f"SELECT DISTINCT {names} FROM history.{selection.table} ORDER BY 1")
         known, wanted = stored.to_series().to_list(), "/".join(selection.where.values())
         hint = suggest(wanted, known) or (
-            f" There are {_listed(known)}." if known else " Ingest them first."
+            f" There are {_join_names(known)}." if known else " Ingest them first."
         )
         raise StudyError(f"there are no {selection.table} for '{wanted}'.{hint}", (selection.key,))
     return rows
 
 
-def _listed(names: list[str]) -> str:
+def _join_names(names: list[str]) -> str:
     return ", ".join(names[:MAX_LISTED]) + (" and more" if len(names) > MAX_LISTED else "")

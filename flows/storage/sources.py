@@ -1,4 +1,4 @@
-"""Read, validate and store one source. It is stored whole or refused whole."""
+"""Read, validate and store source files. Each source is stored whole or refused whole."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -24,7 +24,7 @@ from tailrace.warehouse.schemas.validation import describe
 
 @dataclass(frozen=True)
 class Ingested:
-    """What became of one source. `message` says why it was refused, or the first row rejected."""
+    """The outcome for one source. `message` says why it was refused or why rows were rejected."""
 
     path: str
     status: Literal["stored", "unchanged", "skipped", "refused"]
@@ -37,11 +37,15 @@ class Ingested:
 
 
 def ingest_path(lake: Lake, path: Path, options: Options, watched: bool = False) -> list[Ingested]:
-    """A `watched` path is read again and again, and not because someone asked for its content."""
-    return [ingest_source(lake, found, watched) for found in discover(path, options)]
+    """Ingest each source at `path`.
+
+    `watched` marks a path that every refresh reads. A whole system there that is already stored
+    is not stored again, so it cannot replace a newer version of that system.
+    """
+    return [_ingest_source(lake, found, watched) for found in discover(path, options)]
 
 
-def ingest_source(lake: Lake, source: Source | Skipped, watched: bool = False) -> Ingested:
+def _ingest_source(lake: Lake, source: Source | Skipped, watched: bool) -> Ingested:
     if isinstance(source, Skipped):
         status: Literal["refused", "skipped"] = "refused" if source.refused else "skipped"
         return Ingested(source.path, status, message=f"{source.path}: {source.reason}")
@@ -51,13 +55,15 @@ def ingest_source(lake: Lake, source: Source | Skipped, watched: bool = False) -
     if lake.holds(origin, watched):
         return unchanged
     try:
-        checked = source.read(partial(_stored, lake, source.system))
+        checked = source.read(partial(_stored_table, lake, source.system))
         if source.system and not lake.workspace.exists:
-            check_links(checked.tables)  # so that a refusal does not even make a workspace
+            check_links(checked.tables)  # so that a refused source creates no workspace
         with lake.workspace.writing():
             if lake.holds(origin, watched):
                 return unchanged
-            tables = _completed(lake, origin, checked.tables) if source.system else checked.tables
+            tables = (
+                _complete_system(lake, origin, checked.tables) if source.system else checked.tables
+            )
             lake.add(origin, {**tables, REJECTS.name: checked.rejects})
     except InputError as error:
         return replace(unchanged, status="refused", message=str(error))
@@ -72,6 +78,7 @@ def ingest_source(lake: Lake, source: Source | Skipped, watched: bool = False) -
 
 
 def refusals(outcomes: Iterable[Ingested]) -> str | None:
+    """Return the messages of the refused sources, one on each line, or None if there are none."""
     return "\n".join(o.message or "" for o in outcomes if o.status == "refused") or None
 
 
@@ -79,15 +86,15 @@ def system_tables(reader: Reader, system: str) -> dict[str, pl.DataFrame]:
     return {table.name: reader.table(table.name, {"system": system}) for table in SYSTEM_TABLES}
 
 
-def _stored(lake: Lake, system: str | None, table: str) -> pl.DataFrame:
+def _stored_table(lake: Lake, system: str | None, table: str) -> pl.DataFrame:
     if not (system and lake.workspace.exists):
         return nothing_stored(table)
     with Reader(lake.workspace) as reader:
         return reader.table(table, {"system" if table in OF_A_SYSTEM else "source": system})
 
 
-def _completed(lake: Lake, origin: Origin, given: Tables) -> dict[str, pl.DataFrame]:
-    """The tables to store, once the system that they would leave has been checked."""
+def _complete_system(lake: Lake, origin: Origin, given: Tables) -> dict[str, pl.DataFrame]:
+    """Return all the tables to store for a system, after checking the links between them."""
     assert origin.system
     tables = dict(given)
     stored: dict[str, pl.DataFrame] = {}
@@ -95,7 +102,7 @@ def _completed(lake: Lake, origin: Origin, given: Tables) -> dict[str, pl.DataFr
         with Reader(lake.workspace) as reader:
             stored = system_tables(reader, origin.system)
             current = reader.current_batches.filter(system=origin.system)
-        # A table whose file has left the folder that gave it leaves the system too.
+        # If a table's file was deleted from this folder, the table is emptied.
         earlier = lake.ledger().filter(path=origin.path).join(current, ["table_name", "batch"])
         for name in OF_A_SYSTEM.intersection(earlier["table_name"]) - {SYSTEMS.name}:
             tables.setdefault(name, stored[name].clear())

@@ -6,9 +6,9 @@ import pytest
 
 
 class Publisher(ThreadingHTTPServer):
-    """Serves `pages`: bytes, or a list of answers of which the last repeats.
+    """A local server of `pages`. Each is an answer, or a list of answers whose last one repeats.
 
-    An answer is bytes, a status, a status with headers, or a function that misbehaves by itself.
+    An answer is bytes, a status, a status with headers, or a function that handles the request.
     """
 
     def __init__(self):
@@ -17,7 +17,7 @@ class Publisher(ThreadingHTTPServer):
         self.pages, self.served, self.posts, self.closing = {}, [], [], Event()
 
     def handle_error(self, request, client_address):
-        """A client that gives up on us is what the tests want."""
+        """Ignore clients that disconnect, which the tests cause on purpose."""
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -82,22 +82,22 @@ def refresh(home):
 
 
 @pytest.fixture(scope="session")
-def _kept(tmp_path_factory):
+def _reused_workspace(tmp_path_factory):
     return tmp_path_factory.mktemp("kept") / "d'Água [1] x=y"
 
 
 @pytest.fixture
-def emptied(_kept):
-    """A new workspace but for its views, which take most of the time that making one does."""
+def empty_workspace(_reused_workspace):
+    """An empty workspace that keeps its views, because creating them is slow."""
     for name in ("lake", "runs", "studies", "inbox", "downloads", "share", "curves"):
-        shutil.rmtree(_kept / name, ignore_errors=True)
+        shutil.rmtree(_reused_workspace / name, ignore_errors=True)
     for name in ("latest", "alerts"):
-        shutil.rmtree(_kept / ".tailrace" / name, ignore_errors=True)
-    (_kept / "tailrace.toml").unlink(missing_ok=True)
-    return _kept
+        shutil.rmtree(_reused_workspace / ".tailrace" / name, ignore_errors=True)
+    (_reused_workspace / "tailrace.toml").unlink(missing_ok=True)
+    return _reused_workspace
 
 
 @pytest.fixture
 def no_reports(monkeypatch):
-    """Drawing takes longer than these small studies do, and has tests of its own."""
+    """Skip the reports, which are slower than these small studies and have their own tests."""
     monkeypatch.setattr("tailrace.flows.run.render", lambda tables: "")

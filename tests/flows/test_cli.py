@@ -82,7 +82,7 @@ def test_an_infeasible_study_is_explained_and_recorded(cli, study, home):
         ("start = 2030-01-01\n", "", "start is missing"),
     ],
 )
-def test_a_bad_study_gets_one_line(cli, study, home, old, new, message):
+def test_a_bad_study_gives_a_one_line_error(cli, study, home, old, new, message):
     study.write_text(study.read_text().replace(old, new))
     done = cli("run", study)
     (error,) = (line for line in done.err.splitlines() if not line.startswith("done"))
@@ -147,8 +147,8 @@ def test_help_and_sql_load_neither_prefect_nor_linopy(study, home):
         assert not loaded & {"prefect", "linopy"}
 
 
-def test_the_summary_weighs_scenarios_by_their_chances(cli, river):
-    """Water is worth 20 a MWh, so the 100 MW run for the hour only in the dear scenario."""
+def test_the_summary_weights_scenarios_by_probability(cli, river):
+    """Water is worth 20 a MWh, so the 100 MW run for the hour only in the high scenario."""
     (river / "price_scenarios.csv").write_text(
         "scenario,probability,start,hours,price,currency\n"
         "low,0.9,2030-01-01,1,10,EUR\nhigh,0.1,2030-01-01,1,50,EUR\n"

@@ -21,11 +21,11 @@ pytestmark = pytest.mark.usefixtures("no_reports")
 
 
 @pytest.fixture
-def home(emptied):
-    return emptied
+def home(empty_workspace):
+    return empty_workspace
 
 
-def drop(home, name, zone, day, values):
+def write_prices(home, name, zone, day, values):
     rows = (f"M,{zone},{day} 0{hour}:00,1,{value},EUR\n" for hour, value in enumerate(values))
     (home / "inbox" / name).write_text("market,zone,start,hours,price,currency\n" + "".join(rows))
 
@@ -49,13 +49,13 @@ def ran(done):
 def test_only_what_a_change_touches_runs_again(refresh, home, write):
     write("z")
     write("y", "M/Z", "M/Y")
-    drop(home, "y.csv", "Y", "2030-01-01", [1, 1, 1, 2])
+    write_prices(home, "y.csv", "Y", "2030-01-01", [1, 1, 1, 2])
     assert ran(refresh()) == pytest.approx({"y": 260, "z": 5800})
     batches = sorted((home / "lake").iterdir())
     assert (ran(refresh()), sorted((home / "lake").iterdir())) == ({}, batches)
 
-    drop(home, "y.csv", "Y", "2030-01-01", [1, 1, 1, 3])
-    drop(home, "later.csv", "Z", "2030-01-02", [9])
+    write_prices(home, "y.csv", "Y", "2030-01-01", [1, 1, 1, 3])
+    write_prices(home, "later.csv", "Z", "2030-01-02", [9])
     tailrace.run("z", {"periods": 2}, workspace=home)
     assert ran(refresh()) == pytest.approx({"y": 360})
 
@@ -64,16 +64,16 @@ def test_only_what_a_change_touches_runs_again(refresh, home, write):
     assert ran(refresh()) == pytest.approx({"z": 100 * 40 + 20 * 20})
 
 
-def test_tomorrow_waits_for_its_prices_and_rolls_on(refresh, home, write):
+def test_a_study_of_tomorrow_waits_for_its_prices(refresh, home, write):
     write("next", "2030-01-01", '"tomorrow"')
     assert list(ran(refresh(day="2029-12-31"))) == ["next"]
     assert "the price M/Z is missing" in refresh(day="2030-01-01").fault
 
-    drop(home, "today.csv", "Z", "2030-01-01", [10, 40, 20, *[30] * 7])
+    write_prices(home, "today.csv", "Z", "2030-01-01", [10, 40, 20, *[30] * 7])
     done = refresh(day="2030-01-01")
     assert (done.waiting, done.problems) == ({"next": "the prices of M/Z"}, [])
 
-    drop(home, "tomorrow.csv", "Z", "2030-01-02", [5, 5, 5, 5])
+    write_prices(home, "tomorrow.csv", "Z", "2030-01-02", [5, 5, 5, 5])
     assert ran(refresh(day="2030-01-01")) == pytest.approx({"next": 800})
 
 
@@ -97,13 +97,13 @@ def test_failures_stop_no_other_study_and_are_posted_once(
 
     publisher.pages["/hook"] = 204
     refresh(), refresh()
-    refused, taken = map(json.loads, publisher.posts)
+    refused, accepted = map(json.loads, publisher.posts)
     assert "end volume" in refused["text"]
-    assert "Did you mean 'periods'" in taken["problems"][0]
+    assert "Did you mean 'periods'" in accepted["problems"][0]
 
 
 def test_stale_series_are_flagged(refresh, home, write):
-    drop(home, "y.csv", "Y", "2030-01-01", [1])
+    write_prices(home, "y.csv", "Y", "2030-01-01", [1])
     limits = '[stale_after_hours]\nM = 4\n"M/Y" = 9\n"M/X" = 1\n"river/a" = -48'
     done = refresh(limits, day="2030-01-01")
     assert [line.partition(" Did")[0] for line in done.stale] == [
@@ -135,7 +135,7 @@ def test_the_manual_has_valid_settings_and_names_every_key():
     assert [key for key in (*SourceSettings.model_fields, *FEEDS) if f"`{key}`" not in page] == []
 
 
-def test_a_deck_left_in_the_inbox_does_not_oust_a_newer_one(refresh, home, data):
+def test_a_deck_left_in_the_inbox_does_not_replace_a_newer_one(refresh, home, data):
     decks = data / "cepel"
     (inbox := home / "inbox" / "deck").mkdir()
     shutil.copy(decks / "decomp-2024-05-rv0" / "hidr.dat", inbox)

@@ -1,12 +1,12 @@
 import time
 
-PATIENCE_SECONDS = 900
+TIMEOUT_SECONDS = 900
 
 
-def until(condition):
-    """Its first true value. The deadline is only there so that a failure does not hang."""
-    deadline = time.monotonic() + PATIENCE_SECONDS
+def wait_until(condition):
+    """Return the first true value of `condition`. The deadline keeps a failure from hanging."""
+    deadline = time.monotonic() + TIMEOUT_SECONDS
     while not (value := condition()):
-        assert time.monotonic() < deadline, "it never happened"
+        assert time.monotonic() < deadline, "the condition never became true"
         time.sleep(1)
     return value

@@ -1,4 +1,4 @@
-"""The state that was last measured before a study's start."""
+"""Build a study's initial state from the last measurements before its start."""
 
 from datetime import timedelta
 from typing import Any
@@ -6,12 +6,12 @@ from typing import Any
 import polars as pl
 
 from tailrace.flows.planning.rolling.state import (
+    InitialState,
     Keys,
-    State,
-    local,
-    plants_in,
-    refusal,
-    within_reservoir,
+    clip_volume,
+    local_time,
+    start_from_error,
+    study_plants,
 )
 from tailrace.models.case.keys import Inputs
 from tailrace.models.setup.keys import CascadeStudy
@@ -22,8 +22,9 @@ from tailrace.warehouse.query import Reader
 from tailrace.warehouse.schemas.operations import RUN_RELEASES
 from tailrace.warehouse.workspace import Workspace
 
-OLDEST = timedelta(days=3)
-# Where a day's reading and an hour's end together, the hour's comes last.
+# A longer age tolerates gaps in the measurements, but the state may then be out of date.
+MAX_READING_AGE = timedelta(days=3)
+# If a daily and an hourly reading end at the same time, the hourly one sorts last and is used.
 READINGS = """
     SELECT *, coalesce(outflow_m3s, turbined_m3s + spilled_m3s) AS flow_m3s,
         to_timestamp(epoch(start) + round(hours * 3600)) AS finish
@@ -34,17 +35,19 @@ READINGS = """
 """
 
 
-def measured_state(workspace: Workspace, study: CascadeStudy, inputs: Inputs, as_of: str) -> State:
-    """Volumes, outflows and the number of units on. Readings after the start are never used."""
-    start, plants = study.horizon(inputs).start, plants_in(study, inputs)
+def measured_state(
+    workspace: Workspace, study: CascadeStudy, inputs: Inputs, as_of: str
+) -> InitialState:
+    """Return the last volumes, outflows and numbers of units on measured before the start."""
+    start, plants = study.horizon(inputs).start, study_plants(study, inputs)
     travel = max(plant.travel_hours for plant in plants.values()) * HOUR
     with Reader(workspace, as_of) as reader:
-        readings = reader.sql(READINGS, [start - OLDEST - travel, start])
+        readings = reader.sql(READINGS, [start - MAX_READING_AGE - travel, start])
     readings = readings.filter(pl.col("plant").is_in(list(plants)))
     cadastre, keys, notes, times = plants_of(inputs.tables), dict[str, Keys](), list[str](), []
     flows = readings.drop_nulls("flow_m3s").with_columns(pl.col("flow_m3s").clip(0))
     for name, plant in plants.items():
-        recent = readings.filter(pl.col("finish") > start - OLDEST, plant=name)
+        recent = readings.filter(pl.col("finish") > start - MAX_READING_AGE, plant=name)
         levels = recent.filter(pl.coalesce("useful_volume_pct", "forebay_m").is_not_null())
         keys[name] = {"initial_outflow_m3s": None} if name in flows["plant"] else {}
         if (units_on := recent["units_on"].last()) is not None:
@@ -52,29 +55,31 @@ def measured_state(workspace: Workspace, study: CascadeStudy, inputs: Inputs, as
         if plant.volume_min_hm3 == plant.volume_max_hm3:
             continue
         if levels.is_empty():
-            raise refusal(
-                f"plant {plant.label} has no measured volume or level in the {OLDEST.days} days "
-                f"before {local(study, start):%Y-%m-%d %H:%M}"
+            raise start_from_error(
+                f"plant {plant.label} has no measured volume or level in the "
+                f"{MAX_READING_AGE.days} days before {local_time(study, start):%Y-%m-%d %H:%M}"
             )
         reading = levels.row(-1, named=True)
         volume = _volume_hm3(cadastre[name], reading)
-        keys[name]["initial_volume_hm3"] = within_reservoir(plant, volume, notes)
+        keys[name]["initial_volume_hm3"] = clip_volume(plant, volume, notes)
         times.append(reading["finish"])
     if times:
-        oldest = f"{local(study, min(times)):%Y-%m-%d %H:%M}"
-        notes.insert(0, f"The initial volumes are measured ones, the oldest from {oldest}.")
+        oldest = f"{local_time(study, min(times)):%Y-%m-%d %H:%M}"
+        notes.insert(0, f"The initial volumes are measured. The oldest reading is from {oldest}.")
     # Each outflow holds until the next was measured, and the last until the start.
     until = pl.col("start").shift(-1).over("plant").fill_null(start)
-    held = flows.sort("plant", "start", maintain_order=True).with_columns(
+    releases = flows.sort("plant", "start", maintain_order=True).with_columns(
         hours=pl.max_horizontal("hours", (until - pl.col("start")).dt.total_seconds() / 3600)
     )
-    return State(keys, releases=RUN_RELEASES.conform(held), notes=notes)
+    return InitialState(keys, releases=RUN_RELEASES.conform(releases), notes=notes)
 
 
 def _volume_hm3(plant: Plant, reading: dict[str, Any]) -> float:
-    least, most = plant.volume_min_hm3, plant.volume_max_hm3
+    min_hm3, max_hm3 = plant.volume_min_hm3, plant.volume_max_hm3
     if reading["useful_volume_pct"] is not None:
-        return float(least + reading["useful_volume_pct"] / 100 * (most - least))
-    if plant.forebay_m(most) <= plant.forebay_m(least):
-        raise refusal(f"plant {plant.label} has no forebay curve to turn its level into a volume")
+        return float(min_hm3 + reading["useful_volume_pct"] / 100 * (max_hm3 - min_hm3))
+    if plant.forebay_m(max_hm3) <= plant.forebay_m(min_hm3):
+        raise start_from_error(
+            f"plant {plant.label} has no forebay curve to turn its level into a volume"
+        )
     return plant.volume_hm3(reading["forebay_m"])

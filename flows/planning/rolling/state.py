@@ -1,4 +1,4 @@
-"""The state at a study's start, as ordinary study keys and rows of `releases`."""
+"""The state at a study's start, expressed as study keys and rows of `releases`."""
 
 from dataclasses import dataclass, field, replace
 from datetime import datetime
@@ -19,12 +19,12 @@ from tailrace.warehouse.schemas.operations import RUN_RELEASES, RUN_STARTS_USED
 from tailrace.warehouse.schemas.series import RELEASES
 
 Keys = dict[str, Any]
-Kind = TypeVar("Kind", bound=CascadeStudy)
+AnyCascadeStudy = TypeVar("AnyCascadeStudy", bound=CascadeStudy)
 
 
 @dataclass(frozen=True)
-class State:
-    """`plants` and `thermal` are the study's tables `[plant.ID]` and `[thermal.ID]`."""
+class InitialState:
+    """A study's initial state. `plants` and `thermal` hold `[plant.ID]` and `[thermal.ID]`."""
 
     plants: dict[str, Keys] = field(default_factory=dict)
     thermal: dict[str, Keys] = field(default_factory=dict)
@@ -33,39 +33,40 @@ class State:
     notes: list[str] = field(default_factory=list)
     run_id: str | None = None
 
-    def study(self, study: Kind, inputs: Inputs) -> Kind:
-        """The state takes the place of the study's own initial values."""
+    def apply_to_study(self, study: AnyCascadeStudy, inputs: Inputs) -> AnyCascadeStudy:
+        """Return the study with this state in place of its own initial values."""
         keys, system = study.model_dump(exclude_none=True), plants_of(inputs.tables)
         own = {name: keys["plant"][word] for name, word in words_by_id(system, study).items()}
-        keys["plant"] = _merged(own, self.plants)
+        keys["plant"] = _deep_merge(own, self.plants)
         if self.thermal:
-            keys["thermal"] = _merged(keys["thermal"], self.thermal)
+            keys["thermal"] = _deep_merge(keys["thermal"], self.thermal)
         return study.model_validate(keys)
 
-    def inputs(self, inputs: Inputs, system: str) -> Inputs:
-        """Later rows of `releases` hold over earlier ones."""
+    def apply_to_inputs(self, inputs: Inputs, system: str) -> Inputs:
+        """Return the inputs with this state's releases last, where they take precedence."""
         stored = inputs.tables[RELEASES.name]
         carried = self.releases.with_columns(system=pl.lit(system))
         releases = pl.concat([stored, carried], how="diagonal")
         return replace(inputs, tables={**inputs.tables, RELEASES.name: releases})
 
 
-def _merged(own: Keys, carried: Keys) -> Keys:
+def _deep_merge(own: Keys, carried: Keys) -> Keys:
     return own | {
-        key: _merged(own.get(key) or {}, value) if isinstance(value, dict) else value
+        key: _deep_merge(own.get(key) or {}, value) if isinstance(value, dict) else value
         for key, value in carried.items()
     }
 
 
-def plants_in(study: CascadeStudy, inputs: Inputs) -> dict[str, Plant]:
-    """The study's plants, with its changes."""
+def study_plants(study: CascadeStudy, inputs: Inputs) -> dict[str, Plant]:
+    """Return the study's plants, with the changes that its keys make to them."""
     system = with_tables(plants_of(inputs.tables), inputs.tables)
     specs = specs_by_id(system, study)
     chosen = chosen_ids(system, study)
     return {name: changed(system[name], specs[name], study.units) for name in chosen}
 
 
-def within_reservoir(plant: Plant, volume_hm3: float, notes: list[str]) -> float:
+def clip_volume(plant: Plant, volume_hm3: float, notes: list[str]) -> float:
+    """Return the volume clipped to the plant's limits. Add a note if that changes it."""
     volume = min(max(volume_hm3, plant.volume_min_hm3), plant.volume_max_hm3)
     if abs(volume - volume_hm3) > 1e-4:
         notes.append(
@@ -75,9 +76,9 @@ def within_reservoir(plant: Plant, volume_hm3: float, notes: list[str]) -> float
     return volume
 
 
-def refusal(message: str) -> StudyError:
+def start_from_error(message: str) -> StudyError:
     return StudyError(message, (START_FROM,))
 
 
-def local(study: CascadeStudy, moment: datetime) -> datetime:
+def local_time(study: CascadeStudy, moment: datetime) -> datetime:
     return moment.astimezone(ZoneInfo(study.timezone or "UTC"))

@@ -1,4 +1,4 @@
-"""What a cascade with a run-of-river plant hands on."""
+"""The water values that are passed on for a cascade with a run-of-river plant."""
 
 from types import SimpleNamespace
 
@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from tailrace.errors import InputError
-from tailrace.flows.planning.dependent_study import Taker
+from tailrace.flows.planning.dependent_study import DependentStudy
 from tailrace.flows.planning.handover import hand_over
 from tailrace.models.studies import STUDIES
 from tailrace.warehouse.schemas import TABLES
@@ -15,7 +15,7 @@ from tests.models.studies.long_term.rivers import monthly, solve
 
 
 def river():
-    """Each plant gives one MW for each m³/s, and none is ever short of units or of room."""
+    """Return three plants that give 1 MW per m³/s, with ample turbines and storage."""
     lake = {"volume_max_hm3": 400.0, "initial_volume_hm3": 200.0}
     plants = [
         cases.plant("top", downstream="mid", **lake),
@@ -38,33 +38,36 @@ def run():
     )
 
 
-def taker(**keys):
-    return Taker(STUDIES["self-schedule"](system="s", price="M/Z", periods=1, **keys), river())
+def dependent(**keys):
+    study = STUDIES["self-schedule"](system="s", price="M/Z", periods=1, **keys)
+    return DependentStudy(study, river())
 
 
-def test_water_is_worth_the_plants_that_it_has_still_to_pass(run):
-    plants = hand_over("water_values", run, taker())[0].study.plant
+def test_a_water_value_includes_the_plants_downstream(run):
+    plants = hand_over("water_values", run, dependent())[0].study.plant
     per_mwh = [0.0036 * plants[name].water_value_per_hm3 for name in ("top", "mid", "low")]
     # Thermal generation is 100 MW, at a marginal cost of 100.
     assert per_mwh == approx([300, 200, 100], rel=0.03)
 
 
-def test_water_is_dearer_in_every_plant_when_the_river_starts_below_the_plan(run):
-    behind = {name: {"initial_volume_hm3": 150} for name in ("top", "low")}
-    plants = hand_over("water_values", run, taker(plant=behind))[0].study.plant
+def test_water_values_rise_when_volumes_start_below_the_source_schedule(run):
+    lower = {name: {"initial_volume_hm3": 150} for name in ("top", "low")}
+    plants = hand_over("water_values", run, dependent(plant=lower))[0].study.plant
     # 50 hm³ that would pass three plants and 50 that would pass one, made up over 120 days.
     marginal = 100 + 50 * (3 + 1) / 0.0036 / (120 * 24)
     per_mwh = [0.0036 * plants[name].water_value_per_hm3 for name in ("top", "low")]
     assert per_mwh == approx([3 * marginal, marginal], rel=0.03)
 
 
-def test_a_value_that_the_study_states_stands(run):
-    changed, told = hand_over("water_values", run, taker(plant={"TOP": {"water_value_per_hm3": 7}}))
+def test_a_value_given_in_the_study_is_kept(run):
+    changed, detail = hand_over(
+        "water_values", run, dependent(plant={"TOP": {"water_value_per_hm3": 7}})
+    )
     assert changed.study.plant["TOP"].water_value_per_hm3 == 7
-    assert "top: 7.0 BRL/hm³" in told
+    assert "top: 7.0 BRL/hm³" in detail
 
 
-def test_a_taker_may_leave_out_the_top_of_the_river_but_not_the_bottom(run):
-    assert [*hand_over("water_values", run, taker(plants=["low"]))[0].study.plant] == ["low"]
+def test_a_dependent_study_may_omit_upstream_plants_but_not_downstream_ones(run):
+    assert [*hand_over("water_values", run, dependent(plants=["low"]))[0].study.plant] == ["low"]
     with pytest.raises(InputError, match="has plant mid, unlike this study"):
-        hand_over("cuts", run, taker(plants=["top"]))
+        hand_over("cuts", run, dependent(plants=["top"]))

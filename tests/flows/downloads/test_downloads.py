@@ -13,15 +13,15 @@ PAGE = b"\xef\xbb\xbf\n <!DOCTYPE html><html><body>Em manutencao</body></html>"
 
 
 @pytest.fixture
-def home(emptied):
-    return emptied
+def home(empty_workspace):
+    return empty_workspace
 
 
 @pytest.fixture(autouse=True)
 def pauses(monkeypatch):
-    taken = []
-    monkeypatch.setattr(http, "time", SimpleNamespace(sleep=taken.append, monotonic=lambda: 0))
-    return taken
+    recorded = []
+    monkeypatch.setattr(http, "time", SimpleNamespace(sleep=recorded.append, monotonic=lambda: 0))
+    return recorded
 
 
 def prices(price, day="2029-12-31"):
@@ -71,7 +71,7 @@ def test_a_server_with_only_dates_is_asked_by_date(refresh, publisher):
     assert (statuses(refresh()), asked) == ({"p.csv": "unchanged"}, [None, when])
 
 
-def test_retries_back_off_and_heed_the_server(refresh, publisher, home, pauses):
+def test_retries_back_off_and_follow_retry_after(refresh, publisher, home, pauses):
     def cut(request):
         request.reply(200, {"Content-Length": 9999}, prices(99))
 
@@ -89,9 +89,9 @@ def test_retries_back_off_and_heed_the_server(refresh, publisher, home, pauses):
     [
         (500, 2, "HTTP 500"),
         (PAGE, 2, "a web page, not data"),
-        (403, 1, "saved by hand"),
+        (403, 1, "download the file by hand"),
         (304, 1, "HTTP 304"),
-        ((302, {"Location": "/bad.csv"}), 21, "leads nowhere"),
+        ((302, {"Location": "/bad.csv"}), 21, "redirects too often"),
         ((200, {"Content-Length": 2**40}), 1, "larger than the limit"),
         ((200, {"Content-Encoding": "gzip"}, b"not gzip"), 2, "connection failed"),
         (b'{"error": "quota"}', 1, "no known format"),
@@ -113,7 +113,7 @@ def test_a_failing_source_stores_nothing_and_stops_no_other(
     assert (refresh().problems, stored(home)) == ([], [20])
 
 
-def test_a_silent_server_is_given_up_after_three_files(refresh, publisher):
+def test_a_silent_server_is_skipped_after_three_files(refresh, publisher):
     for day in range(24, 32):
         publisher.pages[f"/2029/12/{day}"] = lambda request: request.server.closing.wait()
     done = refresh(source(publisher, "/{YYYY}/{MM}/{DD}", "timeout_seconds = 0.05\nretries = 0"))
@@ -122,7 +122,7 @@ def test_a_silent_server_is_given_up_after_three_files(refresh, publisher):
     ]
 
 
-def test_a_server_that_drips_is_given_up(refresh, publisher, monkeypatch):
+def test_a_very_slow_download_times_out(refresh, publisher, monkeypatch):
     monkeypatch.setattr(http.time, "monotonic", iter(range(0, 10**6, 400)).__next__)
 
     def drip(request):
@@ -131,10 +131,10 @@ def test_a_server_that_drips_is_given_up(refresh, publisher, monkeypatch):
             request.wfile.write(b"1")
 
     publisher.pages["/p.csv"] = drip
-    assert "had not all come after 600 s" in refresh(source(publisher, keys="retries = 0")).fault
+    assert "was incomplete after 600 s" in refresh(source(publisher, keys="retries = 0")).fault
 
 
-def test_early_skipped_and_overdue_files_are_told_apart(refresh, publisher):
+def test_early_skipped_and_overdue_files_get_different_statuses(refresh, publisher):
     publisher.pages = {"/20291226.csv": prices(1, "2029-12-26"), "/20291231.csv": b""}
     done = refresh(source(publisher, "/{YYYY}{MM}{DD}.csv", "trailing_days = 6"))
     assert list(statuses(done).values()) == [
@@ -221,7 +221,7 @@ def test_a_folder_is_read_with_its_own_options(refresh, home):
         ('[schedules.s]\ncron = "0 6 * * *"\ntimezone = "Madrid"', "Did you mean 'Europe/Madrid'"),
     ],
 )
-def test_bad_settings_get_one_line(cli, home, settings, message):
+def test_bad_settings_give_a_one_line_error(cli, home, settings, message):
     home.mkdir(exist_ok=True)
     (home / "tailrace.toml").write_text(settings)
     done = cli("refresh")

@@ -1,4 +1,4 @@
-"""Curves from measurements, from the table to a study."""
+"""Curves that are fitted to measurements, and their use in a study."""
 
 from datetime import datetime, timedelta
 

@@ -1,4 +1,4 @@
-"""Studies that take from other studies, through the Python API and the command line."""
+"""Chains of studies, tested through the Python API and the command line."""
 
 from datetime import UTC, datetime
 
@@ -30,7 +30,7 @@ PRICES = range(4, 100, 4)
 
 
 def build(folder):
-    """A synthetic plant that gives one MW for each m³/s, and has an inflow of 60."""
+    """Create a workspace with one plant that gives 1 MW per m³/s and has 60 m³/s of inflow."""
     river, home = folder / "river", folder / "home"
     river.mkdir()
     prices = "".join(f"M,Z,2030-01-01T{h:02}:00Z,1,{p},EUR\n" for h, p in enumerate(PRICES))
@@ -93,7 +93,7 @@ def test_a_dry_outlook_raises_the_water_value_and_lowers_tomorrows_generation(sh
     assert energy(dry) < energy(usual)
 
 
-def test_cuts_value_the_water_as_the_curves_do(shared):
+def test_cuts_and_water_values_agree(shared):
     home, usual = shared
     write(home, "cut", DAY + '[chain]\ncuts = "year"\n')
     run = tailrace.run("cut", workspace=home)
@@ -104,13 +104,13 @@ def test_cuts_value_the_water_as_the_curves_do(shared):
     assert "Taken from other studies" in render(stored_tables(run))
 
 
-def test_futures_hand_on_their_sales_and_their_volumes(shared):
+def test_a_futures_run_passes_on_its_sales_and_volumes(shared):
     home, _ = shared
     week = 'kind = "futures"\nstart = 2030-01-01\ntimezone = "UTC"\ndays = 2\nbeta = 0\n'
     write(home, "week", week + '[chain]\nwater_values = "year"\n')
     sources = {"chain.contracts": "week", "chain.volume_targets": "week"}
     run = tailrace.run("day", sources, workspace=home)
-    # The pool pays less than water is worth, so the plan generates only the 90 MW that it sold.
+    # The pool pays less than water is worth, so the plant generates only the 90 MW that it sold.
     assert energy(run) == approx(90 * 24)
     target = run.table("run_plants")["end_volume_hm3"].item()
     assert target == approx(500 - 0.0036 * 24 * (90 - 60), abs=0.002)
@@ -129,10 +129,14 @@ def test_a_stored_policy_is_simulated_again_from_its_parquet(shared):
 
 def test_a_source_with_no_schedule_stops_the_chain(shared):
     home, _ = shared
-    write(home, "parched", YEAR + "[plant.a]\nend_volume_hm3 = 1000\n")
+    write(home, "impossible", YEAR + "[plant.a]\nend_volume_hm3 = 1000\n")
     before = counts(home)["day"]
-    run = tailrace.run("day", {"chain.water_values": "parched"}, workspace=home)
-    assert (run.row["study"], run.status, counts(home)["day"]) == ("parched", "infeasible", before)
+    run = tailrace.run("day", {"chain.water_values": "impossible"}, workspace=home)
+    assert (run.row["study"], run.status, counts(home)["day"]) == (
+        "impossible",
+        "infeasible",
+        before,
+    )
 
 
 @pytest.mark.parametrize(
@@ -151,7 +155,7 @@ def test_a_source_with_no_schedule_stops_the_chain(shared):
         ({"chain.cuts": "year"}, "either cuts or water values"),
     ],
 )
-def test_a_link_that_makes_no_sense_is_refused(shared, changes, message):
+def test_an_invalid_link_is_refused(shared, changes, message):
     with pytest.raises(tailrace.InputError, match=message):
         tailrace.run("day", changes, workspace=shared[0])
 
@@ -173,7 +177,7 @@ def test_a_loop_is_refused_before_anything_runs(shared):
     assert counts(home) == before
 
 
-def test_refresh_runs_a_changed_source_and_then_its_taker_and_a_repeat_keeps_the_old_one(tmp_path):
+def test_a_changed_source_reruns_its_dependent_study_but_not_a_repeat(tmp_path):
     home, now = build(tmp_path), datetime(2030, 1, 1, tzinfo=UTC)
 
     def refreshed():

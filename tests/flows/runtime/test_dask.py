@@ -1,4 +1,4 @@
-"""A real scheduler and two worker processes, on loopback."""
+"""Studies on a real Dask scheduler with two worker processes, on loopback."""
 
 import os
 import shutil
@@ -10,19 +10,19 @@ import pytest
 from polars.testing import assert_frame_equal
 
 import tailrace
-from tailrace.flows.planning.prepare import plan_study
+from tailrace.flows.planning.prepare import prepare_study
 from tailrace.flows.planning.study_file import find_study
-from tailrace.flows.runtime.solvers import solvers
+from tailrace.flows.runtime.solvers import open_solver
 from tailrace.warehouse.workspace import Workspace
-from tests.flows.waiting import until
+from tests.flows.waiting import wait_until
 
 distributed = pytest.importorskip("distributed", reason="needs the extra dask")
 pytestmark = [pytest.mark.usefixtures("no_reports"), pytest.mark.xdist_group("dask")]
 
 
 @pytest.fixture
-def home(emptied):
-    return emptied
+def home(empty_workspace):
+    return empty_workspace
 
 
 @pytest.fixture(scope="module")
@@ -63,7 +63,7 @@ def test_a_refresh_on_workers_gives_what_a_local_run_does(refresh, home, river, 
     for table in ("hydro_schedule", "unit_schedule", "run_figures"):
         assert_frame_equal(*(run.table(table).drop("run_id") for run in (local, remote)))
     logs = [(run.folder / "run.log").read_text().count("\n") for run in (local, remote)]
-    assert logs[1] == logs[0] - 2  # all that the solver said; the curves were fitted already
+    assert logs[1] == logs[0] - 2  # the same solver log, without the two lines of the fit
 
 
 def test_a_worker_that_is_killed_loses_nothing(refresh, home, river, setting, tmp_path):
@@ -79,7 +79,7 @@ def test_a_worker_that_is_killed_loses_nothing(refresh, home, river, setting, tm
     assert (run.status, run.row["objective"]) == ("optimal", pytest.approx(5800))
 
 
-def test_scenario_batches_are_shared_out(refresh, home, client, setting):
+def test_scenario_batches_run_as_separate_tasks(refresh, home, client, setting):
     local = tailrace.run("futures-week", {"beta": [1]}, workspace=home)
     refresh(setting)
     with distributed.get_task_stream(client) as stream:
@@ -88,7 +88,7 @@ def test_scenario_batches_are_shared_out(refresh, home, client, setting):
     assert_frame_equal(*(run.table("frontier").drop("run_id") for run in (local, remote)))
 
 
-def test_a_study_that_is_given_up_stops_on_its_worker(refresh, home, river, setting, tmp_path):
+def test_a_cancelled_study_stops_on_its_worker(refresh, home, river, setting, tmp_path):
     began, ended = tmp_path / "began", tmp_path / "ended"
 
     def endless(model):
@@ -102,8 +102,8 @@ def test_a_study_that_is_given_up_stops_on_its_worker(refresh, home, river, sett
     refresh(setting)
     tailrace.ingest(river, workspace=home)
     workspace = Workspace(home)
-    plan = plan_study(workspace, find_study(workspace, str(river / "day.toml"), {}))
-    with solvers(workspace) as pool:
-        _held = pool.begin(plan.study, plan.inputs, endless)
-        until(began.exists)
-    until(ended.exists)
+    prepared = prepare_study(workspace, find_study(workspace, str(river / "day.toml"), {}))
+    with open_solver(workspace) as solver:
+        _pending = solver.submit(prepared, endless)
+        wait_until(began.exists)
+    wait_until(ended.exists)

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 import tailrace
-from tailrace.flows.planning.prepare import plan_study
+from tailrace.flows.planning.prepare import prepare_study
 from tailrace.flows.planning.study_file import find_study
 from tailrace.models.audit.cascade import audit
 from tailrace.models.setup.cascade import set_up
@@ -15,7 +15,7 @@ from tailrace.warehouse.workspace import Workspace
 pytestmark = pytest.mark.usefixtures("no_reports")
 
 # Synthetic. The upper plant's water travels for longer than a day, and the price peaks in each
-# day's last hour and is negative just after, so units would like to stop at midnight.
+# day's last hour and is negative just after, so units would otherwise stop at midnight.
 FILES = {
     "plants.csv": "plant,downstream,travel_hours,initial_outflow_m3s,volume_min_hm3,volume_max_hm3,"
     "initial_volume_hm3,productivity_mw_per_m3s,outflow_ramp_m3s_per_h\n"
@@ -34,8 +34,8 @@ FILES = {
 
 
 @pytest.fixture
-def home(emptied):
-    return emptied
+def home(empty_workspace):
+    return empty_workspace
 
 
 @pytest.fixture
@@ -46,14 +46,14 @@ def study(home, tmp_path):
     return tmp_path / "day.toml"
 
 
-def planned(home, study, **changes):
+def prepare(home, study, **changes):
     workspace = Workspace(home)
-    return plan_study(workspace, find_study(workspace, str(study), changes))
+    return prepare_study(workspace, find_study(workspace, str(study), changes))
 
 
-def audited(home, study, runs):
-    """The runs' rows laid end to end, and audited as one study that knows nothing of the joins."""
-    whole = planned(home, study, days=len(runs))
+def audit_joined(home, study, runs):
+    """Audit the runs' schedules, joined end to end, as the schedule of one longer study."""
+    whole = prepare(home, study, days=len(runs))
     hydro, units = (
         pl.concat(run.table(name).drop("run_id") for run in runs)
         for name in ("hydro_schedule", "unit_schedule")
@@ -66,13 +66,13 @@ def test_three_chained_days_pass_the_audit_as_one_schedule(cli, home, study):
     assert (done.status, done.out.count("optimal")) == (0, 3)
     ids = tailrace.sql("SELECT run_id FROM runs ORDER BY created_at", workspace=home)["run_id"]
     runs = [tailrace.api.find_run(Workspace(home), run_id) for run_id in ids]
-    checked = audited(home, study, runs)
+    checked = audit_joined(home, study, runs)
     assert (checked.violations, checked.power_error_pct < 0.1) == (0, True)
     # A unit started for the last hour must stay on through the next day's negative prices.
     assert runs[1].table("hydro_schedule").filter(plant="up")["units_on"][1] > 0
 
     unchained = tailrace.run(study, {"start": "2030-01-02"}, workspace=home)
-    assert audited(home, study, [runs[0], unchained]).violations
+    assert audit_joined(home, study, [runs[0], unchained]).violations
 
     assert runs[1].run_id in tailrace.prune(0, dry_run=True, workspace=home)
     tailrace.prune(0, workspace=home)
@@ -92,18 +92,18 @@ def test_starts_count_until_midnight_and_time_in_state_adds_up(home, study):
     states = first.table("unit_schedule").filter(plant="down").sort("start")["state"].to_list()
     assert "generating" in states
     off_for = states[::-1].index("generating")
-    evening = planned(home, study, **keys, start="2030-01-01T18:00", periods=6)
+    evening = prepare(home, study, **keys, start="2030-01-01T18:00", periods=6)
     unit = evening.study.plant["down"].unit["1"]
     assert (unit.initially_on, unit.initial_hours, unit.max_starts) == (False, off_for + 6, 0)
 
     last = tailrace.run(study, keys | {"start": "2030-01-01T18:00", "periods": 6}, workspace=home)
     assert last.table("hydro_schedule").filter(plant="down")["units_on"].sum() == 0
     assert (
-        planned(home, study, **keys, start="2030-01-02").study.plant["down"].unit["1"].max_starts
+        prepare(home, study, **keys, start="2030-01-02").study.plant["down"].unit["1"].max_starts
         == 1
     )
     with pytest.raises(tailrace.InputError, match="no schedule of day has a period that ends at"):
-        planned(home, study, **keys, start="2030-01-03")
+        prepare(home, study, **keys, start="2030-01-03")
 
 
 def test_a_study_starts_from_what_was_last_measured(home, study, tmp_path):
@@ -122,7 +122,7 @@ def test_a_study_starts_from_what_was_last_measured(home, study, tmp_path):
     assert arriving.to_list() == approx([40, 40, 45, 50])
     assert "starts at its limit of 20.00 hm³" in run.table("run_notes")["note"][1]
     with pytest.raises(tailrace.InputError, match="plant down has no measured volume"):
-        planned(home, study, start_from="measurements", start="2030-01-03")
+        prepare(home, study, start_from="measurements", start="2030-01-03")
 
 
 def test_a_backtest_stops_at_a_day_with_no_schedule(home, study):
@@ -152,17 +152,17 @@ def test_an_old_run_is_repeated_on_its_recorded_inputs(cli, home, river):
         (("backtest", "--from", "2030-01-02", "--to", "2030-01-01"), "before it begins"),
     ],
 )
-def test_bad_rolling_gets_one_line(cli, study, arguments, message):
+def test_a_bad_start_from_or_date_range_gives_a_one_line_error(cli, study, arguments, message):
     done = cli(*arguments, study)
     assert (done.status, message in done.err) == (2, True)
 
 
-def test_thermal_units_are_taken_over_with_their_time_and_power(home, tmp_path):
-    """The dear unit starts for the second hour's peak, and must then stay on for three hours."""
+def test_thermal_units_keep_their_time_in_state_and_their_power(home, tmp_path):
+    """The peaker starts for the second hour's peak, and must then stay on for three hours."""
     load = (f"z,2030-01-01 0{hour}:00,1,{mw}\n" for hour, mw in enumerate([50, 140, 50, 50, 50]))
     for name, text in {
         "thermal_units.csv": "unit,power_min_mw,power_max_mw,cost_per_mwh,min_up_hours\n"
-        "cheap,0,100,1,0\ndear,20,100,10,3\n",
+        "cheap,0,100,1,0\npeaker,20,100,10,3\n",
         "demand.csv": "zone,start,hours,power_mw\n" + "".join(load),
         "peak.toml": 'kind = "commitment"\nstart = 2030-01-01\nperiods = 2\n'
         'start_from = "previous"\n',
@@ -171,10 +171,14 @@ def test_thermal_units_are_taken_over_with_their_time_and_power(home, tmp_path):
     tailrace.ingest(tmp_path, system="town", workspace=home)
     tailrace.run(tmp_path / "peak.toml", workspace=home)
     later = {"start": "2030-01-01T02:00", "periods": 3}
-    dear = planned(home, tmp_path / "peak.toml", **later).study.thermal["dear"]
-    assert (dear.initially_on, dear.initial_hours, dear.initial_power_mw) == (True, 1, approx(40))
+    peaker = prepare(home, tmp_path / "peak.toml", **later).study.thermal["peaker"]
+    assert (peaker.initially_on, peaker.initial_hours, peaker.initial_power_mw) == (
+        True,
+        1,
+        approx(40),
+    )
     rows = tailrace.run(tmp_path / "peak.toml", later, workspace=home).table("thermal_schedule")
-    assert rows.filter(unit="dear").sort("start")["power_mw"].to_list() == approx([20, 20, 0])
+    assert rows.filter(unit="peaker").sort("start")["power_mw"].to_list() == approx([20, 20, 0])
 
 
 def test_a_robust_run_is_continued_from_its_forecast(home, tmp_path):
@@ -189,5 +193,5 @@ def test_a_robust_run_is_continued_from_its_forecast(home, tmp_path):
     tailrace.ingest(tmp_path, system="town", workspace=home)
     rows = tailrace.run(tmp_path / "gusts.toml", workspace=home).table("thermal_schedule")
     assert dict(rows["scenario", "power_mw"].rows()) == approx({"forecast": 30, "worst": 80})
-    later = planned(home, tmp_path / "gusts.toml", start="2030-01-01T01:00")
+    later = prepare(home, tmp_path / "gusts.toml", start="2030-01-01T01:00")
     assert later.study.thermal["gas"].initial_power_mw == approx(30)
