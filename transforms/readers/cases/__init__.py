@@ -1,1 +1,1 @@
-"""Test systems that are published as one file each."""
+"""Readers of test systems that are published as one file each."""

@@ -1,7 +1,10 @@
-"""A MATPOWER case (Zimmerman, Murillo-Sánchez and Thomas, 2011), as a DC dispatch of one hour."""
+"""Read a MATPOWER case (Zimmerman, Murillo-Sánchez and Thomas, 2011) as one hour of DC dispatch.
+
+The `.m` file gives `buses`, `lines`, `thermal_units`, `thermal_costs` and `power_limits`.
+"""
 
 import re
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 
 from numpy.polynomial import Polynomial
@@ -17,12 +20,18 @@ from tailrace.transforms.readers.frames import also_ignored, to_frames
 
 FORMAT = "MATPOWER case"
 ONLY_HOUR: Row = {"start": UNDATED, "hours": 1.0}
-READ = {"version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "bus_name"}
+# The fields of a case that are not listed in `ignored_records`.
+FIELDS = {"version", "baseMVA", "bus", "gen", "branch", "gencost", "dcline", "bus_name"}
+# MATPOWER's codes for an isolated bus and for its two cost models.
 ISOLATED, PIECEWISE, POLYNOMIAL = 4, 1, 2
-OUR_BASE_MVA = 100
+# The base power of `lines.reactance_pu`.
+TABLE_BASE_MVA = 100
+# The relative error of the chords that replace a curved cost. Less error needs more segments.
 COST_TOLERANCE = 1e-4
-# No chord is within a share of a cost that falls to zero, so this share of the greatest stands in.
+# That error is relative to at least this share of the maximum cost. A smaller share is more
+# accurate where the cost is near zero, but needs more segments there.
 MIN_COST_SHARE = 0.01
+Points = list[tuple[float, float]]  # of a cost curve: (power in MW, cost per hour)
 
 
 def is_case(file: File) -> bool:
@@ -30,28 +39,27 @@ def is_case(file: File) -> bool:
 
 
 def read_case(file: File, options: Options) -> Parsed:
-    """In a system from elsewhere, the case's loads and generators give way to the system's own."""
+    """Read a case. If it joins another system, that system keeps its own loads and generators."""
     given = matrices(file)
     joins = not set(options.stored("systems")["format"]) <= {FORMAT}
     for name in ("baseMVA", "bus", "branch", *(() if joins else ("gen", "gencost"))):
         if name not in given or (name != "branch" and not given[name]):
             raise InputError(f"{file.path}: the case has no {name}, which a dispatch needs")
-    ignored = Counter({name: max(len(rows), 1) for name, rows in given.items() if name not in READ})
+    ignored = Counter({name: len(rows) or 1 for name, rows in given.items() if name not in FIELDS})
 
     buses = _buses(given["bus"])
     if joins and options.stored("demand").height:
-        ignored["load, as the system has its own"] = sum(
-            b["demand_mw"] != 0 for b in buses.values()
-        )
+        loads = sum(row["demand_mw"] != 0 for row in buses.values())
+        ignored["load, as the system has its own"] = loads
         buses = {bus: row | {"demand_mw": 0.0} for bus, row in buses.items()}
     isolated = {_bus(row, 1) for row in given["bus"]} - buses.keys()
-    rows = {"lines": list(_branches(given, isolated, ignored))}
-    _dc_lines(rows, given.get("dcline", []), isolated, ignored)
-    if joins and "power_limits" in rows:  # they hold for the case's own hour only
+    rows = defaultdict(list, lines=list(_branches(given, isolated, ignored)))
+    _add_dc_lines(rows, given.get("dcline", []), isolated, ignored)
+    if joins and "power_limits" in rows:  # they apply to the case's own hour only
         del rows["power_limit_terms"]
         ignored["a dcline's least flow"] = len(rows.pop("power_limits"))
-    others = options.stored("thermal_units")["unit"].str.contains(r"^gen-\d+$").not_().any()
-    if joins and (others or not given.get("gencost")):
+    has_own_units = options.stored("thermal_units")["unit"].str.contains(r"^gen-\d+$").not_().any()
+    if joins and (has_own_units or not given.get("gencost")):
         ignored["gen, as the system has its own or gencost is missing"] = len(given.get("gen", []))
     else:
         rows |= _generators(given, buses, isolated)
@@ -68,7 +76,7 @@ def _bus(row: Record, column: int) -> str:
 
 
 def _buses(listed: list[Record]) -> dict[str, Row]:
-    """A shunt's conductance is a load at the nominal voltage."""
+    """Return the connected buses by id. A shunt conductance is a load, at nominal voltage."""
     buses: dict[str, Row] = {}
     for row in (row for row in listed if cell(row, 2, "type") != ISOLATED):
         if (bus := _bus(row, 1)) in buses:
@@ -96,7 +104,7 @@ def _branches(
             continue
         rating, tap = _rating(row, 6, "rateA") or None, cell(row, 9, "ratio") or 1
         yield _line(row, str(number)) | {
-            "reactance_pu": cell(row, 4, "x") * tap * (OUR_BASE_MVA / base_mva),
+            "reactance_pu": cell(row, 4, "x") * tap * (TABLE_BASE_MVA / base_mva),
             "shift_deg": cell(row, 10, "angle"),
             "forward_mw": rating,
             "backward_mw": rating,
@@ -105,28 +113,27 @@ def _branches(
         ignored["a branch's angle limits"] += any(0 < abs(angle) < 360 for angle in angles)
 
 
-def _dc_lines(
+def _add_dc_lines(
     rows: dict[str, list[Row]], listed: list[Record], isolated: set[str], ignored: Counter[str]
 ) -> None:
     for number, row in enumerate(listed, start=1):
         if cell(row, 3, "status") <= 0 or isolated & {_bus(row, 1), _bus(row, 2)}:
             continue
-        name, least, most = f"dc-{number}", _rating(row, 10, "Pmin"), _rating(row, 11, "Pmax")
-        limits = {"forward_mw": most and max(most, 0), "backward_mw": least and max(-least, 0)}
-        rows["lines"].append(_line(row, name) | limits)
-        if (least or 0) > 0 or (most or 0) < 0:
+        name, min_mw, max_mw = f"dc-{number}", _rating(row, 10, "Pmin"), _rating(row, 11, "Pmax")
+        forward, backward = max_mw and max(max_mw, 0), min_mw and max(-min_mw, 0)
+        rows["lines"].append(_line(row, name) | {"forward_mw": forward, "backward_mw": backward})
+        if (min_mw or 0) > 0 or (max_mw or 0) < 0:
             limit = row.origin | {"limit_id": name}
-            bounds = ONLY_HOUR | {"lower_mw": least, "upper_mw": most}
-            rows.setdefault("power_limits", []).append(limit | bounds)
-            term = {"kind": "line", "member": name}
-            rows.setdefault("power_limit_terms", []).append(limit | term)
+            bounds = ONLY_HOUR | {"lower_mw": min_mw, "upper_mw": max_mw}
+            rows["power_limits"].append(limit | bounds)
+            rows["power_limit_terms"].append(limit | {"kind": "line", "member": name})
         ignored["a dcline's losses"] += any(cell(row, at, "loss") for at in (16, 17))
 
 
 def _generators(
     given: dict[str, list[Record]], buses: dict[str, Row], isolated: set[str]
 ) -> dict[str, list[Row]]:
-    """One that can draw power becomes a load of that size, and a unit that much larger."""
+    """Return rows by table. A negative Pmin becomes a fixed load and raises the unit's range."""
     listed, costs = given.get("gen", []), given["gencost"]
     if len(costs) < len(listed):
         raise costs[-1].error(f"gencost has {len(costs)} rows for {len(listed)} generators")
@@ -136,32 +143,29 @@ def _generators(
             continue
         if bus not in buses:
             raise row.error(f"there is no bus {bus}")
-        least, most = cell(row, 10, "Pmin"), cell(row, 9, "Pmax")
-        if least > most:
-            raise row.error(f"Pmin {least:g} exceeds Pmax {most:g}")
-        drawn = max(-least, 0)
+        min_mw, max_mw = cell(row, 10, "Pmin"), cell(row, 9, "Pmax")
+        if min_mw > max_mw:
+            raise row.error(f"Pmin {min_mw:g} exceeds Pmax {max_mw:g}")
+        drawn = max(-min_mw, 0)
         buses[bus]["demand_mw"] += drawn
         unit = {"unit": f"gen-{number}"}
-        linear, curve = _cost(cost, least, most)
-        units.append(
-            {
-                **row.origin,
-                **unit,
-                "bus": bus,
-                "power_min_mw": least + drawn,
-                "power_max_mw": most + drawn,
-                "cost_per_h": float(linear(-drawn)),
-                "cost_per_mwh": float(linear.deriv()(0)),
-                "must_run": True,
-                "initially_on": True,
-            }
-        )
+        linear, curve = _cost(cost, min_mw, max_mw)
+        values = {
+            "bus": bus,
+            "power_min_mw": min_mw + drawn,
+            "power_max_mw": max_mw + drawn,
+            "cost_per_h": float(linear(-drawn)),
+            "cost_per_mwh": float(linear.deriv()(0)),
+            "must_run": True,
+            "initially_on": True,
+        }
+        units.append(row.origin | unit | values)
         points += [cost.origin | unit | {"power_mw": p + drawn, "cost_per_h": c} for p, c in curve]
     return {"thermal_units": units, "thermal_costs": points}
 
 
-def _cost(row: Record, least: float, most: float) -> tuple[Polynomial, list[tuple[float, float]]]:
-    """A straight line, or else the points of a curve."""
+def _cost(row: Record, min_mw: float, max_mw: float) -> tuple[Polynomial, Points]:
+    """Return a linear cost and no points, or a zero cost and the points of a curve."""
     model = row.to_bounded(row.word(0), "the cost's model (column 1)", PIECEWISE, POLYNOMIAL)
     count = row.to_bounded(row.word(3), "the number of terms (column 4)", 1, 1000)
     values = [cell(row, 5 + n, "cost") for n in range(count * (2 if model == PIECEWISE else 1))]
@@ -170,16 +174,17 @@ def _cost(row: Record, least: float, most: float) -> tuple[Polynomial, list[tupl
     cost = Polynomial(values[::-1]).trim()
     if cost.degree() < 2:
         return cost, []
-    floor = MIN_COST_SHARE * max(abs(cost(power)) for power in (least, (least + most) / 2, most))
-    powers, ahead = [least], [most] if most > least else []
-    while ahead:
-        low, high = powers[-1], ahead[-1]
+    floor = MIN_COST_SHARE * max(abs(cost(mw)) for mw in (min_mw, (min_mw + max_mw) / 2, max_mw))
+    powers, pending = [min_mw], [max_mw] if max_mw > min_mw else []
+    while pending:
+        low, high = powers[-1], pending[-1]
         middle = (low + high) / 2
         ends = cost(low), cost(high)
-        if sum(ends) / 2 - cost(middle) > COST_TOLERANCE * max(min(map(abs, ends)), floor):
-            ahead.append(middle)
-        elif sum(ends) / 2 - cost(middle) < -COST_TOLERANCE * floor:
+        error = sum(ends) / 2 - cost(middle)
+        if error > COST_TOLERANCE * max(min(map(abs, ends)), floor):
+            pending.append(middle)
+        elif error < -COST_TOLERANCE * floor:
             raise row.error("the cost is not convex")
         else:
-            powers.append(ahead.pop())
+            powers.append(pending.pop())
     return Polynomial([0]), [(power, float(cost(power))) for power in powers]

@@ -1,4 +1,7 @@
-"""A unit commitment instance of pglib-uc (Knueven, Ostrowski and Watson, 2020)."""
+"""Read a unit commitment instance of pglib-uc (Knueven, Ostrowski and Watson, 2020).
+
+The JSON file gives one bus, `demand`, `reserves`, `renewables` and the thermal units' tables.
+"""
 
 import json
 import math
@@ -15,6 +18,7 @@ from tailrace.transforms.readers.encoding import decode, preview
 from tailrace.transforms.readers.frames import to_frames
 
 FORMAT = "pglib-uc instance"
+# The start of a case that has no date.
 UNDATED = datetime(2000, 1, 1, tzinfo=UTC)
 BUS = AREA = "system"
 KEYS = r'"(time_periods|thermal_generators|renewable_generators)"\s*:'
@@ -23,19 +27,19 @@ KINDS = {"wind": "wind", "pv": "solar", "csp": "solar", "solar": "solar"}
 
 @dataclass(frozen=True)
 class _Node:
-    """A JSON value that knows where it is."""
+    """A JSON value, with its file and its path in that file for error messages."""
 
     file: str
-    place: str
+    path: str
     value: object
 
     def error(self, cause: str) -> InputError:
-        return InputError(f"{self.file}: {self.place or 'the instance'} {cause}")
+        return InputError(f"{self.file}: {self.path or 'the instance'} {cause}")
 
     def members(self) -> dict[str, "_Node"]:
         if not isinstance(self.value, dict):
             raise self.error("must be an object")
-        prefix = f"{self.place}." if self.place else ""
+        prefix = f"{self.path}." if self.path else ""
         return {key: _Node(self.file, prefix + key, value) for key, value in self.value.items()}
 
     def __getitem__(self, key: str) -> "_Node":
@@ -45,8 +49,8 @@ class _Node:
 
     def items(self) -> list["_Node"]:
         if not isinstance(self.value, list) or not self.value:
-            raise self.error("must be a list, and not an empty one")
-        return [_Node(self.file, f"{self.place}[{n}]", item) for n, item in enumerate(self.value)]
+            raise self.error("must be a list with at least one item")
+        return [_Node(self.file, f"{self.path}[{n}]", item) for n, item in enumerate(self.value)]
 
     def number(self) -> float:
         if not isinstance(self.value, int | float) or not math.isfinite(self.value):
@@ -60,8 +64,8 @@ class _Node:
 
 
 def is_instance(file: File) -> bool:
-    top = preview(file, 65_536).lstrip()
-    return top.startswith("{") and re.search(KEYS, top) is not None
+    text = preview(file, 65_536).lstrip()
+    return text.startswith("{") and re.search(KEYS, text) is not None
 
 
 def read_instance(file: File, options: Options) -> Parsed:
@@ -88,23 +92,22 @@ def read_instance(file: File, options: Options) -> Parsed:
         reserves = zip(hours, given["reserves"].series(periods), strict=True)
         rows["reserves"] = [hour | {"area": AREA, "up_mw": mw} for hour, mw in reserves if mw]
     for name, unit in instance["thermal_generators"].members().items():
-        _thermal(rows, name, unit)
+        _add_thermal_unit(rows, name, unit)
     renewables = given["renewable_generators"].members() if "renewable_generators" in given else {}
     for name, unit in renewables.items():
         kind = next((kind for word, kind in KINDS.items() if word in name.lower()), "other")
-        least, most = (
-            unit[f"power_output_{end}"].series(periods) for end in ("minimum", "maximum")
-        )
+        minima = unit["power_output_minimum"].series(periods)
+        maxima = unit["power_output_maximum"].series(periods)
         rows["renewables"] += [
-            hour
-            | {"unit": name, "bus": BUS, "kind": kind, "available_mw": high, "must_take_mw": low}
-            for hour, low, high in zip(hours, least, most, strict=True)
+            dict(hour, unit=name, bus=BUS, kind=kind, available_mw=high, must_take_mw=low)
+            for hour, low, high in zip(hours, minima, maxima, strict=True)
         ]
-    placed = {name: [row | {"file": file.path} for row in table] for name, table in rows.items()}
-    return Parsed(to_frames(placed, system))
+    with_file = {name: [row | {"file": file.path} for row in table] for name, table in rows.items()}
+    return Parsed(to_frames(with_file, system))
 
 
 def _start(file: File) -> datetime:
+    """Return the date in a file name such as `2020-07-06.json`, or else `UNDATED`."""
     try:
         day = datetime.strptime(PurePath(file.name).stem, "%Y-%m-%d").replace(tzinfo=UTC)
     except ValueError:
@@ -112,24 +115,24 @@ def _start(file: File) -> datetime:
     return day if 1900 <= day.year < 3000 else UNDATED
 
 
-def _thermal(rows: defaultdict[str, list[Row]], name: str, unit: _Node) -> None:
-    """The instance's ramps bound the power above the minimum, in a start and a stop too."""
+def _add_thermal_unit(rows: defaultdict[str, list[Row]], name: str, unit: _Node) -> None:
+    """Add a unit. Its ramps limit the power above the minimum, also in a start and in a stop."""
 
     def number(key: str) -> float:
         return unit[key].number()
 
-    least, on = number("power_output_minimum"), bool(number("unit_on_t0"))
+    min_mw, on = number("power_output_minimum"), bool(number("unit_on_t0"))
     up, down = number("ramp_up_limit"), number("ramp_down_limit")
     rows["thermal_units"].append(
         {
             "unit": name,
             "bus": BUS,
-            "power_min_mw": least,
+            "power_min_mw": min_mw,
             "power_max_mw": number("power_output_maximum"),
             "ramp_up_mw_per_h": up,
             "ramp_down_mw_per_h": down,
-            "start_ramp_mw": min(number("ramp_startup_limit"), least + up),
-            "stop_ramp_mw": min(number("ramp_shutdown_limit"), least + down),
+            "start_ramp_mw": min(number("ramp_startup_limit"), min_mw + up),
+            "stop_ramp_mw": min(number("ramp_shutdown_limit"), min_mw + down),
             "min_up_hours": number("time_up_minimum"),
             "min_down_hours": number("time_down_minimum"),
             "must_run": bool(number("must_run")),

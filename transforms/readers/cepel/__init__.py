@@ -1,1 +1,1 @@
-"""The files of the CEPEL models."""
+"""Readers of the files of CEPEL's models. Start at `dessem` or `newave`, which read a folder."""

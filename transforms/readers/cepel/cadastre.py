@@ -1,6 +1,6 @@
-"""A plant of the CEPEL cadastre, open to a deck's overrides, and its rows in our tables."""
+"""The cadastre, CEPEL's register of hydro plants, as `plants`, `units` and `tailrace_curves`."""
 
-from collections.abc import Container, Mapping
+from collections.abc import Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,13 +11,17 @@ from tailrace.errors import InputError
 from tailrace.transforms.readers.cepel.records import Record
 from tailrace.transforms.readers.links import refuse_loops
 
+# The cadastre's codes for the type of turbine (any other is Francis) and for the unit of head loss.
 TURBINES = {2: "kaplan", 3: "pelton"}
 LOSS_IN_PERCENT = 1
+# More units than this in one set mean that the file is damaged.
 MAX_UNITS = 999
 
 
 @dataclass
 class UnitSet:
+    """A set (conjunto) of identical generating units, with the nominal values of one unit."""
+
     units: int
     power_mw: float
     flow_m3s: float
@@ -25,30 +29,32 @@ class UnitSet:
 
 
 @dataclass
-class Entry:
+class CadastreEntry:
+    """One plant of the cadastre. A deck's overrides change it in place."""
+
     code: int
     name: str
     origin: Row
-    station: int
-    downstream: int
+    station: int  # the gauging station (posto)
+    downstream: int  # 0 if there is no plant below
     volume_min_hm3: float
     volume_max_hm3: float
-    forebay: list[float]
+    forebay: list[float]  # the level in m, as a polynomial of the volume
     productivity: float
     loss: float
     loss_type: int
     mean_tailrace_m: float
     spill_raises_tailrace: bool
     turbine_type: int
-    set_count: int
+    set_count: int  # how many of `sets` are in use
     sets: list[UnitSet]
-    family_count: int
-    family_levels_m: list[float]
-    families: list[list[float]]
+    family_count: int  # how many of `families` are in use
+    family_levels_m: list[float]  # the next reservoir's level at which each family applies
+    families: list[list[float]]  # the tailrace level in m, as polynomials of the outflow
     outflow_min_m3s: float | None = None
     diverts_to: int = 0
     area_km2: tuple[float, ...] = (0.0,)  # a polynomial of the level
-    evaporation_mm: tuple[float, ...] = (0.0,) * 12
+    evaporation_mm: tuple[float, ...] = (0.0,) * 12  # by month
 
     def volume_at(self, useful_pct: float) -> float:
         share = useful_pct / 100
@@ -77,40 +83,56 @@ class Entry:
                 **self.origin,
                 "plant": str(self.code),
                 "unit": f"{set_number}-{unit}",
-                "power_max_mw": machines.power_mw,
-                "flow_max_m3s": machines.flow_m3s or None,
-                "nominal_head_m": machines.head_m or None,
+                "power_max_mw": unit_set.power_mw,
+                "flow_max_m3s": unit_set.flow_m3s or None,
+                "nominal_head_m": unit_set.head_m or None,
                 "turbine": TURBINES.get(self.turbine_type, "francis"),
             }
-            for set_number, machines in enumerate(self.sets[: self.set_count], start=1)
-            for unit in range(1, machines.units + 1)
-            if machines.power_mw
+            for set_number, unit_set in enumerate(self.sets[: self.set_count], start=1)
+            for unit in range(1, unit_set.units + 1)
+            if unit_set.power_mw
         ]
 
     def tailrace_rows(self) -> list[Row]:
+        families = zip(self.family_levels_m, self.families[: self.family_count], strict=False)
         nominal_flow = sum(s.units * s.flow_m3s for s in self.sets[: self.set_count])
         return [
             {
                 **self.origin,
                 "plant": str(self.code),
                 "downstream_level_m": level,
-                "flow_max_m3s": _crest(terms, nominal_flow),
+                "flow_max_m3s": _peak_flow(terms, nominal_flow),
                 **{f"a{degree}": term for degree, term in enumerate(terms)},
             }
-            for level, terms in zip(
-                self.family_levels_m, self.families[: self.family_count], strict=False
-            )
+            for level, terms in families
             if any(terms)
         ]
 
 
-def placed_rows(
-    cadastre: Mapping[int, Entry], listed: Mapping[int, tuple[Record, float] | None]
-) -> list[Row]:
-    """Rows of `plants` in their cascade. A deck lists each with its % of useful volume."""
+Cadastre = dict[int, CadastreEntry]
+InitialVolume = tuple[Record, float]  # a deck's record, and its value in % of the useful volume
+
+
+def with_plant_codes(
+    listed: Iterable[Record], first: int, last: int, cadastre: Cadastre
+) -> Iterator[tuple[int, Record]]:
+    """Yield each record's plant code and the record. Refuse an unknown or repeated plant."""
+    lines: dict[int, int] = {}
+    for record in listed:
+        code = record.integer(first, last, "plant")
+        if code not in cadastre:
+            raise record.error(f"plant {code} is not in the cadastre")
+        if code in lines:
+            raise record.error(f"plant {code} is already on line {lines[code]}")
+        lines[code] = record.line
+        yield code, record
+
+
+def cascade_rows(cadastre: Cadastre, listed: Mapping[int, InitialVolume | None]) -> list[Row]:
+    """Return rows of `plants` for the `listed` plants, each linked to the next one downstream."""
     rows = {}
     for code, initial in listed.items():
-        entry, below = cadastre[code], _next_in(cadastre, code, listed)
+        entry, below = cadastre[code], _next_downstream(cadastre, code, listed)
         row = rows[str(code)] = entry.plant_row() | {"downstream": below and str(below)}
         if initial:
             record, percent = initial
@@ -122,20 +144,16 @@ def placed_rows(
     return list(rows.values())
 
 
-def tailrace_curves(entries: list[Entry], piecewise: list[Row]) -> list[Row]:
-    """The plants' curves from `polinjus`, and for those that it lacks, from the cadastre."""
-    plants = {str(entry.code): entry for entry in entries}
-    covered = {row["plant"] for row in piecewise}
-    return [row for row in piecewise if row["plant"] in plants] + [
-        row
-        for plant, entry in plants.items()
-        if plant not in covered
-        for row in entry.tailrace_rows()
-    ]
+def tailrace_curves(entries: list[CadastreEntry], piecewise: list[Row]) -> list[Row]:
+    """Return each plant's curves from `piecewise` (polinjus), or else from the cadastre."""
+    plants, covered = {str(entry.code) for entry in entries}, {row["plant"] for row in piecewise}
+    rows = [row for row in piecewise if row["plant"] in plants]
+    uncovered = (entry for entry in entries if str(entry.code) not in covered)
+    return rows + [row for entry in uncovered for row in entry.tailrace_rows()]
 
 
-def _next_in(cadastre: Mapping[int, Entry], code: int, present: Container[int]) -> int | None:
-    """The first plant below `code` that is `present`. The cadastre also lists unbuilt ones."""
+def _next_downstream(cadastre: Cadastre, code: int, present: Container[int]) -> int | None:
+    """Return the first plant below `code` that is `present`, passing over all others."""
     for _ in cadastre:
         entry = cadastre[code]
         code = entry.downstream
@@ -146,18 +164,15 @@ def _next_in(cadastre: Mapping[int, Entry], code: int, present: Container[int]) 
     raise _error(entry, "is in a cascade that runs in a loop")
 
 
-def _error(entry: Entry, cause: str) -> InputError:
+def _error(entry: CadastreEntry, cause: str) -> InputError:
     return Record(**entry.origin, content="").error(f"plant {entry.code} {cause}")
 
 
-def _crest(terms: list[float], nominal_flow: float) -> float | None:
-    """Where a polynomial turns down beyond nominal flow: the cadastre states no range for it."""
+def _peak_flow(terms: list[float], nominal_flow: float) -> float | None:
+    """Return the flow of a curve's first peak beyond nominal flow, where it stops being valid."""
     if not np.isfinite(terms).all():
         return None
     slope = Polynomial(terms).trim().deriv()
-    turns = [
-        root.real
-        for root in map(complex, slope.roots())
-        if not root.imag and root.real > nominal_flow
-    ]
-    return min((float(flow) for flow in turns if slope.deriv()(flow) < 0), default=None)
+    real_roots = (root.real for root in map(complex, slope.roots()) if not root.imag)
+    stationary = (flow for flow in real_roots if flow > nominal_flow)
+    return min((float(flow) for flow in stationary if slope.deriv()(flow) < 0), default=None)

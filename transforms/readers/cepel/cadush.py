@@ -1,18 +1,20 @@
-"""`CadUsH.csv`: the cadastre as CEPEL's editor exports it."""
+"""Read `CadUsH.csv`, the cadastre as text, which gives `plants`, `units` and `tailrace_curves`."""
 
 import polars as pl
 
 from tailrace.aliases import Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File, Options
-from tailrace.transforms.readers.cepel.cadastre import MAX_UNITS, Entry, UnitSet
+from tailrace.transforms.readers.cepel.cadastre import MAX_UNITS, Cadastre, CadastreEntry, UnitSet
 from tailrace.transforms.readers.tabular.header import Header
 from tailrace.transforms.readers.tabular.pages import pages
 from tailrace.transforms.readers.tabular.sheet import Sheet
 from tailrace.warehouse.schemas.validation import describe
 
-FIVE = range(1, 6)
+# The file has five sets of units and five tailrace polynomials, of degree 4.
+SLOTS = range(1, 6)
 DEGREES = range(5)
+# How the name of each attribute's column begins.
 SCALARS = {
     "volume_min_hm3": "Vol.min",
     "volume_max_hm3": "Vol.Máx",
@@ -20,7 +22,7 @@ SCALARS = {
     "loss": "Valor Perdas",
     "mean_tailrace_m": "Canal Fuga Médio",
 }
-# Whole numbers, some followed by their meaning, as in '34 - I. SOLTEIRA'.
+# The same for whole numbers. Some are followed by their meaning, as in '34 - I. SOLTEIRA'.
 CODES = {
     "code": "CodUsina",
     "station": "Posto",
@@ -30,10 +32,10 @@ CODES = {
     "set_count": "Num.Conj",
     "family_count": "Num.Pols",
 }
-TERMS = (
+NUMBERED = (
     *(f"PCV({degree})" for degree in DEGREES),
-    *(f"{name}({n})" for n in FIVE for name in ("PotEf", "QEf", "HEf", "PJRM")),
-    *(f"PJA{degree}({n})" for n in FIVE for degree in DEGREES),
+    *(f"{name}({n})" for n in SLOTS for name in ("PotEf", "QEf", "HEf", "PJRM")),
+    *(f"PJA{degree}({n})" for n in SLOTS for degree in DEGREES),
 )
 
 
@@ -41,28 +43,29 @@ def is_cadush(file: File) -> bool:
     return _header(file) is not None
 
 
-def read_cadush(file: File, options: Options) -> dict[int, Entry]:
+def read_cadush(file: File, options: Options) -> Cadastre:
     header = _header(file)
     if header is None:
-        raise InputError(f"{file.path}: the cadastre's header, from CodUsina on, is missing")
+        raise InputError(f"{file.path}: the header row, which begins with CodUsina, is missing")
     sheet = Sheet(header, options)
 
     def column(start: str) -> str:
         return start if header.has(start) else header.find(start) or start
 
     scalars = {key: column(start) for key, start in SCALARS.items()}
-    numbers = sheet.numbers([*scalars.values(), *TERMS])
-    columns = {key: numbers[name] for key, name in scalars.items()} | {t: numbers[t] for t in TERMS}
+    numbers = sheet.numbers([*scalars.values(), *NUMBERED])
+    columns = {key: numbers[name] for key, name in scalars.items()}
+    columns |= {name: numbers[name] for name in NUMBERED}
     for key, start in CODES.items():
         digits = sheet.text(column(start)).str.extract(r"^([0-9]{1,4})(?:[.,]0+)?(?:\s|-|$)")
         columns[key] = digits.cast(pl.Int64).alias(column(start))
-    columns |= {f"#Maq({n})": sheet.whole(f"#Maq({n})", 0, MAX_UNITS) for n in FIVE}
+    columns |= {f"#Maq({n})": sheet.whole(f"#Maq({n})", 0, MAX_UNITS) for n in SLOTS}
     columns["spill_raises_tailrace"] = sheet.flag(column("Infl.Vert"))
     columns["name"] = sheet.text("Usina")
     for key, values in columns.items():
         name = scalars.get(key) or column(CODES.get(key, values.name))
         sheet.reject(values.is_null(), name, "is empty or cannot be read")
-    sheet.reject(~columns["code"].is_first_distinct(), "CodUsina", "is there twice")
+    sheet.reject(~columns["code"].is_first_distinct(), "CodUsina", "appears twice")
     if (rejects := sheet.parsed().rejects).height:
         raise InputError(describe(rejects))
     return {row["code"]: _entry(row) for row in sheet.rows(**columns).iter_rows(named=True)}
@@ -73,15 +76,15 @@ def _header(file: File) -> Header | None:
     return next((header for header in rows if header.has("CodUsina", "Usina", "PCV(0)")), None)
 
 
-def _entry(row: Row) -> Entry:
-    return Entry(
+def _entry(row: Row) -> CadastreEntry:
+    return CadastreEntry(
         **{key: row[key] for key in (*SCALARS, *CODES, "name", "spill_raises_tailrace")},
         origin={"file": row["file"], "line": row["line"]},
         forebay=[row[f"PCV({degree})"] for degree in DEGREES],
         sets=[
             UnitSet(row[f"#Maq({n})"], row[f"PotEf({n})"], row[f"QEf({n})"], row[f"HEf({n})"])
-            for n in FIVE
+            for n in SLOTS
         ],
-        family_levels_m=[row[f"PJRM({n})"] for n in FIVE],
-        families=[[row[f"PJA{degree}({n})"] for degree in DEGREES] for n in FIVE],
+        family_levels_m=[row[f"PJRM({n})"] for n in SLOTS],
+        families=[[row[f"PJA{degree}({n})"] for degree in DEGREES] for n in SLOTS],
     )

@@ -1,33 +1,29 @@
-"""The hydro side of DECOMP's `dadger`, as it stands in the study's first week."""
+"""Read the first week of DECOMP's `dadger.rvN` into `plants` and `lateral_flows`."""
 
 from collections import Counter
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
 from tailrace.aliases import Row
-from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File
-from tailrace.transforms.readers.cepel.cadastre import Entry, placed_rows
-from tailrace.transforms.readers.cepel.overrides import override
-from tailrace.transforms.readers.cepel.records import MONTHS, Record, brasilia, records_by_kind
+from tailrace.transforms.readers.cepel.cadastre import Cadastre, CadastreEntry, cascade_rows
+from tailrace.transforms.readers.cepel.overrides import Override, apply_ac
+from tailrace.transforms.readers.cepel.records import MONTHS, Record, records_by_kind
+from tailrace.transforms.readers.cepel.spans import brasilia_time
 
 
 @dataclass(frozen=True)
-class Dadger:
+class FirstWeek:
     start: datetime
-    entries: list[Entry]
+    entries: list[CadastreEntry]
     plants: list[Row]
     lateral_flows: list[Row]
     ignored: Counter[str]
 
 
-def read_dadger(file: File, cadastre: dict[int, Entry]) -> Dadger:
-    """Applies the deck's overrides to `cadastre`."""
-    by_kind = records_by_kind(file, 2)
-    for kind, what in (("DT", "start date"), ("UH", "hydro plants")):
-        if kind not in by_kind:
-            raise InputError(f"{file.path}: there are no {kind} records, so no {what}")
-
+def read_dadger(file: File, cadastre: Cadastre) -> FirstWeek:
+    """Return the start and the hydro plants. The first week's AC records change `cadastre`."""
+    by_kind = records_by_kind(file, 2, required={"DT": "start date", "UH": "hydro plants"})
     day = _date(by_kind.pop("DT")[0])
     # An operating week belongs to the month in which it ends.
     month = MONTHS[(day + timedelta(days=6)).month - 1]
@@ -36,26 +32,22 @@ def read_dadger(file: File, cadastre: dict[int, Entry]) -> Dadger:
         entry = cadastre.get(record.integer(5, 7, "plant"))
         if record.text(70, 72).upper() not in ("", month) or record.text(74, 75) not in ("", "1"):
             ignored["AC of a later week"] += 1
-        elif entry is None or not _override(entry, record):
+        elif entry is None or not _apply_ac(entry, record):
             ignored[f"AC {record.text(10, 15)}"] += 1
 
     listed = {}
     for record in by_kind.pop("UH"):
         if (code := record.integer(5, 7, "plant")) not in cadastre and record.text(10, 11):
             raise record.error(f"plant {code} is not in the cadastre")
-        # A plant in no reservoir group is there only to match NEWAVE's configuration.
+        # A plant in no equivalent reservoir (REE) is listed only to match NEWAVE's configuration.
         if record.text(10, 11):
             listed[code] = record, record.optional(15, 24, "initial volume") or 0.0
 
     entries = [cadastre[code] for code in listed]
-    laterals = [
-        row
-        for kind in ("VL", "VU", "VA")
-        for record in by_kind.pop(kind, [])
-        for row in _lateral(record, entries, ignored)
-    ]
+    influences = (record for kind in ("VL", "VU", "VA") for record in by_kind.pop(kind, []))
+    laterals = [row for record in influences for row in _lateral_rows(record, entries, ignored)]
     ignored.update({kind: len(rest) for kind, rest in by_kind.items()})
-    return Dadger(brasilia(day, 0), entries, placed_rows(cadastre, listed), laterals, ignored)
+    return FirstWeek(brasilia_time(day), entries, cascade_rows(cadastre, listed), laterals, ignored)
 
 
 def _date(record: Record) -> date:
@@ -66,21 +58,21 @@ def _date(record: Record) -> date:
         raise record.error(f"{record.text(5, 18)!r} is not a date") from error
 
 
-def _override(entry: Entry, record: Record) -> bool:
-    """As in DESSEM, except that coefficients count from 1 and a date follows the values."""
-    kind, words = record.text(10, 15).upper(), [*record.text(16, 69).split(), "", ""]
-    if kind == "NUMPOS":
-        entry.station = record.to_bounded(words[0], "the station of NUMPOS", 0, 600)
-    elif kind == "COTVOL":
-        term = record.to_bounded(words[0], "the coefficient of COTVOL", 1, 5)
-        entry.forebay[term - 1] = record.to_number(words[1], "the value of COTVOL")
+def _apply_ac(entry: CadastreEntry, record: Record) -> bool:
+    """Apply an AC record as in DESSEM, but coefficients count from 1 and a date follows them."""
+    override = Override.from_ac(record, last_column=69)
+    if override.kind == "NUMPOS":
+        entry.station = override.integer(0, "station", 0, 600)
+    elif override.kind == "COTVOL":
+        term = override.integer(0, "coefficient", 1, 5)
+        entry.forebay[term - 1] = override.number(1)
     else:
-        return kind != "COTVAZ" and override(entry, replace(record, content=record.content[:69]))
+        return override.kind != "COTVAZ" and apply_ac(entry, override)
     return True
 
 
-def _lateral(record: Record, entries: list[Entry], ignored: Counter[str]) -> list[Row]:
-    """VL weighs the plant's turbined flow, VU another's outflow, and VA a station's inflow."""
+def _lateral_rows(record: Record, entries: list[CadastreEntry], ignored: Counter[str]) -> list[Row]:
+    """Read a VL (own turbined flow), VU (a plant's outflow) or VA (a station's inflow) record."""
     kind, words = record.text(1, 2).upper(), [*record.content[2:].split(), "", "", ""]
     codes = {entry.code: entry.code for entry in entries}
     code = record.to_integer(words.pop(0), "plant")

@@ -1,21 +1,16 @@
-"""`dadvaz.dat`: a DESSEM deck's start and its inflows."""
+"""Read DESSEM's `dadvaz.dat`: the start of the study, and `inflows`."""
 
 from collections import defaultdict
 from datetime import date, datetime
 from itertools import dropwhile, takewhile
 
-from tailrace.aliases import Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File
-from tailrace.transforms.readers.cepel.records import (
-    Calendar,
-    Record,
-    Span,
-    brasilia,
-    overlay,
-    records,
-)
+from tailrace.transforms.readers.cepel.builder import DeckBuilder
+from tailrace.transforms.readers.cepel.records import Record, records
+from tailrace.transforms.readers.cepel.spans import Span, brasilia_time, overlay, value_at
 
+# The kinds of inflow, in column 20.
 INCREMENTAL, NATURAL, REGULATED = 1, 2, 3
 
 
@@ -29,58 +24,51 @@ def read_start(file: File) -> datetime:
     try:
         if year < 1900 or not 0 <= hour < 24:
             raise ValueError(year, hour)
-        return brasilia(date(year, month, day), hour)
+        return brasilia_time(date(year, month, day), hour)
     except (ValueError, OverflowError):
         raise record.error(f"{record.text(1, 16)!r} is not an hour, day, month and year") from None
 
 
-def read_inflows(
-    file: File, calendar: Calendar, downstream: dict[str, str | None]
-) -> tuple[list[Row], set[str]]:
-    """Rows of `inflows` for the deck's plants, and the plants whose inflow is regulated.
+def read_inflows(deck: DeckBuilder, file: File, system: str) -> None:
+    """Add the plants' inflows. A natural inflow is converted to an incremental one.
 
-    A regulated inflow already holds the releases from upstream. A natural one is made incremental.
+    A regulated inflow includes the releases from upstream, so `inflow_includes_upstream` is set.
     """
+    downstream = {row["plant"]: row["downstream"] for row in deck.plants}
     layers: defaultdict[str, list[tuple[Span, Record]]] = defaultdict(list)
     kinds: dict[str, int] = {}
     body = _after_ruler(file, "XXX XXXXXXXXXXXX")
     for record in takewhile(lambda r: r.text(1, 4).upper() not in ("FIM", "9999"), body):
         plant, kind = str(record.integer(1, 3, "plant")), record.integer(20, 20, "kind of inflow")
         if kind not in (INCREMENTAL, NATURAL, REGULATED) or kinds.setdefault(plant, kind) != kind:
-            raise record.error(f"plant {plant} needs one kind of inflow, 1, 2 or 3, throughout")
-        layers[plant].append((calendar.span(record, 25), record))
+            raise record.error(f"all inflows of plant {plant} must be of one kind: 1, 2 or 3")
+        layers[plant].append((deck.calendar.span(record, 25), record))
     if absent := [plant for plant in downstream if plant not in layers]:
         raise InputError(f"{file.path}: plant {absent[0]} has no inflow; the file may be cut short")
 
-    edges = sorted({e for ls in layers.values() for span, _ in ls for e in (span.start, span.end)})
-    series = {plant: list(overlay(layers[plant])) for plant in downstream}
+    all_spans = {span for of_plant in layers.values() for span, _ in of_plant}
+    timelines = {plant: list(overlay(layers[plant])) for plant in downstream}
 
-    def given(plant: str, when: datetime, asker: Record) -> float:
-        for span, record in series[plant]:
-            if span.start <= when < span.end:
-                return record.number(45, 53, "inflow")
-        raise asker.error(f"this natural inflow needs that of plant {plant}, which has a gap")
+    def upstream_m3s(plant: str, when: datetime, natural: Record) -> float:
+        flows = []
+        for above in (above for above, below in downstream.items() if below == plant):
+            if not (record := value_at(timelines[above], when)):
+                raise natural.error(f"this natural inflow needs plant {above}'s, which has a gap")
+            further_up = upstream_m3s(above, when, natural) if kinds[above] == INCREMENTAL else 0
+            flows.append(record.number(45, 53, "inflow") + further_up)
+        return sum(flows)
 
-    def from_upstream(plant: str, when: datetime, asker: Record) -> float:
-        return sum(
-            given(above, when, asker)
-            + (from_upstream(above, when, asker) if kinds[above] == INCREMENTAL else 0)
-            for above, below in downstream.items()
-            if below == plant
-        )
-
-    rows = []
-    for plant, pieces in series.items():
-        for span, record in pieces:
-            cuts = [edge for edge in edges if span.start <= edge <= span.end]
-            natural = kinds[plant] == NATURAL
-            for part in map(Span, cuts, cuts[1:]) if natural else [span]:
+    for plant, timeline in timelines.items():
+        is_natural = kinds[plant] == NATURAL
+        for span, record in timeline:
+            for part in span.split(all_spans) if is_natural else [span]:
                 flow = record.number(45, 53, "inflow")
-                flow -= from_upstream(plant, part.start, record) if natural else 0
-                rows.append({**record.origin, "site": plant, **part.columns, "flow_m3s": flow})
-    return rows, {plant for plant in downstream if kinds[plant] == REGULATED}
+                flow -= upstream_m3s(plant, part.start, record) if is_natural else 0
+                deck.add("inflows", record, part, source=system, site=plant, flow_m3s=flow)
+    for row in deck.plants:
+        row["inflow_includes_upstream"] = kinds[row["plant"]] == REGULATED
 
 
 def _after_ruler(file: File, ruler: str) -> list[Record]:
-    """The records below the header's line of X's that starts like `ruler`."""
+    """Return the records below the header's line of X's that begins with `ruler`."""
     return list(dropwhile(lambda r: not r.content.upper().startswith(ruler), records(file)))[1:]

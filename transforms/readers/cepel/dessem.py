@@ -1,4 +1,7 @@
-"""A DESSEM deck, as a system with its inflows, demand and earlier releases."""
+"""Read a DESSEM deck's folder into all the tables of a system, with its inflows and demand.
+
+`entdados` starts a `DeckBuilder`, and the reader of each other file adds its rows to it.
+"""
 
 from collections.abc import Sequence
 from itertools import takewhile
@@ -9,14 +12,14 @@ import polars as pl
 from tailrace.aliases import Row, Tables
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File, Parsed
+from tailrace.transforms.readers.cepel.builder import DeckBuilder
 from tailrace.transforms.readers.cepel.cadastre import tailrace_curves
-from tailrace.transforms.readers.cepel.case import Case
 from tailrace.transforms.readers.cepel.dadvaz import read_inflows, read_start
 from tailrace.transforms.readers.cepel.deck import Deck, ignored_records
 from tailrace.transforms.readers.cepel.deflant import read_deflant
 from tailrace.transforms.readers.cepel.drowning import mark_drowned
 from tailrace.transforms.readers.cepel.electrical import read_electrical
-from tailrace.transforms.readers.cepel.entdados import General, read_entdados
+from tailrace.transforms.readers.cepel.entdados import read_entdados
 from tailrace.transforms.readers.cepel.hidr import read_hidr
 from tailrace.transforms.readers.cepel.operuh import read_operuh
 from tailrace.transforms.readers.cepel.polinjus import read_polinjus
@@ -32,7 +35,7 @@ from tailrace.transforms.readers.frames import to_frames
 
 FORMAT = "DESSEM deck"
 INDEX = "dessem.arq"
-# The usual stem of each file that we read, and its mnemonic in the deck's index.
+# The role of each file that is read, and its mnemonic in the deck's index.
 MNEMONICS = {
     "entdados": "DADGER",
     "hidr": "CADUSIH",
@@ -55,92 +58,80 @@ REQUIRED = ("entdados", "hidr", "dadvaz")
 
 
 def find_deck(files: Sequence[File]) -> Deck | None:
+    """Return the DESSEM deck that the files of a folder make up, or None if they are not one."""
     roles = _roles(files)
     if not roles.keys() & {"index", "entdados", "dadvaz"}:
         return None
     outputs = (roles["pdo_sist"],) if "pdo_sist" in roles else ()
-    return Deck(FORMAT, list(files), True, lambda system, _: read_deck(files, system), outputs)
+    return Deck(FORMAT, list(files), True, lambda system, _: _read(files, roles, system), outputs)
 
 
-def read_deck(files: Sequence[File], system: str) -> Parsed:
-    roles = _roles(files)
-    if missing := [f"{stem}.dat" for stem in REQUIRED if stem not in roles]:
+def _read(files: Sequence[File], roles: dict[str, File], system: str) -> Parsed:
+    if missing := [f"{role}.dat" for role in REQUIRED if role not in roles]:
         where = files[0].path if len(files) == 1 else PurePath(files[0].path).parent
         raise InputError(
-            f"{where}: this DESSEM deck lacks {' and '.join(missing)}; ingest a deck's whole folder"
+            f"{where}: this DESSEM deck lacks {' and '.join(missing)}; ingest its whole folder"
         )
     start = read_start(roles["dadvaz"])
-    general = read_entdados(roles["entdados"], read_hidr(roles["hidr"]), start)
-    downstream = {row["plant"]: row["downstream"] for row in general.plants}
-    inflows, regulated = read_inflows(roles["dadvaz"], general.calendar, downstream)
-
-    case = Case(general)
-    rows, ignored = case.rows, case.ignored
-    ignored["entdados"] = general.ignored
-    rows.update(releases=[], limits=[])
-    if "polinjus" in roles:
-        rows["tailrace_curves"], ignored["polinjus"] = read_polinjus(roles["polinjus"])
-        mark_drowned(roles["polinjus"], general.plants, ignored["polinjus"])
+    deck = read_entdados(roles["entdados"], read_hidr(roles["hidr"]), start)
+    rows, ignored = deck.rows, deck.ignored
+    rows.update(plants=deck.plants, inflows=[], releases=[], limits=[])
+    read_inflows(deck, roles["dadvaz"], system)
+    if file := roles.get("polinjus"):
+        rows["tailrace_curves"], ignored["polinjus"] = read_polinjus(file)
+        mark_drowned(file, deck.plants, ignored["polinjus"])
     if file := roles.get("vazaolateral"):
-        rows["lateral_flows"], ignored["vazaolateral"] = read_vazaolateral(file, downstream)
-    if "deflant" in roles:
-        rows["releases"], ignored["deflant"] = read_deflant(roles["deflant"], start, downstream)
-        # A deck lists all the water in transit, so a plant that it leaves out has none.
-        listed = {row["plant"] for row in rows["releases"]}
-        for row in general.plants:
-            if row.get("travel_hours") and row["plant"] not in listed:
-                row["initial_outflow_m3s"] = 0.0
-    rows["units"] = [row for entry in general.entries for row in entry.unit_rows()]
-    _read_operation(case, roles, system)
-    ignored["entdados"].update({kind: len(rest) for kind, rest in general.rest.items()})
+        plants = {row["plant"] for row in deck.plants}
+        rows["lateral_flows"], ignored["vazaolateral"] = read_vazaolateral(file, plants)
+    if file := roles.get("deflant"):
+        read_deflant(deck, file)
+    rows["units"] = [row for entry in deck.entries for row in entry.unit_rows()]
+    _read_operation(deck, roles, system)
+    ignored["entdados"].update({kind: len(rest) for kind, rest in deck.unread.items()})
 
-    rows["systems"] = [_system(general)]
-    rows["plants"] = [
-        row | {"inflow_includes_upstream": row["plant"] in regulated} for row in general.plants
-    ]
-    rows["tailrace_curves"] = tailrace_curves(general.entries, rows["tailrace_curves"])
-    rows["maintenance"] = general.maintenance
-    rows["inflows"] = [row | {"source": system} for row in inflows]
+    rows["systems"] = [_system_row(deck)]
+    rows["tailrace_curves"] = tailrace_curves(deck.entries, rows["tailrace_curves"])
     rows["ignored_records"] = ignored_records(files, roles, ignored)
-    if case.submarkets and not roles.keys() & {"renovaveis", "pdo_sist"}:
+    if deck.submarkets and not roles.keys() & {"renovaveis", "pdo_sist"}:
         absent = {"file": "renovaveis.dat", "record": "missing, so no wind or solar", "count": 1}
         rows["ignored_records"].append(absent)
     return Parsed(to_frames(rows, system))
 
 
 def with_unit_buses(limits: pl.DataFrame, stored: Tables) -> pl.DataFrame:
-    """`unit_limits` that replace a deck's, with Itaipu still split between its two buses."""
+    """Return new `unit_limits` with the buses that a stored deck gave its units (Itaipu's)."""
     if FORMAT not in stored["systems"]["format"]:
         return limits
-    placed = limits.filter(pl.col("bus").is_not_null())
-    kept = stored["unit_limits"].drop_nulls("bus").join(placed, on="plant", how="anti")
+    with_bus = limits.filter(pl.col("bus").is_not_null())
+    kept = stored["unit_limits"].drop_nulls("bus").join(with_bus, on="plant", how="anti")
     key = ["system", "plant", "unit"]
     both = limits.join(kept.select(*key, kept="bus"), key, "full", nulls_equal=True, coalesce=True)
     return both.with_columns(bus=pl.coalesce("bus", "kept")).drop("kept")
 
 
-def _read_operation(case: Case, roles: dict[str, File], system: str) -> None:
-    """In this order: later records name the buses, lines, units and pumps of earlier ones."""
-    read_submarkets(case, system)
-    read_thermal(case, roles)
-    read_renewables(case, roles)
-    read_reserves(case, roles)
-    read_electrical(case)
-    pumps = read_waterways(case, roles)
+def _read_operation(deck: DeckBuilder, roles: dict[str, File], system: str) -> None:
+    """Read the power system and the limits. Later steps refer to the rows of earlier ones."""
+    read_submarkets(deck, system)
+    read_thermal(deck, roles)
+    read_renewables(deck, roles)
+    read_reserves(deck, roles)
+    read_electrical(deck)
+    pumps = read_waterways(deck, roles)
     if "operuh" in roles:
-        read_operuh(case, roles["operuh"], pumps)
+        read_operuh(deck, roles["operuh"], pumps)
     if "uch" in roles:
-        units = [(row["plant"], row["unit"]) for row in case.rows["units"]]
-        tables, case.ignored["uch"] = read_uch(roles["uch"], units)
-        limits = {(row["plant"], row["unit"]): row for row in case.rows["unit_limits"]}
+        units = [(row["plant"], row["unit"]) for row in deck.rows["units"]]
+        tables, deck.ignored["uch"] = read_uch(roles["uch"], units)
+        limits = {(row["plant"], row["unit"]): row for row in deck.rows["unit_limits"]}
         for row in tables["unit_limits"]:
             limits.setdefault((row["plant"], row["unit"]), {}).update(row)
-        case.rows.update(tables, unit_limits=list(limits.values()))
+        deck.rows.update(tables, unit_limits=list(limits.values()))
 
 
-def _system(general: General) -> Row:
-    hours = [period.columns["hours"] for period in general.periods]
-    return general.calendar.horizon.columns | {
+def _system_row(deck: DeckBuilder) -> Row:
+    """Return the row of `systems`. Its `periods` counts the leading periods of equal length."""
+    hours = [period.columns["hours"] for period in deck.periods]
+    return deck.calendar.horizon.columns | {
         "format": FORMAT,
         "step_hours": hours[0],
         "periods": len(list(takewhile(hours[0].__eq__, hours))),
@@ -149,18 +140,18 @@ def _system(general: General) -> Row:
 
 
 def _roles(files: Sequence[File]) -> dict[str, File]:
-    """Each file by its role: the one that the index names, else the one with the usual stem."""
+    """Return the file of each role: the one that the index names, or one with the usual name."""
     by_name = {file.name.lower(): file for file in files}
     roles = {"index": by_name[INDEX]} if INDEX in by_name else {}
     index = records(by_name[INDEX]) if roles else ()
     named = {record.text(1, 9).upper(): record.text(50, 130).lower() for record in index}
-    for stem, mnemonic in MNEMONICS.items():
-        wanted = (named.get(mnemonic or "", ""), f"{stem}.csv", f"{stem}.dat")
-        usual = (name for name in sorted(by_name) if PurePath(name).stem == stem)
+    for role, mnemonic in MNEMONICS.items():
+        wanted = (named.get(mnemonic or "", ""), f"{role}.csv", f"{role}.dat")
+        usual = (name for name in sorted(by_name) if PurePath(name).stem == role)
         if found := next((name for name in (*wanted, *usual) if name in by_name), None):
-            roles[stem] = by_name[found]
+            roles[role] = by_name[found]
     if "uch" not in roles and (uch := next(filter(is_uch, files), None)):
         roles["uch"] = uch
     if "renovaveis" in roles:
-        roles.pop("pdo_sist", None)  # a report that only stands in for that file
+        roles.pop("pdo_sist", None)  # this report is only a substitute for that file
     return roles

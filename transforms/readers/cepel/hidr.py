@@ -1,4 +1,4 @@
-"""`hidr.dat`: the binary cadastre, 320 or 600 records of 792 or 832 bytes."""
+"""Read `hidr.dat`, the binary cadastre, which gives `plants`, `units` and `tailrace_curves`."""
 
 import numpy as np
 from idessem.dessem.hidr import Hidr
@@ -6,21 +6,21 @@ from idessem.dessem.hidr import Hidr
 from tailrace.aliases import Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File
-from tailrace.transforms.readers.cepel.cadastre import MAX_UNITS, Entry, UnitSet
+from tailrace.transforms.readers.cepel.cadastre import MAX_UNITS, Cadastre, CadastreEntry, UnitSet
 from tailrace.transforms.readers.cepel.records import MONTHS
 
+# The file has 320 or 600 records, of 792 or 832 bytes each.
 SIZES = {count * width for count in (320, 600) for width in (792, 832)}
 
 
 def is_hidr(file: File) -> bool:
-    """The right size, and a first record that begins with a name and a station's number."""
-    return (
-        len(file.data) in SIZES and min(file.data[:12]) >= ord(" ") and file.data[14:16] == b"\0\0"
-    )
+    """Return whether the size fits, and the file begins with a name and a station's number."""
+    name, station = file.data[:12], file.data[12:16]
+    return len(file.data) in SIZES and min(name) >= ord(" ") and station[2:] == b"\0\0"
 
 
-def read_hidr(file: File) -> dict[int, Entry]:
-    """The named records, by plant code."""
+def read_hidr(file: File) -> Cadastre:
+    """Return the plants by code. A record with no name is not a plant."""
     if len(file.data) not in SIZES:
         raise InputError(
             f"{file.path}: {len(file.data):,} bytes are not 320 or 600 records of 792 or 832 "
@@ -29,7 +29,7 @@ def read_hidr(file: File) -> dict[int, Entry]:
     try:
         rows = Hidr.read(file.data).cadastro.to_dict("index")
         return {
-            int(code): _entry(int(code), row, {"file": file.path, "line": int(code)})
+            int(code): _entry(file, int(code), row)
             for code, row in rows.items()
             if row["nome_usina"].strip("\0 ")
         }
@@ -37,41 +37,41 @@ def read_hidr(file: File) -> dict[int, Entry]:
         raise InputError(f"{file.path}: the cadastre's records are damaged") from error
 
 
-def _entry(code: int, row: Row, origin: Row) -> Entry:
-    def typed(column: str) -> float:
-        """The decimal that was typed in, such as 0.815, and not its nearest single-precision."""
+def _entry(file: File, code: int, row: Row) -> CadastreEntry:
+    def decimal(column: str) -> float:
+        """Return the decimal that was entered, such as 0.815, without single-precision error."""
         return float(str(np.float32(row[column])))
 
     def polynomial(suffix: str) -> list[float]:
         return [float(row[f"a{degree}_{suffix}"]) for degree in range(5)]
 
-    return Entry(
+    return CadastreEntry(
         code=code,
         name=row["nome_usina"].strip("\0 "),
-        origin=origin,
+        origin={"file": file.path, "line": code},
         station=int(row["posto"]),
         downstream=int(row["codigo_usina_jusante"]),
-        volume_min_hm3=typed("volume_minimo"),
-        volume_max_hm3=typed("volume_maximo"),
+        volume_min_hm3=decimal("volume_minimo"),
+        volume_max_hm3=decimal("volume_maximo"),
         forebay=polynomial("volume_cota"),
-        productivity=typed("produtibilidade_especifica"),
-        loss=typed("perdas"),
+        productivity=decimal("produtibilidade_especifica"),
+        loss=decimal("perdas"),
         loss_type=int(row["tipo_perda"]),
-        mean_tailrace_m=typed("canal_fuga_medio"),
+        mean_tailrace_m=decimal("canal_fuga_medio"),
         spill_raises_tailrace=bool(row["influencia_vertimento_canal_fuga"]),
         turbine_type=int(row["tipo_turbina"]),
         set_count=int(row["numero_conjuntos_maquinas"]),
         sets=[
             UnitSet(
                 units=_unit_count(int(row[f"maquinas_conjunto_{n}"])),
-                power_mw=typed(f"potencia_nominal_conjunto_{n}"),
+                power_mw=decimal(f"potencia_nominal_conjunto_{n}"),
                 flow_m3s=float(row[f"vazao_nominal_conjunto_{n}"]),
-                head_m=typed(f"queda_nominal_conjunto_{n}"),
+                head_m=decimal(f"queda_nominal_conjunto_{n}"),
             )
             for n in range(1, 6)
         ],
         family_count=int(row["numero_polinomios_jusante"]),
-        family_levels_m=[typed(f"referencia_jusante_{n}") for n in range(1, 7)],
+        family_levels_m=[decimal(f"referencia_jusante_{n}") for n in range(1, 7)],
         families=[polynomial(f"jusante_{n}") for n in range(1, 7)],
         diverts_to=int(row["desvio"]),
         area_km2=tuple(polynomial("cota_area")),

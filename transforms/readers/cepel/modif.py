@@ -1,18 +1,20 @@
-"""`modif.dat`: a NEWAVE deck's changes to the cadastre, and its limits by month."""
+"""Read NEWAVE's `modif.dat`: changes to the cadastre, and monthly rows of `limits`."""
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Mapping
 from datetime import date
 
 from tailrace.aliases import Row
 from tailrace.transforms.readers.base import File
-from tailrace.transforms.readers.cepel.cadastre import MAX_UNITS, Entry
-from tailrace.transforms.readers.cepel.records import Record, Span, brasilia, overlay, records, top
+from tailrace.transforms.readers.cepel.cadastre import MAX_UNITS, Cadastre, CadastreEntry
+from tailrace.transforms.readers.cepel.overrides import Override
+from tailrace.transforms.readers.cepel.records import first_lines, records
+from tailrace.transforms.readers.cepel.spans import Span, brasilia_time, overlay
 
+# The attribute of the cadastre that each keyword sets.
 VOLUMES = {"VOLMIN": "volume_min_hm3", "VOLMAX": "volume_max_hm3"}
 NUMBERS = {"PRODESP": "productivity", "PERDHIDR": "loss", "VAZMIN": "outflow_min_m3s"}
-# Each holds from its month until the plant's next record of the same kind.
+# Each of these limits applies from its month until the plant's next record of the same kind.
 MONTHLY = {
     "VMINT": ("volume_hm3", "lower"),
     "VMAXT": ("volume_hm3", "upper"),
@@ -24,14 +26,14 @@ MONTHLY = {
 
 
 def is_modif(file: File) -> bool:
-    return bool(re.search(r"(?im)^\s*P\.CHAVE|^ *X+ +X+\s*\n *USINA +\d", top(file)))
+    return bool(re.search(r"(?im)^\s*P\.CHAVE|^ *X+ +X+\s*\n *USINA +\d", first_lines(file)))
 
 
 def read_modif(
-    file: File, entries: Mapping[int, Entry], horizon: Span | None
+    file: File, entries: Cadastre, horizon: Span | None
 ) -> tuple[list[Row], Counter[str]]:
-    """Changes `entries`. Gives rows of `limits`, all soft, and a count of the records left out."""
-    monthly: defaultdict[tuple[int, str], list[Record]] = defaultdict(list)
+    """Change `entries`, and return soft rows of `limits` and a count of the ignored records."""
+    monthly: defaultdict[tuple[int, str], list[Override]] = defaultdict(list)
     ignored: Counter[str] = Counter()
     code = None
     for record in records(file):
@@ -43,37 +45,28 @@ def read_modif(
         elif code not in entries:
             ignored["records of a plant that confhd.dat leaves out or unchanged"] += 1
         elif kind in MONTHLY and horizon and record.word(2).upper() not in ("PRE", "POS"):
-            monthly[code, kind].append(record)
-        elif not _change(entries[code], kind, record):
+            monthly[code, kind].append(Override(kind, record))
+        elif not _apply(entries[code], Override(kind, record)):
             ignored[kind] += 1
-    limits = [
-        row
-        for (code, kind), changes in monthly.items()
-        if horizon
-        for row in _limits(entries[code], kind, changes, horizon)
-    ]
+    limits: list[Row] = []
+    for (code, kind), changes in monthly.items():
+        limits += _limits(entries[code], kind, changes, horizon) if horizon else []
     return limits, ignored
 
 
-def _change(entry: Entry, kind: str, record: Record) -> bool:
-    """Apply one record. False if it changes something that we do not model."""
-
-    def number(position: int) -> float:
-        return record.to_number(record.word(position), f"the value of {kind}")
-
-    def within(position: int, what: str, first: int, last: int) -> int:
-        return record.to_bounded(record.word(position), f"the {what} of {kind}", first, last)
-
+def _apply(entry: CadastreEntry, override: Override) -> bool:
+    """Apply one record to `entry`. Return False if its kind is not read."""
+    kind, number, integer = override.kind, override.number, override.integer
     if kind in VOLUMES:
-        setattr(entry, VOLUMES[kind], _volume(entry, record, 1))
+        setattr(entry, VOLUMES[kind], _volume_hm3(entry, override, 1))
     elif kind in NUMBERS:
         setattr(entry, NUMBERS[kind], number(1))
     elif kind == "NUMCNJ":
-        entry.set_count = within(1, "number of sets", 0, 5)
+        entry.set_count = integer(1, "number of sets", 0, 5)
     elif kind == "NUMMAQ":
-        entry.sets[within(2, "set", 1, 5) - 1].units = within(1, "number of units", 0, MAX_UNITS)
+        entry.sets[integer(2, "set", 1, 5) - 1].units = integer(1, "number of units", 0, MAX_UNITS)
     elif kind in ("POTEF", "POTEFE"):
-        entry.sets[within(2, "set", 1, 5) - 1].power_mw = number(1)
+        entry.sets[integer(2, "set", 1, 5) - 1].power_mw = number(1)
     elif kind == "VOLCOTA":
         entry.forebay = [number(position) for position in range(1, 6)]
     else:
@@ -81,29 +74,25 @@ def _change(entry: Entry, kind: str, record: Record) -> bool:
     return True
 
 
-def _volume(entry: Entry, record: Record, position: int) -> float:
-    value = record.to_number(record.word(position), "the volume")
-    unit = record.word(position + 1).strip("'\"").lower()
+def _volume_hm3(entry: CadastreEntry, override: Override, position: int) -> float:
+    value = override.number(position, "volume")
+    unit = override.values.word(position + 1).strip("'\"").lower()
     if unit not in ("h", "%"):
-        raise record.error("a volume must be followed by its unit, 'h' or '%'")
+        raise override.values.error("a volume must be followed by its unit, 'h' (hm³) or '%'")
     return value if unit == "h" else entry.volume_at(value)
 
 
-def _limits(entry: Entry, kind: str, changes: list[Record], horizon: Span) -> list[Row]:
+def _limits(entry: CadastreEntry, kind: str, changes: list[Override], horizon: Span) -> list[Row]:
     quantity, side = MONTHLY[kind]
     layers: list[tuple[Span, Row]] = []
     if kind == "VAZMINT" and entry.outflow_min_m3s is not None:
-        # The undated minimum holds only until the first dated one.
-        layers.append((horizon, changes[0].origin | {side: entry.outflow_min_m3s}))
+        # The undated minimum applies only until the first dated one.
+        layers.append((horizon, changes[0].values.origin | {side: entry.outflow_min_m3s}))
         entry.outflow_min_m3s = None
-    for record in changes:
-        month = record.to_bounded(record.word(1), "the month", 1, 12)
-        year = record.to_bounded(record.word(2), "the year", 1900, 2199)
-        start = min(max(brasilia(date(year, month, 1), 0), horizon.start), horizon.end)
-        if quantity == "volume_hm3":
-            value = _volume(entry, record, 3)
-        else:
-            value = record.to_number(record.word(3), f"the value of {kind}")
-        layers.append((Span(start, horizon.end), record.origin | {side: value}))
+    for change in changes:
+        month, year = change.integer(1, "month", 1, 12), change.integer(2, "year", 1900, 2199)
+        start = min(max(brasilia_time(date(year, month, 1)), horizon.start), horizon.end)
+        value = _volume_hm3(entry, change, 3) if quantity == "volume_hm3" else change.number(3)
+        layers.append((Span(start, horizon.end), change.values.origin | {side: value}))
     common = {"plant": str(entry.code), "quantity": quantity, "soft": True}
     return [common | span.columns | row for span, row in overlay(layers)]

@@ -1,4 +1,4 @@
-"""A NEWAVE or DECOMP folder, or any of its hydro files alone: cadastre, curves and flows."""
+"""Read a NEWAVE or DECOMP folder, or one of its hydro files, into a system's hydro tables."""
 
 import re
 from collections import Counter
@@ -12,13 +12,13 @@ from tailrace.aliases import Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File, Options, Parsed
 from tailrace.transforms.readers.cepel import cadush, confhd, dadger, hidr, modif, polinjus, vazoes
-from tailrace.transforms.readers.cepel.cadastre import Entry, placed_rows, tailrace_curves
+from tailrace.transforms.readers.cepel.cadastre import CadastreEntry, cascade_rows, tailrace_curves
 from tailrace.transforms.readers.cepel.deck import Deck, ignored_records
 from tailrace.transforms.readers.cepel.drowning import mark_drowned
-from tailrace.transforms.readers.cepel.records import Span
+from tailrace.transforms.readers.cepel.spans import Span
 from tailrace.transforms.readers.frames import to_frames
 
-# Each file by its usual stem, and how to know it under any other name.
+# Each role, and the test that recognises its file under any other name.
 ROLES: dict[str, Callable[[File], bool]] = {
     "hidr": hidr.is_hidr,
     "postos": vazoes.is_postos,
@@ -30,8 +30,9 @@ ROLES: dict[str, Callable[[File], bool]] = {
     "cadush": cadush.is_cadush,
 }
 # Of two names for one role, the later wins.
-USUAL_NAMES = (*(f"{stem}.dat" for stem in ROLES), "polinjus.csv", "cadush.csv")
-ALONE = {
+USUAL_NAMES = (*(f"{role}.dat" for role in ROLES), "polinjus.csv", "cadush.csv")
+# The format's name when a file comes without a whole deck. The other roles need a cadastre.
+STANDALONE = {
     "hidr": "CEPEL cadastre",
     "cadush": "CEPEL cadastre",
     "vazoes": "CEPEL natural flows",
@@ -41,31 +42,30 @@ ALONE = {
 
 
 def find_deck(files: Sequence[File]) -> Deck | None:
-    """A model's folder claims all its files. Elsewhere only those with a role are taken."""
+    """Return a deck of all the files of a model's folder, or else of only those with a role."""
     if not (roles := _roles(files)):
         return None
     whole = _has_cadastre(roles)
+    revisions = [file for file in files if file.name.lower().startswith("dadger")]
     if whole and roles.keys() & {"confhd", "dger"}:
         name = "NEWAVE deck"
-    elif whole and any(file.name.lower().startswith("dadger") for file in files):
+    elif whole and revisions:
         name = "DECOMP deck"
-        # Of several revisions, the last holds.
-        revisions = (file for file in files if file.name.lower().startswith("dadger"))
-        roles["dadger"] = max(revisions, key=lambda file: file.name.lower())
+        roles["dadger"] = max(revisions, key=lambda file: file.name.lower())  # the latest
     else:
-        name = next((name for stem, name in ALONE.items() if stem in roles), "NEWAVE file")
+        name = next((name for role, name in STANDALONE.items() if role in roles), "NEWAVE file")
         files = list(roles.values())
     return Deck(name, list(files), whole, partial(_read, name, files, roles))
 
 
 def _roles(files: Sequence[File]) -> dict[str, File]:
-    """A file with the usual name is preferred, and is held to its role even when it is damaged."""
+    """Return the file of each role. One with the usual name is preferred, even if damaged."""
     by_name = {file.name.lower(): file for file in files}
     roles = {name.partition(".")[0]: by_name[name] for name in USUAL_NAMES if name in by_name}
     for name, file in by_name.items():
         # DECOMP's own vazoes.rv0 holds scenarios, in another layout.
         if name not in USUAL_NAMES and not re.match(r"vazoes\.rv\d", name):
-            role = next((stem for stem, recognises in ROLES.items() if recognises(file)), None)
+            role = next((role for role, recognises in ROLES.items() if recognises(file)), None)
             roles |= {role: file} if role and role not in roles else {}
     return roles
 
@@ -77,8 +77,8 @@ def _has_cadastre(roles: dict[str, File]) -> bool:
 def _read(
     name: str, files: Sequence[File], roles: dict[str, File], system: str, options: Options
 ) -> Parsed:
-    if not _has_cadastre(roles) and (part := roles.keys() - ALONE.keys()):
-        file = roles[min(part)]
+    if not _has_cadastre(roles) and (dependent := roles.keys() - STANDALONE.keys()):
+        file = roles[min(dependent)]
         folder = PurePath(file.path).parent
         raise InputError(f"{file.path}: it needs hidr.dat beside it; ingest the whole of {folder}")
 
@@ -103,13 +103,13 @@ def _read(
             entries, rows["plants"], ignored["dadger"] = week.entries, week.plants, week.ignored
             rows["lateral_flows"], rows["systems"][0]["start"] = week.lateral_flows, week.start
         else:
-            entries, rows["plants"], rows["limits"] = _plants(roles, options, horizon, ignored)
+            entries, rows["plants"], rows["limits"] = _read_plants(roles, options, horizon, ignored)
         if "polinjus" in roles:
-            # DECOMP drowns every plant explicitly unless told otherwise.
+            # In DECOMP, explicit drowning is on by default.
             mark_drowned(roles["polinjus"], rows["plants"], ignored["polinjus"], "dadger" in roles)
         rows["units"] = [row for entry in entries for row in entry.unit_rows()]
         rows["tailrace_curves"] = tailrace_curves(entries, rows.get("tailrace_curves", []))
-        used = {stem: f for stem, f in roles.items() if stem != "cadush" or "hidr" not in roles}
+        used = {role: f for role, f in roles.items() if role != "cadush" or "hidr" not in roles}
         rows["ignored_records"] = ignored_records(files, used, ignored)
 
         stations = {entry.code: entry.station for entry in entries}
@@ -120,10 +120,10 @@ def _read(
     return Parsed(to_frames(rows, system) | ({"inflows": pl.concat(inflows)} if inflows else {}))
 
 
-def _plants(
+def _read_plants(
     roles: dict[str, File], options: Options, horizon: Span | None, ignored: dict[str, Counter[str]]
-) -> tuple[list[Entry], list[Row], list[Row]]:
-    """The plants after the deck's changes, their rows, and rows of `limits`."""
+) -> tuple[list[CadastreEntry], list[Row], list[Row]]:
+    """Return the cadastre's entries after the deck's changes, and rows of `plants` and `limits`."""
     if "hidr" in roles:
         cadastre = hidr.read_hidr(roles["hidr"])
     else:
@@ -131,26 +131,25 @@ def _plants(
     listed = confhd.read_confhd(roles["confhd"], cadastre) if "confhd" in roles else None
 
     for code, plant in (listed or {}).items():
-        # Units that are yet to be built come from exph.dat; modif.dat gives those already there.
-        for machines in cadastre[code].sets if plant.status != confhd.EXISTING else ():
-            machines.units = 0
+        # Units that are yet to be built come from exph.dat; modif.dat gives the existing ones.
+        for unit_set in cadastre[code].sets if plant.status != confhd.EXISTING else ():
+            unit_set.units = 0
     limits: list[Row] = []
     if "modif" in roles:
-        changed = (
-            cadastre if listed is None else {c: cadastre[c] for c in listed if listed[c].modified}
-        )
+        codes = cadastre if listed is None else [code for code in listed if listed[code].modified]
+        changed = {code: cadastre[code] for code in codes}
         limits, ignored["modif"] = modif.read_modif(roles["modif"], changed, horizon)
 
     if listed is None:
-        return list(cadastre.values()), placed_rows(cadastre, dict.fromkeys(cadastre)), limits
+        return list(cadastre.values()), cascade_rows(cadastre, dict.fromkeys(cadastre)), limits
     for code, plant in listed.items():
         if plant.status == confhd.UNBUILT:
             cadastre[code].volume_max_hm3 = cadastre[code].volume_min_hm3
     initial = {code: (plant.record, plant.initial_pct) for code, plant in listed.items()}
-    return [cadastre[code] for code in listed], placed_rows(cadastre, initial), limits
+    return [cadastre[code] for code in listed], cascade_rows(cadastre, initial), limits
 
 
-def _station_row(entry: Entry, above: set[int]) -> Row:
+def _station_row(entry: CadastreEntry, above: set[int]) -> Row:
     return {
         **entry.origin,
         "plant": str(entry.code),

@@ -1,4 +1,7 @@
-"""`polinjus`: families of piecewise tailrace polynomials, as `.csv` or in the older `.dat` form."""
+"""Read `polinjus.csv`, or the older `polinjus.dat`, into `tailrace_curves`.
+
+A family is a plant's piecewise polynomial for one level of the next reservoir.
+"""
 
 import re
 from collections import Counter
@@ -6,31 +9,31 @@ from collections import Counter
 from tailrace.aliases import Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File
-from tailrace.transforms.readers.cepel.records import Record, records, top
+from tailrace.transforms.readers.cepel.records import Record, first_lines, records
 
 FAMILY = "HIDRELETRICA-CURVAJUSANTE"
 SEGMENT_COUNT = f"{FAMILY}-POLINOMIOPORPARTES"
 SEGMENT = f"{SEGMENT_COUNT}-SEGMENTO"
-TERMS = ("flow_min_m3s", "flow_max_m3s", "a0", "a1", "a2", "a3", "a4")
+SEGMENT_COLUMNS = ("flow_min_m3s", "flow_max_m3s", "a0", "a1", "a2", "a3", "a4")
 
 # What follows the plant and the family's number in each kind of record.
 LAYOUTS = {
     FAMILY: ("level",),
     SEGMENT_COUNT: ("segments",),
-    SEGMENT: ("index", *TERMS),
+    SEGMENT: ("index", *SEGMENT_COLUMNS),
     "CURVAJUS": ("level", "segments"),
-    "PPPJUS": TERMS,
+    "PPPJUS": SEGMENT_COLUMNS,
 }
 
 
 def is_polinjus(file: File) -> bool:
-    return bool(re.search(rf'(?im)^[ "]*(?:{FAMILY}[ "]*[;,\t]|CURVAJUS\s)', top(file)))
+    return bool(re.search(rf'(?im)^[ "]*(?:{FAMILY}[ "]*[;,\t]|CURVAJUS\s)', first_lines(file)))
 
 
 def read_polinjus(file: File) -> tuple[list[Row], Counter[str]]:
-    """Rows of `tailrace_curves`, and a count of the records of other kinds."""
+    """Return rows of `tailrace_curves`, and a count of the records of other kinds."""
     levels: dict[tuple[int, int], float] = {}
-    promised: dict[tuple[int, int], tuple[float, Record]] = {}
+    declared: dict[tuple[int, int], tuple[float, Record]] = {}
     segments: list[tuple[tuple[int, int], Row, Record]] = []
     ignored: Counter[str] = Counter()
     for record in records(file):
@@ -50,16 +53,16 @@ def read_polinjus(file: File) -> tuple[list[Row], Counter[str]]:
         }
         if "level" in values:
             levels[family] = values["level"]
-            promised.setdefault(family, (1, record))
+            declared.setdefault(family, (1, record))
         if "segments" in values:
-            promised[family] = values["segments"], record
+            declared[family] = values["segments"], record
         if "a0" in values:
-            segments.append((family, {name: values[name] for name in TERMS}, record))
+            segments.append((family, {name: values[name] for name in SEGMENT_COLUMNS}, record))
 
     if not levels:
-        raise InputError(f"{file.path}: there are no tailrace curves in it")
+        raise InputError(f"{file.path}: the file has no tailrace curves")
     found = Counter(family for family, _, _ in segments)
-    for family, (count, record) in promised.items():
+    for family, (count, record) in declared.items():
         if found[family] < count:
             raise record.error(
                 f"family {family[1]} of plant {family[0]} has {found[family]} of its {count:g} "

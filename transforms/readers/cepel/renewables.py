@@ -1,53 +1,49 @@
-"""Wind, solar and small plants: `renovaveis.dat`, the PQ records, or failing those, `pdo_sist`."""
+"""Read a DESSEM deck's wind, solar and small plants into `renewables`.
+
+They come from `renovaveis.dat` (or the report `pdo_sist.dat` if it is missing) and PQ records.
+"""
 
 import re
 from collections import defaultdict
-from collections.abc import Mapping
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import BRASILIA, File
-from tailrace.transforms.readers.cepel.case import Case
-from tailrace.transforms.readers.cepel.records import (
-    Record,
-    Span,
-    cut,
-    grouped,
-    overlay,
-    records,
-    top,
-)
+from tailrace.transforms.readers.cepel.builder import DeckBuilder
+from tailrace.transforms.readers.cepel.records import Record, first_lines, group_by, records
+from tailrace.transforms.readers.cepel.spans import Span, overlay
 
 # ONS ends each plant's name with its type.
 KINDS = {"UEE": "wind", "EOL": "wind", "UFV": "solar"}
+# The columns of `pdo_sist.dat` that hold renewable and fixed generation.
 REPORTED = ("grenova", "gfixbar")
 Output = list[tuple[Span, Record, float]]
 
 
-def read_renewables(case: Case, roles: Mapping[str, File]) -> None:
-    if not case.submarkets:
+def read_renewables(deck: DeckBuilder, roles: dict[str, File]) -> None:
+    if not deck.submarkets:
         return
     if "renovaveis" in roles:
-        _forecasts(case, roles["renovaveis"])
+        _read_forecasts(deck, roles["renovaveis"])
     elif "pdo_sist" in roles:
-        _reported(case, roles["pdo_sist"])
+        _read_report(deck, roles["pdo_sist"])
 
     small: defaultdict[str, Output] = defaultdict(list)
-    for listed in grouped(case.take("PQ"), 5, 7, "plant").values():
-        for span, record in case.calendar.holding(listed, 25):
-            if record.integer(20, 24, "submarket") in case.submarkets:
+    for listed in group_by(deck.pop("PQ"), 5, 7, "plant").values():
+        for span, record in deck.calendar.timeline(listed, 25):
+            if record.integer(20, 24, "submarket") in deck.submarkets:
                 power = record.number(41, 50, "generation")
-                small[case.bus(record, 20, 24)].append((span, record, power))
+                small[deck.bus(record, 20, 24)].append((span, record, power))
             else:
-                case.skip("entdados", "PQ at a bus of the grid")
+                deck.ignore("entdados", "PQ at a bus of the grid")
     for bus, output in small.items():
-        _add_sum(case, f"{bus}-small", bus, "other", output, curtailable=False)
+        _add_sum(deck, f"{bus}-small", bus, "other", output, curtailable=False)
 
 
-def _forecasts(case: Case, file: File) -> None:
-    """Thousands of plants become one for each submarket, kind and right to curtail."""
+def _read_forecasts(deck: DeckBuilder, file: File) -> None:
+    """Add one unit for each submarket, kind and curtailment flag: the sum of its plants."""
     by_kind: dict[str, dict[int, list[Record]]] = {}
     for record in records(file):
         of_kind = by_kind.setdefault(record.field(0).upper(), {})
@@ -59,45 +55,50 @@ def _forecasts(case: Case, file: File) -> None:
         if code not in plants or code not in zones:
             raise listed[0].error(f"plant {code} needs an EOLICA and an EOLICASUBM record")
         plant, zone = plants[code][-1], zones[code][-1]
-        if (bus := zone.field(2).upper()) not in case.submarkets.values():
+        if (bus := zone.field(2).upper()) not in deck.submarkets.values():
             raise zone.error(f"submarket {bus!r} has no SIST record")
-        most = plant.to_number(plant.field(3), "capacity") if plant.field(3) else np.inf
+        capacity_mw = plant.to_number(plant.field(3), "capacity") if plant.field(3) else np.inf
         if plant.field(4) and plant.to_number(plant.field(4), "capacity factor") != 1:
-            case.skip("renovaveis", "EOLICA's capacity factor")
+            deck.ignore("renovaveis", "EOLICA's capacity factor")
         kind = KINDS.get(plant.field(2)[-3:].upper(), "other")
-        spans = (case.calendar.span_of(r, [r.field(at) for at in range(2, 8)]) for r in listed)
+        spans = (deck.calendar.parse_span(r, [r.field(at) for at in range(2, 8)]) for r in listed)
         groups[bus, kind, plant.field(5) == "1"] += [
-            (span, record, min(record.to_number(record.field(8), "generation"), most))
+            (span, record, min(record.to_number(record.field(8), "generation"), capacity_mw))
             for span, record in overlay(zip(spans, listed, strict=True))
         ]
     for (bus, kind, curtailable), output in groups.items():
         unit = f"{bus}-{kind}" + ("" if curtailable else "-fixed")
-        _add_sum(case, unit, bus, kind, output, curtailable)
+        _add_sum(deck, unit, bus, kind, output, curtailable)
     for kind, rest in by_kind.items():
-        case.skip("renovaveis", kind, sum(map(len, rest.values())))
+        deck.ignore("renovaveis", kind, sum(map(len, rest.values())))
 
 
-def _add_sum(case: Case, unit: str, bus: str, kind: str, output: Output, curtailable: bool) -> None:
-    horizon = case.calendar.horizon
-    pieces = cut(horizon, (span for span, _, _ in output))
-    place = {piece.start: index for index, piece in enumerate(pieces)} | {horizon.end: len(pieces)}
+def _add_sum(
+    deck: DeckBuilder, unit: str, bus: str, kind: str, output: Output, curtailable: bool
+) -> None:
+    """Add one unit whose available power at each time is the sum of `output`."""
+    horizon = deck.calendar.horizon
+    pieces = horizon.split(span for span, _, _ in output)
+    edges = [*(piece.start for piece in pieces), horizon.end]
+    position = {edge: index for index, edge in enumerate(edges)}
     total_mw = np.zeros(len(pieces))
     for span, record, power in output:
         if power < 0:
             raise record.error(f"generation {power:g} is negative")
-        if part := span.shared(horizon):
-            total_mw[place[part.start] : place[part.end]] += power
+        if part := span.overlap(horizon):
+            total_mw[position[part.start] : position[part.end]] += power
     for span, power in zip(pieces, total_mw.round(6).tolist(), strict=True) if output else ():
         powers = {"available_mw": power, "must_take_mw": 0.0 if curtailable else power}
-        case.add("renewables", output[0][1], span, unit=unit, bus=bus, kind=kind, **powers)
+        deck.add("renewables", output[0][1], span, unit=unit, bus=bus, kind=kind, **powers)
 
 
-def _reported(case: Case, file: File) -> None:
-    """What DESSEM's own run took, after its curtailment."""
-    periods = case.general.periods
+def _read_report(deck: DeckBuilder, file: File) -> None:
+    """Add the renewable generation of DESSEM's own run, which is already curtailed."""
+    periods = deck.periods
     day = f"{periods[0].start.astimezone(ZoneInfo(BRASILIA)):%d/%m/%Y}"
-    if (dated := re.search(r"Data do Caso: *(\d\d/\d\d/\d{4})", top(file))) and dated[1] != day:
-        raise InputError(f"{file.path}: this report is of {dated[1]}, and the deck of {day}")
+    dated = re.search(r"Data do Caso: *(\d\d/\d\d/\d{4})", first_lines(file))
+    if dated and dated[1] != day:
+        raise InputError(f"{file.path}: this report is for {dated[1]}, but the deck is for {day}")
 
     columns: dict[str, int] = {}
     zones: defaultdict[str, Output] = defaultdict(list)
@@ -108,11 +109,11 @@ def _reported(case: Case, file: File) -> None:
             span = periods[record.to_bounded(record.field(0), "period", 1, len(periods)) - 1]
             power = sum(record.to_number(record.field(columns[name]), name) for name in REPORTED)
             zones[record.field(columns["sist"]).upper()].append((span, record, power))
-    for bus in case.submarkets.values():
+    for bus in deck.submarkets.values():
         if [span for span, _, _ in zones[bus]] != periods:
             raise InputError(
                 f"{file.path}: it must give Grenova for {bus} in each of the deck's "
                 f"{len(periods)} periods; the file may be cut short"
             )
         if any(power for _, _, power in zones[bus]):
-            _add_sum(case, f"{bus}-reported", bus, "other", zones[bus], curtailable=True)
+            _add_sum(deck, f"{bus}-reported", bus, "other", zones[bus], curtailable=True)

@@ -1,4 +1,4 @@
-"""`uch.csv`: DESSEM's data for hydro unit commitment."""
+"""Read `uch.csv`, DESSEM's hydro unit commitment data, into `unit_limits` and `unit_modes`."""
 
 from collections import Counter, defaultdict
 from collections.abc import Iterable
@@ -6,10 +6,10 @@ from collections.abc import Iterable
 from tailrace.aliases import Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File, Options, Parsed
-from tailrace.transforms.readers.cepel.records import Record, records, top
+from tailrace.transforms.readers.cepel.records import Record, first_lines, records
 from tailrace.transforms.readers.frames import also_ignored, to_frames
 
-# How many of plant, set and unit a record begins with. The narrower record wins.
+# How many ids (plant, set, unit) a record begins with. The most specific record wins.
 SCOPES = {"USINA": 1, "CONJUNTO": 2, "UNIDADE": 3}
 # The columns of `unit_limits` that each kind of record gives, in order, and those of `unit_modes`.
 LIMITS = {
@@ -24,18 +24,19 @@ NO_LOAD = {
     "CONSUMO-AGUA-VAZIO": ("water_m3s",),
     "CUSTO-PARTIDA-VAZIO": ("start_cost",),
 }
-# For a set or a plant these describe the aggregate that DESSEM then commits as one.
-OF_ONE_UNIT = ("GERACAO-MINIMA-MAXIMA", "TURBINAMENTO-MINIMO-MAXIMO")
+# For a set or a plant these give totals, and not each unit's values, so they are ignored.
+UNIT_ONLY = ("GERACAO-MINIMA-MAXIMA", "TURBINAMENTO-MINIMO-MAXIMO")
 STATES = ("off", "generating")
-Key = tuple[str, str]
+UnitKey = tuple[str, str]
 
 
 def is_uch(file: File) -> bool:
-    lines = (line.strip() for line in top(file).splitlines())
+    lines = (line.strip() for line in first_lines(file).splitlines())
     return next((line for line in lines if line[:1] not in "&"), "").upper().startswith("UCH-")
 
 
 def read_alone(file: File, options: Options) -> Parsed:
+    """Read the file without its deck, for the units of a stored system."""
     if (units := options.stored("units")).is_empty():
         raise InputError(f"{file.path}: it needs a deck's units; name its system with --system")
     rows, ignored = read_uch(file, units.select("plant", "unit").rows())
@@ -44,25 +45,25 @@ def read_alone(file: File, options: Options) -> Parsed:
     return Parsed(to_frames(rows, str(options.system)))
 
 
-def read_uch(file: File, units: Iterable[Key]) -> tuple[dict[str, list[Row]], Counter[str]]:
-    """Rows of `unit_limits` and `unit_modes` for these (plant, unit), and what is left out."""
+def read_uch(file: File, units: Iterable[UnitKey]) -> tuple[dict[str, list[Row]], Counter[str]]:
+    """Return rows by table for these (plant, unit) pairs, and a count of the ignored records."""
     of_plant: defaultdict[str, list[str]] = defaultdict(list)
     for plant, unit in units:
         of_plant[plant].append(unit)
-    default, chosen, rest = _switches(list(records(file)))
-    limits: defaultdict[Key, Row] = defaultdict(dict)
-    modes: defaultdict[Key, Row] = defaultdict(dict)
+    default, by_plant, rest = _switches(list(records(file)))
+    limits: defaultdict[UnitKey, Row] = defaultdict(dict)
+    modes: defaultdict[UnitKey, Row] = defaultdict(dict)
     ignored: Counter[str] = Counter()
     for record in sorted(rest, key=lambda record: _kind(record)[1]):
         kind, depth = _kind(record)
-        if not depth or kind not in LIMITS | NO_LOAD or (kind in OF_ONE_UNIT and depth < 3):
+        if not depth or kind not in LIMITS | NO_LOAD or (kind in UNIT_ONLY and depth < 3):
             ignored[record.field(0).upper()] += 1
             continue
         plant, *within = (str(record.to_integer(record.field(n + 1), "id")) for n in range(depth))
         named = [unit for unit in of_plant[plant] if unit.split("-")[: depth - 1] == within]
         if not named:
             ignored["UCH of a unit that the system lacks"] += 1
-        elif not chosen.get(plant, default):
+        elif not by_plant.get(plant, default):
             ignored["UCH of a plant for which it is switched off"] += 1
         else:
             values = _values(record, (LIMITS | NO_LOAD)[kind], depth + 1)
@@ -74,25 +75,25 @@ def read_uch(file: File, units: Iterable[Key]) -> tuple[dict[str, list[Row]], Co
 
 
 def _kind(record: Record) -> tuple[str, int]:
-    """The record's name without its scope, which versions of DESSEM put in different places."""
+    """Return the record's name without its scope, whose position varies, and its number of ids."""
     words = record.field(0).upper().split("-")[1:]
     depth = max((SCOPES.get(word, 0) for word in words), default=0)
     return "-".join(word for word in words if word not in (*SCOPES, "PADRAO")), depth
 
 
 def _switches(listed: list[Record]) -> tuple[bool, dict[str, bool], list[Record]]:
-    """Whether plants are committed by default, the exceptions, and the other records."""
-    default, chosen, rest = True, {}, []
+    """Return whether unit commitment is on by default and by plant, and the other records."""
+    default, by_plant, rest = True, {}, []
     for record in listed:
         if _kind(record) == ("OPCAO", 0):
             default = bool(record.to_bounded(record.field(1), "the flag", 0, 1))
         elif _kind(record) == ("OPCAO", 1):
-            # Files differ on which comes first, the plant or its flag. The flag is the lesser.
+            # Files differ on which comes first, the plant or its flag. The flag is the smaller.
             flag, plant = sorted(record.to_integer(record.field(n), "field") for n in (1, 2))
-            chosen[str(plant)] = bool(flag)
+            by_plant[str(plant)] = bool(flag)
         else:
             rest.append(record)
-    return default, chosen, rest
+    return default, by_plant, rest
 
 
 def _values(record: Record, names: tuple[str, ...], first: int) -> Row:

@@ -1,4 +1,4 @@
-"""`vazoes.dat` and `postos.dat`: monthly natural flows by gauging station, and the stations."""
+"""Read `vazoes.dat`, monthly natural flows, into `inflows`, and `postos.dat` into `stations`."""
 
 from collections import defaultdict
 from collections.abc import Mapping
@@ -14,10 +14,12 @@ from tailrace.errors import InputError
 from tailrace.transforms.readers.base import BRASILIA, File
 from tailrace.transforms.readers.tabular import clock
 
+# A file has one of these numbers of gauging stations, and does not state its first year.
 WIDTHS = (320, 600)
 FIRST_YEAR = 1931
+# A file beyond these limits is damaged, or holds something other than flows.
 MAX_YEARS = 250
-LARGEST_FLOW_M3S = 1_000_000
+MAX_FLOW_M3S = 1_000_000
 STATION = np.dtype([("name", "S12"), ("first_year", "<i4"), ("last_year", "<i4")])
 # Stations whose flows ONS computes from operating rules for pumping and diversions.
 ARTIFICIAL = {
@@ -29,8 +31,8 @@ ARTIFICIAL = {
 
 
 @dataclass(frozen=True)
-class History:
-    """`flows` has a row for each month and a column for each station, NaN where unobserved."""
+class FlowHistory:
+    """Natural flows in m³/s, with a row for each month and a column for each station, or NaN."""
 
     file: str
     first_year: int
@@ -45,15 +47,15 @@ class History:
     def incremental(
         self, source: str, stations: Mapping[int, int], above: Mapping[int, set[int]]
     ) -> pl.DataFrame:
-        """Each plant's natural flow, less that of the stations next `above` it."""
+        """Return each plant's natural flow minus the flows of the stations directly `above` it."""
 
-        def arriving(plant: int) -> Floats:
+        def upstream_flow(plant: int) -> Floats:
             # The cadastre lists the Paulo Afonso plants both apart and as one, under two stations.
             distinct = {self.flows[:, n - 1].tobytes(): n - 1 for n in above[plant]}
             return np.asarray(self.flows[:, list(distinct.values())].sum(axis=1))
 
         by_plant = {
-            str(plant): self.flows[:, station - 1] - arriving(plant)
+            str(plant): self.flows[:, station - 1] - upstream_flow(plant)
             for plant, station in stations.items()
             if self.has(station)
         }
@@ -78,16 +80,16 @@ class History:
 
 
 def is_vazoes(file: File) -> bool:
-    """More than two years, since `mlt.dat` holds one year of means in the same layout."""
+    """Return whether the file holds over two years of flows. `mlt.dat` has one, in this layout."""
     if not 2 * 12 * 4 * WIDTHS[1] < len(file.data) <= MAX_YEARS * 12 * 4 * WIDTHS[1]:
         return False
     head = np.frombuffer(file.data, "<i4", count=24 * WIDTHS[0])
-    return bool(((head >= 0) & (head < LARGEST_FLOW_M3S)).all()) and _width(head)[1] > 0.9
+    return bool(((head >= 0) & (head < MAX_FLOW_M3S)).all()) and _detect_width(head)[1] > 0.9
 
 
-def read_vazoes(file: File, first_year: int) -> History:
+def read_vazoes(file: File, first_year: int) -> FlowHistory:
     values = np.frombuffer(file.data, "<i4", count=len(file.data) // 4)
-    width, _ = _width(values)
+    width, _ = _detect_width(values)
     years, rest = divmod(len(file.data), 12 * 4 * width)
     if rest or not 0 < years <= MAX_YEARS:
         raise InputError(
@@ -95,18 +97,18 @@ def read_vazoes(file: File, first_year: int) -> History:
             "the file is cut short or is not a history of flows"
         )
     flows = values.reshape(-1, width).astype(np.float64)
-    if (wild := np.argwhere(np.abs(flows) >= LARGEST_FLOW_M3S)).size:
-        month, station = wild[0] + 1
+    if (damaged := np.argwhere(np.abs(flows) >= MAX_FLOW_M3S)).size:
+        month, station = damaged[0] + 1
         raise InputError(f"{file.path}, record {month}: station {station}'s flow is damaged")
-    return History(file.path, first_year, np.where(_observed(flows != 0), flows, np.nan))
+    return FlowHistory(file.path, first_year, np.where(_observed(flows != 0), flows, np.nan))
 
 
 def stations_above(
-    stations: Mapping[int, int], downstream: Mapping[int, int | None], history: History | None
+    stations: Mapping[int, int], downstream: Mapping[int, int | None], history: FlowHistory | None
 ) -> dict[int, set[int]]:
-    """For each plant, the stations next upstream. One with no flows is looked through.
+    """Return the stations directly upstream of each plant, passing over those with no flows.
 
-    A station counts once, though a plant and its fictitious twin both bring it.
+    A station counts once, even if a plant and its fictitious copy in NEWAVE both have it.
     """
     above: defaultdict[int, set[int]] = defaultdict(set)
     gauged = {plant for plant, station in stations.items() if not history or history.has(station)}
@@ -127,7 +129,6 @@ def is_postos(file: File) -> bool:
 
 
 def read_postos(file: File) -> list[Row]:
-    """Rows of `stations`."""
     if not is_postos(file):
         raise InputError(
             f"{file.path}: it is not 320 or 600 stations of 20 bytes; it is cut short or damaged"
@@ -147,24 +148,26 @@ def read_postos(file: File) -> list[Row]:
     ]
 
 
-def _width(values: NDArray[np.int32]) -> tuple[int, float]:
-    """The number of stations, and how well it fits: each month resembles the one before.
+def _detect_width(values: NDArray[np.int32]) -> tuple[int, float]:
+    """Return the number of stations that makes consecutive months most similar, and the similarity.
 
-    The size cannot tell, since 15 years of 320 stations are as long as 8 of 600.
+    The file's size is not enough: 15 years of 320 stations are as long as 8 years of 600.
     """
     sizes = np.log1p(np.abs(values[: 24 * WIDTHS[1]].astype(np.float64)))
 
-    def resemblance(width: int) -> float:
-        now, before = sizes[width:], sizes[:-width]
-        return float(now @ before / (np.linalg.norm(now) * np.linalg.norm(before) or 1))
+    def similarity(width: int) -> float:
+        current, before = sizes[width:], sizes[:-width]
+        return float(current @ before / (np.linalg.norm(current) * np.linalg.norm(before) or 1))
 
-    width = max(WIDTHS, key=resemblance)
-    return width, resemblance(width)
+    width = max(WIDTHS, key=similarity)
+    return width, similarity(width)
 
 
 def _observed(flowing: Mask) -> Mask:
-    """Zero also stands for no data: in a month with no flow anywhere, in a station with none ever,
-    and before and after the record of a station that never runs dry within it.
+    """Return which values are observations, given which are not zero.
+
+    Zero means no data in a month with no flow at any station. It also does at a station that has
+    no zero between its first and last flows, or that has no flow at all.
     """
     months = flowing.any(axis=1, keepdims=True)
     begun = np.logical_or.accumulate(flowing)

@@ -1,4 +1,7 @@
-"""Expected values are read from the decks' text, or from the reports of DESSEM's own run."""
+"""A DESSEM deck's power system, limits and channels.
+
+Expected values come from the decks' text, or from the reports of DESSEM's own run.
+"""
 
 import shutil
 from datetime import timedelta
@@ -10,7 +13,7 @@ from tailrace.errors import InputError
 from tailrace.transforms.readers.links import check_links
 from tests.transforms.readers.reading import read, row, source, utc, write
 
-NATIONAL, REDUCED = "cepel/dessem-2025-10-11", "cepel/dessem-sao-francisco-reduced"
+NATIONAL = "cepel/dessem-2025-10-11"
 START = utc("2025-10-11 03")
 FIRST_DAY = pl.col("start") < START + timedelta(days=1)
 HM3_PER_M3S_DAY = 0.0864
@@ -19,11 +22,6 @@ HM3_PER_M3S_DAY = 0.0864
 @pytest.fixture(scope="module")
 def deck(data):
     return read(data / NATIONAL).tables
-
-
-@pytest.fixture
-def copy(data, tmp_path):
-    return shutil.copytree(data / REDUCED, tmp_path / "deck", copy_function=shutil.copyfile)
 
 
 def append(path, *lines):
@@ -45,7 +43,7 @@ def bounds(tables, limit):
     return found.select("hours", "lower_mw", "upper_mw").rows()
 
 
-def test_zones(deck):
+def test_submarkets(deck):
     assert deck["systems"].select("step_hours", "periods", "currency").row(0) == (0.5, 48, "BRL")
     assert deck["buses"]["bus"].to_list() == ["SE", "S", "NE", "N", "FC", "IV"]
     assert deck["lines"]["line"].to_list() == ["IV-S", "N-FC", "NE-FC", "SE-FC", "SE-IV", "SE-NE"]
@@ -55,7 +53,7 @@ def test_zones(deck):
     assert row(deck["deficit_tiers"], bus="N")["cost_per_mwh"] == 8327.76
 
 
-def test_demand_less_renewables_is_what_dessem_generated(deck):
+def test_demand_minus_renewables_is_what_dessem_generated(deck):
     assert row(deck["demand"], zone="SE", start=START)["power_mw"] == 42834 + 2727.5
     assert row(deck["renewables"], bus="NE", start=START)["available_mw"] == 22052
     demand, renewables = (
@@ -88,16 +86,16 @@ def test_thermal_units(deck):
     assert bounds(deck, "PTOPER 15") == [(168, 204, 204)]
 
 
-def test_dessem_s_own_thermal_schedule_keeps_our_limits(data, deck):
+def test_the_thermal_schedule_of_dessem_meets_the_limits_read(data, deck):
     lines = (data / NATIONAL / "pdo_oper_term.dat").read_text("latin-1").splitlines()
     fields = (line.split(";") for line in lines if line[:4].strip() == "1")
-    ran = {f"{int(f[1])}-{int(f[2])}": (float(f[6]), float(f[7])) for f in fields}
+    dispatched = {f"{int(f[1])}-{int(f[2])}": (float(f[6]), float(f[7])) for f in fields}
     costs = dict(deck["thermal_units"].select("unit", "cost_per_mwh").rows())
-    assert costs == {unit: cost for unit, (_, cost) in ran.items()}
+    assert costs == {unit: cost for unit, (_, cost) in dispatched.items()}
     limits = deck["power_limits"].filter(pl.col("limit_id").str.contains("^UT|^PT"), start=START)
     assert limits.height > 50
     for limit, lower, upper in limits.select("limit_id", "lower_mw", "upper_mw").rows():
-        power = sum(ran[unit][0] for _, unit, _, _ in terms(deck, limit))
+        power = sum(dispatched[unit][0] for _, unit, _, _ in terms(deck, limit))
         assert (lower or 0) - 0.02 <= power <= (power if upper is None else upper) + 0.02
 
 
@@ -130,21 +128,25 @@ def test_channels(deck):
 
 def test_withdrawals_and_flood_control(data, deck):
     assert row(deck["withdrawals"], plant="107", kind="use")["flow_m3s"] == -22.3
-    ours = dict(deck["withdrawals"].filter(kind="evaporation").select("plant", "flow_m3s").rows())
+    computed = dict(
+        deck["withdrawals"].filter(kind="evaporation").select("plant", "flow_m3s").rows()
+    )
     balance = (data / NATIONAL / "pdo_sumaoper.dat").read_text("latin-1").splitlines()[26:194]
-    theirs = {line[:4].strip(): float(line[17:].split()[7]) for line in balance}
-    evaporated = {plant: ours.get(plant, 0) * HM3_PER_M3S_DAY for plant in deck["plants"]["plant"]}
-    assert evaporated == pytest.approx(theirs, abs=0.015)
+    reported = {line[:4].strip(): float(line[17:].split()[7]) for line in balance}
+    evaporated = {
+        plant: computed.get(plant, 0) * HM3_PER_M3S_DAY for plant in deck["plants"]["plant"]
+    }
+    assert evaporated == pytest.approx(reported, abs=0.015)
     flood = row(deck["limits"], plant="17", quantity="volume_hm3", hours=0.5)
     plant = row(deck["plants"], plant="17")
     useful = plant["volume_max_hm3"] - plant["volume_min_hm3"]
     assert flood["upper"] == pytest.approx(plant["volume_min_hm3"] + 0.909 * useful)
 
 
-def test_only_what_is_left_out_is_listed(deck):
+def test_only_unread_records_are_listed_as_ignored(deck):
     ignored = deck["ignored_records"]
-    honoured = "SIST REE DP DE CD IA RI UT USIE DA VE RE LU FH FT FI FC"
-    assert not set(ignored["record"]) & {*honoured.split(), "AC DESVIO", "AC COFEVA"}
+    supported = "SIST REE DP DE CD IA RI UT USIE DA VE RE LU FH FT FI FC"
+    assert not set(ignored["record"]) & {*supported.split(), "AC DESVIO", "AC COFEVA"}
     assert not set(ignored["file"]) & {"operut.dat", "respot.dat", "ptoper.dat", "ils_tri.dat"}
     assert row(ignored, record="CI")["count"] == 20
     assert row(ignored, file="rampas.dat")["record"] == "*"
@@ -188,9 +190,9 @@ def test_records_that_the_sample_decks_lack(copy):
 def test_renewables_are_summed(copy):
     plants = (("A_UEE", 1, 9999), ("B_UEE", 1, 25), ("C_UFV", 0, 9999))
     text = "".join(
-        f"EOLICA;{n};{name};{most};1.0;{flag};\nEOLICASUBM;{n};NE;\n"
+        f"EOLICA;{n};{name};{capacity};1.0;{flag};\nEOLICASUBM;{n};NE;\n"
         f"EOLICA-GERACAO;{n};4;{n};0;5;0;0;{10 * (n + 2)};\n"
-        for n, (name, flag, most) in enumerate(plants)
+        for n, (name, flag, capacity) in enumerate(plants)
     )
     write(copy, text, "renovaveis.dat")
     found = read(copy).tables["renewables"].select("unit", "hours", "available_mw", "must_take_mw")
@@ -201,7 +203,7 @@ def test_renewables_are_summed(copy):
     ]
 
 
-def test_a_report_counts_when_it_stands_in_for_the_renewables(data, copy):
+def test_the_report_is_an_input_when_the_renewables_file_is_missing(data, copy):
     (copy / "renovaveis.dat").unlink()
     assert "missing" in row(read(copy).tables["ignored_records"], file="renovaveis.dat")["record"]
     write(copy, "IPER;Sist;GfixBar;Grenova\n1;SE;0;5\n", "pdo_sist.dat")
@@ -210,7 +212,9 @@ def test_a_report_counts_when_it_stands_in_for_the_renewables(data, copy):
         short.read()
     shutil.copyfile(data / NATIONAL / "pdo_sist.dat", copy / "pdo_sist.dat")
     assert source(copy).digest != short.digest
-    with pytest.raises(InputError, match="report is of 11/10/2025, and the deck of 04/04/2022"):
+    with pytest.raises(
+        InputError, match="report is for 11/10/2025, but the deck is for 04/04/2022"
+    ):
         read(copy)
 
 
@@ -228,7 +232,7 @@ def test_a_report_counts_when_it_stands_in_for_the_renewables(data, copy):
         ("renovaveis.dat", "EOLICASUBM ;  994", "EOLICASUBM ;  995", "plant 994 needs an EOLICA"),
     ],
 )
-def test_a_fault_is_named(copy, file, old, new, message):
+def test_an_error_gives_the_file_and_the_cause(copy, file, old, new, message):
     edit(copy / file, old, new)
     with pytest.raises(InputError, match=f"{file}.*{message}"):
         read(copy)

@@ -1,4 +1,4 @@
-"""Expected values are read from the files' text and from the notes that come with them."""
+"""NEWAVE's and DECOMP's files. Expected values come from the files' text and their notes."""
 
 import shutil
 import struct
@@ -15,7 +15,7 @@ def newave(data):
     return read(data / "cepel" / "newave-2025-11", system="nw").tables
 
 
-def copied(source, target):
+def copy_file(source, target):
     shutil.copyfile(source, target)
     return target
 
@@ -32,7 +32,7 @@ def copied(source, target):
     ],
 )
 def test_a_cadastre_under_any_name(data, tmp_path, name, plants, volumes):
-    tables = read(copied(data / "cepel" / name, tmp_path / "download")).tables
+    tables = read(copy_file(data / "cepel" / name, tmp_path / "download")).tables
     check_links(tables)
     simao = row(tables["plants"], plant="33", downstream="34", capacity_mw=1710)
     assert (tables["plants"].height, simao["name"]) == (plants, "SAO SIMAO")
@@ -68,8 +68,8 @@ def test_the_text_cadastre_agrees_with_the_binary(data):
         ("variants/600-records/vazoes.dat", 1092 - 12),
     ],
 )
-def test_natural_flows_without_the_months_to_come(data, tmp_path, name, months):
-    inflows = read(copied(data / "cepel" / name, tmp_path / "history.bin")).tables["inflows"]
+def test_natural_flows_omit_unobserved_months(data, tmp_path, name, months):
+    inflows = read(copy_file(data / "cepel" / name, tmp_path / "history.bin")).tables["inflows"]
     simao = inflows.filter(site="33")
     assert simao.height == months
     assert simao.select("start", "hours", "flow_m3s").rows()[:3] == [
@@ -106,7 +106,7 @@ def test_polinjus_alone(data, name, plants, families):
     assert row(curves, plant="1", downstream_level_m=885.3052, flow_min_m3s=0)["a0"] == 885.3052
 
 
-def test_configuration_and_changes(newave):
+def test_confhd_and_modif(newave):
     check_links(newave)
     assert newave["plants"].height == 169
     assert newave["systems"]["start"].item() == utc("2025-11-01 03")
@@ -131,7 +131,7 @@ def test_incremental_inflows(data, newave):
     assert found["169"] == natural[169] - natural[156] - natural[158]
 
 
-def test_artificial_stations_are_named(newave):
+def test_artificial_stations_are_flagged(newave):
     stations = newave["plant_stations"]
     assert row(stations, plant="288", station="292")["artificial"]
     assert row(stations, plant="77", artificial=False)["artificial_upstream"]
@@ -158,6 +158,6 @@ def test_half_a_file_is_refused(data, tmp_path, name):
         read(tmp_path / name)
 
 
-def test_a_configuration_needs_its_cadastre(data):
+def test_confhd_needs_a_cadastre(data):
     with pytest.raises(InputError, match=r"needs hidr\.dat beside it"):
         read(data / "cepel/newave-2025-11/CONFHD.DAT")

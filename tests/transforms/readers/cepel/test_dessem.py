@@ -1,6 +1,5 @@
-"""Expected values are read from the decks' text and from the notes that come with them."""
+"""A DESSEM deck's hydro tables. Expected values come from the decks' text and their notes."""
 
-import shutil
 from datetime import timedelta
 
 import polars as pl
@@ -17,15 +16,6 @@ NATIONAL, REDUCED = "dessem-2025-10-11", "dessem-sao-francisco-reduced"
 @pytest.fixture(scope="module")
 def decks(data):
     return {name: read(data / "cepel" / name).tables for name in (NATIONAL, REDUCED)}
-
-
-@pytest.fixture
-def copy(data, tmp_path):
-    folder = tmp_path / "deck"
-    folder.mkdir()
-    for file in (data / "cepel" / REDUCED).iterdir():
-        shutil.copyfile(file, folder / file.name)
-    return folder
 
 
 @pytest.mark.parametrize(
@@ -81,27 +71,27 @@ def test_earlier_releases_cover_every_travel_time(decks, name):
         assert history["start"].min() + timedelta(hours=history["hours"].sum()) == start
 
 
-def test_day_numbers_reach_into_the_month_before(decks):
+def test_day_numbers_may_be_in_the_previous_month(decks):
     releases = decks[REDUCED]["releases"]
     assert row(releases, plant="156", start=utc("2022-03-20 03"))["flow_m3s"] == 664
     assert row(releases, plant="156", start=utc("2022-03-25 03"))["hours"] == 72
     assert row(releases, plant="156", start=utc("2022-04-01 03"))["flow_m3s"] == 551
 
 
-def test_a_cascade_loop_is_named(copy):
+def test_a_cascade_loop_is_refused(copy):
     with (copy / "entdados.dat").open("a") as file:
         file.write("\nAC  172  NUMJUS      169\n")
     with pytest.raises(InputError, match=r"entdados.dat, line \d+: .* loop: 169 -> 172 -> 169"):
         read(copy)
 
 
-def test_a_record_cut_short(copy):
+def test_a_truncated_record_is_refused(copy):
     (copy / "deflant.dat").write_bytes((copy / "deflant.dat").read_bytes().rstrip()[:-2])
     with pytest.raises(InputError, match=r"deflant.dat, line 31: the file is cut short"):
         read(copy)
 
 
-def test_tables_beside_a_deck_come_after_it(copy):
+def test_tables_beside_a_deck_are_read_after_it(copy):
     write(copy, "plant,unit,start,hours\n178,1-1,2022-04-04,6\n", "maintenance.csv")
     write(copy, "plant,start,hours,flow_m3s\n178,2022-04-04,24,5\n", "inflows.csv")
     deck, tables = discover(copy, Options())
@@ -109,13 +99,13 @@ def test_tables_beside_a_deck_come_after_it(copy):
     assert (deck.system, deck.path != tables.path) == (tables.system, True)
 
 
-def test_a_missing_file_is_named(copy):
+def test_the_error_names_a_missing_file(copy):
     (copy / "dadvaz.dat").unlink()
     with pytest.raises(InputError, match=r"lacks dadvaz\.dat"):
         read(copy)
 
 
-def test_the_digest_ignores_place_case_and_outputs(data, copy):
+def test_the_digest_ignores_location_letter_case_and_reports(data, copy):
     (copy / "hidr.dat").rename(copy / "HIDR.DAT")
     (copy / "pdo_sist.dat").write_text("results")
     original = source(data / "cepel" / REDUCED)
