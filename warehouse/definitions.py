@@ -15,8 +15,8 @@ from tailrace.warehouse.schemas.series import SERIES_TABLES
 from tailrace.warehouse.schemas.table import Table
 from tailrace.warehouse.workspace import Workspace
 
-BATCH = {"batch": "The batch that stored the row; later batches sort later"}
-RUN_ID = {"run_id": "The run"}
+BATCH = {"batch": "Id of the batch that stored the row; a later batch has a higher id"}
+RUN_ID = {"run_id": "Id of the run"}
 LOGS = (BATCHES, REJECTS)
 # Views written by hand in views/NAME.sql, each after those that it reads.
 DERIVED = ("coverage", "freshness", "plant_days", "run_comparison", "data_lineage")
@@ -70,7 +70,7 @@ def _views(workspace: Workspace, as_of: str | None) -> Iterator[View]:
     until = "" if as_of is None else f" WHERE batch <= {literal(as_of)}"
     for table in LAKE_TABLES:
         name = table.name if table in LOGS else f"history.{table.name}"
-        doc = table.doc if table in LOGS else f"Every row ever stored in {table.name}"
+        doc = table.doc if table in LOGS else f"All rows ever stored in {table.name}"
         yield View(name, parquet(table, workspace.lake) + until, doc, _docs(table) | BATCH)
     yield _derived("current_batches")
     # The capacity of plants comes from their units.
@@ -85,7 +85,7 @@ def _views(workspace: Workspace, as_of: str | None) -> Iterator[View]:
             f"latest_{table.name}",
             f"SELECT * FROM read_parquet({path}, hive_partitioning = false)",
             f"The rows of {table.name} for the latest run of each study",
-            RUN_ID | {"study": "The study's name"} | _docs(table),
+            RUN_ID | {"study": "Name of the study"} | _docs(table),
         )
     yield from map(_derived, DERIVED)
 

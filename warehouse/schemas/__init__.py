@@ -1,4 +1,4 @@
-"""Every table that is stored, by name."""
+"""The declarations of all stored tables."""
 
 from tailrace.warehouse.schemas.ledger import BATCHES, FIT_TABLES, REJECTS
 from tailrace.warehouse.schemas.results import RESULT_TABLES

@@ -1,26 +1,31 @@
-"""Optional tables of a system, which refine how its plants turn water into power."""
+"""The optional tables that refine how a system's plants turn water into power."""
 
 import polars as pl
 
-from tailrace.warehouse.schemas.table import PLANT, SYSTEM, Rule, Table, count, number, text
+from tailrace.warehouse.schemas.table import PLANT, SYSTEM, Rule, Table, amount, count, number, text
 
-UNIT = text("unit", "A unit's id, or the id before its last -NUMBER; null for all", optional=True)
-EFFICIENCY = number("efficiency", "As a share of 1", above=0)
+UNIT = text(
+    "unit",
+    "Id of a unit, or of a set (2 for 2-1 and 2-2), or null for all. The most specific applies",
+    optional=True,
+)
+EFFICIENCY = number("efficiency", "Efficiency as a fraction of 1, such as 0.93", above=0)
 AT_MOST_ONE = Rule("efficiency", pl.col("efficiency") <= 1, "must be a share of 1, such as 0.93")
 
 LATERAL_FLOWS = Table(
     "lateral_flows",
-    "The weight of each flow that raises a plant's tailrace; its own flows weigh 1 unless listed",
+    "The weight of each flow that raises a plant's tailrace. The plant's own flows have a weight "
+    "of 1 unless they are listed",
     (
         SYSTEM,
         PLANT,
         text(
             "kind",
-            "The plant's own turbined or spilled flow, another's outflow, or a site's inflow",
+            "The plant's own turbined or spilled flow, another plant's outflow, or a site's inflow",
             choices=("turbined", "spilled", "outflow", "inflow"),
         ),
-        text("site", "For an outflow or an inflow, the plant or site that it is of", optional=True),
-        number("factor", "The weight", at_least=0, default=1.0),
+        text("site", "For an outflow or an inflow, the id of its plant or site", optional=True),
+        amount("factor", "Weight of this flow in the tailrace flow", default=1.0),
     ),
     key=("system", "plant", "kind", "site"),
     rules=(
@@ -34,13 +39,13 @@ LATERAL_FLOWS = Table(
 
 HILL_CHARTS = Table(
     "hill_charts",
-    "Turbine efficiency on a grid of head and flow",
+    "Turbine efficiency on a grid of head and flow: linear between points, constant outside them",
     (
         SYSTEM,
         PLANT,
         UNIT,
-        number("net_head_m", "The head at the turbine", above=0),
-        number("turbined_m3s", "The unit's flow", at_least=0),
+        number("net_head_m", "Net head at the turbine (m)", above=0),
+        amount("turbined_m3s", "Flow through the unit (m³/s)"),
         EFFICIENCY,
     ),
     key=("system", "plant", "unit", "net_head_m", "turbined_m3s"),
@@ -49,22 +54,23 @@ HILL_CHARTS = Table(
 
 HILL_POLYNOMIALS = Table(
     "hill_polynomials",
-    "Turbine efficiency, as a share of 1, as Σ coefficient · flow^flow_degree · head^head_degree",
+    "Turbine efficiency, a fraction of 1, as Σ coefficient · flow^flow_degree · head^head_degree",
     (
         SYSTEM,
         PLANT,
         UNIT,
-        count("flow_degree", "The power of the unit's flow in m³/s", below=10),
-        count("head_degree", "The power of the head at the turbine in m", below=10),
-        number("coefficient", "The term's coefficient"),
+        count("flow_degree", "Exponent of the unit's flow (m³/s)", below=10),
+        count("head_degree", "Exponent of the net head at the turbine (m)", below=10),
+        number("coefficient", "Coefficient of the term"),
     ),
     key=("system", "plant", "unit", "flow_degree", "head_degree"),
 )
 
 GENERATOR_CURVES = Table(
     "generator_curves",
-    "Generator efficiency against output, for units with a hill chart; one row is a constant",
-    (SYSTEM, PLANT, UNIT, number("output_mw", "Electrical output", at_least=0), EFFICIENCY),
+    "Generator efficiency against output, only for units with a hill chart or hill polynomial. "
+    "A single row gives a constant efficiency. With no row, the efficiency is 1",
+    (SYSTEM, PLANT, UNIT, amount("output_mw", "Electrical output (MW)"), EFFICIENCY),
     key=("system", "plant", "unit", "output_mw"),
     rules=(AT_MOST_ONE,),
 )

@@ -1,92 +1,98 @@
-"""What a run leaves behind about the power system."""
+"""The result tables of the power system, and of diversions and pumps."""
 
 from tailrace.warehouse.schemas.table import HOURS, SCENARIO, START, Table, flag, number, text
 
 THERMAL_SCHEDULE = Table(
     "thermal_schedule",
-    "What each thermal unit does in each period",
+    "The commitment and dispatch of each thermal unit in each period",
     (
         SCENARIO,
-        text("unit", "The unit's id"),
+        text("unit", "Id of the thermal unit"),
         START,
         HOURS,
-        flag("committed", "Whether it is on"),
-        number("power_mw", "Its power"),
-        number("cost", "What the period costs, with any start or stop"),
-        text("name", "The unit's name", optional=True),
-        text("bus", "Where it is connected"),
+        flag("committed", "Whether the unit is on"),
+        number("power_mw", "Power generated (MW)"),
+        number("cost", "Cost of the period, with any start or stop, in the run's currency"),
+        text("name", "Name of the unit", optional=True),
+        text("bus", "Bus of the unit"),
     ),
     key=("scenario", "unit", "start"),
 )
 
 RENEWABLE_SCHEDULE = Table(
     "renewable_schedule",
-    "What each renewable gives in each period",
+    "The dispatch of each renewable generator in each period",
     (
         SCENARIO,
-        text("unit", "Its id"),
+        text("unit", "Id of the generator"),
         START,
         HOURS,
-        number("power_mw", "Its power"),
-        number("curtailed_mw", "What it could have given besides"),
+        number("power_mw", "Power generated (MW)"),
+        number("curtailed_mw", "Available power that was not used (MW)"),
     ),
     key=("scenario", "unit", "start"),
 )
 
 BUS_SCHEDULE = Table(
     "bus_schedule",
-    "Each bus's balance and marginal price",
+    "The power balance and the marginal price of each bus in each period",
     (
         SCENARIO,
-        text("bus", "The bus or zone"),
+        text("bus", "Id of the bus or zone"),
         START,
         HOURS,
-        number("demand_mw", "Its load"),
-        number("hydro_mw", "Hydro generation"),
-        number("thermal_mw", "Thermal generation"),
-        number("renewable_mw", "Renewable and small generation"),
-        number("consumption_mw", "Power drawn by pumps and by units that run idle"),
-        number("import_mw", "Net inflow over its lines"),
-        number("deficit_mw", "Demand left unserved"),
-        number("price", "Cost of one more MWh, with commitments fixed", optional=True),
+        number("demand_mw", "Demand (MW)"),
+        number("hydro_mw", "Hydro generation (MW)"),
+        number("thermal_mw", "Thermal generation (MW)"),
+        number("renewable_mw", "Renewable and small generation (MW)"),
+        number("consumption_mw", "Power drawn by pumps and by idling hydro units (MW)"),
+        number("import_mw", "Net import over the bus's lines (MW)"),
+        number("deficit_mw", "Unserved demand (MW)"),
+        number("price", "Cost of one more MWh of demand, with commitments fixed", optional=True),
     ),
     key=("scenario", "bus", "start"),
 )
 
 LINE_FLOWS = Table(
     "line_flows",
-    "The flow on each line or exchange",
+    "The flow on each line or exchange in each period",
     (
         SCENARIO,
-        text("line", "Its id"),
+        text("line", "Id of the line"),
         START,
         HOURS,
-        number("flow_mw", "Positive from from_bus to to_bus"),
-        flag("at_limit", "Whether it is at its own limit"),
+        number("flow_mw", "Flow (MW); positive from the line's from_bus to its to_bus"),
+        flag("at_limit", "Whether the flow is at the line's forward or backward limit"),
     ),
     key=("scenario", "line", "start"),
 )
 
 RESERVE_SCHEDULE = Table(
     "reserve_schedule",
-    "The spinning reserve that each area holds, as the audit finds it",
+    "The spinning reserve of each area in each period, as the audit computes it",
     (
         SCENARIO,
-        text("area", "The control area"),
+        text("area", "Id of the control area"),
         START,
         HOURS,
-        number("up_mw", "Room to rise"),
-        number("up_required_mw", "What was asked"),
-        number("down_mw", "Room to fall"),
-        number("down_required_mw", "What was asked"),
+        number("up_mw", "Upward reserve held (MW)"),
+        number("up_required_mw", "Upward reserve required (MW)"),
+        number("down_mw", "Downward reserve held (MW)"),
+        number("down_required_mw", "Downward reserve required (MW)"),
     ),
     key=("scenario", "area", "start"),
 )
 
 CHANNEL_FLOWS = Table(
     "channel_flows",
-    "The flow in each diversion and pumping station",
-    (SCENARIO, text("channel", "Its id"), START, HOURS, number("flow_m3s", "Its flow")),
+    "The flow in each diversion and pumping station in each period",
+    (
+        SCENARIO,
+        text("channel", "Id of the channel"),
+        START,
+        HOURS,
+        number("flow_m3s", "Flow (m³/s)"),
+    ),
     key=("scenario", "channel", "start"),
 )
 

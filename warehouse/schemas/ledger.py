@@ -1,151 +1,165 @@
-"""What the lake records about itself, and what is derived from it."""
+"""The tables that record each ingest, and the tables that `tailrace fit` derives from a system."""
 
-from tailrace.warehouse.schemas.table import PLANT, SYSTEM, Table, count, flag, number, text, time
+from tailrace.warehouse.schemas.table import (
+    PLANT,
+    SYSTEM,
+    Table,
+    amount,
+    count,
+    flag,
+    number,
+    text,
+    time,
+)
 
 BATCHES = Table(
     "batches",
-    "What each ingest or fit stored: one row for each table of each batch",
+    "The log of what each ingest or fit stored, with one row for each table of each batch",
     (
-        text("table_name", "The table"),
-        count("row_count", "Rows stored"),
-        text("system", "The system that the batch describes, if any", optional=True),
-        flag("whole_system", "Whether it replaces all that system's tables"),
-        text("format", "What the source was recognised as"),
-        text("path", "Where it was read from"),
-        text("digest", "SHA-256 of the source's bytes and of the options that shape its rows"),
-        time("stored_at", "When it was stored"),
+        text("table_name", "Name of the table"),
+        count("row_count", "Number of rows stored"),
+        text("system", "Name of the system that the batch describes, if any", optional=True),
+        flag("whole_system", "Whether the batch replaces all the tables of its system"),
+        text("format", "Format that the source was recognised as"),
+        text("path", "Path of the source; relative if it is inside the workspace"),
+        text("digest", "SHA-256 of the source's bytes and of the options that affect its rows"),
+        time("stored_at", "Time when the batch was stored"),
     ),
 )
 
 REJECTS = Table(
     "rejects",
-    "Rows that were left out of an ingest, and why",
+    "The rows that were left out of an ingest, with the reason",
     (
-        text("file", "The file"),
-        count("line", "The line, counted from 1; in a binary file, the record", optional=True),
-        text("field", "The column at fault", optional=True),
-        text("value", "What it held", optional=True),
-        text("reason", "Why the row was left out"),
+        text("file", "File that holds the row"),
+        count("line", "Line number, from 1; in a binary file, the record number", optional=True),
+        text("field", "Column that holds the invalid value", optional=True),
+        text("value", "The invalid value", optional=True),
+        text("reason", "Reason why the row was left out"),
     ),
 )
 
-UNITS_ON = count(
-    "units_on", "The number of units that the curve is for; null for the whole plant", optional=True
-)
+UNITS_ON = count("units_on", "Number of units generating; null for the whole plant", optional=True)
 
 FPHA_PLANES = Table(
     "fpha_planes",
-    "Production curves: within its window, power is at most the least of a curve's planes",
+    "The planes of each FPHA (piecewise linear production function). Power ≤ constant_mw + "
+    "Σ slope · quantity, for every plane. A curve is valid only within its window in fpha_quality",
     (
         SYSTEM,
         PLANT,
         UNITS_ON,
-        count("plane", "The plane's number"),
-        number("constant_mw", "The plane's constant"),
-        number("mw_per_hm3", "Its slope in the plant's mean volume"),
-        number("mw_per_turbined_m3s", "Its slope in turbined flow"),
-        number("mw_per_spilled_m3s", "Its slope in spill"),
-        number("mw_per_downstream_m", "Its slope in the next reservoir's level"),
-        number("mw_per_lateral_m3s", "Its slope in the weighted sum of lateral_flows"),
+        count("plane", "Number of the plane within its curve"),
+        number("constant_mw", "Constant of the plane (MW)"),
+        number("mw_per_hm3", "Slope in the period's mean total (not useful) volume (MW per hm³)"),
+        number("mw_per_turbined_m3s", "Slope in turbined flow (MW per m³/s)"),
+        number("mw_per_spilled_m3s", "Slope in spill (MW per m³/s)"),
+        number("mw_per_downstream_m", "Slope in the level of the next reservoir (MW per m)"),
+        number("mw_per_lateral_m3s", "Slope in the weighted sum of lateral flows (MW per m³/s)"),
     ),
     key=("system", "plant", "units_on", "plane"),
 )
 
 FPHA_QUALITY = Table(
     "fpha_quality",
-    "How far each curve of fpha_planes is from exact power, at points off its fitting grid",
+    "The window (range of validity) of each curve in fpha_planes, and its error against exact "
+    "power at 500 points of the window that the fit did not use. Only a drowned plant's window has "
+    "downstream levels",
     (
         SYSTEM,
         PLANT,
         UNITS_ON,
-        count("planes", "Planes in the curve"),
-        flag(
-            "measured", "Whether it follows measured curves and not the cadastre's", default=False
-        ),
-        number("mean_error_pct", "Σ|curve − exact| / Σ exact", at_least=0),
-        number("max_error_pct", "The largest |curve − exact|, over the greatest power", at_least=0),
-        number("spill_error_pct", "The mean error with spill up to spill_max_m3s", at_least=0),
-        number("volume_min_hm3", "The least volume of the curve's window"),
-        number("volume_max_hm3", "Its greatest volume"),
-        number("downstream_min_m", "Its lowest downstream level, if drowned", optional=True),
-        number("downstream_max_m", "Its highest downstream level, if drowned", optional=True),
-        number("lateral_min_m3s", "Its least lateral flow"),
-        number("lateral_max_m3s", "Its greatest lateral flow"),
-        number("spill_max_m3s", "Its greatest spill"),
+        count("planes", "Number of planes in the curve"),
+        flag("measured", "Whether it follows measured curves, not the cadastre's", default=False),
+        amount("mean_error_pct", "Mean error with no spill: Σ|curve − exact| / Σ exact (%)"),
+        amount("max_error_pct", "Maximum |curve − exact| with no spill (% of the maximum power)"),
+        amount("spill_error_pct", "Mean error with spills up to spill_max_m3s (%)"),
+        number("volume_min_hm3", "Minimum volume of the window (hm³)"),
+        number("volume_max_hm3", "Maximum volume of the window (hm³)"),
+        number("downstream_min_m", "Minimum level of the next reservoir (m)", optional=True),
+        number("downstream_max_m", "Maximum level of the next reservoir (m)", optional=True),
+        number("lateral_min_m3s", "Minimum lateral flow of the window (m³/s)"),
+        number("lateral_max_m3s", "Maximum lateral flow of the window (m³/s)"),
+        number("spill_max_m3s", "Maximum spill of the window (m³/s)"),
     ),
     key=("system", "plant", "units_on"),
 )
 
 CURVE_FLAGS = Table(
     "curve_flags",
-    "Polynomials that misbehave inside their range: the worst case of each problem on each curve",
+    "Polynomials that are not physical within their range, with the worst case of each problem on "
+    "each curve. They are still used as given. Falls, jumps and crossings under 5 cm are left out",
     (
         SYSTEM,
         PLANT,
-        text("curve", "Which curve", choices=("forebay", "tailrace", "net head", "hill chart")),
+        text("curve", "Kind of curve", choices=("forebay", "tailrace", "net head", "hill chart")),
         text(
             "problem",
-            "It falls, jumps at a joint, crosses the family below, or gives an unphysical value",
+            "`falls`: the level falls as volume or flow rises. `jumps`: two segments do not meet. "
+            "`crosses`: a family lies below the one for a lower downstream level. `negative`: "
+            "there is no head at full gate. `impossible`: an efficiency is outside 0 to 1",
             choices=("falls", "jumps", "crosses", "negative", "impossible"),
         ),
-        number("size", "By how much: in metres, or for a hill chart as a share of 1", at_least=0),
-        text("unit", "The unit, for a hill chart", optional=True),
-        number("downstream_level_m", "The family, for a drowned tailrace", optional=True),
-        number("volume_hm3", "Where it is worst, on a curve of volume", optional=True),
-        number("flow_m3s", "Where it is worst, on a curve of flow", optional=True),
+        amount("size", "Size of the problem (m; for a hill chart, a fraction of 1)"),
+        text("unit", "For a hill chart, the id of the unit", optional=True),
+        number("downstream_level_m", "For a drowned plant, the family's level (m)", optional=True),
+        number("volume_hm3", "Volume at which the problem is worst (hm³)", optional=True),
+        number("flow_m3s", "Flow at which the problem is worst (m³/s)", optional=True),
     ),
 )
 
 MEASURED_TAILRACES = Table(
     "measured_tailraces",
-    "Tailrace families fitted to measurements, as knots with straight lines between them",
+    "Tailrace families fitted to measurements, as the knots of piecewise linear curves",
     (
         SYSTEM,
         PLANT,
-        number("downstream_level_m", "The next reservoir's level for this family"),
-        number("flow_m3s", "All the flow that raises the tailrace"),
-        number("tailrace_m", "The tailrace's level"),
+        number("downstream_level_m", "Level of the next reservoir for this family (m)"),
+        number("flow_m3s", "Total flow that raises the tailrace (m³/s)"),
+        number("tailrace_m", "Tailrace level at this flow (m)"),
     ),
     key=("system", "plant", "downstream_level_m", "flow_m3s"),
 )
 
 MEASURED_LOSSES = Table(
     "measured_losses",
-    "Head loss fitted to measurements, as the knots of two curves that add up",
+    "Head loss fitted to measurements, as the knots of two piecewise linear curves that are added",
     (
         SYSTEM,
         PLANT,
-        text("part", "Shared by the units, or each one's own", choices=("conduit", "penstock")),
-        number("flow_m3s", "The plant's turbined flow; for a penstock, the mean unit's"),
-        number("loss_m", "That part of the loss"),
+        text("part", "The shared conduit, or a unit's penstock", choices=("conduit", "penstock")),
+        number("flow_m3s", "Turbined flow of the plant; for a penstock, of the mean unit (m³/s)"),
+        number("loss_m", "Head loss in this part at this flow (m)"),
     ),
     key=("system", "plant", "part", "flow_m3s"),
 )
 
 MEASURED_PRODUCTIVITY = Table(
     "measured_productivity",
-    "Productivity fitted to measurements, as the knots of two curves that add up",
+    "Productivity fitted to measurements, as the knots of two piecewise linear curves, f(flow) + "
+    "g(head). Each row is a knot of one of them",
     (
         SYSTEM,
         PLANT,
-        number("flow_m3s", "The mean unit's flow, on the curve of flow", optional=True),
-        number("head_m", "The head at the turbine, on the curve of head", optional=True),
-        number("mw_per_m3s_m", "That part of the productivity"),
+        number("flow_m3s", "Flow of the mean unit (m³/s); null for a knot of g", optional=True),
+        number("head_m", "Net head at the turbine (m); null for a knot of f", optional=True),
+        number("mw_per_m3s_m", "Value of f or g at the knot (MW per m³/s per m)"),
     ),
 )
 
 MEASURED_QUALITY = Table(
     "measured_quality",
-    "How well measured curves and the cadastre's predict readings that the fit has not seen",
+    "The errors of the measured curves and of the cadastre's, on a fifth of the readings that was "
+    "held out of a test fit. The stored curves are then fitted to all the readings",
     (
         SYSTEM,
         PLANT,
-        text("quantity", "The column of measurements, whose unit the errors share"),
-        count("readings", "Readings that could be used"),
-        count("outliers", "Those that the fit gave no weight"),
-        count("held_out", "Those kept back for the test"),
-        number("cadastre_error", "The cadastre's median absolute error on them", optional=True),
-        number("measured_error", "That of curves fitted to the other readings", optional=True),
+        text("quantity", "Predicted column of `measurements`; the errors are in its unit"),
+        count("readings", "Number of usable readings"),
+        count("outliers", "Number of readings to which the fit gave no weight"),
+        count("held_out", "Number of readings held out for the test"),
+        number("cadastre_error", "Median absolute error of the cadastre's curve", optional=True),
+        number("measured_error", "Median absolute error of the test fit", optional=True),
     ),
     key=("system", "plant", "quantity"),
 )

@@ -1,74 +1,78 @@
-"""What a producer brings to a portfolio study: contracts, scenarios and tabled power curves."""
+"""The input tables of the portfolio studies: contracts, scenarios and tabulated power curves."""
 
 from dataclasses import replace
 
 import polars as pl
 
 from tailrace.warehouse.schemas.table import (
+    CURRENCY,
+    CURRENCY_CODE,
     HOURS,
     PLANT,
     START,
     SYSTEM,
     Rule,
     Table,
+    amount,
     count,
     flag,
     number,
     text,
 )
 
-SCENARIO = text("scenario", "The scenario's name")
-PROBABILITY = number("probability", "The scenario's probability", above=0)
+SCENARIO = text("scenario", "Name of the scenario")
+PROBABILITY = number("probability", "Probability of the scenario", above=0)
 STATED_PROBABILITY = replace(
-    PROBABILITY, doc="The scenario's probability; all are equal if none is given", optional=True
+    PROBABILITY, doc="Probability of the scenario; all are equal if none is given", optional=True
+)
+POOL_PRICE = number("price", "Price of one MWh in the pool or day-ahead market")
+LATER_MARKET_PRICES = (
+    number("regulation_price", "Price of one MW of regulation band for one hour", optional=True),
+    number("adjustment_price", "Adjustment price of one MWh, before any sale", optional=True),
+    number("adjustment_slope", "Change in the adjustment price for each MW sold", optional=True),
 )
 
 CONTRACTS = Table(
     "contracts",
-    "Contracts for constant power: blocks on offer, and those already signed",
+    "Contracts for constant power. A `futures` study may trade any part of a block on offer, best "
+    "price first. A signed contract is delivered in full",
     (
         SYSTEM,
-        text("contract", "The contract's name"),
-        text("side", "What the producer does", choices=("sell", "buy")),
-        count("block", "The step of the price curve", default=1),
+        text("contract", "Name of the contract"),
+        text("side", "Whether the producer sells or buys", choices=("sell", "buy")),
+        count("block", "Number of the block, which is one step of the price curve", default=1),
         START,
         HOURS,
-        number("size_mw", "The block's power", at_least=0),
+        amount("size_mw", "Power of the block (MW)"),
         number("price", "Price of one MWh, in the currency of the study's prices"),
-        flag("signed", "Whether it is an earlier contract, which must be honoured", default=False),
+        flag("signed", "Whether the contract is already signed", default=False),
     ),
     key=("system", "contract", "side", "block"),
 )
 
 PRICE_SCENARIOS = Table(
     "price_scenarios",
-    "The user's own scenarios of price",
+    "Your own price scenarios, for `futures` and `bidding` studies",
     (
         SYSTEM,
         SCENARIO,
         STATED_PROBABILITY,
         START,
         HOURS,
-        number("price", "Price of one MWh in the pool or day-ahead market"),
-        text("currency", "The price's currency, as an ISO 4217 code"),
-        number("regulation_price", "Price of one MW of band for an hour", optional=True),
-        number("adjustment_price", "Price of one MWh if the producer sells none", optional=True),
-        number("adjustment_slope", "Change in that price for each MW sold", optional=True),
+        POOL_PRICE,
+        CURRENCY,
+        *LATER_MARKET_PRICES,
     ),
     key=("system", "scenario", "start"),
     rules=(
         Rule("adjustment_slope", pl.col("adjustment_slope") <= 0, "must not be positive"),
-        Rule(
-            "currency",
-            pl.col("currency").str.contains("^[A-Z]{3}$"),
-            "must be a three-letter code such as BRL or EUR",
-        ),
+        CURRENCY_CODE,
     ),
 )
 
 INFLOW_SCENARIOS = Table(
     "inflow_scenarios",
-    "The user's own scenarios of inflow",
+    "Your own inflow scenarios, for `futures` and `bidding` studies",
     (
         SYSTEM,
         SCENARIO,
@@ -76,20 +80,22 @@ INFLOW_SCENARIOS = Table(
         PLANT,
         START,
         HOURS,
-        number("flow_m3s", "Mean inflow from the plant's own catchment"),
+        number("flow_m3s", "Mean incremental inflow, from the plant's own catchment (m³/s)"),
     ),
     key=("system", "scenario", "plant", "start"),
 )
 
 POWER_CURVES = Table(
     "power_curves",
-    "A plant's power against its flow, as points of one curve for each band of volume",
+    "A plant's power against its flow, for `bidding` studies only. Each band of volume has a "
+    "curve, which need not be concave and whose first point is the minimum of the running plant. "
+    "The volume at the end of a period selects the band. The plant's units run together, as one",
     (
         SYSTEM,
         PLANT,
-        number("from_volume_hm3", "Where the band begins; it ends at the next", default=0.0),
-        number("turbined_m3s", "The point's flow", at_least=0),
-        number("power_mw", "The point's power", at_least=0),
+        number("from_volume_hm3", "Volume at which the band begins (hm³)", default=0.0),
+        amount("turbined_m3s", "Turbined flow at this point (m³/s)"),
+        amount("power_mw", "Power at this point (MW)"),
     ),
     key=("system", "plant", "from_volume_hm3", "turbined_m3s"),
 )

@@ -1,4 +1,4 @@
-"""System tables that say more about a cascade: its units' rules, its side flows, its future."""
+"""The optional tables of a cascade's operation: unit rules, channels, withdrawals and cuts."""
 
 import polars as pl
 
@@ -9,6 +9,7 @@ from tailrace.warehouse.schemas.table import (
     SYSTEM,
     Rule,
     Table,
+    amount,
     count,
     number,
     ordered,
@@ -16,34 +17,35 @@ from tailrace.warehouse.schemas.table import (
 )
 
 IDLE_STATES = ("condenser", "no-load")
-UNIT = text("unit", "The unit's id within its plant; null for all the plant's units", optional=True)
-KEEP = {"at_least": 0, "optional": True}
+UNIT = text("unit", "Id of the unit within its plant; null for all its units", optional=True)
 
 UNIT_LIMITS = Table(
     "unit_limits",
-    "What is added to, or changed in, a plant's units. Null keeps a value; a unit's own row wins",
+    "Additions and changes to the data in `units`, such as the limits that a deck lacks. A null "
+    "keeps the value, and a unit's own row overrides the row for its whole plant. The Itaipu of a "
+    "deck stays split between its buses unless a row gives it a bus",
     (
         SYSTEM,
         PLANT,
         UNIT,
-        text("bus", "Where it is connected, if not at its plant's bus", optional=True),
-        number("power_min_mw", "Least power while generating", **KEEP),
-        number("power_max_mw", "The generator's limit", above=0, optional=True),
-        number("flow_min_m3s", "Least flow while generating", **KEEP),
-        number("flow_max_m3s", "Nominal flow", above=0, optional=True),
-        number("start_cost", "Cost of a start", **KEEP),
-        number("stop_cost", "Cost of a stop", **KEEP),
-        number("start_water_hm3", "Water that a start passes without giving power", **KEEP),
-        count("max_starts", "Most entries into any running state within a study", optional=True),
-        number("min_up_hours", "Least time generating", **KEEP),
-        number("min_down_hours", "Least time between two spells of generating", **KEEP),
+        text("bus", "Bus of the unit, if it is not its plant's bus", optional=True),
+        amount("power_min_mw", "Minimum power while generating (MW)", optional=True),
+        number("power_max_mw", "Maximum power of the generator (MW)", above=0, optional=True),
+        amount("flow_min_m3s", "Minimum flow while generating (m³/s)", optional=True),
+        number("flow_max_m3s", "Nominal flow of the turbine (m³/s)", above=0, optional=True),
+        amount("start_cost", "Cost of one start, in the study's currency", optional=True),
+        amount("stop_cost", "Cost of one stop, in the study's currency", optional=True),
+        amount("start_water_hm3", "Water that a start uses without power (hm³)", optional=True),
+        count("max_starts", "Maximum entries into any running state within a study", optional=True),
+        amount("min_up_hours", "Minimum time generating (h)", optional=True),
+        amount("min_down_hours", "Minimum time from a stop to the next start (h)", optional=True),
         text(
             "initial_state",
-            "Its state just before the start",
+            "State of the unit just before the start",
             choices=("off", "generating", *IDLE_STATES),
             optional=True,
         ),
-        number("initial_hours", "How long it has been in that state", **KEEP),
+        amount("initial_hours", "Time already spent in the initial state (h)", optional=True),
     ),
     key=("system", "plant", "unit"),
     rules=(ordered("power_min_mw", "power_max_mw"), ordered("flow_min_m3s", "flow_max_m3s")),
@@ -51,46 +53,46 @@ UNIT_LIMITS = Table(
 
 UNIT_MODES = Table(
     "unit_modes",
-    "States in which a unit may run without generating",
+    "Modes in which a hydro unit may run without generating",
     (
         SYSTEM,
         PLANT,
         UNIT,
         text("mode", "Synchronous condenser, or spinning at no load", choices=IDLE_STATES),
-        number("consumption_mw", "Power that it draws", at_least=0, default=0.0),
-        number("water_m3s", "Water that it passes", at_least=0, default=0.0),
-        number("cost_per_h", "Cost of each hour", at_least=0, default=0.0),
-        number("start_cost", "Cost of entering the state", at_least=0, default=0.0),
-        number("min_hours", "Least time in the state", at_least=0, default=0.0),
+        amount("consumption_mw", "Power that the unit draws in this mode (MW)", default=0.0),
+        amount("water_m3s", "Flow through the unit in this mode (m³/s)", default=0.0),
+        amount("cost_per_h", "Cost of one hour in this mode, in the study's currency", default=0.0),
+        amount("start_cost", "Cost of entering this mode, in the study's currency", default=0.0),
+        amount("min_hours", "Minimum time in this mode (h)", default=0.0),
     ),
     key=("system", "plant", "unit", "mode"),
 )
 
 FORBIDDEN_ZONES = Table(
     "forbidden_zones",
-    "Ranges of power in which a unit must not generate",
+    "Ranges of power in which a hydro unit must not generate",
     (
         SYSTEM,
         PLANT,
         UNIT,
-        number("from_mw", "Where the range begins", at_least=0),
-        number("to_mw", "Where it ends", above=0),
+        amount("from_mw", "Lower end of the forbidden range (MW)"),
+        number("to_mw", "Upper end of the forbidden range (MW)", above=0),
     ),
     rules=(ordered("from_mw", "to_mw"),),
 )
 
 CHANNELS = Table(
     "channels",
-    "Diversions and pumping stations: flows between reservoirs that a study decides",
+    "Diversions and pumping stations. A study chooses their flows, which have no travel time",
     (
         SYSTEM,
-        text("channel", "The channel's id"),
-        text("kind", "A diversion or a pumping station", choices=("diversion", "pump")),
-        text("from_plant", "The reservoir that the water leaves"),
-        text("to_plant", "The one that it enters at once; null if it is lost", optional=True),
-        number("flow_max_m3s", "Its capacity; null for no limit", at_least=0, optional=True),
-        number("mw_per_m3s", "Power that it draws for each m³/s", at_least=0, default=0.0),
-        text("bus", "Where it draws that power, if not at from_plant's bus", optional=True),
+        text("channel", "Id of the channel"),
+        text("kind", "Kind of channel", choices=("diversion", "pump")),
+        text("from_plant", "Id of the plant whose reservoir the water leaves"),
+        text("to_plant", "Id of the plant that receives it; null if it is lost", optional=True),
+        amount("flow_max_m3s", "Maximum flow (m³/s); null for no limit", optional=True),
+        amount("mw_per_m3s", "Power that the channel draws (MW per m³/s)", default=0.0),
+        text("bus", "Bus that supplies this power; by default that of from_plant", optional=True),
     ),
     key=("system", "channel"),
     rules=(Rule("to_plant", pl.col("to_plant") != pl.col("from_plant"), "is also from_plant"),),
@@ -98,26 +100,27 @@ CHANNELS = Table(
 
 WITHDRAWALS = Table(
     "withdrawals",
-    "Water that leaves a reservoir for other uses, or evaporates. Rows that overlap add up",
+    "Water that leaves a reservoir for other uses, or evaporates. Rows that overlap are added",
     (
         SYSTEM,
         PLANT,
-        text("kind", "Why it leaves", choices=("use", "evaporation"), default="use"),
+        text("kind", "Reason for the withdrawal", choices=("use", "evaporation"), default="use"),
         START,
         HOURS,
-        number("flow_m3s", "Mean flow; negative for a return, or for net rain on the lake"),
+        number("flow_m3s", "Mean flow (m³/s); negative for a return, or for net rain on the lake"),
     ),
 )
 
 FUTURE_CUTS = Table(
     "future_cuts",
-    "Future cost is at least each cut's constant − Σ value_per_hm3 · the plant's volume at the end",
+    "Cuts of the cost-to-go at the end of a study, with one row for each cut and plant. For each "
+    "cut, cost-to-go ≥ constant − Σ value_per_hm3 · the plant's end volume",
     (
         SYSTEM,
-        text("cut", "The cut's id"),
+        text("cut", "Id of the cut"),
         PLANT,
-        number("constant", "The cut's constant, the same on each of its rows"),
-        number("value_per_hm3", "What a hm³ in this reservoir saves"),
+        number("constant", "Constant of the cut, in the study's currency; equal on all its rows"),
+        number("value_per_hm3", "Water value: the cost that one hm³ in this reservoir saves"),
     ),
     key=("system", "cut", "plant"),
     rules=(

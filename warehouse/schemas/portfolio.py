@@ -1,89 +1,92 @@
-"""What the portfolio studies, `futures` and `bidding`, leave behind."""
+"""The result tables of the portfolio studies, `futures` and `bidding`."""
 
-from tailrace.warehouse.schemas.markets import PROBABILITY, SCENARIO
+from tailrace.warehouse.schemas.markets import (
+    LATER_MARKET_PRICES,
+    POOL_PRICE,
+    PROBABILITY,
+    SCENARIO,
+)
 from tailrace.warehouse.schemas.table import HOURS, PLANT, START, Table, count, number, text
 
-POINT = count("point", "The point of the frontier; the run's own plan is point 1")
+POINT = count("point", "Number of the point on the frontier; point 1 is the run's main result")
 
 FRONTIER = Table(
     "frontier",
-    "The trade-off between expected profit and risk",
+    "The efficient frontier between expected profit and risk. Money is in the run's currency",
     (
         POINT,
-        text("method", "How the point was found", choices=("weights", "epsilon")),
-        number("beta", "The weight of CVaR; null for an ε-constraint", optional=True),
-        number("min_cvar", "The least CVaR asked for", optional=True),
+        text("method", "Weighted sum, or ε-constraint on CVaR", choices=("weights", "epsilon")),
+        number("beta", "Weight of CVaR in the objective; null for an ε-constraint", optional=True),
+        number("min_cvar", "Minimum CVaR that was required", optional=True),
         number("alpha", "CVaR is the mean profit of the worst 1 − alpha of outcomes"),
-        number("expected_profit", "Mean profit over the scenarios"),
-        number("cvar", "Conditional value at risk of profit: more is safer"),
+        number("expected_profit", "Expected profit over the scenarios"),
+        number("cvar", "Conditional value at risk (CVaR) of profit; a higher value is safer"),
         number("objective", "expected_profit + beta · cvar"),
-        number("bound", "The most that the objective can be", optional=True),
-        number("gap", "(bound − objective) / |objective|", optional=True),
+        number("bound", "Upper bound on the objective", optional=True),
+        number("gap", "(bound − objective) / |objective|, as a fraction of 1", optional=True),
     ),
     key=("point",),
 )
 
 RUN_SCENARIOS = Table(
     "run_scenarios",
-    "The scenarios of a run, and what each was made from",
+    "The scenarios of a run, and the origin of each",
     (
         SCENARIO,
         PROBABILITY,
-        text("prices", "The year, day or own scenario that gave its prices"),
-        text("inflows", "The year or own scenario that gave its inflows"),
+        text("prices", "Origin of the prices: a year, a day, or a name in price_scenarios"),
+        text("inflows", "Origin of the inflows, such as a year or a name in inflow_scenarios"),
     ),
     key=("scenario",),
 )
 
 SCENARIO_PRICES = Table(
     "scenario_prices",
-    "The prices that a run saw in each scenario; its inflows are in hydro_schedule",
+    "The prices of each scenario, in the run's currency. The inflows are in hydro_schedule",
     (
         SCENARIO,
         START,
         HOURS,
-        number("price", "Price of one MWh in the pool or day-ahead market"),
-        number("regulation_price", "Price of one MW of band for an hour", optional=True),
-        number("adjustment_price", "Price of one MWh if the producer sells none", optional=True),
-        number("adjustment_slope", "Change in that price for each MW sold", optional=True),
+        POOL_PRICE,
+        *LATER_MARKET_PRICES,
     ),
     key=("scenario", "start"),
 )
 
 SCENARIO_PROFITS = Table(
     "scenario_profits",
-    "What each point of the frontier earns in each scenario",
+    "The profit of each point of the frontier in each scenario",
     (POINT, SCENARIO, PROBABILITY, number("profit", "Profit, in the run's currency")),
     key=("point", "scenario"),
 )
 
 POSITIONS = Table(
     "positions",
-    "How much of each contract to trade",
+    "The power of each contract to sell or buy, at each point of the frontier",
     (
         POINT,
-        text("contract", "The contract's name"),
+        text("contract", "Name of the contract"),
         START,
         HOURS,
-        number("sold_mw", "Power to sell"),
-        number("bought_mw", "Power to buy"),
-        number("price", "Mean price of the blocks taken", optional=True),
-        number("revenue", "What the position brings in; negative for a purchase"),
+        number("sold_mw", "Power to sell (MW)"),
+        number("bought_mw", "Power to buy (MW)"),
+        number("price", "Mean price of one MWh in the blocks traded", optional=True),
+        number("revenue", "Revenue, in the run's currency; negative for a purchase"),
     ),
     key=("point", "contract"),
 )
 
 TARGETS = Table(
     "targets",
-    "What a futures plan asks of each plant, day by day, over all its scenarios",
+    "Each plant's daily volume and energy over all scenarios, at point 1 of a `futures` run",
     (
         PLANT,
         START,
         HOURS,
-        number("volume_hm3", "Expected volume at the day's end"),
-        number("volume_low_hm3", "Its 10th percentile"),
-        number("volume_high_hm3", "Its 90th percentile"),
-        number("energy_mwh", "Expected generation in the day"),
+        number("volume_hm3", "Expected volume at the end of the day (hm³)"),
+        number("volume_low_hm3", "10th percentile of the volume at the end of the day (hm³)"),
+        number("volume_high_hm3", "90th percentile of the volume at the end of the day (hm³)"),
+        number("energy_mwh", "Expected generation during the day (MWh)"),
     ),
     key=("plant", "start"),
 )
@@ -96,26 +99,26 @@ BID_CURVES = Table(
         PLANT,
         START,
         HOURS,
-        count("step", "The step of the curve, from the lowest price up"),
-        number("price", "The step's price"),
-        number("block_mw", "The power that this step adds"),
-        number("power_mw", "The power of this step and all below it"),
+        count("step", "Number of the step of the curve, from the lowest price up"),
+        number("price", "Price of one MWh at this step, in the run's currency"),
+        number("block_mw", "Power that this step adds (MW)"),
+        number("power_mw", "Total power of this step and all cheaper steps (MW)"),
     ),
     key=("point", "plant", "start", "step"),
 )
 
 OFFERS = Table(
     "offers",
-    "What the plan of a bidding run sells in each market and scenario",
+    "The power that each plant sells in each market and scenario, at point 1 of a `bidding` run",
     (
         SCENARIO,
         PLANT,
         START,
         HOURS,
-        number("day_ahead_mw", "Power sold in the day-ahead market"),
-        number("regulation_mw", "Width of the band sold for regulation"),
-        number("adjustment_mw", "Power sold in the adjustment market"),
-        number("contract_mw", "The plant's share of the signed contracts"),
+        number("day_ahead_mw", "Power sold in the day-ahead market (MW)"),
+        number("regulation_mw", "Width of the band sold for regulation (MW)"),
+        number("adjustment_mw", "Power sold in the adjustment market (MW)"),
+        number("contract_mw", "The plant's part of the signed contracts (MW)"),
     ),
     key=("scenario", "plant", "start"),
 )

@@ -1,4 +1,4 @@
-"""System tables of the power system around the hydro plants. Demand is in the `demand` series."""
+"""The tables of the power system around the hydro plants. Demand is in the `demand` series."""
 
 import polars as pl
 
@@ -8,6 +8,7 @@ from tailrace.warehouse.schemas.table import (
     SYSTEM,
     Rule,
     Table,
+    amount,
     count,
     flag,
     number,
@@ -15,37 +16,36 @@ from tailrace.warehouse.schemas.table import (
     text,
 )
 
-BUS = text("bus", "Where it is connected; may be null in a system of one bus", optional=True)
-THERMAL = text("unit", "The thermal unit's id; PLANT-NUMBER in a deck")
-AREA = text("area", "The control area's id")
-SOFT = flag("soft", "Whether it gives way, at a price, when nothing else will do", default=False)
-ANY = {"at_least": 0, "optional": True}
-ZERO = {"at_least": 0, "default": 0.0}
+BUS = text("bus", "Bus of the unit; may be null in a system with one bus", optional=True)
+THERMAL = text("unit", "Id of the thermal unit; PLANT-NUMBER in a CEPEL deck")
+AREA = text("area", "Id of the control area")
+SOFT = flag("soft", "Whether it may be violated, at a penalty, as a last resort", default=False)
 
 BUSES = Table(
     "buses",
-    "The buses of a grid, or the zones of a system without one",
+    "The buses of a grid, or the zones of a system that has no grid",
     (
         SYSTEM,
-        text("bus", "Its id, which is its zone in the demand series"),
-        text("name", "Its name", optional=True),
-        number("demand_mw", "A constant load, added to any in the demand series", default=0.0),
+        text("bus", "Id of the bus, which is also its zone in the `demand` series"),
+        text("name", "Name of the bus", optional=True),
+        number("demand_mw", "Constant demand (MW), added to the `demand` series", default=0.0),
     ),
     key=("system", "bus"),
 )
 
 LINES = Table(
     "lines",
-    "Lines between buses, or exchanges between zones",
+    "Transmission lines, which have a reactance and follow the DC power flow equations, and "
+    "exchanges between zones, which have no reactance and whose flow the study chooses freely",
     (
         SYSTEM,
-        text("line", "Its id"),
-        text("from_bus", "Where a positive flow leaves"),
-        text("to_bus", "Where it arrives"),
-        number("reactance_pu", "On 100 MVA; null for a flow that is freely set", optional=True),
-        number("shift_deg", "A phase shifter's angle", default=0.0),
-        number("forward_mw", "Greatest flow towards to_bus; null for no limit", **ANY),
-        number("backward_mw", "Greatest flow towards from_bus; null for no limit", **ANY),
+        text("line", "Id of the line; if the file gives none, FROM-TO, then FROM-TO-2 and so on"),
+        text("from_bus", "Bus that a positive flow leaves"),
+        text("to_bus", "Bus that a positive flow enters"),
+        number("reactance_pu", "Reactance (per unit, on a base of 100 MVA)", optional=True),
+        number("shift_deg", "Angle of the line's phase shifter (degrees)", default=0.0),
+        amount("forward_mw", "Maximum flow to to_bus (MW); null for no limit", optional=True),
+        amount("backward_mw", "Maximum flow to from_bus (MW); null for no limit", optional=True),
     ),
     key=("system", "line"),
     rules=(
@@ -56,31 +56,30 @@ LINES = Table(
 
 THERMAL_UNITS = Table(
     "thermal_units",
-    "Thermal and nuclear units",
+    "Thermal and nuclear units. Costs are in the system's currency. A null start or stop ramp "
+    "means the minimum power plus one ramp. A null initial_hours means long enough for any rule",
     (
         SYSTEM,
         THERMAL,
-        text("name", "Its name", optional=True),
+        text("name", "Name of the unit", optional=True),
         BUS,
-        number("power_min_mw", "Least power while on", **ZERO),
-        number("power_max_mw", "Greatest power", at_least=0),
-        number("cost_per_mwh", "Cost of each MWh, added to any in thermal_costs", default=0.0),
-        number("cost_per_h", "Cost of each hour on, added likewise", default=0.0),
-        number("start_cost", "Cost of a start, unless thermal_start_costs has it", **ZERO),
-        number("stop_cost", "Cost of a stop", **ZERO),
-        number("ramp_up_mw_per_h", "Fastest rise", **ANY),
-        number("ramp_down_mw_per_h", "Fastest fall", **ANY),
-        number(
-            "start_ramp_mw", "Most in its first period; by default its least plus a ramp", **ANY
-        ),
-        number("stop_ramp_mw", "Most in its last period; by default its least plus a ramp", **ANY),
-        number("min_up_hours", "Least time on", **ZERO),
-        number("min_down_hours", "Least time off", **ZERO),
-        flag("must_run", "Whether it is on whenever it is available", default=False),
-        flag("initially_on", "Whether it is on just before the start", default=False),
-        number("initial_hours", "How long it has been so; null for long enough", **ANY),
-        number("initial_power_mw", "Its power then; null if unknown", **ANY),
-        text("exclusive", "Of units that share this name, at most one is on", optional=True),
+        amount("power_min_mw", "Minimum power while on (MW)", default=0.0),
+        amount("power_max_mw", "Maximum power (MW)"),
+        number("cost_per_mwh", "Cost of one MWh, added to any in thermal_costs", default=0.0),
+        number("cost_per_h", "Cost of one hour on, added to any in thermal_costs", default=0.0),
+        amount("start_cost", "Cost of one start, unless thermal_start_costs gives it", default=0.0),
+        amount("stop_cost", "Cost of one stop", default=0.0),
+        amount("ramp_up_mw_per_h", "Maximum increase of power (MW per h)", optional=True),
+        amount("ramp_down_mw_per_h", "Maximum decrease of power (MW per h)", optional=True),
+        amount("start_ramp_mw", "Maximum power in the first period on (MW)", optional=True),
+        amount("stop_ramp_mw", "Maximum power in the last period on (MW)", optional=True),
+        amount("min_up_hours", "Minimum time on (h)", default=0.0),
+        amount("min_down_hours", "Minimum time off (h)", default=0.0),
+        flag("must_run", "Whether the unit is on whenever it is available", default=False),
+        flag("initially_on", "Whether the unit is on just before the start", default=False),
+        amount("initial_hours", "Time already spent on, or off, at the start (h)", optional=True),
+        amount("initial_power_mw", "Power just before the start (MW), if known", optional=True),
+        text("exclusive", "Name of a group of units of which at most one is on", optional=True),
     ),
     key=("system", "unit"),
     rules=(ordered("power_min_mw", "power_max_mw"),),
@@ -88,54 +87,56 @@ THERMAL_UNITS = Table(
 
 THERMAL_COSTS = Table(
     "thermal_costs",
-    "Points of a unit's convex cost curve",
+    "The points of a thermal unit's cost curve, which must be convex",
     (
         SYSTEM,
         THERMAL,
-        number("power_mw", "Power", at_least=0),
-        number("cost_per_h", "Cost of an hour at that power"),
+        amount("power_mw", "Power at this point (MW)"),
+        number("cost_per_h", "Cost of one hour at this power, in the system's currency"),
     ),
     key=("system", "unit", "power_mw"),
 )
 
 THERMAL_START_COSTS = Table(
     "thermal_start_costs",
-    "The cost of a start by time off, which must not fall with that time",
+    "The cost of starting a thermal unit, by time off. It must not decrease as that time grows. "
+    "The first row also applies to shorter times",
     (
         SYSTEM,
         THERMAL,
-        number("off_hours", "From this time off; the first row also covers less", at_least=0),
-        number("cost", "Cost of the start", at_least=0),
+        amount("off_hours", "Time off from which the cost applies (h)"),
+        amount("cost", "Cost of the start, in the system's currency"),
     ),
     key=("system", "unit", "off_hours"),
 )
 
 THERMAL_LIMITS = Table(
     "thermal_limits",
-    "What differs for a thermal unit in an interval. Null keeps a value, and a later row wins",
+    "Changes to a thermal unit during an interval. A null keeps the value, and a later row "
+    "overrides an earlier one. A maximum of zero, or below the minimum, is an outage",
     (
         SYSTEM,
         THERMAL,
         START,
         HOURS,
-        number("power_min_mw", "Least power while on", **ANY),
-        number("power_max_mw", "Greatest power; zero, or less than its least, is an outage", **ANY),
-        number("cost_per_mwh", "Cost of each MWh", optional=True),
+        amount("power_min_mw", "Minimum power while on (MW)", optional=True),
+        amount("power_max_mw", "Maximum power (MW)", optional=True),
+        number("cost_per_mwh", "Cost of one MWh, in the system's currency", optional=True),
     ),
 )
 
 RENEWABLES = Table(
     "renewables",
-    "Wind, solar and small generation",
+    "The available power of wind, solar and small generators",
     (
         SYSTEM,
-        text("unit", "Its id"),
+        text("unit", "Id of the generator"),
         BUS,
-        text("kind", "Its source", choices=("wind", "solar", "other"), default="other"),
+        text("kind", "Source of energy", choices=("wind", "solar", "other"), default="other"),
         START,
         HOURS,
-        number("available_mw", "What it can give", at_least=0),
-        number("must_take_mw", "The part of that which cannot be curtailed", **ZERO),
+        amount("available_mw", "Available power (MW)"),
+        amount("must_take_mw", "Part of the power that cannot be curtailed (MW)", default=0.0),
     ),
     key=("system", "unit", "start"),
     rules=(ordered("must_take_mw", "available_mw"),),
@@ -143,67 +144,68 @@ RENEWABLES = Table(
 
 DEFICIT_TIERS = Table(
     "deficit_tiers",
-    "What it costs to leave demand unserved. A bus with no tier may shed none",
+    "The cost of unserved demand, in tiers. A bus with no tier must be served in full",
     (
         SYSTEM,
-        text("bus", "The bus; null for each bus that has no tiers of its own", optional=True),
-        count("tier", "The tier's number", default=1),
-        number("share_pct", "Its depth, in % of the bus's demand", above=0, default=100.0),
-        number("cost_per_mwh", "Its cost", at_least=0),
+        text("bus", "Id of the bus; null for every bus with no tiers of its own", optional=True),
+        count("tier", "Number of the tier", default=1),
+        number("share_pct", "Size of the tier (% of the bus's demand)", above=0, default=100.0),
+        amount("cost_per_mwh", "Cost of one unserved MWh, in the system's currency"),
     ),
     key=("system", "bus", "tier"),
 )
 
 RESERVES = Table(
     "reserves",
-    "Spinning reserve that an area's synchronised units must hold",
+    "The spinning reserve that the synchronised units of an area must hold",
     (
         SYSTEM,
         AREA,
         START,
         HOURS,
-        number("up_mw", "Room to rise", **ZERO),
-        number("down_mw", "Room to fall", **ZERO),
+        amount("up_mw", "Required upward reserve (MW)", default=0.0),
+        amount("down_mw", "Required downward reserve (MW)", default=0.0),
         SOFT,
     ),
 )
 
 AREA_MEMBERS = Table(
     "area_members",
-    "Who belongs to a control area. An area with no rows here has every unit",
+    "The members of each control area. An area with no rows here contains every unit",
     (
         SYSTEM,
         AREA,
-        text("kind", "What the member is", choices=("hydro", "thermal")),
-        text("member", "A hydro plant's id, or a thermal unit's"),
+        text("kind", "Kind of member", choices=("hydro", "thermal")),
+        text("member", "Id of the hydro plant or thermal unit"),
     ),
     key=("system", "area", "kind", "member"),
 )
 
 MIN_UNITS = Table(
     "min_units",
-    "How many of an area's units must be synchronised, by load level",
+    "The minimum number of synchronised units in an area, by demand. A row applies from its "
+    "from_demand_mw up to that of the next row. Units at no load count as synchronised",
     (
         SYSTEM,
         AREA,
-        text("bus", "The bus whose demand sets the level; null for all", optional=True),
-        number("from_demand_mw", "The rule holds from this demand up to the next row's", **ZERO),
-        count("units_on", "The least number of units"),
-        flag("condensers_count", "Whether condensers count, as units at no load do", default=False),
+        text("bus", "Bus whose demand selects the row; null for the total demand", optional=True),
+        amount("from_demand_mw", "Demand from which the row applies (MW)", default=0.0),
+        count("units_on", "Minimum number of synchronised units"),
+        flag("condensers_count", "Whether synchronous condensers count too", default=False),
     ),
     key=("system", "area", "from_demand_mw"),
 )
 
 POWER_LIMITS = Table(
     "power_limits",
-    "Bounds on weighted sums of generation and flows, such as a thermal plant's inflexibility",
+    "Limits on weighted sums of generation and line flows, such as a thermal plant's inflexibility",
     (
         SYSTEM,
-        text("limit_id", "The sum's id in power_limit_terms"),
+        text("limit_id", "Id of the sum, whose terms are in power_limit_terms"),
         START,
         HOURS,
-        number("lower_mw", "Least value", optional=True),
-        number("upper_mw", "Greatest value", optional=True),
+        number("lower_mw", "Minimum value of the sum (MW)", optional=True),
+        number("upper_mw", "Maximum value of the sum (MW)", optional=True),
         SOFT,
     ),
     rules=(ordered("lower_mw", "upper_mw"),),
@@ -211,14 +213,14 @@ POWER_LIMITS = Table(
 
 POWER_LIMIT_TERMS = Table(
     "power_limit_terms",
-    "The terms of the sums in power_limits",
+    "The terms of the weighted sums in power_limits",
     (
         SYSTEM,
-        text("limit_id", "The sum's id"),
-        text("kind", "What the member is", choices=("hydro", "thermal", "renewable", "line")),
-        text("member", "The id of a hydro plant, thermal unit, renewable or line"),
-        text("bus", "For a hydro plant, only its units at this bus", optional=True),
-        number("factor", "The term's weight", default=1.0),
+        text("limit_id", "Id of the sum"),
+        text("kind", "Kind of member", choices=("hydro", "thermal", "renewable", "line")),
+        text("member", "Id of the hydro plant, thermal unit, renewable generator or line"),
+        text("bus", "If given, only the hydro plant's units at this bus count", optional=True),
+        number("factor", "Weight of the term", default=1.0),
     ),
     key=("system", "limit_id", "kind", "member", "bus"),
 )

@@ -1,67 +1,73 @@
-"""What a `robust` study leaves behind, besides its two dispatches."""
+"""The result tables of a `robust` study, besides its forecast and worst-case dispatches."""
 
 from tailrace.warehouse.schemas.table import HOURS, START, Table, count, number, text
 
-POLICY = text("policy", "How the plan was made", choices=("deterministic", "reserve", "robust"))
-BUDGET = count("budget", "In how many periods a bus's wind may stray; the largest, if they differ")
+POLICY = text(
+    "policy",
+    "The wind that the commitment was made for: the forecast, the forecast with extra spinning "
+    "reserve, or the worst case",
+    choices=("deterministic", "reserve", "robust"),
+)
+BUDGET = count("budget", "Periods in which a bus's wind may deviate (the maximum over all buses)")
 
 ROBUSTNESS = Table(
     "robustness",
-    "How each plan fares under each budget, with its commitments fixed",
+    "The cost and deficit of each fixed commitment under each uncertainty budget. Costs are in the "
+    "run's currency. The held-out days are real days that were not used to build the set",
     (
         POLICY,
         BUDGET,
-        number("reserve_pct", "The spinning reserve that it was planned with, in % of demand"),
-        number("worst_case_cost", "What no wind in the set can exceed", optional=True),
-        number("worst_found_cost", "The cost of the dearest wind found", optional=True),
-        number("mean_cost", "Mean cost over the samples", optional=True),
-        count("samples", "Winds sampled from the set"),
-        count("deficit_samples", "Samples with a deficit"),
-        number("mean_day_cost", "Mean cost over the real days", optional=True),
-        count("days", "Real days that were not used to build the set"),
-        count("deficit_days", "Real days with a deficit"),
+        number("reserve_pct", "Spinning reserve that the commitment was made with (% of demand)"),
+        number("worst_case_cost", "Proved upper bound on the cost over the set", optional=True),
+        number("worst_found_cost", "Cost of the most expensive wind found", optional=True),
+        number("mean_cost", "Mean cost over the sampled winds", optional=True),
+        count("samples", "Number of winds sampled from the uncertainty set"),
+        count("deficit_samples", "Number of sampled winds with a deficit"),
+        number("mean_day_cost", "Mean cost over the held-out days", optional=True),
+        count("days", "Number of held-out days"),
+        count("deficit_days", "Number of held-out days with a deficit"),
     ),
     key=("policy", "budget"),
 )
 
 ROBUST_SAMPLES = Table(
     "robust_samples",
-    "Each plan under each sampled wind and each real day",
+    "The cost and deficit of each commitment under each sampled wind and each held-out day",
     (
         POLICY,
         BUDGET,
-        text("kind", "A sample or a real day", choices=("sample", "day")),
-        count("number", "Its place among those of its kind"),
-        number("cost", "The cost of the plan and its dispatch; null with none", optional=True),
-        number("deficit_mwh", "Unserved energy", optional=True),
+        text("kind", "A sampled wind, or a held-out day of history", choices=("sample", "day")),
+        count("number", "Number of the sample or day, from 1"),
+        number("cost", "Cost, in the run's currency; null if no dispatch exists", optional=True),
+        number("deficit_mwh", "Unserved energy (MWh)", optional=True),
     ),
     key=("policy", "budget", "kind", "number"),
 )
 
 ROBUST_BOUNDS = Table(
     "robust_bounds",
-    "The bounds on the least worst-case cost, by iteration",
+    "The bounds on the minimum worst-case cost at each iteration, in the run's currency",
     (
         BUDGET,
-        count("iteration", "The master's solve"),
-        number("lower_bound", "What no plan can beat", optional=True),
-        number("upper_bound", "The best plan's proved worst case", optional=True),
-        number("seconds", "Time since this budget's solve began"),
+        count("iteration", "Number of the iteration; each one solves the master problem"),
+        number("lower_bound", "Lower bound for every commitment", optional=True),
+        number("upper_bound", "Proved worst-case cost of the best commitment", optional=True),
+        number("seconds", "Time since the solve for this budget began (s)"),
     ),
     key=("budget", "iteration"),
 )
 
 WIND_SET = Table(
     "wind_set",
-    "The uncertainty set, and the worst wind for the robust plan",
+    "The uncertainty set, and the worst-case wind for the robust commitment",
     (
-        text("unit", "The wind farm"),
+        text("unit", "Id of the wind farm"),
         START,
         HOURS,
-        number("forecast_mw", "Its forecast"),
-        number("lowest_mw", "The least that it may give"),
-        number("highest_mw", "The most that it may give"),
-        number("worst_mw", "What it gives in the worst case"),
+        number("forecast_mw", "Forecast power (MW)"),
+        number("lowest_mw", "Minimum available power in the set (MW)"),
+        number("highest_mw", "Maximum available power in the set (MW)"),
+        number("worst_mw", "Available power in the worst case (MW)"),
     ),
     key=("unit", "start"),
 )

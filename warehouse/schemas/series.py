@@ -1,118 +1,107 @@
-"""Time series. A newer batch supersedes an older one row by row, on the table's key."""
-
-import polars as pl
+"""The tables of time series. A newer row replaces an older one that has the same key."""
 
 from tailrace.warehouse.schemas.table import (
+    CURRENCY,
+    CURRENCY_CODE,
     HOURS,
     PLANT,
     START,
     SYSTEM,
-    Rule,
     Table,
+    amount,
     count,
     number,
     text,
 )
 
+SOURCE = text("source", "Origin of the series: a publisher's data set, a system's name, or `own`")
+
 INFLOWS = Table(
     "inflows",
-    "Water that enters a reservoir from its own catchment",
+    "Incremental inflow: the water that enters a reservoir from its own catchment",
     (
-        text("source", "Where the series comes from; a system's own inflows bear its name"),
-        text("site", "The plant's id, or a gauging station's number"),
+        text("source", "Origin of the series; for a system's own inflows, the system's name"),
+        text("site", "Id of the plant, or number of a gauging station"),
         START,
         HOURS,
-        number("flow_m3s", "Mean flow; negative where losses exceed the catchment's yield"),
+        number("flow_m3s", "Mean inflow (m³/s); negative if the catchment loses water"),
     ),
     key=("source", "site", "start"),
 )
 
 RELEASES = Table(
     "releases",
-    "Known outflows: the water in transit at a study's start, and that of plants left out",
-    (
-        SYSTEM,
-        PLANT,
-        START,
-        HOURS,
-        number("flow_m3s", "Mean turbined plus spilled flow", at_least=0),
-    ),
+    "Known outflows. They give the water in transit at the start of a study, and the outflow of "
+    "plants that the study leaves out",
+    (SYSTEM, PLANT, START, HOURS, amount("flow_m3s", "Mean turbined plus spilled flow (m³/s)")),
     key=("system", "plant", "start"),
 )
 
 PRICES = Table(
     "prices",
-    "Energy prices",
+    "Energy prices. A file may leave out the currency for the markets PLD, CMO and OMIE",
     (
-        text("market", "The market, such as PLD"),
-        text("zone", "The submarket or bidding zone, such as SE"),
+        text("market", "Name of the market, such as PLD"),
+        text("zone", "Submarket or bidding zone, such as SE"),
         START,
         HOURS,
         number("price", "Price of one MWh"),
-        text("currency", "The price's currency, as an ISO 4217 code"),
-        count(
-            "revision", "The publisher's version; a higher one outranks a newer batch", default=1
-        ),
+        CURRENCY,
+        count("revision", "Publisher's version; the highest wins, even if stored first", default=1),
     ),
     key=("market", "zone", "start"),
-    rules=(
-        Rule(
-            "currency",
-            pl.col("currency").str.contains("^[A-Z]{3}$"),
-            "must be a three-letter code such as BRL or EUR",
-        ),
-    ),
+    rules=(CURRENCY_CODE,),
 )
-
-SOURCE = text("source", "Where the series comes from")
 
 WIND = Table(
     "wind",
-    "Wind power, as forecast and as it turned out",
+    "Actual and forecast wind power. The source of your own file is `own` by default",
     (
         SOURCE,
-        text("site", "The farm, subsystem or point"),
-        text("kind", "Actual or forecast", choices=("actual", "forecast"), default="actual"),
+        text("site", "Name of the wind farm, subsystem or location"),
+        text("kind", "Kind of value", choices=("actual", "forecast"), default="actual"),
         START,
         HOURS,
-        number("power_mw", "Mean power; a farm at rest may draw a little"),
+        number("power_mw", "Mean power (MW); slightly negative if an idle farm draws power"),
     ),
     key=("source", "site", "kind", "start"),
 )
 
 DEMAND = Table(
     "demand",
-    "Load",
+    "Electricity demand. If your own file is ingested into a system, the source is the system's "
+    "name and each zone is a bus. Otherwise the source is `own`",
     (
         SOURCE,
-        text("zone", "The subsystem or region"),
+        text("zone", "Name of the subsystem, region or bus"),
         START,
         HOURS,
-        number("power_mw", "Mean load"),
+        number("power_mw", "Mean demand (MW)"),
     ),
     key=("source", "zone", "start"),
 )
 
 MEASUREMENTS = Table(
     "measurements",
-    "What was measured at each reservoir, as published",
+    "Measurements at each plant, as published. Volume and forebay level are those at the end of "
+    "the interval. The useful volume may lie outside 0 to 100%",
     (
         SOURCE,
         PLANT,
         START,
         HOURS,
-        number("useful_volume_pct", "Storage at the end; may lie outside 0 to 100", optional=True),
-        number("forebay_m", "The reservoir's level at the end", optional=True),
-        number("tailrace_m", "The tailrace's level", optional=True),
-        number("inflow_m3s", "Mean inflow, with the releases from upstream", optional=True),
-        number("outflow_m3s", "Mean outflow", optional=True),
-        number("turbined_m3s", "Mean turbined flow", optional=True),
-        number("spilled_m3s", "Mean spill", optional=True),
-        number("natural_m3s", "The flow had there been no reservoirs", optional=True),
-        number("incremental_m3s", "The natural flow of the plant's own catchment", optional=True),
-        number("power_mw", "Mean generation", optional=True),
-        count("units_on", "Units generating", optional=True),
-        number("head_loss_m", "Gross head less the head at the turbines", optional=True),
+        number("useful_volume_pct", "Stored volume (% of the useful volume)", optional=True),
+        number("forebay_m", "Forebay level (m)", optional=True),
+        number("tailrace_m", "Tailrace level (m)", optional=True),
+        number("inflow_m3s", "Mean inflow, with the outflow from upstream (m³/s)", optional=True),
+        number("outflow_m3s", "Mean outflow (m³/s)", optional=True),
+        number("turbined_m3s", "Mean turbined flow (m³/s)", optional=True),
+        number("spilled_m3s", "Mean spill (m³/s)", optional=True),
+        number("natural_m3s", "Natural flow, as if there were no reservoirs (m³/s)", optional=True),
+        number("incremental_m3s", "Natural flow of its own catchment (m³/s)", optional=True),
+        number("power_mw", "Mean generation (MW)", optional=True),
+        count("units_on", "Number of units generating", optional=True),
+        number("head_loss_m", "Gross head minus the head at the turbines (m)", optional=True),
     ),
     key=("source", "plant", "start"),
 )

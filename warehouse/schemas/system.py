@@ -1,4 +1,4 @@
-"""The tables that describe a system. A newer batch replaces a system's table whole."""
+"""The tables that describe a system's hydro plants, and the list of all tables of a system."""
 
 import polars as pl
 
@@ -11,8 +11,10 @@ from tailrace.warehouse.schemas.table import (
     PLANT,
     START,
     SYSTEM,
+    UNIT,
     Rule,
     Table,
+    amount,
     count,
     flag,
     number,
@@ -21,63 +23,74 @@ from tailrace.warehouse.schemas.table import (
     time,
 )
 
+# The degrees of the terms of a forebay or tailrace polynomial.
 DEGREES = range(5)
+# The quantities that a row of `limits` can limit.
 LEVELS = ("volume_hm3", "forebay_m")
 FLOWS = ("outflow_m3s", "turbined_m3s", "spilled_m3s")
 CHANNEL_FLOWS = ("diverted_m3s", "pumped_m3s")
 LEVEL_RAMP = "forebay_ramp_m_per_h"
 RAMPS = ("outflow_ramp_m3s_per_h", "turbined_ramp_m3s_per_h", LEVEL_RAMP)
+# The exponent of head in a turbine's maximum flow (Diniz, Silva and Saboia 2022, section 4.3).
 TURBINE_EXPONENTS = {"francis": 0.5, "kaplan": 0.2, "pelton": 0.5}
 
 SYSTEMS = Table(
     "systems",
-    "Each system, with the horizon of the deck it came from",
+    "Each system (a named set of plants), with the horizon of the deck that it came from",
     (
         SYSTEM,
-        text("format", "What it was read from"),
-        time("start", "When the initial volumes hold; null if the source is silent", optional=True),
-        number("hours", "The deck's own horizon", above=0, optional=True),
-        number("step_hours", "The length of its first period", above=0, optional=True),
-        count("periods", "How many periods of that length it begins with", optional=True),
-        text("currency", "The currency of its costs, as an ISO 4217 code", optional=True),
+        text("format", "Format of the files that the system was read from"),
+        time("start", "Time of the initial volumes; null if the files give none", optional=True),
+        number("hours", "Length of the deck's horizon (h)", above=0, optional=True),
+        number("step_hours", "Length of the deck's first period (h)", above=0, optional=True),
+        count("periods", "Number of leading periods that last step_hours", optional=True),
+        text("currency", "Currency of the system's costs, as an ISO 4217 code", optional=True),
     ),
     key=("system",),
 )
 
 PLANTS = Table(
     "plants",
-    "Plants and their reservoirs",
+    "Hydro plants and their reservoirs. Power = productivity · turbined flow · net head. The "
+    "forebay level is Σ forebay_aK · volume^K. Outflow is turbined plus spilled flow",
     (
         SYSTEM,
         PLANT,
-        text("name", "The plant's name"),
-        text("downstream", "The plant that receives the outflow", optional=True),
-        text("bus", "Where its units are connected, in a commitment study", optional=True),
-        number("travel_hours", "Time for the outflow to reach it", at_least=0, default=0.0),
-        number("volume_min_hm3", "Least volume", at_least=0, default=0.0),
-        number("volume_max_hm3", "Greatest volume", at_least=0),
-        number("initial_volume_hm3", "Volume at the start", at_least=0, optional=True),
-        number("capacity_mw", "Installed power", at_least=0, optional=True),
-        number("productivity_mw_per_m3s_m", "Power per flow and net head", at_least=0, below=0.1),
-        number("forebay_a0", "Forebay level in m as a polynomial of volume in hm³: the constant"),
-        *(number(f"forebay_a{k}", f"Its term of degree {k}", default=0.0) for k in DEGREES[1:]),
-        number("tailrace_m", "Tailrace level, for a plant with no tailrace curves", optional=True),
-        number("head_loss_m", "Head loss in metres", at_least=0, default=0.0),
-        number("head_loss_pct", "Head loss as % of gross head", at_least=0, below=100, default=0.0),
-        number("conduit_loss_m_per_m3s2", "More loss, per turbined flow²", at_least=0, default=0.0),
-        flag("explicit_drowning", "Whether the tailrace is at least the next level", default=False),
-        flag("spill_raises_tailrace", "Whether spill counts in the tailrace's flow", default=True),
+        text("name", "Name of the plant; its id if the file gives none"),
+        text("downstream", "Id of the plant that receives the outflow", optional=True),
+        text("bus", "Bus of the plant's units, in a commitment study", optional=True),
+        amount("travel_hours", "Travel time of the outflow to the next plant (h)", default=0.0),
+        amount("volume_min_hm3", "Minimum volume (hm³)", default=0.0),
+        amount("volume_max_hm3", "Maximum volume (hm³)"),
+        amount("initial_volume_hm3", "Volume at the start (hm³)", optional=True),
+        amount("capacity_mw", "Installed power (MW); the sum of its units, if any", optional=True),
+        amount("productivity_mw_per_m3s_m", "Productivity (MW per m³/s per m of head)", below=0.1),
+        number("forebay_a0", "Constant of the forebay level (m) as a polynomial of volume (hm³)"),
+        *(
+            number(f"forebay_a{k}", f"Coefficient of volume^{k} in the forebay level", default=0.0)
+            for k in DEGREES[1:]
+        ),
+        number("tailrace_m", "Tailrace level (m), if it has no tailrace_curves", optional=True),
+        amount("head_loss_m", "Constant head loss (m)", default=0.0),
+        amount("head_loss_pct", "Head loss (% of gross head)", below=100, default=0.0),
+        amount("conduit_loss_m_per_m3s2", "Extra head loss (m) per (turbined m³/s)²", default=0.0),
         flag(
-            "inflow_includes_upstream",
-            "Whether the inflow series already holds the releases from upstream",
+            "explicit_drowning",
+            "Whether the tailrace level is never below the level of the next reservoir",
             default=False,
         ),
-        number("outflow_min_m3s", "Least turbined plus spilled flow", at_least=0, optional=True),
-        number("outflow_max_m3s", "Greatest turbined plus spilled flow", at_least=0, optional=True),
-        number("spill_min_m3s", "Least spill", at_least=0, optional=True),
-        number("spill_max_m3s", "Greatest spill", at_least=0, optional=True),
-        number("outflow_ramp_m3s_per_h", "Fastest change of outflow", at_least=0, optional=True),
-        number("initial_outflow_m3s", "Steady outflow before the start", at_least=0, optional=True),
+        flag("spill_raises_tailrace", "Whether spill counts in the tailrace flow", default=True),
+        flag(
+            "inflow_includes_upstream",
+            "Whether the inflow series already includes the outflow of the plants upstream",
+            default=False,
+        ),
+        amount("outflow_min_m3s", "Minimum turbined plus spilled flow (m³/s)", optional=True),
+        amount("outflow_max_m3s", "Maximum turbined plus spilled flow (m³/s)", optional=True),
+        amount("spill_min_m3s", "Minimum spill (m³/s)", optional=True),
+        amount("spill_max_m3s", "Maximum spill (m³/s)", optional=True),
+        amount("outflow_ramp_m3s_per_h", "Maximum change of outflow (m³/s per h)", optional=True),
+        amount("initial_outflow_m3s", "Steady outflow before the start (m³/s)", optional=True),
     ),
     key=("system", "plant"),
     rules=(
@@ -94,24 +107,23 @@ PLANTS = Table(
 
 UNITS = Table(
     "units",
-    "Generating units",
+    "Hydro generating units. Below its nominal head, a turbine takes less than its nominal flow. "
+    "Without a nominal flow, only the maximum power limits the flow",
     (
         SYSTEM,
         PLANT,
-        text("unit", "The unit's id within its plant; SET-NUMBER in a deck"),
-        number("power_max_mw", "The generator's limit", above=0),
-        number("power_min_mw", "Least power while on", at_least=0, default=0.0),
-        number(
-            "flow_max_m3s", "Nominal flow; null if only power limits it", above=0, optional=True
-        ),
-        number("flow_min_m3s", "Least flow while on", at_least=0, default=0.0),
-        number("nominal_head_m", "Net head below which flow falls short", above=0, optional=True),
-        number("penstock_loss_m_per_m3s2", "Its own head loss, per flow²", at_least=0, default=0.0),
-        text("turbine", "The turbine's type", choices=tuple(TURBINE_EXPONENTS), default="francis"),
-        number("start_cost", "Cost of a start, in the price's currency", at_least=0, default=0.0),
-        number("stop_cost", "Cost of a stop, in the price's currency", at_least=0, default=0.0),
-        count("max_starts", "Most starts within a study", optional=True),
-        flag("initially_on", "Whether it runs just before the start", default=False),
+        text("unit", "Id of the unit within its plant; SET-NUMBER in a CEPEL deck"),
+        number("power_max_mw", "Maximum power of the generator (MW)", above=0),
+        amount("power_min_mw", "Minimum power while generating (MW)", default=0.0),
+        number("flow_max_m3s", "Nominal flow of the turbine (m³/s)", above=0, optional=True),
+        amount("flow_min_m3s", "Minimum flow while generating (m³/s)", default=0.0),
+        number("nominal_head_m", "Nominal net head of the turbine (m)", above=0, optional=True),
+        amount("penstock_loss_m_per_m3s2", "Head loss (m) per (m³/s of this unit)²", default=0.0),
+        text("turbine", "Type of turbine", choices=tuple(TURBINE_EXPONENTS), default="francis"),
+        amount("start_cost", "Cost of one start, in the study's currency", default=0.0),
+        amount("stop_cost", "Cost of one stop, in the study's currency", default=0.0),
+        count("max_starts", "Maximum number of starts within a study", optional=True),
+        flag("initially_on", "Whether the unit generates just before the start", default=False),
     ),
     key=("system", "plant", "unit"),
     rules=(ordered("power_min_mw", "power_max_mw"), ordered("flow_min_m3s", "flow_max_m3s")),
@@ -119,39 +131,41 @@ UNITS = Table(
 
 TAILRACE_CURVES = Table(
     "tailrace_curves",
-    "Tailrace level against flow: one row for each polynomial segment of each family",
+    "Tailrace level as a piecewise polynomial of flow, with one row for each segment. Rows with "
+    "the same downstream_level_m form a family. The tailrace level is interpolated between "
+    "families on the level of the next reservoir",
     (
         SYSTEM,
         PLANT,
-        number("downstream_level_m", "The next reservoir's level for this family", default=0.0),
-        number("flow_min_m3s", "Where the segment begins", at_least=0, default=0.0),
-        number("flow_max_m3s", "Where it ends; null for no end", at_least=0, optional=True),
-        number("a0", "Level in m as a polynomial of flow in m³/s: the constant"),
-        *(number(f"a{k}", f"Its term of degree {k}", default=0.0) for k in DEGREES[1:]),
+        number("downstream_level_m", "Next reservoir's level for this family (m)", default=0.0),
+        amount("flow_min_m3s", "Flow at which the segment begins (m³/s)", default=0.0),
+        amount("flow_max_m3s", "Flow at which the segment ends (m³/s), if it does", optional=True),
+        number("a0", "Constant of the tailrace level (m) as a polynomial of flow (m³/s)"),
+        *(number(f"a{k}", f"Coefficient of flow^{k}", default=0.0) for k in DEGREES[1:]),
     ),
     key=("system", "plant", "downstream_level_m", "flow_min_m3s"),
     rules=(ordered("flow_min_m3s", "flow_max_m3s"),),
 )
 
 MAINTENANCE = Table(
-    "maintenance",
-    "Intervals in which a unit cannot run",
-    (SYSTEM, PLANT, text("unit", "The unit's id within its plant"), START, HOURS),
+    "maintenance", "Intervals in which a hydro unit cannot run", (SYSTEM, PLANT, UNIT, START, HOURS)
 )
 
 LIMITS = Table(
     "limits",
-    "Operating limits that hold for an interval",
+    "Operating limits of a plant during an interval. Each row needs lower or upper. For a ramp, "
+    "lower is the fastest decrease, as a negative number. The quantities diverted_m3s and "
+    "pumped_m3s are all the water that leaves the reservoir in that way",
     (
         SYSTEM,
         PLANT,
-        text("quantity", "What is limited", choices=(*LEVELS, *FLOWS, *CHANNEL_FLOWS, *RAMPS)),
+        text("quantity", "Limited quantity", choices=(*LEVELS, *FLOWS, *CHANNEL_FLOWS, *RAMPS)),
         START,
         HOURS,
-        number("lower", "Least value; for a ramp, the fastest fall as a negative", optional=True),
-        number("upper", "Greatest value", optional=True),
-        number("initial_m3s", "For a ramp, the flow before the start", at_least=0, optional=True),
-        flag("soft", "Whether it gives way when the limits contradict each other", default=False),
+        number("lower", "Minimum value, in the unit of the quantity", optional=True),
+        number("upper", "Maximum value, in the unit of the quantity", optional=True),
+        amount("initial_m3s", "For a ramp, the flow before the start (m³/s)", optional=True),
+        flag("soft", "Whether the limit may be violated when limits conflict", default=False),
     ),
     rules=(
         ordered("lower", "upper"),
@@ -168,36 +182,36 @@ STATIONS = Table(
     "The gauging stations of a CEPEL deck",
     (
         SYSTEM,
-        text("station", "The station's number, which is the site of its natural flows"),
-        text("name", "The station's name"),
-        count("first_year", "The first year of its consolidated history", optional=True),
-        count("last_year", "The last; later months are provisional", optional=True),
-        flag("artificial", "Whether its flows follow operating rules and are not natural"),
+        text("station", "Number of the station, which is the site of its natural flows"),
+        text("name", "Name of the station"),
+        count("first_year", "First year of the consolidated flow history", optional=True),
+        count("last_year", "Last consolidated year; later months are provisional", optional=True),
+        flag("artificial", "Whether the flows follow operating rules, and so are not natural"),
     ),
     key=("system", "station"),
 )
 
 PLANT_STATIONS = Table(
     "plant_stations",
-    "The station that each plant's incremental inflow is derived from",
+    "The gauging station from which each plant's incremental inflow is derived",
     (
         SYSTEM,
         PLANT,
-        text("station", "The station's number"),
-        flag("artificial", "Whether that station is artificial"),
-        flag("artificial_upstream", "Whether a station that is subtracted from it is artificial"),
+        text("station", "Number of the station"),
+        flag("artificial", "Whether the station is artificial: its flows follow operating rules"),
+        flag("artificial_upstream", "Whether the flow of an artificial station is subtracted"),
     ),
     key=("system", "plant"),
 )
 
 IGNORED_RECORDS = Table(
     "ignored_records",
-    "What a deck holds that no model honours",
+    "The records of a deck that no model uses",
     (
         SYSTEM,
-        text("file", "The deck's file"),
-        text("record", "The kind of record, or * for the whole file"),
-        count("count", "How many there are"),
+        text("file", "File of the deck that holds the records"),
+        text("record", "Kind of record, or `*` for the whole file"),
+        count("count", "Number of such records"),
     ),
 )
 

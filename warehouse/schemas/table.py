@@ -1,4 +1,4 @@
-"""How a table is declared. One declaration gives its pandera schema, Parquet types and comments."""
+"""Table declarations, from which the validation, Parquet types and documentation are derived."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,6 +10,8 @@ TIME = pl.Datetime("us", "UTC")
 
 @dataclass(frozen=True)
 class Column:
+    """A column and its valid values. `at_least` is inclusive; `above` and `below` are strict."""
+
     name: str
     dtype: pl.DataType
     doc: str
@@ -22,13 +24,13 @@ class Column:
 
     @property
     def required(self) -> bool:
-        """Whether a source must give a value."""
+        """Return whether an input file must give a value."""
         return not self.optional and self.default is None
 
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """A condition across the columns of a row, blamed on `field`. Null counts as met."""
+    """A condition on each row. If it is false (not null), `field` is rejected for `reason`."""
 
     field: str
     holds: pl.Expr
@@ -37,6 +39,8 @@ class Rule:
 
 @dataclass(frozen=True)
 class Table:
+    """A stored table. `doc` describes it to users, and no two rows may have the same `key`."""
+
     name: str
     doc: str
     columns: tuple[Column, ...]
@@ -51,7 +55,7 @@ class Table:
         return pl.DataFrame(schema=self.dtypes)
 
     def conform(self, frame: pl.DataFrame, keep: tuple[str, ...] = ()) -> pl.DataFrame:
-        """The table's columns in order and in type, with defaults filled in, then `keep`."""
+        """Return the table's columns, in order, typed and with defaults, followed by `keep`."""
 
         def values(column: Column) -> pl.Expr:
             given = pl.col(column.name) if column.name in frame.columns else pl.lit(None)
@@ -75,6 +79,11 @@ def number(name: str, doc: str, **options: Any) -> Column:
     return Column(name, pl.Float64(), doc, **options)
 
 
+def amount(name: str, doc: str, **options: Any) -> Column:
+    """Declare a number that cannot be negative."""
+    return number(name, doc, at_least=0, **options)
+
+
 def count(name: str, doc: str, **options: Any) -> Column:
     return Column(name, pl.Int64(), doc, at_least=0, **options)
 
@@ -91,8 +100,15 @@ def ordered(low: str, high: str) -> Rule:
     return Rule(low, pl.col(low) <= pl.col(high), f"must not exceed {high}")
 
 
-SYSTEM = text("system", "The named set of plants that the row belongs to")
-PLANT = text("plant", "The plant's id; CEPEL plants use their code")
-SCENARIO = text("scenario", "The scenario; base in a deterministic study", default="base")
-START = time("start", "When the interval begins")
-HOURS = number("hours", "The interval's length", above=0)
+SYSTEM = text("system", "Name of the system (a set of plants) that the row belongs to")
+PLANT = text("plant", "Id of the hydro plant; in a CEPEL deck, its code")
+UNIT = text("unit", "Id of the unit within its plant")
+SCENARIO = text("scenario", "Name of the scenario; `base` in a deterministic study", default="base")
+START = time("start", "Start of the interval, stored in UTC")
+HOURS = number("hours", "Length of the interval (h)", above=0)
+CURRENCY = text("currency", "Currency of the price, as an ISO 4217 code such as BRL or EUR")
+CURRENCY_CODE = Rule(
+    "currency",
+    pl.col("currency").str.contains("^[A-Z]{3}$"),
+    "must be a three-letter code such as BRL or EUR",
+)

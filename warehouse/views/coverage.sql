@@ -1,10 +1,10 @@
--- Each stored series as stretches of time that it covers and gaps between them
--- table_name: The series' table
--- series: Its name there, such as PLD/SE
--- start: When the stretch begins
--- finish: When it ends
--- hours: Its length
--- covered: False for a gap
+-- The stretches of time that each stored series covers, and the gaps between them
+-- table_name: Name of the table that holds the series
+-- series: Name of the series within that table, such as PLD/SE
+-- start: Start of the stretch or gap
+-- finish: End of the stretch or gap
+-- hours: Length of the stretch or gap (h)
+-- covered: True for a stretch with values, and false for a gap
 WITH intervals AS (
     SELECT *, start + to_seconds(round(hours * 3600)) AS finish FROM ({intervals})
 ),

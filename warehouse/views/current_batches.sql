@@ -1,7 +1,7 @@
--- The batch that now holds each table of each system
--- system: The system
--- table_name: The table
--- batch: The latest batch to give that table, unless a later one replaced the whole system
+-- The batch that holds the current version of each table of each system
+-- system: Name of the system
+-- table_name: Name of the table
+-- batch: Id of the latest batch with this table, unless a later one replaced the whole system
 SELECT system, table_name, max(batch) AS batch
 FROM (
     FROM batches

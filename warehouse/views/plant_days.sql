@@ -1,17 +1,17 @@
--- Energy, revenue and water of each plant on each local day of each run
--- run_id: The run
--- study: Its study
--- scenario: The scenario; base in a deterministic study
--- plant: The plant's id
--- day: The day in the study's time zone on which the periods begin
--- hours: How much of it the run covers
--- energy_mwh: Planned energy
--- exact_energy_mwh: The energy that the planned water gives
--- revenue: Planned energy at run_prices; null in a study that has none
--- currency: The currency of revenue
--- turbined_hm3: Water through the turbines
--- spilled_hm3: Water over the spillway
--- end_volume_hm3: Volume at the day's end
+-- The energy, revenue and water of each plant on each local day of each run
+-- run_id: Id of the run
+-- study: Name of the study
+-- scenario: Name of the scenario; `base` in a deterministic study
+-- plant: Id of the hydro plant
+-- day: Day on which the periods begin, in the study's time zone
+-- hours: Total length of the run's periods on this day (h)
+-- energy_mwh: Scheduled energy (MWh)
+-- exact_energy_mwh: Energy of the scheduled flows by the exact physics (MWh)
+-- revenue: Value of the scheduled energy at run_prices; null if the run has no such prices
+-- currency: Currency of the revenue
+-- turbined_hm3: Turbined volume (hm³)
+-- spilled_hm3: Spilled volume (hm³)
+-- end_volume_hm3: Stored volume at the end of the day (hm³)
 SELECT run_id, study, scenario, plant,
     timezone(runs.timezone, start)::DATE AS day,
     sum(hours) AS hours,

@@ -1,17 +1,17 @@
--- Any two runs side by side, in the periods that they share. Always filter on run_a and run_b
--- run_a: The run to compare with
--- run_b: The other run
--- scenario: The scenario; base in a deterministic study
--- plant: The plant's id
--- start: When the period begins
--- hours: Its length
--- power_a_mw: Planned power in run_a
--- power_b_mw: Planned power in run_b
--- power_change_mw: The power in run_b less that in run_a
--- units_on_change: Likewise for the units generating
--- turbined_change_m3s: Likewise for turbined flow
--- spilled_change_m3s: Likewise for spill
--- volume_change_hm3: Likewise for the volume at the period's end
+-- The hydro schedules of any two runs, in the periods that they share. Always filter on run_a and run_b
+-- run_a: Id of the reference run
+-- run_b: Id of the run that is compared with it
+-- scenario: Name of the scenario; `base` in a deterministic study
+-- plant: Id of the hydro plant
+-- start: Start of the period
+-- hours: Length of the period (h)
+-- power_a_mw: Scheduled power in run_a (MW)
+-- power_b_mw: Scheduled power in run_b (MW)
+-- power_change_mw: Power in run_b minus that in run_a (MW)
+-- units_on_change: Number of units generating in run_b minus that in run_a
+-- turbined_change_m3s: Turbined flow in run_b minus that in run_a (m³/s)
+-- spilled_change_m3s: Spill in run_b minus that in run_a (m³/s)
+-- volume_change_hm3: Volume at the end of the period in run_b minus that in run_a (hm³)
 SELECT a.run_id AS run_a, b.run_id AS run_b, scenario, plant, start, hours,
     a.power_mw AS power_a_mw,
     b.power_mw AS power_b_mw,
