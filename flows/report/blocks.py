@@ -1,6 +1,6 @@
-"""What a section is made of. Each block has a macro of the same name in `blocks.html`.
+"""The blocks that make up a section. Each has a macro of the same name in `blocks.html`.
 
-Every string is escaped by the page, so names from a user's files can be passed as they are.
+The page escapes every string, so names from a user's files can be passed as they are.
 """
 
 from collections.abc import Iterable, Mapping, Sequence
@@ -10,25 +10,25 @@ from typing import Literal
 import polars as pl
 
 from tailrace.flows.report.charts import Chart
-from tailrace.flows.report.formats import MISSING, amount, number
+from tailrace.flows.report.formats import MISSING, format_amount, format_number
 
 Tone = Literal["plain", "good", "warning", "bad"]
 
 
 class Block:
-    """A piece of a section."""
+    """The base class of all blocks."""
 
 
 @dataclass(frozen=True)
 class Text(Block):
-    """A paragraph that explains what follows."""
+    """A paragraph of explanation."""
 
     text: str
 
 
 @dataclass(frozen=True)
 class Callout(Block):
-    """What the reader must not miss."""
+    """A highlighted paragraph, for something that the reader must not miss."""
 
     text: str
     tone: Tone = "warning"
@@ -49,21 +49,21 @@ class Tile:
 
 @dataclass(frozen=True)
 class Tiles(Block):
-    """Headline numbers."""
+    """A row of key figures in large type."""
 
     tiles: Sequence[Tile]
 
 
 @dataclass(frozen=True)
 class Charts(Block):
-    """Charts, two abreast unless wide. Give a generator, so that only those used are drawn."""
+    """Charts in two columns. Pass a generator, so that a chart is drawn only if it is used."""
 
     charts: Iterable[Chart]
 
 
 @dataclass(frozen=True)
 class Column:
-    """How `table` shows a frame's column. With no `decimals`, each number gets what it needs."""
+    """The format of a table's column. With no `decimals`, the size of each number sets them."""
 
     name: str
     heading: str
@@ -74,12 +74,14 @@ class Column:
     def cell(self, value: str | float | None) -> str:
         if value is None or isinstance(value, str):
             return value or MISSING
-        return amount(value) if self.decimals is None else number(value, self.decimals, self.signed)
+        if self.decimals is None:
+            return format_amount(value)
+        return format_number(value, self.decimals, self.signed)
 
 
 @dataclass(frozen=True)
 class Table(Block):
-    """Written cells; `table` makes one from a frame."""
+    """A table whose cells are already text. `table` makes one from a frame."""
 
     columns: Sequence[Column]
     numeric: Sequence[bool]
@@ -95,7 +97,7 @@ def table(
     caption: str = "",
     total: Mapping[str, float] | None = None,
 ) -> Table:
-    """A frame as a table. `total` gives a last row by column; a `colour` column marks each row."""
+    """Return a frame as a table, with `total` as a last row. A `colour` column marks each row."""
     shown = frame.select(column.name for column in columns)
     sums = [c.cell(total[c.name]) if c.name in total else "" for c in columns] if total else []
     return Table(

@@ -1,39 +1,34 @@
-"""Numbers and counts as a reader expects them."""
+"""Format numbers and counts for the reader of a report."""
 
 import math
 
 MISSING = "–"
 
 
-def number(value: float | None, decimals: int = 0, signed: bool = False) -> str:
-    """`−1,234.5`, with a true minus and no sign on what rounds to zero."""
+def format_number(value: float | None, decimals: int = 0, signed: bool = False) -> str:
+    """Return text such as `−1,234.5`. A value that rounds to zero has no sign."""
     if value is None or not math.isfinite(value):
         return MISSING
     rounded = round(value, decimals) or 0.0
     return f"{rounded:{'+' if signed and rounded else ''},.{decimals}f}".replace("-", "−")
 
 
-def amount(value: float | None, digits: int = 4) -> str:
-    """A number of unknown size: its whole part, and decimals up to `digits` significant digits."""
+def format_amount(value: float | None, digits: int = 4) -> str:
+    """Return the whole part of a number, and enough decimals for `digits` significant digits."""
     if not value or not math.isfinite(value):
-        return number(value)
+        return format_number(value)
     decimals = min(max(digits - 1 - math.floor(math.log10(abs(value))), 0), 6)
-    written = number(value, decimals)
-    return written.rstrip("0").rstrip(".") if decimals else written
+    text = format_number(value, decimals)
+    return text.rstrip("0").rstrip(".") if decimals else text
 
 
-def percent(value: float | None) -> str:
-    """A value that is already in percent."""
+def format_percent(value: float | None) -> str:
+    """Return text such as `0.050%` for a value that is already in percent."""
     if value is None or not math.isfinite(value):
         return MISSING
-    return "< 0.001%" if 0 < value < 0.0005 else f"{number(value, 3)}%"
+    return "< 0.001%" if 0 < value < 0.0005 else f"{format_number(value, 3)}%"
 
 
-def counted(count: int, noun: str) -> str:
-    """`1 plant`, `2 plants`."""
+def format_count(count: int, noun: str) -> str:
+    """Return text such as `1 plant` or `2 plants`."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
-
-
-def duration(hours: float) -> str:
-    """`15 min`, `1.5 h`."""
-    return f"{amount(hours * 60)} min" if 0 < hours < 1 else f"{amount(hours)} h"

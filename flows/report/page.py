@@ -1,4 +1,4 @@
-"""The shell that every report shares."""
+"""The HTML page that holds the sections of any report."""
 
 from collections.abc import Iterable, Mapping, Sequence
 
@@ -16,10 +16,10 @@ TEMPLATES = Environment(
 TEMPLATES.filters["macro_name"] = lambda block: type(block).__name__
 
 
-def page(
-    title: str, byline: Sequence[str], parts: Mapping[str, Iterable[Block]], status: str = ""
+def render_page(
+    title: str, subtitle: Sequence[str], sections: Mapping[str, Iterable[Block]], status: str = ""
 ) -> str:
-    """One self-contained page: `parts` are blocks by heading, and those with none are left out."""
-    filled = {heading: found for heading, blocks in parts.items() if (found := list(blocks))}
+    """Return a self-contained page. `sections` holds blocks by heading; empty ones are omitted."""
+    filled = {heading: found for heading, blocks in sections.items() if (found := list(blocks))}
     template = TEMPLATES.get_template("page.html")
-    return template.render(title=title, byline=byline, parts=filled, status=status)
+    return template.render(title=title, subtitle=subtitle, sections=filled, status=status)

@@ -1,32 +1,44 @@
-"""What a run assumed, and what it was made from."""
+"""The sections on what a run assumed, and on the data and software that it used."""
 
 from collections.abc import Iterator
 
 import polars as pl
 
 from tailrace.flows.report.blocks import Block, Bullets, Column, Text, table
-from tailrace.flows.report.clock import wall_time
-from tailrace.flows.report.formats import number
-from tailrace.flows.report.run import Run
+from tailrace.flows.report.formats import format_number
+from tailrace.flows.report.run_data import RunData
+from tailrace.flows.report.time_axis import format_time
 
 
-def assumptions(run: Run) -> Iterator[Block]:
+def assumptions(run: RunData) -> Iterator[Block]:
     yield Bullets(run.tables["run_notes"]["note"].to_list())
 
 
-def inputs(run: Run) -> Iterator[Block]:
+def chained_inputs(run: RunData) -> Iterator[Block]:
+    columns = [
+        Column("taken", "Key in [chain]"),
+        Column("source_study", "Source study"),
+        Column("source_run_id", "Source run"),
+        Column("detail", "What was used"),
+    ]
+    yield table(run.tables["lineage"], columns)
+
+
+def inputs(run: RunData) -> Iterator[Block]:
     row = run.row
-    told = [f"Run {row['run_id']}, stored on {wall_time(row['created_at'], run.zone)}."]
-    for step, column in (("Building", "build_seconds"), ("Solving", "solve_seconds")):
+    text = f"Run {row['run_id']} was stored on {format_time(row['created_at'], run.zone)}."
+    steps = {"build_seconds": "Fitting curves and building models", "solve_seconds": "Solving"}
+    for column, step in steps.items():
         if row[column] is not None:
-            told.append(f"{step} took {number(row[column], 1)} s.")
-    yield Text(" ".join(told))
+            text += f" {step} took {format_number(row[column], 1)} s."
+    yield Text(text)
     if not run.has("run_inputs"):
         return
     used = run.tables["run_inputs"]
-    batches = used.filter(kind="batch").group_by("name", maintain_order=True)
-    alike = batches.agg(pl.col("version").str.join(", ")).group_by("version", maintain_order=True)
-    if (rows := alike.agg(pl.col("name").str.join(", "))).height:
-        yield table(rows, [Column("name", "Tables"), Column("version", "Batches")])
+    by_table = used.filter(kind="batch").group_by("name", maintain_order=True)
+    batches = by_table.agg(pl.col("version").str.join(", "))
+    rows = batches.group_by("version", maintain_order=True).agg(pl.col("name").str.join(", "))
+    if rows.height:
+        yield table(rows, [Column("name", "Input tables"), Column("version", "Read from batches")])
     if packages := used.filter(kind="package").select("name", "version").rows():
         yield Text(f"Software: {', '.join(f'{name} {version}' for name, version in packages)}.")

@@ -1,4 +1,4 @@
-"""The river diagram: a line map with one row for each plant, which suits any tree and any width."""
+"""The river diagram. It has one row for each plant, so any cascade fits on a narrow page."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
@@ -7,67 +7,70 @@ from functools import cache
 from typing import Any
 
 from tailrace.flows.report.blocks import Block, Text
-from tailrace.flows.report.formats import amount, duration
-from tailrace.flows.report.run import Run
+from tailrace.flows.report.formats import format_amount
+from tailrace.flows.report.run_data import RunData, has_storage
+from tailrace.flows.report.time_axis import format_duration
 
 
 @dataclass(frozen=True)
-class Stop:
-    """A plant on the map. Lane 0 is the main stem; `joins` is the lane its outflow goes to."""
+class RiverNode:
+    """A plant in the diagram. Lane 0 is the main river; the outflow goes to `next_lane`."""
 
     label: str
-    size: str
+    capacity: str
     link: str
     colour: str
     lane: int
-    joins: int | None
-    fed: bool
-    stores: bool
+    next_lane: int | None
+    has_upstream: bool
+    has_storage: bool
     drowned: bool
 
 
 @dataclass(frozen=True)
-class Rivers(Block):
-    """Each river's plants, from its sources down."""
+class RiverDiagram(Block):
+    """The plants of each river, from upstream to downstream."""
 
-    rivers: Sequence[list[Stop]]
+    rivers: Sequence[list[RiverNode]]
 
 
-def diagram(run: Run) -> Iterator[Block]:
+def diagram(run: RunData) -> Iterator[Block]:
     yield Text(
-        "Water flows down the page. A triangle is a plant with storage, a circle one without. "
-        "A heavy link is drowned: the next reservoir raises that plant's tailrace."
+        "Water flows down the page. A triangle is a plant with storage, and a circle is a "
+        "run-of-river plant. A thick line marks a drowned plant: the reservoir below it raises "
+        "its tailrace. Each time shown is the water's travel time to the next plant."
     )
-    yield Rivers(lay_out({row["plant"]: row for row in run.plants.iter_rows(named=True)}))
+    yield RiverDiagram(lay_out({row["plant"]: row for row in run.plants.iter_rows(named=True)}))
 
 
-def lay_out(plants: Mapping[str, Mapping[str, Any]]) -> list[list[Stop]]:
-    """The largest branch keeps its lane; each other one runs beside it and joins it."""
+def lay_out(plants: Mapping[str, Mapping[str, Any]]) -> list[list[RiverNode]]:
+    """Return the nodes of each river. Where branches meet, the largest one keeps its lane."""
     upstream: dict[str | None, list[str]] = defaultdict(list)
     for plant, row in plants.items():
         upstream[row["downstream"] if row["downstream"] in plants else None].append(plant)
 
     @cache
-    def size(plant: str) -> int:
-        return 1 + sum(map(size, upstream[plant]))
+    def count_plants(plant: str) -> int:
+        return 1 + sum(map(count_plants, upstream[plant]))
 
     def branches(plant: str | None) -> list[str]:
-        return sorted(upstream[plant], key=size, reverse=True)
+        return sorted(upstream[plant], key=count_plants, reverse=True)
 
-    def walk(plant: str, lane: int, joins: int | None) -> Iterator[Stop]:
-        for place, branch in enumerate(branches(plant)):
-            yield from walk(branch, lane + bool(place), lane)
+    def walk(plant: str, lane: int, next_lane: int | None) -> Iterator[RiverNode]:
+        for position, branch in enumerate(branches(plant)):
+            yield from walk(branch, lane + bool(position), lane)
         row = plants[plant]
-        below = plants.get(row["downstream"], {"name": f"plant {row['downstream']}, left out"})
-        yield Stop(
+        downstream = row["downstream"]
+        below = plants.get(downstream, {"name": f"plant {downstream} (not in the study)"})
+        yield RiverNode(
             label=row["label"],
-            size=f"{amount(row['capacity_mw'], 3)} MW",
-            link=f"{duration(row['travel_hours'])} to {below['name']}" if row["downstream"] else "",
+            capacity=f"{format_amount(row['capacity_mw'], 3)} MW",
+            link=f"{format_duration(row['travel_hours'])} to {below['name']}" if downstream else "",
             colour=row["colour"],
             lane=lane,
-            joins=joins,
-            fed=bool(upstream[plant]),
-            stores=row["volume_max_hm3"] > row["volume_min_hm3"],
+            next_lane=next_lane,
+            has_upstream=bool(upstream[plant]),
+            has_storage=has_storage(row),
             drowned=row["drowned_by"] is not None,
         )
 

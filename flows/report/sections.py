@@ -1,12 +1,20 @@
-"""The sections of a run's report, in order. A new one is a function and a line here."""
+"""The sections of a run's report, in the order in which they appear.
+
+To add one, write a function that yields blocks (see `blocks`), and list it in `SECTIONS`:
+
+    def demand(run: RunData) -> Iterator[Block]:
+        chart = TimeChart("Total demand", run.time_axis, "MW")
+        chart.steps(sum_by_period(run.first_scenario("bus_schedule")), "demand_mw", INK)
+        yield Charts([chart])
+
+    Section("Demand", demand, needs=("bus_schedule",))
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from tailrace.flows.report import (
-    accuracy,
     findings,
-    lineage,
     long_term,
     portfolio,
     power,
@@ -19,20 +27,20 @@ from tailrace.flows.report import (
     water,
 )
 from tailrace.flows.report.blocks import Block
-from tailrace.flows.report.run import Run
+from tailrace.flows.report.run_data import RunData
 
 
 @dataclass(frozen=True)
 class Section:
-    """Shown when every table in `needs` has rows and `blocks` yields something.
+    """A section, which is shown if every table in `needs` has rows and `blocks` yields something.
 
-    The first chart of a `headline` section is also published as an image.
+    With `as_image`, its first chart is also published as an image in Prefect's UI.
     """
 
     title: str
-    blocks: Callable[[Run], Iterable[Block]]
+    blocks: Callable[[RunData], Iterable[Block]]
     needs: tuple[str, ...] = ()
-    headline: bool = False
+    as_image: bool = False
 
 
 HYDRO = ("hydro_schedule", "run_plants")
@@ -41,35 +49,35 @@ SECTIONS = (
     Section("Summary", summary.summary),
     Section("Remedies", findings.remedies, ("findings",)),
     Section("Audit", findings.audit),
-    Section("Methods side by side", long_term.methods, ("policies",), headline=True),
+    Section("Methods side by side", long_term.methods, ("policies",), as_image=True),
     Section("Water values", long_term.water_values, ("water_values",)),
-    Section("Profit and risk", portfolio.frontier, ("frontier",), headline=True),
-    Section("Positions", portfolio.positions, ("positions",), headline=True),
-    Section("Offers", portfolio.offers, ("offers",), headline=True),
+    Section("Profit and risk", portfolio.frontier, ("frontier",), as_image=True),
+    Section("Positions", portfolio.positions, ("positions",), as_image=True),
+    Section("Offers", portfolio.offers, ("offers",), as_image=True),
     Section("Bid curves", portfolio.bid_curves, ("bid_curves",)),
-    Section("Scenarios", portfolio.prices, ("scenario_prices",)),
+    Section("Price scenarios", portfolio.prices, ("scenario_prices",)),
     Section("Targets", portfolio.targets, ("targets", *HYDRO)),
-    Section("Plans side by side", robust.policies, ("robustness", "robust_bounds")),
-    Section("The worst wind", robust.worst_wind, ("wind_set",), headline=True),
-    Section("Supply and demand", system.supply, ("bus_schedule",), headline=True),
-    Section("Prices", system.prices, ("bus_schedule",), headline=True),
+    Section("Commitments side by side", robust.policies, ("robustness", "robust_bounds")),
+    Section("Worst-case wind", robust.worst_wind, ("wind_set",), as_image=True),
+    Section("Supply and demand", system.supply, ("bus_schedule",), as_image=True),
+    Section("Prices", system.prices, ("bus_schedule",), as_image=True),
     Section("Thermal units", system.thermal, ("thermal_schedule",)),
     Section("Lines", system.lines, ("line_flows",)),
     Section("Reserves", system.reserves, ("reserve_schedule",)),
-    Section("Power and price", power.power_and_price, HYDRO, headline=True),
-    Section("By plant", summary.by_plant, HYDRO),
-    Section("River", river.diagram, ("run_plants",)),
-    Section("Volumes", water.volumes, HYDRO, headline=True),
+    Section("Power and price", power.power_and_price, HYDRO, as_image=True),
+    Section("Totals by plant", summary.totals_by_plant, HYDRO),
+    Section("River diagram", river.diagram, ("run_plants",)),
+    Section("Volumes", water.volumes, HYDRO, as_image=True),
     Section("Levels", water.levels, HYDRO),
     Section("Outflow", water.outflow, HYDRO),
-    Section("Units", units.states, (*HYDRO, "unit_schedule"), headline=True),
-    Section("Planned and exact power", accuracy.planned_and_exact, HYDRO, headline=True),
-    Section("What the frozen level misstates", accuracy.frozen_level, HYDRO),
+    Section("Units", units.states, (*HYDRO, "unit_schedule"), as_image=True),
+    Section("Planned and exact power", power.planned_and_exact, HYDRO, as_image=True),
+    Section("Error from the frozen downstream level", power.frozen_level, HYDRO),
     Section("Assumptions", provenance.assumptions, ("run_notes",)),
-    Section("Taken from other studies", lineage.sources, ("lineage",)),
+    Section("Taken from other studies", provenance.chained_inputs, ("lineage",)),
     Section("Inputs and versions", provenance.inputs),
 )
 
 
-def sections_of(run: Run) -> list[Section]:
+def sections_of(run: RunData) -> list[Section]:
     return [section for section in SECTIONS if run.has(*section.needs)]

@@ -1,58 +1,58 @@
-"""The run in numbers: in all, and plant by plant."""
+"""The key figures of a run, and its totals by plant."""
 
 from collections.abc import Iterator
 
 import polars as pl
 
 from tailrace.flows.report.blocks import Block, Callout, Column, Text, Tile, Tiles, Tone, table
-from tailrace.flows.report.clock import wall_time
-from tailrace.flows.report.formats import amount, counted, duration, percent
-from tailrace.flows.report.run import Run
+from tailrace.flows.report.formats import format_amount, format_count, format_percent
+from tailrace.flows.report.run_data import HOURS, RunData
+from tailrace.flows.report.time_axis import format_duration, format_time
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 
-TONES: dict[str, Tone] = {"optimal": "plain", "feasible": "warning"}
+STATUS_TONES: dict[str, Tone] = {"optimal": "plain", "feasible": "warning"}
 
 
-def byline(run: Run) -> list[str]:
-    """What was studied, and over which hours."""
-    what = [run.row["kind"], run.row["system"]]
+def subtitle_lines(run: RunData) -> list[str]:
+    """Return the lines under the title, which say what was studied and over which horizon."""
+    subject = [run.row["kind"], run.row["system"]]
     if run.has("run_plants"):
-        what.append(counted(run.plants.height, "plant"))
+        subject.append(format_count(run.plants.height, "plant"))
     if run.periods.is_empty():
-        return [" · ".join(what)]
-    clock, steps = run.clock, run.periods["hours"].unique()
-    periods = counted(run.periods.height, "period")
-    when = [
-        f"{wall_time(clock.start, run.zone)} to {wall_time(clock.end, run.zone)}",
-        f"{periods} of {duration(steps[0])}" if len(steps) == 1 else periods,
+        return [" · ".join(subject)]
+    axis, steps = run.time_axis, run.periods["hours"].unique()
+    periods = format_count(run.periods.height, "period")
+    horizon = [
+        f"{format_time(axis.start, run.zone)} to {format_time(axis.end, run.zone)}",
+        f"{periods} of {format_duration(steps[0])}" if len(steps) == 1 else periods,
         f"times in {run.zone.key}",
     ]
-    if shift := clock.shift_hours:
-        when.append(f"clocks go {'forward' if shift > 0 else 'back'} {duration(abs(shift))}")
-    return [" · ".join(what), " · ".join(when)]
+    if shift := axis.clock_change_hours:
+        direction = "forward" if shift > 0 else "back"
+        horizon.append(f"clocks go {direction} {format_duration(abs(shift))}")
+    return [" · ".join(subject), " · ".join(horizon)]
 
 
-def summary(run: Run) -> Iterator[Block]:
+def summary(run: RunData) -> Iterator[Block]:
     row = run.row
     if row["message"]:
-        yield Callout(row["message"], TONES.get(row["status"], "bad"))
-    for tiles in (list(_verdict(run)), list(_figures(run))):
+        yield Callout(row["message"], STATUS_TONES.get(row["status"], "bad"))
+    for tiles in (list(_solution_tiles(run)), list(_figure_tiles(run))):
         if tiles:
             yield Tiles(tiles)
     if len(run.scenarios) > 1:
         yield Callout(
-            f"This run has {len(run.scenarios)} scenarios. Schedules in the charts and in the "
-            f"tables by plant are those of the first, {run.scenarios[0]}.",
+            f"This run has {len(run.scenarios)} scenarios. The charts and tables of the plants' "
+            f"schedules show only the first scenario, {run.scenarios[0]}.",
             "plain",
         )
 
 
-def by_plant(run: Run) -> Iterator[Block]:
-    hours = pl.col("hours")
+def totals_by_plant(run: RunData) -> Iterator[Block]:
     totals = run.hydro.group_by("plant").agg(
-        energy=hours.dot("power_mw"),
-        revenue=(hours * pl.col("price")).dot("power_mw"),
-        spill=hours.dot("spilled_m3s") * HM3_PER_M3S_HOUR,
+        energy=HOURS.dot("power_mw"),
+        revenue=(HOURS * pl.col("price")).dot("power_mw"),
+        spill=HOURS.dot("spilled_m3s") * HM3_PER_M3S_HOUR,
         end=pl.last("volume_hm3"),
     )
     rows = run.plants.join(totals, "plant", how="left", maintain_order="left").with_columns(
@@ -62,50 +62,45 @@ def by_plant(run: Run) -> Iterator[Block]:
     if run.has("run_prices"):
         summed.append(Column("revenue", "Revenue", run.currency, 0))
     if run.has("unit_schedule"):
-        rows = rows.join(_starts(run), "plant", how="left", maintain_order="left")
-        summed.append(Column("starts", "Starts", decimals=0))
+        rows = rows.join(_starts_by_plant(run), "plant", how="left", maintain_order="left")
+        summed.append(Column("starts", "Unit starts", decimals=0))
     summed.append(Column("spill", "Spill", "hm³", 2))
     volumes = [
-        Column("initial_volume_hm3", "Start volume", "hm³", 2),
+        Column("initial_volume_hm3", "Initial volume", "hm³", 2),
         Column("end", "End volume", "hm³", 2),
     ]
     if rows["end_volume_hm3"].count():
-        volumes.append(Column("end_volume_hm3", "Target", "hm³", 2))
-        volumes.append(Column("margin", "Over target", "hm³", 2, signed=True))
+        volumes.append(Column("end_volume_hm3", "End target", "hm³", 2))
+        volumes.append(Column("margin", "Above target", "hm³", 2, signed=True))
     total = rows.select(column.name for column in summed).sum().row(0, named=True)
-    yield table(
-        rows,
-        [Column("label", "Plant"), *summed, *volumes],
-        total=total if rows.height > 1 else None,
-    )
+    columns = [Column("label", "Plant"), *summed, *volumes]
+    yield table(rows, columns, total=total if rows.height > 1 else None)
     if run.has("unit_schedule"):
-        yield Text("Starts are counted from the second period on.")
+        yield Text("Unit starts in the first period are not counted.")
 
 
-def _verdict(run: Run) -> Iterator[Tile]:
+def _solution_tiles(run: RunData) -> Iterator[Tile]:
     row = run.row
     for name in ("objective", "bound"):
         if row[name] is not None:
-            yield Tile(name.capitalize(), amount(row[name]), run.currency)
+            yield Tile(name.capitalize(), format_amount(row[name]), run.currency)
     if row["gap"] is not None:
-        yield Tile("Gap", percent(100 * row["gap"]))
+        yield Tile("Gap", format_percent(100 * row["gap"]))
     if row["power_error_pct"] is not None:
-        yield Tile("Power error", percent(row["power_error_pct"]))
+        yield Tile("Power error", format_percent(row["power_error_pct"]))
     if row["violations"] is not None:
         tone: Tone = "bad" if row["violations"] else "good"
-        yield Tile("Violations", amount(row["violations"]), tone=tone)
+        yield Tile("Violations", format_amount(row["violations"]), tone=tone)
 
 
-def _figures(run: Run) -> Iterator[Tile]:
-    told = run.figure("energy"), run.figure("hydro energy")
-    if told == (None, None) and run.has("hydro_schedule"):
-        yield Tile("Energy", amount(run.hydro["power_mw"].dot(run.hydro["hours"])), "MWh")
-    if run.has("run_figures"):
-        for name, value, unit in run.tables["run_figures"].select("figure", "value", "unit").rows():
-            yield Tile(name[:1].upper() + name[1:], amount(value), unit)
+def _figure_tiles(run: RunData) -> Iterator[Tile]:
+    if {"energy", "hydro energy"}.isdisjoint(run.figures["figure"]) and run.has("hydro_schedule"):
+        yield Tile("Energy", format_amount(run.hydro["power_mw"].dot(run.hydro["hours"])), "MWh")
+    for name, value, unit in run.figures.rows():
+        yield Tile(name[:1].upper() + name[1:], format_amount(value), unit)
 
 
-def _starts(run: Run) -> pl.DataFrame:
+def _starts_by_plant(run: RunData) -> pl.DataFrame:
     running = ~pl.col("state").is_in(["off", "maintenance"])
     started = running & ~running.shift().over("plant", "unit", order_by="start")
     units = run.first_scenario("unit_schedule").with_columns(starts=started)

@@ -8,7 +8,7 @@ import pytest
 
 from tailrace.flows.report import charts_png, render
 from tailrace.warehouse.schemas.results import FINDINGS, RUN_FIGURES
-from tests.flows.report.made_up import MIDNIGHT, PAIR, Page, finding, make_run, plant
+from tests.flows.report.synthetic import MIDNIGHT, PAIR, Page, finding, make_run, plant
 
 UNSOLVED = dict.fromkeys(("objective", "bound", "gap", "power_error_pct", "violations"))
 
@@ -23,7 +23,7 @@ def page():
     return Page(render(make_run()))
 
 
-def test_the_summary_gives_the_verdict(page):
+def test_the_summary_gives_the_status_and_key_figures(page):
     assert "synthetic optimal" in page.text
     assert "11 Oct 2025 00:00 to 11 Oct 2025 02:00 · 4 periods of 30 min" in page.text
     assert "Objective 8,000 BRL Bound 8,004 BRL Gap 0.050% Power error 2.564%" in page.text
@@ -49,13 +49,13 @@ def test_assumptions_and_inputs_are_listed(page):
     assert "highspy 1.16" in page.text
 
 
-def test_the_page_needs_nothing_else(page):
+def test_the_page_is_self_contained(page):
     assert page.tags.count("img") == 10
     assert all(address.startswith(("data:image/", "#")) for address in page.addresses)
     assert not {"script", "link"} & {*page.tags}
 
 
-def test_an_infeasible_run_leads_with_its_remedies():
+def test_an_infeasible_run_begins_with_its_remedies():
     tables = unsolved(status="infeasible", message="No schedule meets every limit.")
     tables["findings"] = FINDINGS.from_rows(
         [
@@ -64,7 +64,13 @@ def test_an_infeasible_run_leads_with_its_remedies():
         ]
     )
     page = Page(render(tables))
-    assert page.headings == ["Summary", "Remedies", "River", "Assumptions", "Inputs and versions"]
+    assert page.headings == [
+        "Summary",
+        "Remedies",
+        "River diagram",
+        "Assumptions",
+        "Inputs and versions",
+    ]
     assert "any one of these 2 remedies" in page.text
     assert [row[1:3] for row in page.rows if row][:2] == [
         ["end volume", "3,366.29 hm³"],
@@ -79,7 +85,7 @@ def test_a_failed_run_needs_only_its_own_row():
     assert "Time ran out." in page.text
 
 
-def test_violations_and_slack_are_told_apart_and_repeats_are_merged():
+def test_violations_and_slack_are_listed_separately_and_repeats_are_merged():
     tables = unsolved()
     tables["findings"] = FINDINGS.from_rows(
         [
@@ -90,7 +96,7 @@ def test_violations_and_slack_are_told_apart_and_repeats_are_merged():
     )
     page = Page(render(tables))
     assert "2 checks failed" in page.text
-    assert "Soft limits gave way, at a price, at 1 plant." in page.text
+    assert "Soft limits were relaxed, with a penalty, at 1 location." in page.text
     when = ["11 Oct 2025 00:00", "11 Oct 2025 04:00", "2"]
     assert ["Upper (1), unit G1", "greatest flow", "2 hm³", *when] in page.rows
 
@@ -105,12 +111,12 @@ def test_a_frozen_level_is_priced_and_only_the_first_scenario_counts():
     tables["run_figures"] = RUN_FIGURES.from_rows([figure])
     page = Page(render(tables))
     assert "2 scenarios" in page.text
-    assert "those of the first, base." in page.text
+    assert "only the first scenario, base." in page.text
     assert "earns 200 BRL less than planned" in page.text
     assert ["Upper (1)", "40.0", "39.0", "+1.0", "+100", "250.00", "250.00"] in page.rows
 
 
-def test_names_stay_text():
+def test_names_are_not_read_as_html_or_formulas():
     script, formula = "<script>alert(1)</script>", "$x^{$"
     plants = [plant("1", script, "2", drowned_by="2"), plant("2", f"_{formula}$a^{{$", None, 200.0)]
     tables = make_run(
@@ -136,7 +142,7 @@ def test_one_idle_period_with_no_price_levels_or_target():
     assert ["Only (1)", "100", "0", "0", "0.09", "50.00", "49.00"] in page.rows
 
 
-def test_threads_draw_what_one_thread_draws_and_leave_no_settings():
+def test_threads_draw_what_one_thread_draws_and_change_no_settings():
     tables, before = make_run(PAIR[1:]), matplotlib.rcParams.copy()
     del tables["unit_schedule"]
     with ThreadPoolExecutor(2) as pool:

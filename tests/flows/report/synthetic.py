@@ -34,7 +34,7 @@ def finding(kind, rule, amount, **others):
 
 
 def make_run(plants=PAIR, periods=4, hours=0.5, start=MIDNIGHT, units=("G1", "G2"), **row):
-    """In odd periods each plant's first unit gives 40 MW at a price of 100; 39 MW are exact."""
+    """Return a run whose plants plan 40 MW (exactly 39 MW) at a price of 100 in odd periods."""
     times = [{"start": start + timedelta(hours=n * hours), "hours": hours} for n in range(periods)]
     hydro = [
         when
@@ -43,12 +43,12 @@ def make_run(plants=PAIR, periods=4, hours=0.5, start=MIDNIGHT, units=("G1", "G2
             "turbined_m3s": 50.0 * (n % 2),
             "spilled_m3s": 100.0,
             "volume_hm3": 49.0 - n % 40,
-            "forebay_m": 300.0 - 50 * place,
-            "tailrace_m": 251.0 - 50 * place,
+            "forebay_m": 300.0 - 50 * position,
+            "tailrace_m": 251.0 - 50 * position,
             "power_mw": 40.0 * (n % 2),
             "exact_power_mw": 39.0 * (n % 2),
         }
-        for place, each in enumerate(plants)
+        for position, each in enumerate(plants)
         for n, when in enumerate(times)
     ]
     states = [
@@ -97,7 +97,7 @@ def make_run(plants=PAIR, periods=4, hours=0.5, start=MIDNIGHT, units=("G1", "G2
 
 
 class Page(HTMLParser):
-    """A page's tags, the addresses it refers to, its words, headings and table rows."""
+    """A parsed HTML page, with its tags, addresses, text, headings and table rows."""
 
     def __init__(self, html):
         super().__init__()
