@@ -1,4 +1,4 @@
-"""Make a virtual environment with Tailrace and its tested dependencies, using only Python."""
+"""Create a virtual environment with Tailrace and its tested dependencies, using only Python."""
 
 import shutil
 import subprocess
@@ -8,11 +8,11 @@ from importlib.util import find_spec
 from pathlib import Path
 
 ROOT = Path(__file__).parents[1]
-WANTED = ["--quiet", "--constraint", "constraints.txt", "--editable"]
+INSTALL_OPTIONS = ["--quiet", "--constraint", "constraints.txt", "--editable"]
 
 
-def create(folder: Path) -> list[str]:
-    """Make an environment, and return the command that installs into it."""
+def create_venv(folder: Path) -> list[str]:
+    """Create a virtual environment, and return the command that installs into it."""
     python = str(folder / ("Scripts" if sys.platform == "win32" else "bin") / "python")
     if find_spec("ensurepip"):
         installer = [python, "-m", "pip", "install", "--disable-pip-version-check"]
@@ -29,10 +29,9 @@ def create(folder: Path) -> list[str]:
 def main(folder: Path, extra: str = "dev") -> int:
     if sys.version_info < (3, 11):  # noqa: UP036 (this runs before anything has checked it)
         sys.exit("Tailrace needs Python 3.11 or later; name one with `make PYTHON=python3.11`.")
-    # pip's warnings about its own configuration would drown the demo, so only a failure is shown.
-    done = subprocess.run(
-        [*create(folder), *WANTED, f".[{extra}]"], cwd=ROOT, capture_output=True, text=True
-    )
+    # pip's output is shown only on failure, so that its warnings do not hide the demo's output.
+    command = [*create_venv(folder), *INSTALL_OPTIONS, f".[{extra}]"]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True)
     if done.returncode:
         print(done.stdout, done.stderr, file=sys.stderr)
     return done.returncode

@@ -1,4 +1,4 @@
-"""Short names for the types that every layer passes around."""
+"""Short names for the types that all layers use."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -12,5 +12,5 @@ Mask = NDArray[np.bool_]
 # Positions in an array.
 Indices = NDArray[np.intp]
 Row = dict[str, Any]
-# Frames by the name of their table.
+# Data frames by table name.
 Tables = Mapping[str, pl.DataFrame]

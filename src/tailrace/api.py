@@ -1,4 +1,4 @@
-"""One function for each command. `workspace` is found as the command line finds it."""
+"""The Python API, with one function for each command. `workspace` is like `--workspace`."""
 
 from collections.abc import Callable, Mapping
 from datetime import UTC, date, datetime, timedelta
@@ -11,28 +11,16 @@ import polars as pl
 
 from tailrace.errors import InputError
 from tailrace.flows.runtime.dispatch import dispatch
-from tailrace.flows.storage.sources import Ingested
+from tailrace.flows.storage.sources import Ingested as Ingested
 from tailrace.transforms.readers.base import DateOrder, DecimalMark, Options
 from tailrace.warehouse.export import export_tables
 from tailrace.warehouse.query import users_frame
-from tailrace.warehouse.runs import Run, find_run, prune_runs, stored_tables
+from tailrace.warehouse.runs import Run as Run
+from tailrace.warehouse.runs import find_run, prune_runs, stored_tables
 from tailrace.warehouse.workspace import Workspace, known_zone
 
 if TYPE_CHECKING:
     from linopy import Model
-
-__all__ = [
-    "Ingested",
-    "Run",
-    "backtest",
-    "export",
-    "fit",
-    "ingest",
-    "prune",
-    "report",
-    "run",
-    "sql",
-]
 
 Location = str | PathLike[str]
 
@@ -45,7 +33,10 @@ def ingest(
     dates: DateOrder | None = None,
     workspace: Location | None = None,
 ) -> list[Ingested]:
-    """Store files, folders or zips. A source that is refused says so in its `status`."""
+    """Validate and store files, folders or zips, and return the outcome for each source.
+
+    A source that cannot be stored raises no error: its outcome has the `status` "refused".
+    """
     from tailrace.flows.ingest import ingest
     from tailrace.flows.storage.sources import refusals
 
@@ -81,10 +72,10 @@ def run(
     extend: "Callable[[Model], object] | None" = None,
     workspace: Location | None = None,
 ) -> Run:
-    """Solve, audit and store a study. An infeasible one is returned, with that `status`.
+    """Solve, audit and store a study, and return its run, even if its `status` is "infeasible".
 
-    `changes` sets keys, as in {"solver.gap": 0.01}. `extend` may add constraints to the linopy
-    model before it is solved.
+    `changes` overrides study keys, as in {"solver.gap": 0.01}. `extend` may add constraints to the
+    linopy model before it is solved.
     """
     from tailrace.flows.planning.study_file import find_study
     from tailrace.flows.report.outcomes import failure
@@ -103,7 +94,10 @@ def backtest(
     *,
     workspace: Location | None = None,
 ) -> dict[date, Run]:
-    """Run a study for each day, from where the day before ended, until one has no schedule."""
+    """Run a study for each day from `first` to `last`, and return the runs by day.
+
+    Each day starts from the end of the day before. A day with no schedule ends the backtest.
+    """
     from tailrace.flows.backtest import backtest
     from tailrace.flows.planning.study_file import find_study
 
@@ -114,12 +108,12 @@ def backtest(
 
 
 def sql(query: str, *, workspace: Location | None = None) -> pl.DataFrame:
-    """Query the warehouse's views."""
+    """Return the result of an SQL query on the warehouse's views."""
     return users_frame(Workspace.locate(workspace), query)
 
 
 def report(run: str | None = None, *, workspace: Location | None = None) -> Path:
-    """The HTML report of a run, of a study's latest run, or of the latest run of all."""
+    """Return the path of a run's HTML report. `run` is an id, a study, or None for the latest."""
     home = Workspace.locate(workspace)
     found = find_run(home, run)
     if not found.report.exists():
@@ -132,7 +126,7 @@ def report(run: str | None = None, *, workspace: Location | None = None) -> Path
 def export(
     destination: Location, run: str | None = None, *, workspace: Location | None = None
 ) -> list[Path]:
-    """A run's tables as one .xlsx workbook, or as a folder of CSV files."""
+    """Write a run's tables to an .xlsx workbook or a folder of CSV files, and return the paths."""
     found = find_run(Workspace.locate(workspace), run)
     return export_tables(stored_tables(found), found.row["timezone"], Path(destination))
 
@@ -140,8 +134,8 @@ def export(
 def prune(
     older_than_days: float, *, dry_run: bool = False, workspace: Location | None = None
 ) -> list[str]:
-    """Delete old runs, but never a study's latest. Returns their ids."""
+    """Delete old runs and return their ids. The latest run of each study is always kept."""
     if not 0 <= older_than_days <= 36_500:
-        raise InputError(f"an age of {older_than_days:g} days is not between 0 and 36,500")
+        raise InputError(f"the age must be between 0 and 36,500 days, not {older_than_days:g}")
     before = datetime.now(UTC) - timedelta(days=older_than_days)
     return prune_runs(Workspace.locate(workspace), before, dry_run)

@@ -1,12 +1,11 @@
-"""The command line. Each command imports what it needs, so that the light ones start quickly."""
+"""The command line. Each command imports what it needs, so that simple ones start quickly."""
 
 import json
 import sys
 from datetime import datetime
-from enum import StrEnum
 from io import TextIOWrapper
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 from typer import Argument, Context, Exit, Option
@@ -14,7 +13,7 @@ from typer import Argument, Context, Exit, Option
 import tailrace
 from tailrace import operations, terminal
 from tailrace.errors import InputError, TailraceError
-from tailrace.operations import BAD_INPUT, OTHER, Changes
+from tailrace.operations import EXIT_BAD_INPUT, EXIT_FAILED, Changes, RunName
 
 if TYPE_CHECKING:
     from tailrace.api import Run
@@ -27,18 +26,8 @@ app = typer.Typer(
 )
 
 
-class Decimal(StrEnum):
-    POINT = "point"
-    COMMA = "comma"
-
-
-class Dates(StrEnum):
-    DAY_FIRST = "day-first"
-    MONTH_FIRST = "month-first"
-
-
-def _show_version(asked: bool) -> None:
-    if asked:
+def _show_version(requested: bool) -> None:
+    if requested:
         from importlib.metadata import version
 
         print(f"tailrace {version('tailrace')}")
@@ -52,15 +41,15 @@ def options(
         Path | None,
         Option(
             metavar="DIR",
-            help="By default TAILRACE_WORKSPACE, else the nearest folder upwards with a "
-            "tailrace.toml, else ./tailrace-workspace.",
+            help="The folder for data and results. Default: TAILRACE_WORKSPACE, else the nearest "
+            "folder with a tailrace.toml at or above this one, else ./tailrace-workspace.",
         ),
     ] = None,
     version: Annotated[
         bool, Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
     ] = False,
 ) -> None:
-    """Hydropower schedules from public files, proved against exact physics."""
+    """Schedule hydropower from public files, and audit it against exact physics."""
     context.obj = workspace
 
 
@@ -71,23 +60,25 @@ def demo(context: Context) -> None:
         from tailrace.flows.demo import demo
 
         run = demo(context.obj)
-    _finish(run)
+    _show_and_exit(run)
 
 
 @app.command()
 def init(
     context: Context,
-    example: Annotated[str | None, Option(metavar="NAME", help="Begin from this example.")] = None,
+    example: Annotated[
+        str | None, Option(metavar="NAME", help="Copy this example into it.")
+    ] = None,
 ) -> None:
-    """Make a workspace with commented, editable files."""
+    """Create a workspace with commented files that you can edit."""
     from tailrace.flows.planning.examples import initialise
     from tailrace.warehouse.workspace import Workspace
 
     workspace = Workspace.locate(context.obj)
     written = initialise(workspace, example)
-    terminal.say(f"The workspace is {workspace.root}")
+    terminal.show_message(f"The workspace is {workspace.root}")
     for path in written:
-        terminal.say(f"  wrote {path.relative_to(workspace.root)}")
+        terminal.show_message(f"  wrote {path.relative_to(workspace.root)}")
 
 
 @app.command()
@@ -95,13 +86,17 @@ def ingest(
     context: Context,
     paths: Annotated[list[Path], Argument(metavar="PATH...", help="Files, folders or zips.")],
     system: Annotated[
-        str | None, Option(metavar="NAME", help="The system's name; its folder's by default.")
+        str | None, Option(metavar="NAME", help="The system's name. Default: the folder's name.")
     ] = None,
     timezone: Annotated[
-        str | None, Option(metavar="ZONE", help="The zone of times that carry no offset.")
+        str | None, Option(metavar="ZONE", help="The time zone of times with no UTC offset.")
     ] = None,
-    decimal: Annotated[Decimal | None, Option(help="The decimal mark, where unclear.")] = None,
-    dates: Annotated[Dates | None, Option(help="The order of dates, where unclear.")] = None,
+    decimal: Annotated[
+        Literal["point", "comma"] | None, Option(help="The decimal mark, if it is ambiguous.")
+    ] = None,
+    dates: Annotated[
+        Literal["day-first", "month-first"] | None, Option(help="The date order, if ambiguous.")
+    ] = None,
 ) -> None:
     """Validate and store files. The format is recognised from the content."""
     with terminal.progress():
@@ -109,31 +104,31 @@ def ingest(
             *paths,
             system=system,
             timezone=timezone,
-            decimal=decimal.value if decimal else None,
-            dates=dates.value if dates else None,
+            decimal=decimal,
+            dates=dates,
             workspace=context.obj,
         )
     terminal.show_ingested(outcomes)
     if any(outcome.status == "refused" for outcome in outcomes):
-        raise Exit(BAD_INPUT)
+        raise Exit(EXIT_BAD_INPUT)
 
 
 @app.command()
 def fit(
     context: Context,
-    system: Annotated[str | None, Option(metavar="NAME", help="All systems by default.")] = None,
-    planes: Annotated[int | None, Option(help="The most planes that a curve may have.")] = None,
+    system: Annotated[str | None, Option(metavar="NAME", help="Fit only this system.")] = None,
+    planes: Annotated[int | None, Option(help="The maximum number of planes per curve.")] = None,
     tolerance_pct: Annotated[
-        float | None, Option(help="Add no planes once the mean error is this small.")
+        float | None, Option(help="Stop adding planes at this mean error, in percent.")
     ] = None,
     window_hours: Annotated[
-        float | None, Option(help="Cover the volumes that this many hours can reach.")
+        float | None, Option(help="Fit over the volumes that can be reached in these hours.")
     ] = None,
     whole_reservoir: Annotated[
-        bool, Option("--whole-reservoir", help="Cover all volumes.")
+        bool, Option("--whole-reservoir", help="Fit over all volumes.")
     ] = False,
     measured: Annotated[
-        bool, Option("--measured", help="Follow the curves fitted to measurements.")
+        bool, Option("--measured", help="Use curves fitted to measurements, where there are any.")
     ] = False,
 ) -> None:
     """Fit production curves and show their errors."""
@@ -159,17 +154,19 @@ def fit(
 def run(
     context: Context,
     study: Annotated[
-        str, Argument(help="A file, a name in studies/, an example, or a run to repeat.")
+        str, Argument(help="A study file, a name in studies/, an example, or a run id to repeat.")
     ],
-    settings: Changes = None,
-    as_json: Annotated[bool, Option("--json", help="Print only the run's row of runs.")] = False,
+    changes: Changes = None,
+    as_json: Annotated[
+        bool, Option("--json", help="Print only the run's row of the view runs, as JSON.")
+    ] = False,
 ) -> None:
     """Solve a study, audit the schedule and store it."""
     with terminal.progress():
         from tailrace.flows.planning.study_file import parse_changes
 
-        stored = tailrace.run(study, parse_changes(settings or []), workspace=context.obj)
-    _finish(stored, as_json)
+        stored = tailrace.run(study, parse_changes(changes or []), workspace=context.obj)
+    _show_and_exit(stored, as_json)
 
 
 app.command()(operations.backtest)
@@ -180,7 +177,7 @@ app.command()(operations.serve)
 @app.command()
 def sql(
     context: Context,
-    query: Annotated[str, Argument(help="A query on the warehouse's views.")],
+    query: Annotated[str, Argument(help="An SQL query on the warehouse's views.")],
     csv: Annotated[bool, Option("--csv", help="Print every row, as CSV.")] = False,
 ) -> None:
     """Query the warehouse."""
@@ -196,12 +193,7 @@ def sql(
 
 
 @app.command()
-def report(
-    context: Context,
-    run: Annotated[
-        str | None, Argument(help="A run's id or a study; the latest by default.")
-    ] = None,
-) -> None:
+def report(context: Context, run: RunName = None) -> None:
     """Print the path of a run's HTML report."""
     print(tailrace.report(run, workspace=context.obj))
 
@@ -210,20 +202,20 @@ app.command()(operations.export)
 app.command()(operations.prune)
 
 
-def _finish(run: "Run", as_json: bool = False) -> None:
+def _show_and_exit(run: "Run", as_json: bool = False) -> None:
     if as_json:
         print(json.dumps(run.row, default=datetime.isoformat))
     else:
         terminal.show_run(run)
-    operations.end_with(run)
+    operations.exit_with_status(run)
 
 
 def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a Windows code page lacks some of our signs
+            stream.reconfigure(errors="replace")  # Windows code pages lack some of the symbols
     try:
         app(prog_name="tailrace")
     except (TailraceError, OSError) as error:
-        terminal.say(f"error: {error}", "red")
-        sys.exit(BAD_INPUT if isinstance(error, InputError) else OTHER)
+        terminal.show_message(f"error: {error}", "red")
+        sys.exit(EXIT_BAD_INPUT if isinstance(error, InputError) else EXIT_FAILED)

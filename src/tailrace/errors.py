@@ -1,4 +1,4 @@
-"""The errors that a user can act on. Anything else is a bug and keeps its traceback."""
+"""The errors that a user can act on. Any other exception is a bug, and shows its traceback."""
 
 from collections.abc import Iterable
 from difflib import get_close_matches
@@ -9,11 +9,11 @@ class TailraceError(Exception):
 
 
 class InputError(TailraceError):
-    """A file, study or argument is wrong. The message names where and why."""
+    """A file, study or argument is wrong. The message says where and why."""
 
 
 class StudyError(InputError):
-    """A study's key is at fault. Whoever read the study can then name its file and line."""
+    """A study key is wrong. The code that read the study uses `key` to add the file and line."""
 
     def __init__(self, message: str, key: tuple[str, ...] = ()) -> None:
         super().__init__(message)
@@ -21,12 +21,12 @@ class StudyError(InputError):
 
 
 def place(file: object, line: int | None) -> str:
-    """How a message names a file and, where it is known, the line."""
+    """Return text such as `plants.csv, line 3`, or only the file if the line is unknown."""
     return f"{file}, line {line}" if line else str(file)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
-    """' Did you mean …?' for the choice nearest to `word`, or nothing if none is near."""
+    """Return ' Did you mean …?' with the choice closest to `word`, or '' if none is close."""
     by_folded = {choice.casefold(): choice for choice in choices}
     nearest = get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.5)
     return f" Did you mean '{by_folded[nearest[0]]}'?" if nearest else ""

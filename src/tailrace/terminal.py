@@ -1,4 +1,4 @@
-"""What the command line shows. Users' text is never read as markup."""
+"""The output of the command line. Text from users is never read as rich's markup."""
 
 import logging
 from collections import Counter
@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
+from rich.box import SIMPLE_HEAD
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 from rich.table import Table
@@ -16,17 +17,18 @@ if TYPE_CHECKING:
 
     from tailrace.api import Ingested, Run
 
+# Longer lists of sources or plants show more, but push the summary off the screen.
 MAX_LISTED = 12
 STATUS_STYLES = {"optimal": "green", "feasible": "yellow"}
 
 
-def say(text: str, style: str = "") -> None:
-    """One line on standard error, never wrapped."""
+def show_message(text: str, style: str = "") -> None:
+    """Print text on standard error, without wrapping it."""
     Console(stderr=True).print(Text(text, style), soft_wrap=True)
 
 
-class _Progress(logging.Handler):
-    """A line for each finished step and, on a terminal, a spinner for the present one."""
+class _ProgressHandler(logging.Handler):
+    """A log handler that prints warnings and finished steps, and a spinner for the current step."""
 
     def __init__(self, display: Progress) -> None:
         super().__init__()
@@ -48,6 +50,7 @@ class _Progress(logging.Handler):
 
 @contextmanager
 def progress() -> Iterator[None]:
+    """Show the progress of the steps that run inside the `with` block."""
     console = Console(stderr=True)
     columns = SpinnerColumn("line"), TextColumn("{task.description}", markup=False)
     display = Progress(
@@ -58,7 +61,7 @@ def progress() -> Iterator[None]:
         redirect_stdout=False,
         disable=not console.is_terminal,
     )
-    logger, handler = logging.getLogger("tailrace"), _Progress(display)
+    logger, handler = logging.getLogger("tailrace"), _ProgressHandler(display)
     logger.addHandler(handler)
     logger.propagate = False
     try:
@@ -72,26 +75,26 @@ def progress() -> Iterator[None]:
 
 
 def show_ingested(outcomes: Sequence["Ingested"]) -> None:
-    """Each source if they are few; every fault however many."""
+    """Print each source and the totals. If there are many, list only errors and stored systems."""
     few = len(outcomes) <= MAX_LISTED
     for outcome in outcomes:
         if outcome.status == "refused":
-            say(f"error: {outcome.message}", "red")
+            show_message(f"error: {outcome.message}", "red")
         elif outcome.status == "unchanged" and few:
-            say(f"{outcome.path}: already stored")
+            show_message(f"{outcome.path}: already stored")
         elif outcome.status == "stored" and (few or outcome.system):
             system = f" as system '{outcome.system}'" if outcome.system else ""
             rows = ", ".join(f"{count:,} {table}" for table, count in outcome.rows.items())
-            say(f"{outcome.path}: {outcome.format}{system}: {rows}")
+            show_message(f"{outcome.path}: {outcome.format}{system}: {rows}")
         if outcome.rejected:
-            say(f"warning: rejected {outcome.message}", "yellow")
+            show_message(f"warning: rejected {outcome.message}", "yellow")
     counts = Counter(outcome.status for outcome in outcomes)
     rows_stored = sum(sum(outcome.rows.values()) for outcome in outcomes)
     rejected = sum(outcome.rejected for outcome in outcomes)
-    say(
+    show_message(
         f"Sources: {', '.join(f'{count:,} {status}' for status, count in counts.items())}. "
         f"Rows: {rows_stored:,} stored, {rejected:,} rejected"
-        + ("; the view rejects lists them." if rejected else ".")
+        + (". The view 'rejects' lists them." if rejected else ".")
     )
 
 
@@ -102,9 +105,9 @@ def show_fit(quality: "pl.DataFrame") -> None:
     summary = (
         quality.filter(pl.col("units_on").is_null())
         .group_by("system", maintain_order=True)
-        .agg(pl.len(), median=error.median(), high=error.quantile(0.95), worst=error.max())
+        .agg(pl.len(), median=error.median(), p95=error.quantile(0.95), worst=error.max())
     )
-    table = _table("System", "Plants", "Median error", "95th percentile", "Worst")
+    table = _table("System", "Plants", "Median error", "95th percentile", "Largest error")
     for system, plants, *errors in summary.iter_rows():
         table.add_row(Text(system), str(plants), *(f"{value:.3f}%" for value in errors))
     Console().print(table)
@@ -119,7 +122,7 @@ def show_run(run: "Run") -> None:
         facts.add_row(f"  {label}", Text(value))
     console.print(facts)
     if run.table("hydro_schedule").height:
-        console.print(_plants(run))
+        console.print(_plant_table(run))
     console.print(Text(f"Run     {run.run_id}\nReport  {run.report}"), soft_wrap=True)
     for sheet in sorted(run.report.parent.glob("*.csv")):
         console.print(Text(f"File    {sheet}"), soft_wrap=True)
@@ -128,33 +131,32 @@ def show_run(run: "Run") -> None:
 def show_backtest(days: "pl.DataFrame") -> None:
     table = _table("Day", "Status", "Objective", "Violations", "Run")
     for row in days.iter_rows(named=True):
-        money = (
-            "" if row["objective"] is None else f"{row['objective']:,.2f} {row['currency'] or ''}"
-        )
+        objective = row["objective"]
+        money = "" if objective is None else f"{objective:,.2f} {row['currency'] or ''}"
         violations = "" if row["violations"] is None else str(row["violations"])
         table.add_row(str(row["day"]), row["status"], money, violations, row["run_id"])
     Console().print(table)
 
 
-def _plants(run: "Run") -> Table:
-    """Energies and end volumes are expected ones, where there are scenarios."""
+def _plant_table(run: "Run") -> Table:
+    """Return totals by plant. With scenarios, energy and end volume are expected values."""
     import polars as pl
 
     weight, last = pl.col("probability").fill_null(1), pl.col("start") == pl.max("start")
-    whole = weight.filter(last).sum()
+    total_weight = weight.filter(last).sum()
     totals = (
         run.table("hydro_schedule")
         .join(run.table("run_scenarios")["scenario", "probability"], "scenario", how="left")
         .group_by("plant")
         .agg(
-            energy=(weight * pl.col("power_mw")).dot("hours") / whole,
+            energy=(weight * pl.col("power_mw")).dot("hours") / total_weight,
             peak=pl.max("power_mw"),
-            end=(weight * pl.col("volume_hm3")).filter(last).sum() / whole,
+            end=(weight * pl.col("volume_hm3")).filter(last).sum() / total_weight,
         )
         .join(run.table("run_plants"), "plant")
         .sort("energy", descending=True)
     )
-    table = _table("Plant", "Energy MWh", "Peak MW", "Start hm³", "End hm³")
+    table = _table("Plant", "Energy MWh", "Peak MW", "Initial hm³", "End hm³")
     for row in totals.head(MAX_LISTED).iter_rows(named=True):
         name = row["plant"] if row["name"] == row["plant"] else f"{row['plant']} {row['name']}"
         figures = (row[column] for column in ("energy", "peak", "initial_volume_hm3", "end"))
@@ -164,10 +166,8 @@ def _plants(run: "Run") -> Table:
     return table
 
 
-def _table(first: str, *numbers: str) -> Table:
-    from rich.box import SIMPLE_HEAD
-
+def _table(first: str, *right_aligned: str) -> Table:
     table = Table(first, box=SIMPLE_HEAD)
-    for heading in numbers:
+    for heading in right_aligned:
         table.add_column(heading, justify="right")
     return table
