@@ -1,0 +1,1 @@
+"""Readers turn input files into validated tables. Start at `sources.discover`."""

@@ -1,4 +1,4 @@
-"""What a reader is given and what it gives back."""
+"""The types that a reader receives and returns."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -14,7 +14,7 @@ CUT_SHORT = "the file is cut short in this line; if it is whole, end it with a l
 
 DecimalMark = Literal["point", "comma"]
 DateOrder = Literal["day-first", "month-first"]
-Stored = Callable[[str], pl.DataFrame]
+StoredTables = Callable[[str], pl.DataFrame]
 
 
 def nothing_stored(table: str) -> pl.DataFrame:
@@ -23,7 +23,7 @@ def nothing_stored(table: str) -> pl.DataFrame:
 
 @dataclass(frozen=True)
 class File:
-    """A file's bytes, read once, so that what is hashed is what is parsed."""
+    """A file's path and bytes. It is read once, so the same bytes are hashed and parsed."""
 
     path: str
     data: bytes = field(repr=False)
@@ -35,23 +35,23 @@ class File:
 
 @dataclass(frozen=True)
 class Options:
-    """What the user says about files that cannot say it themselves.
+    """The user's options for an ingest, which state what a file may leave unclear.
 
-    `stored` gives a table of the system as it stands, for a file that only adds to one.
+    `stored` returns a stored table of the system, for a file that adds to that system.
     """
 
     system: str | None = None
     timezone: str = BRASILIA
     decimal: DecimalMark | None = None
     dates: DateOrder | None = None
-    stored: Stored = field(default=nothing_stored, repr=False, compare=False)
+    stored: StoredTables = field(default=nothing_stored, repr=False, compare=False)
 
 
 @dataclass(frozen=True)
 class Parsed:
-    """A source's rows by table name: typed, with `file` and `line`, and not yet validated.
+    """A source's typed rows by table name, with `file` and `line`, before validation.
 
-    `rejects` holds the rows that could not even be typed.
+    `rejects` lists the cells that could not be converted to their type.
     """
 
     tables: dict[str, pl.DataFrame]
@@ -59,8 +59,8 @@ class Parsed:
 
 
 @dataclass(frozen=True)
-class Checked:
-    """A source's validated rows by table name, still with `file` and `line`, and its rejects."""
+class Validated:
+    """A source's valid rows by table name, with `file` and `line`, and its rejected rows."""
 
     tables: dict[str, pl.DataFrame]
     rejects: pl.DataFrame
@@ -68,7 +68,7 @@ class Checked:
 
 @dataclass(frozen=True)
 class Skipped:
-    """What is not read: `refused` if the user should mind, else harmlessly passed over."""
+    """A path that is not read, and the reason. It counts as an error only if `refused`."""
 
     path: str
     reason: str

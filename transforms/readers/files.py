@@ -1,4 +1,4 @@
-"""Walk a file, a folder or a zip, one folder at a time. Nothing is ever unpacked to disk."""
+"""List the files in a path or a zip, one folder at a time. Nothing is unpacked to disk."""
 
 import io
 import zipfile
@@ -12,21 +12,22 @@ from pathlib import Path, PurePosixPath
 from tailrace.transforms.readers.base import File, Skipped
 
 GIB = 2**30
+# Files are read into memory. Higher limits accept larger inputs, but may exhaust the memory.
 LARGEST_FILE = 2 * GIB
-LARGEST_UNPACKED = 4 * GIB
+MAX_UNPACKED_BYTES = 4 * GIB
 MAX_MEMBERS = 50_000
-DEEPEST_ZIP = 3
+MAX_ZIP_DEPTH = 3
 
-HIDDEN = (".", "~$", "__macosx", "__pycache__", "thumbs.db", "desktop.ini")
-DOCUMENTS = ("readme", "leiame", "leia-me", "leia_me", "license", "licence")
+HIDDEN_PREFIXES = (".", "~$", "__macosx", "__pycache__", "thumbs.db", "desktop.ini")
+DOCUMENT_PREFIXES = ("readme", "leiame", "leia-me", "leia_me", "license", "licence")
 DOCUMENT_SUFFIXES = (".toml", ".md", ".pdf", ".doc", ".docx", ".png", ".jpg")
-UNFINISHED_SUFFIXES = (".part", ".crdownload", ".tmp", ".bak", "~")
+TEMPORARY_SUFFIXES = (".part", ".crdownload", ".tmp", ".bak", "~")
 ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError)
 
 
 @dataclass(frozen=True)
 class Folder:
-    """The files that lie side by side. Each is read from disk only when its turn comes."""
+    """The files of one folder. Each is read from disk only when the iteration reaches it."""
 
     path: str
     name: str
@@ -41,19 +42,21 @@ class _Entry:
 
 
 @dataclass
-class _Allowance:
-    """What a zip and the zips within it may still unpack to."""
+class _ZipBudget:
+    """The bytes and files that may still be unpacked from a zip and the zips inside it."""
 
     size: int
     members: int
 
 
 def walk(path: Path) -> Iterator[Folder | Skipped]:
+    """Yield each folder in `path`, zips included. A single file is a folder of one file."""
     try:
         if path.is_dir():
-            yield from _directory(path, set())
+            yield from _walk_directory(path, set())
         elif path.is_file():
-            yield from _folder(str(path), path.resolve().parent.name, [_entry(path)], chosen=True)
+            name = path.resolve().parent.name
+            yield from _walk_entries(str(path), name, [_entry(path)], any_name=True)
         else:
             reason = "is not a regular file" if path.exists() else "there is no such file or folder"
             yield Skipped(str(path), reason, refused=True)
@@ -65,66 +68,66 @@ def _entry(path: Path) -> _Entry:
     return _Entry(str(path), path.stat().st_size, path.read_bytes)
 
 
-def _directory(path: Path, seen: set[Path]) -> Iterator[Folder | Skipped]:
+def _walk_directory(path: Path, seen: set[Path]) -> Iterator[Folder | Skipped]:
     if (real := path.resolve()) in seen:
         return
     seen.add(real)
     children = sorted(path.iterdir())
-    yield from _folder(str(path), real.name, [_entry(c) for c in children if c.is_file()])
+    yield from _walk_entries(str(path), real.name, [_entry(c) for c in children if c.is_file()])
     for child in children:
         try:
-            if child.is_file() or child.name.lower().startswith(HIDDEN):
+            if child.is_file() or child.name.lower().startswith(HIDDEN_PREFIXES):
                 continue
-            yield from _directory(child, seen) if child.is_dir() else walk(child)
+            yield from _walk_directory(child, seen) if child.is_dir() else walk(child)
         except OSError as error:
             yield _unreadable(str(child), error)
 
 
-def _folder(
+def _walk_entries(
     path: str,
     name: str,
     entries: list[_Entry],
-    chosen: bool = False,
-    within: tuple[int, _Allowance] | None = None,
+    any_name: bool = False,
+    in_zip: tuple[int, _ZipBudget] | None = None,
 ) -> Iterator[Folder | Skipped]:
-    """The folder, then its zips. A file that the user has `chosen` is read whatever its name."""
+    """Yield the folder, then those in its zips. With `any_name`, no file is skipped by name."""
     zips: list[_Entry] = []
 
     def files() -> Iterator[File | Skipped]:
         for entry in entries:
-            file = _load(entry) if chosen else _passed_over(entry) or _load(entry)
-            if isinstance(file, File) and _is_archive(file):
+            file = _load(entry) if any_name else _skip_by_name(entry) or _load(entry)
+            if isinstance(file, File) and _is_zip(file):
                 zips.append(entry)
             else:
                 yield file
 
     yield Folder(path, name, files())
     for entry in zips:
-        depth, allowance = within or (0, _Allowance(LARGEST_UNPACKED, MAX_MEMBERS))
-        yield from _archive(entry, depth + 1, allowance)
+        depth, budget = in_zip or (0, _ZipBudget(MAX_UNPACKED_BYTES, MAX_MEMBERS))
+        yield from _walk_zip(entry, depth + 1, budget)
 
 
-def _passed_over(entry: _Entry) -> Skipped | None:
+def _skip_by_name(entry: _Entry) -> Skipped | None:
     name = File(entry.path, b"").name.lower()
-    if name.startswith(HIDDEN) or name.endswith(UNFINISHED_SUFFIXES):
+    if name.startswith(HIDDEN_PREFIXES) or name.endswith(TEMPORARY_SUFFIXES):
         return Skipped(entry.path, "a hidden or temporary file", refused=False)
-    if name.startswith(DOCUMENTS) or name.endswith(DOCUMENT_SUFFIXES):
+    if name.startswith(DOCUMENT_PREFIXES) or name.endswith(DOCUMENT_SUFFIXES):
         return Skipped(entry.path, "a document or settings file", refused=False)
     return None
 
 
 def _load(entry: _Entry) -> File | Skipped:
     if entry.size > LARGEST_FILE:
-        limit = f"{LARGEST_FILE / GIB:g} GiB"
-        return Skipped(entry.path, f"the file is larger than the limit of {limit}", refused=True)
+        reason = f"the file is larger than the limit of {LARGEST_FILE / GIB:g} GiB"
+        return Skipped(entry.path, reason, refused=True)
     try:
         return File(entry.path, entry.read())
     except ZIP_ERRORS as error:
         return _unreadable(entry.path, error)
 
 
-def _is_archive(file: File) -> bool:
-    """A zip, unless it is an Office document, which is a zip too."""
+def _is_zip(file: File) -> bool:
+    """Return whether the file is a zip. An Office document, also a zip, does not count."""
     if not file.data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         return False
     try:
@@ -133,45 +136,46 @@ def _is_archive(file: File) -> bool:
         return True
 
 
-def _archive(entry: _Entry, depth: int, allowance: _Allowance) -> Iterator[Folder | Skipped]:
+def _walk_zip(entry: _Entry, depth: int, budget: _ZipBudget) -> Iterator[Folder | Skipped]:
     try:
         archive = zipfile.ZipFile(io.BytesIO(entry.read()))
     except ZIP_ERRORS:
         yield Skipped(entry.path, "the zip or workbook is cut short or damaged", refused=True)
         return
     members = [member for member in archive.infolist() if not member.filename.endswith("/")]
-    allowance.size -= sum(member.file_size for member in members)
-    allowance.members -= len(members)
-    if reason := _beyond_limits(depth, allowance):
+    budget.size -= sum(member.file_size for member in members)
+    budget.members -= len(members)
+    if reason := _exceeded_limit(depth, budget):
         yield Skipped(entry.path, reason, refused=True)
         return
 
     folders: defaultdict[PurePosixPath, list[_Entry]] = defaultdict(list)
     for member in sorted(members, key=lambda member: member.filename):
         inner = PurePosixPath(member.filename.replace("\\", "/").lstrip("/"))
-        if not any(part.lower().startswith(HIDDEN) for part in inner.parent.parts if part != ".."):
+        parents = (part.lower() for part in inner.parent.parts if part != "..")
+        if not any(part.startswith(HIDDEN_PREFIXES) for part in parents):
             read = partial(_unpack, archive, member)
             folders[inner.parent].append(_Entry(f"{entry.path}/{inner}", member.file_size, read))
     zip_name = PurePosixPath(File(entry.path, b"").name).stem
     for inner, entries in folders.items():
         path = f"{entry.path}/{inner}" if inner.name else entry.path
         name = inner.name.strip(".") or zip_name
-        yield from _folder(path, name, entries, within=(depth, allowance))
+        yield from _walk_entries(path, name, entries, in_zip=(depth, budget))
 
 
 def _unpack(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> bytes:
-    """No more than the member declares, which is what was counted against the limit."""
+    """Return the member's bytes, up to the declared size that counted against the limit."""
     with archive.open(member) as stream:
         return stream.read(member.file_size + 1)
 
 
-def _beyond_limits(depth: int, allowance: _Allowance) -> str | None:
-    if allowance.size < 0:
-        return f"the zip unpacks to more than the limit of {LARGEST_UNPACKED / GIB:g} GiB"
-    if allowance.members < 0:
+def _exceeded_limit(depth: int, budget: _ZipBudget) -> str | None:
+    if budget.size < 0:
+        return f"the zip unpacks to more than the limit of {MAX_UNPACKED_BYTES / GIB:g} GiB"
+    if budget.members < 0:
         return f"the zip holds more than the limit of {MAX_MEMBERS:,} files"
-    if depth > DEEPEST_ZIP:
-        return f"zips lie within zips beyond the limit of {DEEPEST_ZIP} deep"
+    if depth > MAX_ZIP_DEPTH:
+        return f"zips are nested deeper than the limit of {MAX_ZIP_DEPTH} levels"
     return None
 
 

@@ -1,4 +1,4 @@
-"""Rows that a reader made one by one, as the frames of their tables."""
+"""Helpers for the readers that build their tables row by row."""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -12,6 +12,7 @@ from tailrace.warehouse.schemas.validation import line_column
 
 
 def to_frames(tables: Mapping[str, list[Row]], system: str) -> dict[str, pl.DataFrame]:
+    """Return each table's rows as a typed frame of `system`, with their file and line."""
     frames = {}
     for name, rows in tables.items():
         schema = {**TABLES[name].dtypes, "file": pl.String(), line_column(TABLES[name]): pl.Int64()}
@@ -20,7 +21,7 @@ def to_frames(tables: Mapping[str, list[Row]], system: str) -> dict[str, pl.Data
 
 
 def also_ignored(file: File, counts: Counter[str], options: Options) -> list[Row]:
-    """`ignored_records` once this file has joined a system: its own, after the others'."""
+    """Return the system's stored `ignored_records`, with this file's replaced by `counts`."""
     others = options.stored("ignored_records").filter(pl.col("file") != file.name).to_dicts()
     return others + [
         {"file": file.name, "record": record, "count": count}

@@ -1,4 +1,4 @@
-"""Short ways to put a file through the readers."""
+"""Helpers with which the tests write files and read them."""
 
 from datetime import UTC, datetime
 
@@ -12,6 +12,7 @@ def utc(text):
 
 
 def source(path, **options):
+    """Return the only source in `path`, and assert that nothing is refused."""
     found = list(discover(path, Options(**options)))
     assert [s for s in found if not isinstance(s, Source) and s.refused] == []
     (only,) = [s for s in found if isinstance(s, Source)]
@@ -35,5 +36,5 @@ def row(frame, **key):
 
 
 def values(frame):
-    """The rows in order of their values, wherever they came from."""
+    """Return the rows sorted by their values, without `file` and `line`."""
     return frame.drop("file", "line").sort(pl.all()).rows()

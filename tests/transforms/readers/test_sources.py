@@ -1,3 +1,5 @@
+"""Finding the sources in files, folders and zips, and refusing bad input."""
+
 import io
 import zipfile
 from random import Random
@@ -48,7 +50,7 @@ def mutated(content, random):
 
 
 def ingest(path):
-    """Anything but an InputError of one line is a failure."""
+    """Read every source in `path`. The only error allowed is an InputError of one line."""
     for found in discover(path, Options()):
         try:
             if isinstance(found, Source):
@@ -73,12 +75,12 @@ def test_a_bad_file_does_not_stop_the_others(tmp_path):
     ]
 
 
-def test_nothing_there(tmp_path):
+def test_an_empty_or_missing_path_is_refused(tmp_path):
     assert "nothing to ingest" in refusal(tmp_path)
     assert "no such file" in refusal(tmp_path / "absent")
 
 
-def test_a_zip_is_a_folder(tmp_path):
+def test_a_zip_is_read_like_a_folder(tmp_path):
     members = {f"{name}.csv": text for name, text in samples.RIVER.items()}
     for name, text in members.items():
         write(tmp_path / "river", text, name)
@@ -88,7 +90,7 @@ def test_a_zip_is_a_folder(tmp_path):
     assert {(s.system, s.digest) for s in found} == {("river", found[0].digest)}
 
 
-def test_no_member_is_written_anywhere(tmp_path):
+def test_a_zip_is_not_unpacked_to_disk(tmp_path):
     path = tmp_path / "inbox" / "a.zip"
     path.parent.mkdir()
     path.write_bytes(zipped({"../pld.csv": samples.PLD}))
@@ -97,9 +99,9 @@ def test_no_member_is_written_anywhere(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "limit", ["LARGEST_FILE", "LARGEST_UNPACKED", "MAX_MEMBERS", "DEEPEST_ZIP"]
+    "limit", ["LARGEST_FILE", "MAX_UNPACKED_BYTES", "MAX_MEMBERS", "MAX_ZIP_DEPTH"]
 )
-def test_limits(tmp_path, monkeypatch, limit):
+def test_a_zip_over_a_limit_is_refused(tmp_path, monkeypatch, limit):
     monkeypatch.setattr(files, limit, 0)
     (tmp_path / "a.zip").write_bytes(zipped({"pld.csv": samples.PLD}))
     assert "limit" in refusal(tmp_path / "a.zip")
@@ -110,7 +112,7 @@ def test_a_zip_cut_short(tmp_path):
     assert "cut short" in refusal(tmp_path / "a.zip")
 
 
-def test_the_digest_covers_what_shapes_the_rows(tmp_path):
+def test_the_digest_depends_on_the_options_that_affect_the_rows(tmp_path):
     path = write(tmp_path, samples.RIVER["inflows"])
     settings = ({}, {"system": "b"}, {"timezone": "UTC"}, {"decimal": "comma"})
     assert len({source(path, **options).digest for options in settings}) == 4
@@ -127,7 +129,7 @@ def test_mutated_text(tmp_path, name):
 
 
 @pytest.mark.parametrize("kind", ["write_parquet", "write_excel", "zip"])
-def test_mutated_containers(tmp_path, kind):
+def test_mutated_binary_files(tmp_path, kind):
     random, buffer = Random(kind), io.BytesIO()
     if kind == "zip":
         buffer.write(zipped({"cmo.csv": samples.CMO}))
@@ -145,10 +147,10 @@ def test_mutated_decks(data, tmp_path, deck):
     originals = [
         path for path in sorted((data / "cepel" / deck).iterdir()) if path.stem.lower() in stems
     ]
-    for victim in originals:
+    for damaged in originals:
         for path in originals:
             content = path.read_bytes()
             (tmp_path / path.name).write_bytes(
-                mutated(content, random) if path == victim else content
+                mutated(content, random) if path == damaged else content
             )
         ingest(tmp_path)

@@ -1,1 +1,1 @@
-"""Our own tables, for someone who has no deck."""
+"""Readers of Tailrace's own table formats, in which users write their data."""

@@ -1,12 +1,12 @@
-"""Our own tables with one row for each plant, unit or interval."""
+"""Read a user's table in long form: one row for each plant, unit or interval."""
 
 import polars as pl
 
 from tailrace.transforms.readers.base import Parsed
-from tailrace.transforms.readers.own.intervals import INTERVAL, read_intervals
+from tailrace.transforms.readers.own.intervals import INTERVAL_COLUMNS, read_intervals
 from tailrace.transforms.readers.own.layouts import Layout
 from tailrace.transforms.readers.own.portuguese import SYNONYMS
-from tailrace.transforms.readers.tabular.columns import CELL, each
+from tailrace.transforms.readers.tabular.columns import CELL, map_cells
 from tailrace.transforms.readers.tabular.sheet import Sheet
 from tailrace.warehouse.schemas.power import RENEWABLES, RESERVES
 from tailrace.warehouse.schemas.series import SERIES_TABLES
@@ -14,51 +14,51 @@ from tailrace.warehouse.schemas.table import Table
 
 Columns = dict[str, pl.Series]
 
-# Series that any system may use. Our other tables belong to the system of their folder.
+# Any system may use these series. A user's other tables belong to the system of their folder.
 SHARED_SERIES = ("prices", "wind", "demand")
-REGULAR = (*SERIES_TABLES, RENEWABLES, RESERVES)
-CURRENCIES = {"PLD": "BRL", "CMO": "BRL", "OMIE": "EUR"}
-MAX_UNITS = 999
-# Water through a plant of about 92% efficiency. It turns a constant productivity into a head.
+FIXED_STEP_TABLES = (*SERIES_TABLES, RENEWABLES, RESERVES)
+MARKET_CURRENCIES = {"PLD": "BRL", "CMO": "BRL", "OMIE": "EUR"}
+MAX_UNITS = 999  # A higher `count` is treated as a typing error.
+# The specific productivity at about 92% efficiency. It converts a constant productivity to a head.
 TYPICAL_MW_PER_M3S_M = 0.009
-FOREBAY = tuple(f"forebay_a{degree}" for degree in range(5))
+FOREBAY_COLUMNS = tuple(f"forebay_a{degree}" for degree in range(5))
 
 
 def read_long(layout: Layout, sheet: Sheet) -> Parsed:
     table, given = layout.table, layout.columns(sheet.header)
-    columns = typed(layout, sheet, given)
+    columns = read_columns(layout, sheet, given)
     if "start" in table.dtypes:
         names = [c.name for c in table.columns if c.dtype == pl.String and c.name in columns]
         series = [columns[name] for name in names if name in (table.key or names)]
-        regular = table in REGULAR or "scenario" in table.key
-        columns |= read_intervals(sheet, given, series, columns.get("hours"), regular)
+        infer_step = table in FIXED_STEP_TABLES or "scenario" in table.key
+        columns |= read_intervals(sheet, given, series, columns.get("hours"), infer_step)
     if table.name == "plants":
         columns |= _plant_heads(sheet, given, columns)
     if table.name == "lines":
         columns |= {"file_line": sheet.line, "line": _line_ids(columns)}
     if table.name == "prices" and "currency" not in columns:
-        columns["currency"] = columns["market"].replace_strict(CURRENCIES, default=None)
+        columns["currency"] = columns["market"].replace_strict(MARKET_CURRENCIES, default=None)
         if columns["currency"].count() < columns["market"].count():
             raise sheet.header.error("prices needs a column 'currency'")
 
-    rows = sheet.rows(**(owner(table, sheet) | columns))
-    return sheet.parsed(**{table.name: _each_unit(rows) if "count" in columns else rows})
+    rows = sheet.rows(**(owner_columns(table, sheet) | columns))
+    return sheet.parsed(**{table.name: _expand_counts(rows) if "count" in columns else rows})
 
 
-def owner(table: Table, sheet: Sheet) -> dict[str, str | None]:
-    """Whose rows they are, unless a column says."""
+def owner_columns(table: Table, sheet: Sheet) -> dict[str, str]:
+    """Return the default values of the table's `system` and `source` columns."""
     name = sheet.options.system or "own"
     return {column: name for column in ("system", "source") if column in table.dtypes}
 
 
-def typed(layout: Layout, sheet: Sheet, given: dict[str, str]) -> Columns:
-    """Each given column in its declared type, except those that place the interval."""
+def read_columns(layout: Layout, sheet: Sheet, given: dict[str, str]) -> Columns:
+    """Return the `given` columns in their declared types, except the dates and times."""
     declared = {column.name: column for column in layout.table.columns}
     columns: Columns = {}
     numeric = []
     for column, name in given.items():
         field = declared.get(column)
-        if column in INTERVAL:
+        if column in INTERVAL_COLUMNS:
             continue
         if column == "count":
             columns[column] = sheet.whole(name, 1, MAX_UNITS)
@@ -74,21 +74,26 @@ def typed(layout: Layout, sheet: Sheet, given: dict[str, str]) -> Columns:
         else:
             columns[column] = sheet.text(name)
     if "currency" in columns:
-        columns["currency"] = each(columns["currency"], CELL.str.to_uppercase())
+        columns["currency"] = map_cells(columns["currency"], CELL.str.to_uppercase())
     numbers = sheet.numbers([given[column] for column in numeric])
     return columns | {column: numbers[given[column]] for column in numeric}
 
 
 def _plant_heads(sheet: Sheet, given: dict[str, str], columns: Columns) -> Columns:
-    """A constant head is a flat forebay over a tailrace at zero; so is a constant productivity."""
-    blank = pl.repeat(None, sheet.line.len(), dtype=pl.Float64, eager=True)
+    """Return the plants' names, and their levels and specific productivity.
+
+    A constant head becomes a constant forebay level above a tailrace at 0 m. A constant
+    productivity is first converted to a constant head.
+    """
+    nulls = pl.repeat(None, sheet.line.len(), dtype=pl.Float64, eager=True)
 
     def values(column: str) -> pl.Series:
-        return columns.get(column, blank)
+        return columns.get(column, nulls)
 
-    levels = (*FOREBAY, "tailrace_m")
-    per_head = ("head_m", "productivity_mw_per_m3s_m", "head_loss_m", "head_loss_pct")
-    for column, replaced in (("head_m", levels), ("productivity_mw_per_m3s", levels + per_head)):
+    levels = (*FOREBAY_COLUMNS, "tailrace_m")
+    head_columns = ("head_m", "productivity_mw_per_m3s_m", "head_loss_m", "head_loss_pct")
+    replaces = {"head_m": levels, "productivity_mw_per_m3s": levels + head_columns}
+    for column, replaced in replaces.items():
         if column in given:
             sheet.reject(~(values(column) > 0), given[column], "must be above 0")
             for other in replaced:
@@ -98,20 +103,19 @@ def _plant_heads(sheet: Sheet, given: dict[str, str], columns: Columns) -> Colum
     constant = values("productivity_mw_per_m3s")
     head = values("head_m").fill_null(constant / TYPICAL_MW_PER_M3S_M)
     forebay = head.fill_null(values("forebay_a0"))
-    advice = "needs forebay_a0, head_m or productivity_mw_per_m3s"
-    sheet.reject(forebay.is_null(), given["plant"], advice)
+    reason = "needs forebay_a0, head_m or productivity_mw_per_m3s"
+    sheet.reject(forebay.is_null(), given["plant"], reason)
+    typical = constant * 0 + TYPICAL_MW_PER_M3S_M  # Null where `constant` is null.
     return {
         "name": columns.get("name", columns["plant"]).fill_null(columns["plant"]),
         "forebay_a0": forebay,
         "tailrace_m": (head * 0).fill_null(values("tailrace_m")),
-        "productivity_mw_per_m3s_m": (constant * 0 + TYPICAL_MW_PER_M3S_M).fill_null(
-            values("productivity_mw_per_m3s_m")
-        ),
+        "productivity_mw_per_m3s_m": typical.fill_null(values("productivity_mw_per_m3s_m")),
     }
 
 
 def _line_ids(columns: Columns) -> pl.Series:
-    """A line with no id is FROM-TO, and those in parallel with it FROM-TO-2 onwards."""
+    """Return the lines' ids. The default is FROM-TO, then FROM-TO-2 and so on if parallel."""
     ends = pl.concat_str("from_bus", "to_bus", separator="-", ignore_nulls=True)
     nth = pl.int_range(1, pl.len() + 1).over("from_bus", "to_bus")
     default = pl.when(nth > 1).then(pl.format("{}-{}", ends, nth)).otherwise(ends)
@@ -119,11 +123,9 @@ def _line_ids(columns: Columns) -> pl.Series:
     return pl.DataFrame(columns).select(ids).to_series()
 
 
-def _each_unit(rows: pl.DataFrame) -> pl.DataFrame:
-    """A row with a count stands for that many units, UNIT-1 onwards."""
+def _expand_counts(rows: pl.DataFrame) -> pl.DataFrame:
+    """Replace each row that has a `count` with that many units: UNIT-1, UNIT-2 and so on."""
     numbered = rows.with_columns(number=pl.int_ranges(1, pl.col("count").fill_null(1) + 1))
-    return numbered.explode("number").with_columns(
-        unit=pl.when(pl.col("count").is_null())
-        .then("unit")
-        .otherwise(pl.format("{}-{}", "unit", "number"))
-    )
+    with_number = pl.format("{}-{}", "unit", "number")
+    unit = pl.when(pl.col("count").is_null()).then("unit").otherwise(with_number)
+    return numbered.explode("number").with_columns(unit=unit)

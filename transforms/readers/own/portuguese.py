@@ -1,4 +1,4 @@
-"""Other names for our tables' columns and values. Case, accents and punctuation never matter."""
+"""Synonyms, mostly Portuguese, for the column names and the values in a user's tables."""
 
 SYNONYMS = {
     "plant": ("usina", "central", "cod_usina", "codigo_usina"),

@@ -1,1 +1,1 @@
-"""Series as their publishers give them: one module for each publisher."""
+"""Readers of the files that publishers such as ONS, CCEE and OMIE provide."""

@@ -1,4 +1,4 @@
-"""The hydro units of Colonetti's BRUC data set, as minimums for the units of a CEPEL deck."""
+"""Read the hydro units of Colonetti's BRUC data set, as minimums for a CEPEL deck's units."""
 
 import polars as pl
 
@@ -7,45 +7,49 @@ from tailrace.transforms.readers.tabular.header import Header
 from tailrace.transforms.readers.tabular.sheet import Sheet
 
 PLANT, UNIT = "Hydro reservoir ID", "Unit ID"
-LEAST = {
+MINIMUM_COLUMNS = {
     "power_min_mw": "Minimum generation (MW)",
     "flow_min_m3s": "Minimum turbine discharge (m3/s)",
 }
-# The two sources rate some units differently, and a unit must keep a range to run in.
-HIGHEST_SHARE = 0.95
+# BRUC and the deck rate some units differently, so a minimum is capped at this share of the
+# deck's maximum. A higher share stays closer to BRUC, but leaves a narrower operating range.
+MAX_SHARE = 0.95
 
 
 def is_units(header: Header) -> bool:
-    return header.has(PLANT, UNIT, *LEAST.values())
+    return header.has(PLANT, UNIT, *MINIMUM_COLUMNS.values())
 
 
 def read_units(sheet: Sheet) -> Parsed:
-    """A plant's nth unit in the file is its nth in the deck. The last serves for any beyond."""
+    """Return `unit_limits`, matching a plant's nth unit in the file to its nth in the deck.
+
+    If the deck has more units than the file, the extra ones get the limits of the last.
+    """
     units = sheet.options.stored("units")
     if units.is_empty():
         raise sheet.header.error("these limits need a deck's units; name its system with --system")
-    # The tags that close the file have rows of their own.
+    # Skip the rows of the closing tags at the end of the file.
     sheet.skip(sheet.text(PLANT).is_null() & sheet.text(UNIT).is_null())
-    numbers = sheet.numbers(list(LEAST.values()))
-    plant, place = sheet.text(PLANT), sheet.whole(UNIT)
-    for name, values in {PLANT: plant, UNIT: place, **numbers}.items():
+    numbers = sheet.numbers(list(MINIMUM_COLUMNS.values()))
+    plant, unit_id = sheet.text(PLANT), sheet.whole(UNIT)
+    for name, values in {PLANT: plant, UNIT: unit_id, **numbers}.items():
         sheet.reject(values.is_null(), name, "is empty")
-    least = {column: numbers[name] for column, name in LEAST.items()}
-    given = sheet.rows(plant=plant, place=place, **least)
+    minimums = {column: numbers[name] for column, name in MINIMUM_COLUMNS.items()}
+    given = sheet.rows(plant=plant, unit_id=unit_id, **minimums)
 
-    nth = pl.int_range(pl.len()).over("plant")
-    given = given.sort("place", maintain_order=True).with_columns(nth=nth)
+    rank = pl.int_range(pl.len()).over("plant")
+    given = given.sort("unit_id", maintain_order=True).with_columns(rank=rank)
     set_and_number = pl.col("unit").str.extract_all(r"\d+").cast(pl.List(pl.Int64), strict=False)
     limits = (
         units.sort(set_and_number, "unit")
-        .select("system", "plant", "unit", "power_max_mw", "flow_max_m3s", nth=nth)
-        .join(given.group_by("plant").agg(last=pl.max("nth")), on="plant")
-        .with_columns(nth=pl.min_horizontal("nth", "last"))
-        .join(given, on=["plant", "nth"])
+        .select("system", "plant", "unit", "power_max_mw", "flow_max_m3s", rank=rank)
+        .join(given.group_by("plant").agg(last=pl.max("rank")), on="plant")
+        .with_columns(rank=pl.min_horizontal("rank", "last"))
+        .join(given, on=["plant", "rank"])
         .select(
             *("file", "line", "system", "plant", "unit"),
-            power_min_mw=pl.min_horizontal("power_min_mw", HIGHEST_SHARE * pl.col("power_max_mw")),
-            flow_min_m3s=pl.min_horizontal("flow_min_m3s", HIGHEST_SHARE * pl.col("flow_max_m3s")),
+            power_min_mw=pl.min_horizontal("power_min_mw", MAX_SHARE * pl.col("power_max_mw")),
+            flow_min_m3s=pl.min_horizontal("flow_min_m3s", MAX_SHARE * pl.col("flow_max_m3s")),
         )
     )
     parsed = sheet.parsed(unit_limits=limits.sort("line", "unit"))

@@ -1,4 +1,4 @@
-"""Day-ahead prices exported from ENTSO-E's Transparency Platform, in the older or newer layout."""
+"""Read day-ahead prices from ENTSO-E's Transparency Platform, in the old or the new layout."""
 
 import re
 from datetime import timedelta
@@ -6,13 +6,13 @@ from datetime import timedelta
 import polars as pl
 
 from tailrace.transforms.readers.base import Parsed
-from tailrace.transforms.readers.publishers.values import published
+from tailrace.transforms.readers.publishers.common import read_values
 from tailrace.transforms.readers.tabular import clock
-from tailrace.transforms.readers.tabular.header import Header, fold
+from tailrace.transforms.readers.tabular.header import Header, name_key
 from tailrace.transforms.readers.tabular.sheet import Sheet
 
 PRICE = "Day-ahead Price"
-CLOCKS = {
+TIME_ZONES = {
     "utc": "UTC",
     "wet": "Europe/Lisbon",
     "cet": "Europe/Brussels",
@@ -26,34 +26,32 @@ def is_export(header: Header) -> bool:
 
 def read_export(sheet: Sheet) -> Parsed:
     interval, price_name = sheet.header.find("MTU") or "", sheet.header.find(PRICE) or ""
-    (price,) = published(sheet, [price_name])
+    (price,) = read_values(sheet, [price_name])
     market, zone = _market(sheet), _bidding_zone(sheet)
 
     ends = sheet.text(interval).str.extract_groups(r"^(.+?)\s+[-–]\s+(.+)$")
     sheet.reject(ends.struct[0].is_null(), interval, "is not an interval")
-    first, last = (sheet.stamps(interval, cells, "day-first") for cells in ends.struct.unnest())
-    # Only at a clock change do both ends state their zone; elsewhere the wall clock measures truly.
+    first, last = (sheet.timestamps(interval, cells, "day-first") for cells in ends.struct.unnest())
+    # Both ends state their offset only at a clock change. Elsewhere, local times give the length.
     shift = (last["offset"] - first["offset"]).fill_null(timedelta(0))
-    return sheet.parsed(
-        prices=sheet.rows(
-            market=market,
-            zone=zone,
-            start=sheet.place(interval, first, _clock(sheet.header, interval), [market, zone]),
-            hours=clock.hours_between(first["wall"], last["wall"] - shift),
-            price=price,
-            currency=_currency(sheet, price_name),
-        )
+    hours = clock.hours_between(first["wall"], last["wall"] - shift)
+    time_zone = _time_zone(sheet.header, interval)
+    start = sheet.timestamps_to_utc(interval, first, time_zone, [market, zone])
+    currency = _currency(sheet, price_name)
+    rows = sheet.rows(
+        market=market, zone=zone, start=start, hours=hours, price=price, currency=currency
     )
+    return sheet.parsed(prices=rows)
 
 
-def _clock(header: Header, interval: str) -> str:
-    if zone := CLOCKS.get(fold(interval)[3:6]):
+def _time_zone(header: Header, interval: str) -> str:
+    if zone := TIME_ZONES.get(name_key(interval)[3:6]):
         return zone
-    raise header.error(f"'{interval}' must name its clock: UTC, WET, CET or EET")
+    raise header.error(f"'{interval}' must name its time zone: UTC, WET, CET or EET")
 
 
 def _market(sheet: Sheet) -> pl.Series:
-    """Some zones hold a second auction for the same hours."""
+    """Return each row's market: ENTSO-E, or ENTSO-E-2 for a second auction of the same hours."""
     market = pl.repeat("ENTSO-E", sheet.line.len(), eager=True)
     if not sheet.header.has("Sequence"):
         return market

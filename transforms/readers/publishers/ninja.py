@@ -1,4 +1,4 @@
-"""Renewables.ninja's wind power at a point: hourly, in kW and UTC."""
+"""Read Renewables.ninja's wind power at one location. The file is hourly, in kW and UTC."""
 
 import re
 
@@ -16,20 +16,19 @@ def is_wind(header: Header) -> bool:
 
 
 def site(header: Header) -> str:
-    """Latitude and longitude from the comment above the header, or else the file's name."""
+    """Return the latitude and longitude in the comment above the header, or the file's name."""
     point = re.search(r"\)\s*-\s*(-?\d+\.\d+)[\s,;\"]+(-?\d+\.\d+)", header.above)
     return f"{point[1]},{point[2]}" if point else header.title
 
 
 def read_wind(sheet: Sheet) -> Parsed:
     start, kilowatts = sheet.times("time", "UTC"), sheet.number("electricity")
-    return sheet.parsed(
-        wind=sheet.rows(
-            source="Renewables.ninja",
-            site=site(sheet.header),
-            kind="actual",
-            start=start,
-            hours=clock.infer_hours(start, "UTC").fill_null(1.0),
-            power_mw=kilowatts / 1000,
-        )
+    rows = sheet.rows(
+        source="Renewables.ninja",
+        site=site(sheet.header),
+        kind="actual",
+        start=start,
+        hours=clock.infer_hours(start, "UTC").fill_null(1.0),
+        power_mw=kilowatts / 1000,
     )
+    return sheet.parsed(wind=rows)

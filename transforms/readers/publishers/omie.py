@@ -1,4 +1,4 @@
-"""OMIE's `marginalpdbc`: the day-ahead prices of Portugal and Spain."""
+"""Read OMIE's `marginalpdbc` files: the day-ahead prices of Portugal and Spain."""
 
 import re
 from dataclasses import replace
@@ -8,7 +8,7 @@ import polars as pl
 
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import Parsed
-from tailrace.transforms.readers.publishers.values import published
+from tailrace.transforms.readers.publishers.common import read_values
 from tailrace.transforms.readers.tabular import clock
 from tailrace.transforms.readers.tabular.header import Header
 from tailrace.transforms.readers.tabular.sheet import Sheet
@@ -16,20 +16,20 @@ from tailrace.transforms.readers.tabular.sheet import Sheet
 MADRID = "Europe/Madrid"
 ZONES = ("PT", "ES")
 COLUMNS = ("year", "month", "day", "period", *ZONES)
-MAX_HOURS = 25
+MAX_DAY_HOURS = 25  # The day on which the clocks go back.
 
 
 def is_prices(header: Header) -> bool:
     return [key for key in header.keys if key] == ["marginalpdbc"]
 
 
-def named(header: Header) -> Header:
-    """The file's first line names the format and not the columns. Its prices have two decimals."""
+def add_names(header: Header) -> Header:
+    """Return the header with column names, since the file's first line only names the format."""
     return replace(header, names=(*header.names[:-1], *COLUMNS), decimal="point")
 
 
-def version(header: Header) -> str:
-    """A corrected day is published again under the next extension: .1, .2 and so on."""
+def revision(header: Header) -> str:
+    """Return the file's revision. A corrected day has the next extension: .1, .2 and so on."""
     match = re.search(r"(?i)marginalpdbc_\d{8}\.(\d{1,3})\b[^/\\]*$", header.file)
     return match[1] if match else "1"
 
@@ -40,26 +40,17 @@ def read_prices(sheet: Sheet) -> Parsed:
         raise InputError(f"{sheet.header.file}: the file is cut short; its last line must be *")
     sheet.skip((first == "*") | (first.str.to_uppercase() == "MARGINALPDBC"))
 
-    prices = dict(zip(ZONES, published(sheet, ZONES), strict=True))
-    day = sheet.days(sheet.whole("year", 1990, 2199), sheet.whole("month", 1, 12), "day")
-    period = sheet.whole("period", 1, 4 * MAX_HOURS)
-    in_quarters = pl.col("period").n_unique().over("day") > 2 * MAX_HOURS
+    prices = dict(zip(ZONES, read_values(sheet, ZONES), strict=True))
+    day = sheet.calendar_days(sheet.whole("year", 1990, 2199), sheet.whole("month", 1, 12), "day")
+    period = sheet.whole("period", 1, 4 * MAX_DAY_HOURS)
+    in_quarters = pl.col("period").n_unique().over("day") > 2 * MAX_DAY_HOURS
     periods = pl.DataFrame({"day": day, "period": period})
     hours = periods.select(pl.when(in_quarters).then(0.25).otherwise(1.0)).to_series()
     start = clock.boundary(day, MADRID) + clock.minutes((period - 1) * hours * 60)
     next_day = clock.boundary(day + timedelta(days=1), MADRID)
     sheet.reject(start >= next_day, "period", "lies beyond the end of that day")
 
-    revision = int(version(sheet.header))
-    return sheet.parsed(
-        prices=sheet.long_rows(
-            prices,
-            "zone",
-            "price",
-            market="OMIE",
-            start=start,
-            hours=hours,
-            currency="EUR",
-            revision=revision,
-        )
+    rows = sheet.long_rows(
+        prices, "zone", "price", market="OMIE", start=start, hours=hours, currency="EUR"
     )
+    return sheet.parsed(prices=rows.with_columns(revision=int(revision(sheet.header))))

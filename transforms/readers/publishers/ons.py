@@ -1,15 +1,17 @@
-"""ONS open data on prices, load and wind. Times are Brasília's and mark the interval's start."""
+"""Read ONS's marginal cost (CMO), load and wind. Times are interval starts, in Brasília time."""
+
+from functools import partial
 
 import polars as pl
 
 from tailrace.transforms.readers.base import BRASILIA, Parsed
-from tailrace.transforms.readers.publishers.values import SUBMARKETS, published
-from tailrace.transforms.readers.tabular.header import Header, fold
+from tailrace.transforms.readers.publishers.common import SUBMARKETS, read_values
+from tailrace.transforms.readers.tabular.header import Header, name_key
 from tailrace.transforms.readers.tabular.sheet import Sheet
 
 TIME = "din_instante"
 LOAD = "val_cargaenergiahomwmed"
-TOTAL = {"SIN": "SIN", "SISTEMA INTERLIGADO NACIONAL": "SIN"}
+NATIONAL_TOTAL = {"SIN": "SIN", "SISTEMA INTERLIGADO NACIONAL": "SIN"}
 
 
 def is_cmo(header: Header) -> bool:
@@ -17,13 +19,10 @@ def is_cmo(header: Header) -> bool:
 
 
 def read_cmo(sheet: Sheet) -> Parsed:
-    (price,) = published(sheet, ["val_cmo"])
+    (price,) = read_values(sheet, ["val_cmo"])
     zone, start = _subsystem_and_start(sheet)
-    return sheet.parsed(
-        prices=sheet.rows(
-            market="CMO", zone=zone, start=start, hours=0.5, price=price, currency="BRL"
-        )
-    )
+    rows = sheet.rows(market="CMO", zone=zone, start=start, hours=0.5, price=price, currency="BRL")
+    return sheet.parsed(prices=rows)
 
 
 def is_load_curve(header: Header) -> bool:
@@ -31,11 +30,10 @@ def is_load_curve(header: Header) -> bool:
 
 
 def read_load_curve(sheet: Sheet) -> Parsed:
-    (load,) = published(sheet, [LOAD])
+    (load,) = read_values(sheet, [LOAD])
     zone, start = _subsystem_and_start(sheet)
-    return sheet.parsed(
-        demand=sheet.rows(source="ONS-load", zone=zone, start=start, hours=1.0, power_mw=load)
-    )
+    rows = sheet.rows(source="ONS-load", zone=zone, start=start, hours=1.0, power_mw=load)
+    return sheet.parsed(demand=rows)
 
 
 def is_balance(header: Header) -> bool:
@@ -43,12 +41,12 @@ def is_balance(header: Header) -> bool:
 
 
 def read_balance(sheet: Sheet) -> Parsed:
-    wind, load = published(sheet, ["val_gereolica", "val_carga"])
+    wind, load = read_values(sheet, ["val_gereolica", "val_carga"])
     zone, start = _subsystem_and_start(sheet)
-    rows = sheet.rows(source="ONS-balance", start=start, hours=1.0, zone=zone, wind=wind, load=load)
+    rows = partial(sheet.rows, source="ONS-balance", start=start, hours=1.0)
     return sheet.parsed(
-        wind=_given(rows, "wind").with_columns(site="zone", kind=pl.lit("actual")),
-        demand=_given(rows, "load"),
+        wind=rows(site=zone, kind="actual", power_mw=wind).drop_nulls("power_mw"),
+        demand=rows(zone=zone, power_mw=load).drop_nulls("power_mw"),
     )
 
 
@@ -58,9 +56,9 @@ def is_capacity_factor(header: Header) -> bool:
 
 def read_capacity_factor(sheet: Sheet) -> Parsed:
     kinds = sheet.text("nom_tipousina")
-    of_wind = [kind for kind in kinds.unique().drop_nulls() if fold(kind).endswith("lica")]
-    sheet.skip(~kinds.is_in(of_wind))
-    forecast, actual = published(sheet, ["val_geracaoprogramada", "val_geracaoverificada"])
+    wind_kinds = [kind for kind in kinds.unique().drop_nulls() if name_key(kind).endswith("lica")]
+    sheet.skip(~kinds.is_in(wind_kinds))
+    forecast, actual = read_values(sheet, ["val_geracaoprogramada", "val_geracaoverificada"])
     names = [name for name in ("id_ons", "nom_usina_conjunto") if sheet.header.has(name)]
     site = pl.select(
         pl.coalesce(pl.lit(sheet.text(name)).replace("-", None) for name in names or ["id_ons"])
@@ -78,13 +76,9 @@ def read_capacity_factor(sheet: Sheet) -> Parsed:
 
 
 def _subsystem_and_start(sheet: Sheet) -> tuple[pl.Series, pl.Series]:
-    """The national total is left out, so that the subsystems can be summed."""
+    """Return each row's subsystem and start. Skip the national total, so that rows add up."""
     # The balance files spell it id_subsistena.
     name = sheet.header.find("id_subsiste", "nom_subsiste") or "id_subsistema"
-    zone = sheet.choice(name, SUBMARKETS | TOTAL, "a subsystem")
+    zone = sheet.choice(name, SUBMARKETS | NATIONAL_TOTAL, "a subsystem")
     sheet.skip(zone == "SIN")
     return zone, sheet.times(TIME, BRASILIA, [zone])
-
-
-def _given(rows: pl.DataFrame, column: str) -> pl.DataFrame:
-    return rows.rename({column: "power_mw"}).drop_nulls("power_mw")

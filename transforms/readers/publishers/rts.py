@@ -1,24 +1,24 @@
-"""RTS-GMLC's wind and load: one column for each farm or region. Its times are stored as UTC."""
+"""Read RTS-GMLC's wind and load, with a column per farm or region. Times are stored as UTC."""
 
 import polars as pl
 
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import Parsed
-from tailrace.transforms.readers.own.layouts import NOTES
+from tailrace.transforms.readers.own.layouts import NOTE_COLUMNS
 from tailrace.transforms.readers.tabular import clock
-from tailrace.transforms.readers.tabular.header import Header
+from tailrace.transforms.readers.tabular.header import Header, name_key
 from tailrace.transforms.readers.tabular.sheet import Sheet
 
 CALENDAR = ("year", "month", "day", "period")
-DAY_AHEAD_PERIODS, REAL_TIME_PERIODS = 24, 288
+DAY_AHEAD_PERIODS, REAL_TIME_PERIODS = 24, 288  # Per day: hours, and steps of five minutes.
 
 
 def is_wind(header: Header) -> bool:
-    return {"WIND" in name.upper() for name in _series(header)} == {True}
+    return {"WIND" in name.upper() for name in _series_names(header)} == {True}
 
 
 def is_load(header: Header) -> bool:
-    return {name.isdigit() for name in _series(header)} == {True}
+    return {name.isdigit() for name in _series_names(header)} == {True}
 
 
 def read_wind(sheet: Sheet) -> Parsed:
@@ -33,19 +33,15 @@ def read_load(sheet: Sheet) -> Parsed:
     return sheet.parsed(demand=rows.with_columns(source=pl.lit(source)))
 
 
-def _series(header: Header) -> list[str]:
+def _series_names(header: Header) -> list[str]:
     if not header.has(*CALENDAR):
         return []
-    return [
-        n
-        for n, key in zip(header.names, header.keys, strict=True)
-        if n and key not in (*CALENDAR, *NOTES)
-    ]
+    return [n for n in header.names if n and name_key(n) not in (*CALENDAR, *NOTE_COLUMNS)]
 
 
 def _read(sheet: Sheet, label: str) -> tuple[pl.DataFrame, bool]:
-    """The rows, and whether they are the day-ahead series, which is hourly."""
-    day = sheet.days(sheet.whole("Year", 1900, 2199), sheet.whole("Month", 1, 12), "Day")
+    """Return the rows, and whether they are the hourly day-ahead series."""
+    day = sheet.calendar_days(sheet.whole("Year", 1900, 2199), sheet.whole("Month", 1, 12), "Day")
     period = sheet.whole("Period", 1, REAL_TIME_PERIODS)
     day_ahead = (period <= DAY_AHEAD_PERIODS).sum() > period.count() / 2
     periods = DAY_AHEAD_PERIODS if day_ahead else REAL_TIME_PERIODS
@@ -53,6 +49,6 @@ def _read(sheet: Sheet, label: str) -> tuple[pl.DataFrame, bool]:
         raise InputError(f"{sheet.header.file}: there is no whole day of 24 or 288 periods")
     sheet.reject(period > periods, "Period", "lies beyond the end of that day")
     start = (day + clock.minutes((period - 1) * (24 * 60 // periods))).dt.replace_time_zone("UTC")
-    columns = sheet.numbers(_series(sheet.header), apart=True)
+    columns = sheet.numbers(_series_names(sheet.header), keep_row=True)
     powers = {name.upper().replace(" ", "_"): values for name, values in columns.items()}
     return sheet.long_rows(powers, label, "power_mw", start=start, hours=24 / periods), day_ahead

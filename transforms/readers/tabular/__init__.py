@@ -1,1 +1,1 @@
-"""One layer under every tabular reader: headers, cells, numbers and times as people save them."""
+"""Code that all table readers share: it finds headers, and parses cells, numbers and times."""

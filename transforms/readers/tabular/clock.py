@@ -1,4 +1,4 @@
-"""From wall-clock times to UTC, across clock changes, and from starts to intervals."""
+"""Convert local (wall-clock) times to UTC across clock changes, and infer time steps."""
 
 from collections.abc import Sequence
 from datetime import datetime, timedelta
@@ -8,43 +8,44 @@ from typing import Literal
 
 import polars as pl
 
-from tailrace.transforms.readers.tabular.columns import CELL, each
+from tailrace.transforms.readers.tabular.columns import CELL, map_cells
 from tailrace.transforms.timeline import HOUR
 
 DAY = timedelta(days=1)
-MONTH_HOURS = (28 * 24 - 1, 31 * 24 + 1)
+MONTH_HOURS = (28 * 24 - 1, 31 * 24 + 1)  # The shortest and longest month, with a clock change.
 
 
 def to_utc(wall: pl.Series, zone: str, series: Sequence[pl.Series] = ()) -> pl.Series:
-    """Null in the hour that the clocks skip. The hour they repeat is told by the rows' order.
+    """Return the local times `wall` in UTC, with null in the hour that the clocks skip.
 
-    `series` holds the columns that tell one series from another.
+    In the hour that they repeat, the order of each series' rows decides which time is earlier.
+    `series` has the columns that identify a row's series.
     """
-    if (offset := _steady_offset(wall, zone)) is not None:
+    if (offset := _constant_offset(wall, zone)) is not None:
         return (wall - offset).dt.replace_time_zone("UTC")
-    times = _placed(wall, zone, "null")
+    times = _localise(wall, zone, "null")
     if times.null_count() == wall.null_count():
         return times
-    rows = _keyed(series, wall=wall).with_row_index("row")
+    rows = _with_series_id(series, wall=wall).with_row_index("row")
     newest_first = pl.col("wall").diff().to_physical().median().over("series") < 0
-    unplaced = rows.with_columns(newest_first=newest_first).filter(times.is_null())
-    turn = pl.int_range(pl.len()).over("series", "wall")
+    unresolved = rows.with_columns(newest_first=newest_first).filter(times.is_null())
+    occurrence = pl.int_range(pl.len()).over("series", "wall")
     backwards = pl.col("newest_first").fill_null(False) & (pl.len().over("series", "wall") > 1)
-    second = unplaced.select((turn % 2 == 1) ^ backwards).to_series()
-    earlier = _placed(unplaced["wall"], zone, "earliest")
-    later = _placed(unplaced["wall"], zone, "latest")
-    return times.scatter(unplaced["row"], later.zip_with(second, earlier))
+    is_later = unresolved.select((occurrence % 2 == 1) ^ backwards).to_series()
+    earlier = _localise(unresolved["wall"], zone, "earliest")
+    later = _localise(unresolved["wall"], zone, "latest")
+    return times.scatter(unresolved["row"], later.zip_with(is_later, earlier))
 
 
 def boundary(wall: pl.Series, zone: str) -> pl.Series:
-    """When the clock first reaches `wall`. A day whose midnight is skipped begins at 01:00."""
-    return _placed(wall, zone, "earliest").fill_null(_placed(wall + HOUR, zone, "earliest"))
+    """Return when, in UTC, the clock first reaches `wall`. A skipped 00:00 counts as 01:00."""
+    return _localise(wall, zone, "earliest").fill_null(_localise(wall + HOUR, zone, "earliest"))
 
 
-def first_after(wall: pl.Series, start: pl.Series, zone: str) -> pl.Series:
-    """The end of an interval, which may be written on the clock of before a change or of after."""
-    earlier, later = boundary(wall, zone), _placed(wall, zone, "latest")
-    hour_before = _placed(wall - HOUR, zone, "earliest")
+def end_to_utc(wall: pl.Series, start: pl.Series, zone: str) -> pl.Series:
+    """Return each interval's end in UTC. At a clock change, `wall` may be in either offset."""
+    earlier, later = boundary(wall, zone), _localise(wall, zone, "latest")
+    hour_before = _localise(wall - HOUR, zone, "earliest")
     # The first of two rows '02:00 to 03:00' ends when the clocks go back.
     ends_at_change = (hour_before <= start) & (start < hour_before + HOUR)
     end = (
@@ -66,37 +67,41 @@ def hours_between(start: pl.Series, end: pl.Series) -> pl.Series:
 
 
 def infer_hours(start: pl.Series, zone: str, series: Sequence[pl.Series] = ()) -> pl.Series:
-    """Each series' most common step, so that a missing row is a gap. Null if there is no step.
+    """Return each row's length in hours, from the most common time step of its series.
 
-    Days, weeks and months follow the calendar.
+    A missing row is thus a gap. Days, weeks and months follow the calendar. The result is null
+    if no series has two different starts.
     """
-    rows = _keyed(series, start=start)
-    strides = pl.col("start").sort().diff().dt.total_microseconds()
-    strides = strides.filter(strides > 0)
+    rows = _with_series_id(series, start=start)
+    differences = pl.col("start").sort().diff().dt.total_microseconds()
+    differences = differences.filter(differences > 0)
     steps = rows.group_by("series").agg(
-        step=strides.mode().min() / 3.6e9, least=strides.min() / 3.6e9
+        step=differences.mode().min() / 3.6e9, min_step=differences.min() / 3.6e9
     )
     steps = steps.with_columns(pl.col("step").fill_null(pl.col("step").min()))
-    usual = steps["step"].first()
-    if not isinstance(usual, float):
+    first_step = steps["step"].first()
+    if not isinstance(first_step, float):
         return pl.repeat(None, start.len(), dtype=pl.Float64, eager=True)
-    if usual < 23 and (steps["step"] == usual).all() and (steps["least"] == usual).all():
-        return pl.repeat(usual, start.len(), dtype=pl.Float64, eager=True)
+    uniform = (steps["step"] == first_step).all() and (steps["min_step"] == first_step).all()
+    if uniform and first_step < 23:  # A step shorter than any day does not depend on the calendar.
+        return pl.repeat(first_step, start.len(), dtype=pl.Float64, eager=True)
 
     rows = rows.join(steps, on="series", how="left", maintain_order="left")
     following = rows.select("series", "start").unique().sort("start")
     following = following.with_columns(next=pl.col("start").shift(-1).over("series"))
     rows = rows.join(following, on=["series", "start"], how="left", maintain_order="left")
     rows = rows.with_columns(
-        nominal=_calendar_hours(rows, zone), room=hours_between(start, rows["next"])
+        nominal=_calendar_hours(rows, zone), until_next=hours_between(start, rows["next"])
     )
-    nominal, room = pl.col("nominal"), pl.col("room")
-    # An hour to spare in a day or a month is a clock change in some other zone, not a gap.
-    reach = nominal + (nominal >= 23).cast(pl.Float64)
-    return rows.select(pl.when(room <= reach).then(room).otherwise(nominal)).to_series()
+    nominal, until_next = pl.col("nominal"), pl.col("until_next")
+    # One extra hour in a day or a month is a clock change in another time zone, not a gap.
+    max_hours = nominal + (nominal >= 23).cast(pl.Float64)
+    hours = pl.when(until_next <= max_hours).then(until_next).otherwise(nominal)
+    return rows.select(hours).to_series()
 
 
 def _calendar_hours(rows: pl.DataFrame, zone: str) -> pl.Series:
+    """Return each row's step in hours, with the calendar's length for whole days and months."""
     step, start = pl.col("step"), pl.col("start")
     whole_days = (step / 24).round()
     days = (
@@ -110,14 +115,13 @@ def _calendar_hours(rows: pl.DataFrame, zone: str) -> pl.Series:
         midnight=start.dt.convert_time_zone(zone).dt.replace_time_zone(None).dt.truncate("1d"),
     )
     end = boundary(rows.select(pl.col("midnight") + pl.duration(days="days")).to_series(), zone)
-    local = pl.when(start == boundary(rows["midnight"], zone)).then(
-        hours_between(rows["start"], end)
-    )
+    starts_at_midnight = start == boundary(rows["midnight"], zone)
+    local = pl.when(starts_at_midnight).then(hours_between(rows["start"], end))
     return rows.select(pl.coalesce(local, pl.col("days") * 24.0, step)).to_series()
 
 
-def _steady_offset(wall: pl.Series, zone: str) -> timedelta | None:
-    """The zone's offset if its clocks never change in all this time, which saves looking it up."""
+def _constant_offset(wall: pl.Series, zone: str) -> timedelta | None:
+    """Return the zone's UTC offset if it is constant over these times, and otherwise None."""
     first, last = wall.min(), wall.max()
     if not isinstance(first, datetime) or not isinstance(last, datetime):
         return None
@@ -127,17 +131,17 @@ def _steady_offset(wall: pl.Series, zone: str) -> timedelta | None:
     return offsets[0] if len(offsets) == 1 else None
 
 
-def _placed(
+def _localise(
     wall: pl.Series, zone: str, ambiguous: Literal["earliest", "latest", "null"]
 ) -> pl.Series:
-    placed = CELL.dt.replace_time_zone(zone, ambiguous=ambiguous, non_existent="null")
-    return each(wall, placed.dt.convert_time_zone("UTC"))
+    localised = CELL.dt.replace_time_zone(zone, ambiguous=ambiguous, non_existent="null")
+    return map_cells(wall, localised.dt.convert_time_zone("UTC"))
 
 
-def _keyed(series: Sequence[pl.Series], **columns: pl.Series) -> pl.DataFrame:
-    """The columns, with one number that stands for each row's series."""
+def _with_series_id(series: Sequence[pl.Series], **columns: pl.Series) -> pl.DataFrame:
+    """Return a frame of `columns`, with a column `series` that identifies each row's series."""
     frame = pl.DataFrame(columns)
     if not series:
         return frame.with_columns(series=pl.lit(0))
-    hashes = (each(column, CELL.hash(seed)) for seed, column in enumerate(series))
+    hashes = (map_cells(column, CELL.hash(seed)) for seed, column in enumerate(series))
     return frame.with_columns(series=reduce(xor, hashes))

@@ -1,38 +1,40 @@
-"""Work on one column of cells."""
+"""Operations on columns of cells."""
 
 import polars as pl
 
 CELL = pl.col("cell")
-MANY_ROWS = 100_000
+MIN_STREAMING_ROWS = 100_000  # The streaming engine uses all cores, but is slower to start.
 INVISIBLE = r"[\x00\u{ad}\u{200b}\u{2060}\u{feff}]"
 
 
-def each(cells: pl.Series, value: pl.Expr) -> pl.Series:
-    """`value`, an expression of `CELL`. A Series' own methods would use only one core."""
+def map_cells(cells: pl.Series, value: pl.Expr) -> pl.Series:
+    """Return `value`, an expression of `CELL`, for each cell. A query can use all cores."""
     query = cells.to_frame("cell").lazy().select(value.alias(cells.name))
-    return query.collect(engine="streaming" if cells.len() > MANY_ROWS else "in-memory").to_series()
+    return query.collect(
+        engine="streaming" if cells.len() > MIN_STREAMING_ROWS else "in-memory"
+    ).to_series()
 
 
-def tidy(cells: pl.Series) -> pl.Series:
-    """Text that looks the same, made the same; null where nothing shows.
+def normalise_text(cells: pl.Series) -> pl.Series:
+    """Return the text with plain spaces and no invisible characters, or null if it is blank.
 
-    A program that holds ids as numbers writes 33 as 33.0.
+    '33.0' becomes '33', because some programs write numeric ids that way.
     """
     distinct = cells.unique().drop_nulls()
-    plain = CELL.str.normalize("NFC").str.replace_all(INVISIBLE, "").str.replace_all(r"\s+", " ")
-    plain = plain.str.strip_chars().str.replace(r"^([0-9]+)[.,]0$", "$1").replace("", None)
-    tidied = each(distinct, plain)
-    return cells if tidied.equals(distinct) else cells.replace(distinct, tidied)
+    clean = CELL.str.normalize("NFC").str.replace_all(INVISIBLE, "").str.replace_all(r"\s+", " ")
+    clean = clean.str.strip_chars().str.replace(r"^([0-9]+)[.,]0$", "$1").replace("", None)
+    cleaned = map_cells(distinct, clean)
+    return cells if cleaned.equals(distinct) else cells.replace(distinct, cleaned)
 
 
 def is_blank(cells: pl.Series) -> pl.Series:
     if cells.dtype != pl.String:
         return cells.is_null()
-    return each(cells, (CELL.str.strip_chars() == "").fill_null(True))
+    return map_cells(cells, (CELL.str.strip_chars() == "").fill_null(True))
 
 
 def without_blank_rows(cells: pl.DataFrame) -> pl.DataFrame:
-    """`cells` begins with the column `line`."""
+    """Drop the rows whose cells are all blank. The first column, `line`, does not count."""
     blank = cells
     for name in cells.columns[1:]:
         blank = blank.filter(is_blank(blank[name]))

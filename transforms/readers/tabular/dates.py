@@ -1,4 +1,4 @@
-"""Dates and times as people write them, into a wall-clock time and the offset stated with it."""
+"""Parse dates and times in many formats, into a local (wall-clock) time and a UTC offset."""
 
 import re
 from collections.abc import Callable
@@ -7,10 +7,10 @@ from datetime import datetime
 import polars as pl
 
 from tailrace.transforms.readers.base import DateOrder
-from tailrace.transforms.readers.tabular.columns import CELL, each
+from tailrace.transforms.readers.tabular.columns import CELL, map_cells
 
-WALL = pl.Datetime("us")
-OFFSET = pl.Duration("us")
+WALL_DTYPE = pl.Datetime("us")
+OFFSET_DTYPE = pl.Duration("us")
 MONTHS = {
     name: str(number)
     for names in (
@@ -22,20 +22,20 @@ MONTHS = {
 }
 ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "cet": 1, "cest": 2}
 ZONE_HOURS |= {"eet": 2, "eest": 3, "brt": -3, "brst": -2}
-COMMON = re.compile(
+COMMON_FORMAT = re.compile(
     r"(?:\d{4}-\d\d-\d\d|\d\d(?P<mark>[-/.])\d\d(?P=mark)\d{4})"
     r"(?:(?P<gap>[ T])\d\d:\d\d(?:(?P<second>:\d\d)(?P<fraction>\.0+)?)?"
     r"(?P<zone>Z|[+-][01]\d(?::?[0-5]\d)?)?)?",
     re.ASCII,
 )
-STAMP = (
+ANY_FORMAT = (
     r"^(?<first>[0-9]{1,4})[-/. ](?<middle>[0-9]{1,2}|\pL{3,9})\.?[-/. ](?<last>[0-9]{1,4})"
     r"(?:[t ,]+(?<hour>[0-9]{1,2})(?:[:h.](?<minute>[0-5][0-9])?"
     r"(?:[:.](?<second>[0-5][0-9](?:[.,][0-9]+)?))?)? ?(?<half>[ap])?(?:\.? ?m\.?)?)?"
     r" ?\(?(?<zone>" + "|".join(ZONE_HOURS) + r")?"
     r"(?:(?<sign>[+-])(?<zone_hour>[01]?[0-9]):?(?<zone_minute>[0-5][0-9])?)?\)?$"
 )
-# Shorter spellings, rewritten so that STAMP reads them.
+# Other formats are first rewritten into one that ANY_FORMAT matches.
 REWRITES = (
     (r"\s+", " "),
     (r"""^["']|"$""", ""),
@@ -47,29 +47,29 @@ REWRITES = (
     (r"^(\d\d?|\pL{3,9})[-/ ](\d{4})$", "$2-$1-1"),
     (r"^(\pL{3,9})\.? (\d\d?),? (\d{4})", "$2 $1 $3"),
 )
-# A spreadsheet counts days from here. Only 1927 to 2119 is taken for a date.
+# A spreadsheet stores a date as days since this one. Only 1927 to 2119 is accepted as a date.
 SPREADSHEET_EPOCH = datetime.fromisoformat("1899-12-30")
 SPREADSHEET_DAYS = (10_000, 80_000)
 DAY_AND_MONTH: dict[DateOrder, tuple[str, str]] = {
     "day-first": ("first", "middle"),
     "month-first": ("middle", "first"),
 }
-SAMPLE_ROWS = 2000
-YEARS = (1800, 2200)
+SAMPLE_ROWS = 2000  # Rows examined first. A larger sample is surer, but slower.
+YEAR_RANGE = (1800, 2200)  # A date outside these years is treated as a typing error.
 
 
-def date_order(cells: pl.Series) -> DateOrder | None:
-    """The order that the dates prove; None if they could be read either way, differently."""
-    top = _two_way(cells.head(SAMPLE_ROWS))
+def infer_date_order(cells: pl.Series) -> DateOrder | None:
+    """Return whether the day or the month comes first, or None if the dates do not show it."""
+    top = _day_month_parts(cells.head(SAMPLE_ROWS))
     if (top["first"] > 12).sum() > SAMPLE_ROWS / 10:
         return "day-first"
-    dates = _two_way(cells.str.head(10).unique())
-    lead = int((dates["first"] > 12).sum()) - int((dates["middle"] > 12).sum())
-    if lead:
-        return "day-first" if lead > 0 else "month-first"
+    dates = _day_month_parts(cells.str.head(10).unique())
+    majority = int((dates["first"] > 12).sum()) - int((dates["middle"] > 12).sum())
+    if majority:
+        return "day-first" if majority > 0 else "month-first"
     if (dates["first"] == dates["middle"]).all() or (dates["mark"] == ".").all():
         return "day-first"
-    # Hours that run on from one day into the next are not one day out of each month.
+    # With several times a day, consecutive days are more likely than one day of each month.
     days = dates.unique(["first", "middle"])
     if days.height > 1 and cells.n_unique() > 2 * days.height:
         for order, (day, month) in DAY_AND_MONTH.items():
@@ -78,74 +78,77 @@ def date_order(cells: pl.Series) -> DateOrder | None:
     return None
 
 
-def is_two_way(cells: pl.Series) -> pl.Series:
-    """Where day and month could change places."""
-    parts = _two_way(cells, keep_all=True)
+def is_ambiguous(cells: pl.Series) -> pl.Series:
+    """Return which cells would be a different date with the day and the month exchanged."""
+    parts = _day_month_parts(cells, keep_all=True)
     return parts["first"] != parts["middle"]
 
 
-def to_stamps(cells: pl.Series, order: Callable[[], DateOrder]) -> pl.DataFrame:
-    """`wall` and `offset` for each cell. `wall` is null where the cell is not a time.
+def parse_timestamps(cells: pl.Series, order: Callable[[], DateOrder]) -> pl.DataFrame:
+    """Return the local time `wall` and the stated UTC `offset` of each cell.
 
-    `order` is asked only if some cell does not begin with its year.
+    `wall` is null where the cell is not a time. `order` is called only for cells that are not
+    in a common ISO format.
     """
-    stamps = _like_the_first(cells, order)
-    # A second spelling is usual too: the offset of summer time, or a bare date at midnight.
-    for read in (_like_the_first, _each_spelling):
-        if stamps["wall"].count() == cells.count():
+    timestamps = _parse_common_format(cells, order)
+    # A second format is common too: the offset of summer time, or a date alone at midnight.
+    for read in (_parse_common_format, _parse_distinct_cells):
+        if timestamps["wall"].count() == cells.count():
             break
-        rest = (stamps["wall"].is_null() & cells.is_not_null()).arg_true()
-        more = read(cells.gather(rest), order)
-        stamps = pl.DataFrame([column.scatter(rest, more[column.name]) for column in stamps])
-    return stamps
+        unparsed = (timestamps["wall"].is_null() & cells.is_not_null()).arg_true()
+        more = read(cells.gather(unparsed), order)
+        timestamps = pl.DataFrame(
+            [column.scatter(unparsed, more[column.name]) for column in timestamps]
+        )
+    return timestamps
 
 
-def _two_way(cells: pl.Series, keep_all: bool = False) -> pl.DataFrame:
+def _day_month_parts(cells: pl.Series, keep_all: bool = False) -> pl.DataFrame:
     pattern = r"""^[\s"']*(?<first>[0-9]{1,2})(?<mark>[-/. ])(?<middle>[0-9]{1,2})[-/. ][0-9]"""
     parts = cells.str.extract_groups(pattern).struct.unnest()
     parts = parts.with_columns(pl.col("first", "middle").cast(pl.Int32))
     return parts if keep_all else parts.drop_nulls()
 
 
-def _like_the_first(cells: pl.Series, order: Callable[[], DateOrder]) -> pl.DataFrame:
-    """The fast way, for the cells that share one common spelling with the first that has one."""
-    first = next(filter(None, (COMMON.fullmatch(cell or "") for cell in cells.head(20))), None)
-    if first is None:
-        return pl.DataFrame(schema={"wall": WALL, "offset": OFFSET}).clear(cells.len())
-    spelling = "%Y-%m-%d"
+def _parse_common_format(cells: pl.Series, order: Callable[[], DateOrder]) -> pl.DataFrame:
+    """Parse, quickly, the cells in the first common format found. The others are null."""
+    matches = (COMMON_FORMAT.fullmatch(cell or "") for cell in cells.head(20))
+    if (first := next(filter(None, matches), None)) is None:
+        return pl.DataFrame(schema={"wall": WALL_DTYPE, "offset": OFFSET_DTYPE}).clear(cells.len())
+    pattern = "%Y-%m-%d"
     if mark := first["mark"]:
-        spelling = mark.join(("%d", "%m", "%Y") if order() == "day-first" else ("%m", "%d", "%Y"))
+        pattern = mark.join(("%d", "%m", "%Y") if order() == "day-first" else ("%m", "%d", "%Y"))
     if first["gap"]:
-        spelling += first["gap"] + "%H:%M" + (":%S" if first["second"] else "")
+        pattern += first["gap"] + "%H:%M" + (":%S" if first["second"] else "")
     offset = None
     if zone := first["zone"]:
         offset = datetime.strptime(zone.ljust(5, "0") if zone != "Z" else zone, "%z").utcoffset()
-    spelling += (first["fraction"] or "") + (zone or "")
-    wall = CELL.str.to_datetime(spelling, time_unit="us", strict=False, cache=False)
-    walls = each(cells, plausible(wall.dt.replace_time_zone(None)))
-    return walls.to_frame("wall").with_columns(offset=pl.lit(offset, dtype=OFFSET))
+    pattern += (first["fraction"] or "") + (zone or "")
+    wall = CELL.str.to_datetime(pattern, time_unit="us", strict=False, cache=False)
+    walls = map_cells(cells, null_if_out_of_range(wall.dt.replace_time_zone(None)))
+    return walls.to_frame("wall").with_columns(offset=pl.lit(offset, dtype=OFFSET_DTYPE))
 
 
-def _each_spelling(cells: pl.Series, order: Callable[[], DateOrder]) -> pl.DataFrame:
+def _parse_distinct_cells(cells: pl.Series, order: Callable[[], DateOrder]) -> pl.DataFrame:
     rows = cells.to_frame("cell")
     distinct = rows.unique()
-    read = distinct.hstack(_in_any_format(distinct, order()))
+    read = distinct.hstack(_parse_any_format(distinct, order()))
     return rows.join(read, on="cell", how="left", maintain_order="left")
 
 
-def _in_any_format(cells: pl.DataFrame, order: DateOrder) -> pl.DataFrame:
+def _parse_any_format(cells: pl.DataFrame, order: DateOrder) -> pl.DataFrame:
     text = pl.col("cell").str.strip_chars().str.to_lowercase()
     for pattern, rewritten in REWRITES:
         text = text.str.replace_all(pattern, rewritten)
-    parts = cells.with_columns(parts=text.str.extract_groups(STAMP)).unnest("parts")
+    parts = cells.with_columns(parts=text.str.extract_groups(ANY_FORMAT)).unnest("parts")
 
-    def whole(name: str) -> pl.Expr:
+    def integer(name: str) -> pl.Expr:
         return pl.col(name).cast(pl.Int64).fill_null(0)
 
     first, last = pl.col("first"), pl.col("last")
     middle = pl.col("middle").str.head(3).replace(MONTHS)
-    century = pl.when(whole("last") < 70).then(2000).otherwise(1900)
-    year = whole("last") + pl.when(last.str.len_bytes() == 2).then(century).otherwise(0)
+    century = pl.when(integer("last") < 70).then(2000).otherwise(1900)
+    year = integer("last") + pl.when(last.str.len_bytes() == 2).then(century).otherwise(0)
     day_first = pl.col("middle").str.contains(r"\pL") | (order == "day-first")
     day = (
         pl.when(first.str.len_bytes() == 4)
@@ -155,25 +158,24 @@ def _in_any_format(cells: pl.DataFrame, order: DateOrder) -> pl.DataFrame:
         .otherwise(pl.format("{}-{}-{}", year, first, middle))
     ).str.to_datetime("%Y-%m-%d", time_unit="us", strict=False)
     afternoon = (pl.col("half") == "p").cast(pl.Int64) * 12
-    hour = pl.coalesce(whole("hour") % 12 + afternoon, whole("hour"))
+    hour = pl.coalesce(integer("hour") % 12 + afternoon, integer("hour"))
     second = pl.col("second").str.replace(",", ".").cast(pl.Float64).fill_null(0).round()
-    seconds = hour * 3600 + whole("minute") * 60 + second.cast(pl.Int64)
-    written = pl.when(seconds <= 86_400).then(day + pl.duration(seconds=seconds))
+    seconds = hour * 3600 + integer("minute") * 60 + second.cast(pl.Int64)
+    from_text = pl.when(seconds <= 86_400).then(day + pl.duration(seconds=seconds))
 
     serial = pl.col("cell").str.strip_chars().str.replace(",", ".").cast(pl.Float64, strict=False)
     serial = pl.when(serial.is_between(*SPREADSHEET_DAYS)).then(serial)
-    counted = SPREADSHEET_EPOCH + pl.duration(seconds=(serial * 86_400).round().cast(pl.Int64))
+    from_serial = SPREADSHEET_EPOCH + pl.duration(seconds=(serial * 86_400).round().cast(pl.Int64))
 
     sign = pl.col("sign").replace_strict({"+": 1, "-": -1}, default=None)
     minutes = pl.coalesce(
-        sign * (whole("zone_hour") * 60 + whole("zone_minute")),
+        sign * (integer("zone_hour") * 60 + integer("zone_minute")),
         pl.col("zone").replace_strict(ZONE_HOURS, default=None) * 60,
     )
-    return parts.select(
-        wall=plausible(pl.coalesce(written, counted)), offset=pl.duration(minutes=minutes)
-    )
+    wall = null_if_out_of_range(pl.coalesce(from_text, from_serial))
+    return parts.select(wall=wall, offset=pl.duration(minutes=minutes))
 
 
-def plausible(wall: pl.Expr) -> pl.Expr:
-    first, last = (datetime.fromisoformat(f"{year}-01-01") for year in YEARS)
+def null_if_out_of_range(wall: pl.Expr) -> pl.Expr:
+    first, last = (datetime.fromisoformat(f"{year}-01-01") for year in YEAR_RANGE)
     return pl.when(wall.is_between(first, last)).then(wall)

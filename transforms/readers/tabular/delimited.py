@@ -1,4 +1,4 @@
-"""Delimited text: the rows that may be its header, and the cells below with their true lines."""
+"""Read delimited text (CSV): its possible headers, and its cells with their line numbers."""
 
 import csv
 import io
@@ -11,35 +11,37 @@ import polars as pl
 
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import CUT_SHORT, File
-from tailrace.transforms.readers.encoding import preview, utf8
-from tailrace.transforms.readers.tabular.header import TOP_ROWS, Header, tidy_names
+from tailrace.transforms.readers.encoding import preview, to_utf8
+from tailrace.transforms.readers.tabular.header import MAX_HEADER_ROW, Header, clean_names
 
 DELIMITERS = ";,\t|"
-TOP_BYTES = 65_536
+SAMPLE_BYTES = 65_536  # Bytes examined at each end. More allows longer lines, but is slower.
+# A file is cut short if its last cell is shorter than those of at least this many rows above it.
+# With fewer rows, whole files are refused by chance. With more, small cut files are accepted.
 ROWS_TO_COMPARE = 100
-# Excel quotes a comment that holds the delimiter. Its own #N/A and #REF! are cells, not comments.
+# Excel quotes a comment that contains the delimiter. Its #N/A and #REF! are cells, not comments.
 COMMENT = r' *"?(?:```|#(?!N/[AD]\b|[A-Z/0]+[!?]))'
 
 
 def text_headers(file: File) -> Iterator[Header]:
-    """Each of the top lines, split at the delimiter that gives it the most cells."""
-    text = preview(file, TOP_BYTES)
+    """Yield each of the first lines as a header, split at the delimiter that gives most cells."""
+    text = preview(file, SAMPLE_BYTES)
     if "\0" in text[:1024].partition("\n")[0] or text.count("\0") > len(text) / 4:
         return
-    lines = text.split("\n", TOP_ROWS)[:TOP_ROWS]
+    lines = text.split("\n", MAX_HEADER_ROW)[:MAX_HEADER_ROW]
     for index, line in enumerate(lines):
         # A deck's files name their fields in comments, which begin with an ampersand.
         if not line.strip() or line.lstrip().startswith("&") or re.match(COMMENT, line):
             continue
         present = [mark for mark in DELIMITERS if mark in line]
-        # A header of one word leaves the choice to the row below it.
+        # If the header is a single word, the next line shows the delimiter.
         sample = line if present else "".join(lines[index + 1 : index + 2])
         delimiter = max(present or DELIMITERS, key=lambda mark: len(_split(sample, mark)))
         yield Header(
             file=file.path,
             title=PurePath(file.name).stem,
             line=index + 1,
-            names=tidy_names(_split(line, delimiter)),
+            names=clean_names(_split(line, delimiter)),
             body=partial(_body, file, delimiter, index + 1),
             above="\n".join(lines[:index]),
             decimal="point" if delimiter == "," else None,
@@ -54,16 +56,16 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _body(file: File, delimiter: str, header_line: int, width: int) -> pl.DataFrame:
-    data = utf8(file)
+    data = to_utf8(file)
     if b"#" in data or b"`" in data:
         data = re.sub(rb"(?m)^" + COMMENT.encode() + rb".*", b"", data)
-    _refuse_if_cut(file, data, delimiter, header_line)
+    _refuse_if_truncated(file, data, delimiter, header_line)
     read = partial(
         pl.read_csv,
         has_header=False,
         separator=delimiter,
         skip_lines=header_line,
-        # One column more than the header has, to notice a row that overflows it.
+        # The extra column detects a row with more cells than the header.
         schema={str(position): pl.String for position in range(width + 1)},
         truncate_ragged_lines=True,
         missing_columns="insert",
@@ -73,7 +75,7 @@ def _body(file: File, delimiter: str, header_line: int, width: int) -> pl.DataFr
     try:
         cells = read(data)
     except pl.exceptions.PolarsError:
-        cells = read(_requoted(data, delimiter))
+        cells = read(_repair_quotes(data, delimiter))
     line = pl.int_range(pl.len(), dtype=pl.Int64) + header_line + 1
     if b'"' in data and data.count(b"\n") > header_line + cells.height:
         breaks = pl.sum_horizontal(pl.all().str.count_matches("\n", literal=True)).cast(pl.Int64)
@@ -81,9 +83,9 @@ def _body(file: File, delimiter: str, header_line: int, width: int) -> pl.DataFr
     return cells.select(line.alias("line"), pl.all())
 
 
-def _refuse_if_cut(file: File, data: bytes, delimiter: str, header_line: int) -> None:
-    """A last line with no line end was cut off if it falls short of the lines before it."""
-    *before, last = data[-TOP_BYTES:].decode(errors="replace").replace("\r", "").split("\n")
+def _refuse_if_truncated(file: File, data: bytes, delimiter: str, header_line: int) -> None:
+    """Raise if the last line has no line end and looks incomplete beside the lines before it."""
+    *before, last = data[-SAMPLE_BYTES:].decode(errors="replace").replace("\r", "").split("\n")
     if not last.strip(" \t*") or not before:
         return
     cells, rows = _split(last, delimiter), [_split(line, delimiter) or [""] for line in before]
@@ -95,8 +97,8 @@ def _refuse_if_cut(file: File, data: bytes, delimiter: str, header_line: int) ->
         raise InputError(f"{file.path}, line {line}: {CUT_SHORT}")
 
 
-def _requoted(data: bytes, delimiter: str) -> bytes:
-    """Each line on its own, so that a stray quote spoils one row and not the rest."""
+def _repair_quotes(data: bytes, delimiter: str) -> bytes:
+    """Rewrite each line separately, so that an unmatched quote affects only its own row."""
     out = io.StringIO()
     lines = data.decode().replace("\r", "").removesuffix("\n").split("\n")
     writer = csv.writer(out, delimiter=delimiter, lineterminator="\n")

@@ -1,4 +1,4 @@
-"""A row that may be a table's header, and names compared as people write them."""
+"""A table's header, whose names are matched regardless of case, accents and punctuation."""
 
 import re
 import unicodedata
@@ -11,21 +11,22 @@ import polars as pl
 from tailrace.errors import InputError, place, suggest
 from tailrace.transforms.readers.base import DecimalMark
 
-# How far down a file its header may lie.
-TOP_ROWS = 200
+# The header is searched for down to this row. More rows allow longer titles, but are slower.
+MAX_HEADER_ROW = 200
 
 
-def fold(name: str) -> str:
-    """A name without its case, accents, spaces and punctuation: 'Vazão (m³/s)' is 'vazaom3s'."""
+def name_key(name: str) -> str:
+    """Return only the letters and digits, in lower case: 'Vazão (m³/s)' gives 'vazaom3s'."""
     return re.sub("[^a-z0-9]", "", unicodedata.normalize("NFKD", name).casefold())
 
 
 @dataclass(frozen=True)
 class Header:
-    """`body(width)` gives the rows below: `line`, then at least `width` columns by position.
+    """A row that may be the header of a table.
 
-    `title` is the name of the file or worksheet, and `above` the text over the header.
-    `decimal` is the mark that the kind of file implies where the numbers themselves do not say.
+    `body(width)` returns the rows below it: `line`, then at least `width` columns by position.
+    `title` is the name of the file or worksheet, and `above` is the text above the header.
+    `decimal` is the mark that the kind of file implies, for numbers that do not show it.
     """
 
     file: str
@@ -38,31 +39,32 @@ class Header:
 
     @cached_property
     def keys(self) -> tuple[str, ...]:
-        return tuple(map(fold, self.names))
+        return tuple(map(name_key, self.names))
 
     def has(self, *names: str) -> bool:
-        return all(fold(name) in self.keys for name in names)
+        return all(name_key(name) in self.keys for name in names)
 
-    def find(self, *starts: str) -> str | None:
-        """The first column whose name begins like one of `starts`, the earlier preferred."""
+    def find(self, *prefixes: str) -> str | None:
+        """Return the first column name that starts with a prefix, trying the prefixes in order."""
         pairs = list(zip(self.names, self.keys, strict=True))
-        return next((n for s in map(fold, starts) for n, key in pairs if key.startswith(s)), None)
+        found = (name for p in map(name_key, prefixes) for name, key in pairs if key.startswith(p))
+        return next(found, None)
 
     def position(self, name: str) -> int:
         found = [index for index, given in enumerate(self.names) if given == name]
-        found = found or [index for index, key in enumerate(self.keys) if key == fold(name)]
+        found = found or [index for index, key in enumerate(self.keys) if key == name_key(name)]
         if not found:
             raise self.error(f"the column '{name}' is missing.{suggest(name, self.names)}")
         if len(found) > 1:
-            raise self.error(f"the column '{name}' is there twice")
+            raise self.error(f"the column '{name}' appears twice")
         return found[0]
 
     def error(self, cause: str) -> InputError:
         return InputError(f"{place(self.file, self.line)}: {cause}")
 
 
-def tidy_names(cells: list[str]) -> tuple[str, ...]:
-    """A row's cells as names, less the empty ones at its end."""
+def clean_names(cells: list[str]) -> tuple[str, ...]:
+    """Return a row's cells as column names, without the empty cells at its end."""
     names = [unicodedata.normalize("NFC", " ".join(cell.split())) for cell in cells]
     while names and not names[-1]:
         names.pop()

@@ -1,82 +1,64 @@
-"""Numbers as people write them: either decimal mark, thousands separators, a currency sign."""
+"""Parse numbers with either decimal mark, thousands separators and currency signs."""
 
 from collections.abc import Sequence
 
 import polars as pl
 
 from tailrace.transforms.readers.base import DecimalMark
-from tailrace.transforms.readers.tabular.columns import CELL, each
+from tailrace.transforms.readers.tabular.columns import CELL, map_cells
 
-SAMPLE_ROWS = 2000
+SAMPLE_ROWS = 2000  # Rows examined first. A larger sample is surer, but slower.
 PLAIN_DECIMAL = r"^-?[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})$"
+# The decimal mark and the thousands separator of each convention.
 MARKS: dict[DecimalMark, tuple[str, str]] = {"point": (".", ","), "comma": (",", ".")}
-NO_VALUE = (
-    "",
-    "-",
-    "--",
-    "–",
-    "—",
-    "na",
-    "n/a",
-    "n/d",
-    "n/e",
-    "#n/a",
-    "#n/d",
-    "null",
-    "none",
-    "\\n",
-)
+MISSING_VALUES = ("", "-", "--", "–", "—", "na", "n/a", "n/d", "n/e", "#n/a", "#n/d")
+NULL_WORDS = ("null", "none", "\\n")  # As databases and programs write a missing value.
 
 
-def decimal_mark(columns: Sequence[pl.Series]) -> DecimalMark | None:
-    """The mark that most of the numbers prove. 1.234 and 1,234 prove nothing."""
+def infer_decimal_mark(columns: Sequence[pl.Series]) -> DecimalMark | None:
+    """Return the decimal mark that most numbers show, or None. 1.234 and 1,234 show neither."""
     top = pl.concat([column.head(SAMPLE_ROWS) for column in columns])
     if not top.str.contains(",", literal=True).any() and top.str.contains(PLAIN_DECIMAL).any():
         return "point"
-    for sample in ([column.head(SAMPLE_ROWS) for column in columns], columns):
-        bare = _bare(_marked(pl.concat(sample)))
-        point, comma = (bare.str.contains(_grammar(mark)) for mark in MARKS)
-        lead = int((point & ~comma).sum()) - int((comma & ~point).sum())
-        if lead:
-            return "point" if lead > 0 else "comma"
+    for sample in (top, pl.concat(columns)):
+        stripped = _strip_symbols(sample.filter(sample.str.contains("[.,]")))
+        point, comma = (stripped.str.contains(_number_pattern(mark)) for mark in MARKS)
+        majority = int((point & ~comma).sum()) - int((comma & ~point).sum())
+        if majority:
+            return "point" if majority > 0 else "comma"
     return None
 
 
 def is_ambiguous(cells: pl.Series, implied: DecimalMark | None) -> pl.Series:
-    """Where a mark may be decimal or may group thousands, and the kind of file does not say."""
+    """Return which cells have a mark that could be a decimal mark or a thousands separator."""
     marks = "," if implied == "point" else ".,"
     return cells.str.contains(rf"^[^\d.,]*[1-9]\d{{0,2}}[{marks}]\d{{3}}[^\d.,]*$")
 
 
-def to_numbers(cells: pl.Series, mark: DecimalMark) -> pl.Series:
-    """Null where a cell is not a number."""
+def parse_numbers(cells: pl.Series, mark: DecimalMark) -> pl.Series:
+    """Return the cells as floats, with null where a cell is not a number."""
     plain = CELL
     if mark == "comma":
-        # A point must not pass for a decimal mark here.
+        # Replace any point, so that the cast does not read it as the decimal mark.
         plain = CELL.str.replace(".", "?", literal=True).str.replace(",", ".", literal=True)
-    values = each(cells, plain.cast(pl.Float64, strict=False))
+    values = map_cells(cells, plain.cast(pl.Float64, strict=False))
     if values.null_count() == cells.null_count():
         return values
-    rest = (values.is_null() & cells.is_not_null()).arg_true()
+    unparsed = (values.is_null() & cells.is_not_null()).arg_true()
     decimal, thousands = MARKS[mark]
-    bare = _bare(cells.gather(rest))
-    digits = bare.str.replace_all(thousands, "", literal=True).str.replace(f"[{decimal}]", ".")
-    digits = digits.str.replace_all(" ", "", literal=True).set(
-        ~bare.str.contains(_grammar(mark)), None
-    )
-    return values.scatter(rest, digits.cast(pl.Float64, strict=False))
+    stripped = _strip_symbols(cells.gather(unparsed))
+    digits = stripped.str.replace_all(thousands, "", literal=True).str.replace(f"[{decimal}]", ".")
+    invalid = ~stripped.str.contains(_number_pattern(mark))
+    digits = digits.str.replace_all(" ", "", literal=True).set(invalid, None)
+    return values.scatter(unparsed, digits.cast(pl.Float64, strict=False))
 
 
-def means_no_value(cells: pl.Series) -> pl.Series:
-    return cells.str.strip_chars().str.to_lowercase().is_in(NO_VALUE)
+def is_missing_value(cells: pl.Series) -> pl.Series:
+    return cells.str.strip_chars().str.to_lowercase().is_in(MISSING_VALUES + NULL_WORDS)
 
 
-def _marked(cells: pl.Series) -> pl.Series:
-    return cells.filter(cells.str.contains("[.,]"))
-
-
-def _bare(cells: pl.Series) -> pl.Series:
-    """Without quotes and currency signs, with a plain minus and plain spaces between groups."""
+def _strip_symbols(cells: pl.Series) -> pl.Series:
+    """Remove quotes and currency signs, and normalise minus signs and spaces: (5) gives -5."""
     return (
         cells.str.strip_chars()
         .str.replace_all(r"""^["']|"$|\s*(?:R\$|US\$|[$€])\s*""", "")
@@ -86,7 +68,7 @@ def _bare(cells: pl.Series) -> pl.Series:
     )
 
 
-def _grammar(mark: DecimalMark) -> str:
+def _number_pattern(mark: DecimalMark) -> str:
     decimal, thousands = MARKS[mark]
     whole = rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{thousands} ][0-9]{{3}})+)"
     return rf"^[+-]?{whole}(?:[{decimal}][0-9]*)?(?:[eE][+-]?[0-9]+)?$"

@@ -1,4 +1,4 @@
-"""The rows under a header, read column by column. What cannot be read is noted as a reject."""
+"""`Sheet`, with which a reader converts the columns of a table into typed rows."""
 
 from collections.abc import Mapping, Sequence
 from functools import cache
@@ -9,46 +9,47 @@ import polars as pl
 from tailrace.errors import InputError, suggest
 from tailrace.transforms.readers.base import DateOrder, DecimalMark, Options, Parsed
 from tailrace.transforms.readers.tabular import clock, dates, numbers
-from tailrace.transforms.readers.tabular.columns import is_blank, tidy, without_blank_rows
-from tailrace.transforms.readers.tabular.header import Header, fold
+from tailrace.transforms.readers.tabular.columns import is_blank, normalise_text, without_blank_rows
+from tailrace.transforms.readers.tabular.header import Header, name_key
 from tailrace.warehouse.schemas.ledger import REJECTS
 
 FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "sim", "s", "si", "verdadeiro"), True)
 FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0", "nao", "falso"), False)
-LONGEST_VALUE = 80
+MAX_SHOWN_CHARS = 80  # Showing more of a bad cell helps to find it, but lengthens messages.
 
 Column = pl.Series | str | float | None
 
 
 class Sheet:
+    """The rows below a header. A row with a cell that cannot be read is recorded as a reject."""
+
     def __init__(self, header: Header, options: Options) -> None:
         self.header, self.options = header, options
         cells = without_blank_rows(header.body(len(header.names)))
         self.line, *columns = cells.get_columns()
         self._columns = columns[: len(header.names)]
-        self._bad = pl.repeat(False, cells.height, eager=True)
+        self._excluded = pl.repeat(False, cells.height, eager=True)
         self._rejects = [REJECTS.empty()]
-        for spare in columns[len(header.names) :]:
-            if spare.count():
-                self.reject(~is_blank(spare), None, "lies beyond the header's last column", spare)
+        for extra in columns[len(header.names) :]:
+            if extra.count():
+                self.reject(~is_blank(extra), None, "lies beyond the header's last column", extra)
 
     def cells(self, name: str) -> pl.Series:
-        """A column as the file has it: untrimmed text, or a type of its own."""
+        """Return a column as it is in the file: untrimmed text, or the file's own type."""
         return self._columns[self.header.position(name)].rename(name)
 
     def text(self, name: str) -> pl.Series:
-        return tidy(self.cells(name).cast(pl.String))
+        return normalise_text(self.cells(name).cast(pl.String))
 
     def choice(self, name: str, meanings: Mapping[str, object], expected: str) -> pl.Series:
-        """What each cell means, whatever its case and accents."""
+        """Return each cell's value in `meanings`, regardless of case and accents."""
         cells = self.text(name)
-        known = {fold(word): meaning for word, meaning in meanings.items()}
-        found = {
-            cell: known[fold(cell)] for cell in cells.unique().drop_nulls() if fold(cell) in known
-        }
+        known = {name_key(word): meaning for word, meaning in meanings.items()}
+        keys = {cell: name_key(cell) for cell in cells.unique().drop_nulls()}
+        found = {cell: known[key] for cell, key in keys.items() if key in known}
         dtype = pl.Series(list(meanings.values())).dtype
         values = cells.replace_strict(found, default=None, return_dtype=dtype)
-        self._reject_unread(cells, values, f"is not {expected}")
+        self._reject_unparsed(cells, values, f"is not {expected}")
         return values
 
     def flag(self, name: str) -> pl.Series:
@@ -57,104 +58,102 @@ class Sheet:
     def number(self, name: str) -> pl.Series:
         return self.numbers([name])[name]
 
-    def numbers(self, names: Sequence[str], apart: bool = False) -> dict[str, pl.Series]:
-        """Columns that share a decimal mark. With `apart`, a bad cell spares its row."""
+    def numbers(self, names: Sequence[str], keep_row: bool = False) -> dict[str, pl.Series]:
+        """Return columns that share a decimal mark. With `keep_row`, a bad cell's row stays."""
         columns = {name: self.cells(name) for name in names}
-        written = {n: c.cast(pl.String) for n, c in columns.items() if not c.dtype.is_numeric()}
-        mark = self._decimal_mark(list(written.values()))
-        for name, cells in written.items():
-            columns[name] = values = numbers.to_numbers(cells, mark)
+        as_text = {n: c.cast(pl.String) for n, c in columns.items() if not c.dtype.is_numeric()}
+        mark = self._decimal_mark(list(as_text.values()))
+        for name, cells in as_text.items():
+            columns[name] = values = numbers.parse_numbers(cells, mark)
             if values.null_count() > cells.null_count():
-                unread = values.is_null() & ~numbers.means_no_value(cells)
-                self.reject(unread, name, f"is not a number with a decimal {mark}", apart=apart)
+                unparsed = values.is_null() & ~numbers.is_missing_value(cells)
+                reason = f"is not a number with a decimal {mark}"
+                self.reject(unparsed, name, reason, keep_row=keep_row)
         return {name: values.cast(pl.Float64) for name, values in columns.items()}
 
-    def whole(self, name: str, least: int = 0, most: int = 1_000_000) -> pl.Series:
-        """Whole numbers within bounds, and null for any other."""
+    def whole(self, name: str, minimum: int = 0, maximum: int = 1_000_000) -> pl.Series:
+        """Return a column of integers. Reject other values, and those outside the bounds."""
         cells = self.cells(name)
         values = None
         if cells.dtype == pl.String:
-            # Where no small number is allowed, 2.024 can only be a year with its thousands marked.
-            digits = cells.str.replace(r"^(\d+)[.,](\d{3})$", "$1$2") if least > 999 else cells
+            # If the minimum is 1000 or more, the mark in 2.024 must be a thousands separator.
+            digits = cells.str.replace(r"^(\d+)[.,](\d{3})$", "$1$2") if minimum > 999 else cells
             values = digits.cast(pl.Int64, strict=False)
-        if values is None or (values.is_null() & cells.is_not_null() & ~self._bad).any():
+        if values is None or (values.is_null() & cells.is_not_null() & ~self._excluded).any():
             values = self.number(name)
-        wrong = ((values % 1 != 0) | ~values.is_between(least, most)).fill_null(False)
-        self.reject(wrong, name, f"is not a whole number from {least} to {most}")
-        return (values.set(wrong, None) if wrong.any() else values).cast(pl.Int64)
+        invalid = ((values % 1 != 0) | ~values.is_between(minimum, maximum)).fill_null(False)
+        self.reject(invalid, name, f"is not a whole number from {minimum} to {maximum}")
+        return (values.set(invalid, None) if invalid.any() else values).cast(pl.Int64)
 
-    def stamps(
-        self, name: str, cells: pl.Series | None = None, usual: DateOrder | None = None
+    def timestamps(
+        self, name: str, cells: pl.Series | None = None, order: DateOrder | None = None
     ) -> pl.DataFrame:
-        """`wall` and `offset` of a column, or of `cells` cut from it."""
+        """Return the local time `wall` and UTC `offset` of a column, or of `cells` from it."""
         cells = self.cells(name) if cells is None else cells
         if isinstance(cells.dtype, pl.Datetime | pl.Date):
             aware = getattr(cells.dtype, "time_zone", None) is not None
-            offset = pl.lit(0 if aware else None, dtype=dates.OFFSET)
+            offset = pl.lit(0 if aware else None, dtype=dates.OFFSET_DTYPE)
             wall = cells.dt.convert_time_zone("UTC").dt.replace_time_zone(None) if aware else cells
-            return (
-                wall.cast(dates.WALL, strict=False)
-                .to_frame("wall")
-                .select(wall=dates.plausible(pl.col("wall")), offset=offset)
-            )
+            frame = wall.cast(dates.WALL_DTYPE, strict=False).to_frame("wall")
+            return frame.select(wall=dates.null_if_out_of_range(pl.col("wall")), offset=offset)
         cells = cells.cast(pl.String)
-        stamps = dates.to_stamps(cells, cache(lambda: usual or self._date_order(cells)))
-        self._reject_unread(cells.rename(name), stamps["wall"], "is not a date and time")
-        return stamps
+        timestamps = dates.parse_timestamps(cells, cache(lambda: order or self._date_order(cells)))
+        self._reject_unparsed(cells.rename(name), timestamps["wall"], "is not a date and time")
+        return timestamps
 
-    def days(self, year: pl.Series, month: pl.Series, name: str) -> pl.Series:
-        """The midnight of each row's day of the month, which is in the column `name`."""
+    def calendar_days(self, year: pl.Series, month: pl.Series, name: str) -> pl.Series:
+        """Return each row's date at midnight. The column `name` has the day of the month."""
         day = self.whole(name, 1, 31)
-        known = month.is_between(1, 12)
+        valid = month.is_between(1, 12)
         first = pl.select(pl.date(pl.lit(year), pl.lit(month).clip(1, 12), 1)).to_series()
-        self.reject(~known | (day > first.dt.days_in_month()), name, "is not a day of that month")
-        return first.cast(dates.WALL) + clock.minutes((day - 1) * 24 * 60)
+        self.reject(~valid | (day > first.dt.days_in_month()), name, "is not a day of that month")
+        return first.cast(dates.WALL_DTYPE) + clock.minutes((day - 1) * 24 * 60)
 
-    def local(
+    def wall_to_utc(
         self, name: str, wall: pl.Series, zone: str | None, series: Sequence[pl.Series] = ()
     ) -> pl.Series:
-        """Wall-clock times of `zone`, or else of the user's time zone, in UTC."""
+        """Convert local times to UTC from `zone`, or else from the user's time zone."""
         hint = "" if zone else "; if that is the wrong zone, use --timezone"
         zone = zone or self.timezone
         if all((part.dt.truncate("1d") == part).all() for part in (wall.head(100), wall)):
             times = clock.boundary(wall, zone)
         else:
             times = clock.to_utc(wall, zone, series)
-        self._reject_unread(wall.rename(name), times, f"is skipped by the clocks of {zone}{hint}")
+        self._reject_unparsed(wall.rename(name), times, f"is skipped by the clocks of {zone}{hint}")
         return times
 
-    def place(
+    def timestamps_to_utc(
         self,
         name: str,
-        stamps: pl.DataFrame,
+        timestamps: pl.DataFrame,
         zone: str | None = None,
         series: Sequence[pl.Series] = (),
     ) -> pl.Series:
-        """`stamps` in UTC. Those with no offset are in `zone`, or else in the user's time zone."""
-        wall, offset = stamps["wall"], stamps["offset"]
+        """Convert timestamps to UTC by their offset, or as local times if they have none."""
+        wall, offset = timestamps["wall"], timestamps["offset"]
         if offset.count() == 0:
-            return self.local(name, wall, zone, series)
+            return self.wall_to_utc(name, wall, zone, series)
         stated = (wall - offset).dt.replace_time_zone("UTC")
         if stated.count() == wall.count():
             return stated
         unstated = pl.select(pl.when(offset.is_null()).then(wall)).to_series()
-        return stated.fill_null(self.local(name, unstated, zone, series))
+        return stated.fill_null(self.wall_to_utc(name, unstated, zone, series))
 
     def times(
         self, name: str, zone: str | None = None, series: Sequence[pl.Series] = ()
     ) -> pl.Series:
-        return self.place(name, self.stamps(name), zone, series)
+        """Return a column of times in UTC. Local times are in `zone`, or else in the user's."""
+        return self.timestamps_to_utc(name, self.timestamps(name), zone, series)
 
     @property
     def timezone(self) -> str:
         zone = self.options.timezone
         try:
-            pl.Series([0], dtype=dates.WALL).dt.replace_time_zone(zone or "?")
+            pl.Series([0], dtype=dates.WALL_DTYPE).dt.replace_time_zone(zone or "?")
         except pl.exceptions.PolarsError:
-            raise InputError(
-                f"{self.header.file}: --timezone '{zone}' is not a time zone."
-                + suggest(zone, sorted(available_timezones()))
-            ) from None
+            hint = suggest(zone, sorted(available_timezones()))
+            cause = f"--timezone '{zone}' is not a time zone.{hint}"
+            raise InputError(f"{self.header.file}: {cause}") from None
         return zone
 
     def reject(
@@ -163,37 +162,37 @@ class Sheet:
         field: str | None,
         reason: str,
         values: pl.Series | None = None,
-        apart: bool = False,
+        keep_row: bool = False,
     ) -> None:
-        """Leave rows out. A row is blamed once, for its first fault."""
-        where = where.fill_null(False) & ~self._bad
+        """Record the rows `where` as rejects, and exclude them unless `keep_row` is set."""
+        where = where.fill_null(False) & ~self._excluded  # Only a row's first error is recorded.
         if not where.any():
             return
         values = self.cells(field or "") if values is None else values
-        shown = values.filter(where).cast(pl.String).str.strip_chars().str.head(LONGEST_VALUE)
-        faults = pl.DataFrame({"line": self.line.filter(where), "value": shown}).with_columns(
+        shown = values.filter(where).cast(pl.String).str.strip_chars().str.head(MAX_SHOWN_CHARS)
+        rejects = pl.DataFrame({"line": self.line.filter(where), "value": shown}).with_columns(
             file=pl.lit(self.header.file), field=pl.lit(field), reason=pl.lit(reason)
         )
-        self._rejects.append(REJECTS.conform(faults))
-        if not apart:
-            self._bad |= where
+        self._rejects.append(REJECTS.conform(rejects))
+        if not keep_row:
+            self._excluded |= where
 
     def skip(self, where: pl.Series) -> None:
-        """Leave out rows that are not at fault, such as hours not yet published."""
-        self._bad |= where.fill_null(False)
+        """Exclude rows without rejecting them, such as hours that are not yet published."""
+        self._excluded |= where.fill_null(False)
 
     def rows(self, **columns: Column) -> pl.DataFrame:
-        """The columns, with `file` and `line`, for the rows that have not been left out."""
+        """Return a frame of `columns`, with `file` and `line`, without the excluded rows."""
         frame = self.line.to_frame().with_columns(
             pl.lit(self.header.file).alias("file"),
             **{name: pl.lit(v) if isinstance(v, str) else v for name, v in columns.items()},
         )
-        return frame.filter(~self._bad) if self._bad.any() else frame
+        return frame.filter(~self._excluded) if self._excluded.any() else frame
 
     def long_rows(
         self, wide: Mapping[str, pl.Series], label: str, value: str, **columns: Column
     ) -> pl.DataFrame:
-        """`rows` again for each of the `wide` columns, less its empty cells."""
+        """Return a row for each non-empty cell of `wide`, with its column's name in `label`."""
         cells = {str(position): values for position, values in enumerate(wide.values())}
         rows = self.rows(**columns, **cells)
         return pl.concat(
@@ -204,35 +203,30 @@ class Sheet:
         ).drop_nulls(value)
 
     def parsed(self, **tables: pl.DataFrame) -> Parsed:
+        """Return the reader's result: these tables, and the rejects recorded so far."""
         return Parsed(tables, pl.concat(self._rejects))
 
     def error(self, where: pl.Series, field: str, cause: str) -> InputError:
-        """Refuse the file for the first of these rows."""
+        """Return an error that refuses the file and names the first of the rows `where`."""
         row = where.arg_true()[0]
-        value = str(self.cells(field)[row])[:LONGEST_VALUE]
+        value = str(self.cells(field)[row])[:MAX_SHOWN_CHARS]
         return InputError(f"{self.header.file}, line {self.line[row]}: {field} {value!r} {cause}")
 
-    def _reject_unread(self, cells: pl.Series, values: pl.Series, reason: str) -> None:
+    def _reject_unparsed(self, cells: pl.Series, values: pl.Series, reason: str) -> None:
         if values.null_count() > cells.null_count():
             self.reject(values.is_null() & ~is_blank(cells), cells.name, reason)
 
     def _decimal_mark(self, columns: list[pl.Series]) -> DecimalMark:
-        if mark := self.options.decimal or (numbers.decimal_mark(columns) if columns else "point"):
+        if columns and (mark := self.options.decimal or numbers.infer_decimal_mark(columns)):
             return mark
         for cells in columns:
-            if (unclear := numbers.is_ambiguous(cells, self.header.decimal)).any():
-                raise self.error(
-                    unclear,
-                    cells.name,
-                    "may have decimals or thousands; say --decimal point or --decimal comma",
-                )
+            if (ambiguous := numbers.is_ambiguous(cells, self.header.decimal)).any():
+                cause = "may have decimals or thousands; use --decimal point or --decimal comma"
+                raise self.error(ambiguous, cells.name, cause)
         return "point"
 
     def _date_order(self, cells: pl.Series) -> DateOrder:
-        if order := self.options.dates or dates.date_order(cells):
+        if order := self.options.dates or dates.infer_date_order(cells):
             return order
-        raise self.error(
-            dates.is_two_way(cells),
-            cells.name,
-            "may have the day or the month first; say --dates day-first or --dates month-first",
-        )
+        cause = "may have the day or the month first; use --dates day-first or --dates month-first"
+        raise self.error(dates.is_ambiguous(cells), cells.name, cause)

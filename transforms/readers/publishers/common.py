@@ -1,4 +1,4 @@
-"""What the publishers' files have in common."""
+"""Names and checks that the readers of several publishers share."""
 
 from collections.abc import Sequence
 
@@ -12,17 +12,14 @@ SUBMARKETS |= {"SUDESTE/CENTRO-OESTE": "SE"}
 
 # No published price, power, level or flow comes near this. A spreadsheet that expects decimal
 # commas turns 212.40000000 into 21.240.000.000, and the true value cannot be recovered.
-LARGEST = 1e6
+MAX_VALUE = 1e6
 
 
-def published(sheet: Sheet, names: Sequence[str]) -> list[pl.Series]:
-    """Columns of numbers. A row that gives none of them is not yet published, and is no fault."""
+def read_values(sheet: Sheet, names: Sequence[str]) -> list[pl.Series]:
+    """Return columns of numbers. A row with none of them is not yet published, and is skipped."""
     columns = sheet.numbers(names)
     for name, values in columns.items():
-        sheet.reject(
-            values.is_finite() & (values.abs() >= LARGEST),
-            name,
-            "is too large; a spreadsheet may have dropped its decimal point",
-        )
+        large = values.is_finite() & (values.abs() >= MAX_VALUE)
+        sheet.reject(large, name, "is too large; a spreadsheet may have dropped its decimal point")
     sheet.skip(pl.DataFrame(columns).select(pl.all_horizontal(pl.all().is_null())).to_series())
     return list(columns.values())

@@ -1,4 +1,4 @@
-"""Counts and spot values are read from the publishers' files as text."""
+"""Publishers' files. The expected counts and values come from the text of the files."""
 
 from datetime import timedelta
 
@@ -35,7 +35,7 @@ def test_pld(data, year, rows, zone, start, price):
     assert (found["price"], found["hours"], found["currency"]) == (price, 1, "BRL")
 
 
-def whole(data, pattern):
+def read_without_rejects(data, pattern):
     (path,) = data.glob(pattern)
     checked = read(path)
     assert checked.rejects.is_empty()
@@ -43,38 +43,40 @@ def whole(data, pattern):
 
 
 def test_cmo(data):
-    prices = whole(data, "ons/CMO*2021.csv")["prices"]
+    prices = read_without_rejects(data, "ons/CMO*2021.csv")["prices"]
     assert prices.height == 363 * 48 * 4
     assert (prices["price"].min(), prices["price"].max()) == (-4.48, 11505.02)
     assert row(prices, zone="SE", start=utc("2021-01-01 03"), hours=0.5)["price"] == 209.25
-    prices = whole(data, "ons/CMO*2023.csv")["prices"]
+    prices = read_without_rejects(data, "ons/CMO*2023.csv")["prices"]
     assert (prices.height, prices["price"].max()) == (212 * 48 * 4, 18.3)
 
 
 def test_load_curve(data):
-    load = whole(data, "ons/CURVA_CARGA_2024.csv")["demand"]
+    load = read_without_rejects(data, "ons/CURVA_CARGA_2024.csv")["demand"]
     assert load.height == 35_136
     assert row(load, zone="NE", start=utc("2024-01-01 03"))["power_mw"] == 11976.884
 
 
 def test_balance_without_its_national_total(data):
-    tables = whole(data, "ons/BALANCO*")
+    tables = read_without_rejects(data, "ons/BALANCO*")
     assert tables["wind"].height == tables["demand"].height == 262 * 24 * 4
     assert row(tables["wind"], site="NE", start=utc("2023-01-01 03"))["power_mw"] == 13305.26171875
     assert row(tables["demand"], zone="N", start=utc("2023-01-01 03"))["power_mw"] == 5990.553
 
 
 def test_renewables_ninja(data):
-    wind = whole(data, "renewables-ninja/*")["wind"]
+    wind = read_without_rejects(data, "renewables-ninja/*")["wind"]
     assert wind.height == 8760
     first = row(wind, site="39.847,8.906", start=utc("2010-01-01"), hours=1)
     assert first["power_mw"] == pytest.approx(0.000916)
 
 
 def test_rts_gmlc(data):
-    forecast = whole(data, "rts-gmlc/DAY_AHEAD_wind.csv")["wind"].filter(kind="forecast")
-    actual = whole(data, "rts-gmlc/REAL_TIME_wind.csv")["wind"].filter(kind="actual")
-    load = whole(data, "rts-gmlc/*Load.csv")["demand"]
+    forecast = read_without_rejects(data, "rts-gmlc/DAY_AHEAD_wind.csv")["wind"].filter(
+        kind="forecast"
+    )
+    actual = read_without_rejects(data, "rts-gmlc/REAL_TIME_wind.csv")["wind"].filter(kind="actual")
+    load = read_without_rejects(data, "rts-gmlc/*Load.csv")["demand"]
     assert (forecast.height, actual.height, load.height) == (8784 * 4, 105_408 * 4, 8784 * 3)
     assert row(forecast, site="303_WIND_1", start=utc("2020-01-01 01"))["power_mw"] == 634.9
     assert row(actual, site="317_WIND_1", start=utc("2020-01-01 00:05"))["power_mw"] == 787.8
@@ -82,13 +84,13 @@ def test_rts_gmlc(data):
 
 
 def test_entsoe_hours_not_yet_published_are_absent(data):
-    prices = whole(data, "entsoe/ES/*")["prices"]
+    prices = read_without_rejects(data, "entsoe/ES/*")["prices"]
     assert prices.height == 277 * 24 - 1
     assert row(prices, zone="ES", start=utc("2024-03-31 01"), hours=1)["price"] == 0.5
 
 
-def test_entsoe_tiles_the_year(data):
-    prices = whole(data, "entsoe/FI/*")["prices"]
+def test_entsoe_covers_the_year_without_gaps(data):
+    prices = read_without_rejects(data, "entsoe/FI/*")["prices"]
     assert row(prices, zone="FI", start=utc("2024-10-27 01"))["price"] == -0.11
     assert prices["start"].to_list() == [utc("2023-12-31 23") + n * HOUR for n in range(8784)]
     assert prices.select("hours", "currency").unique().rows() == [(1, "EUR")]
@@ -131,7 +133,7 @@ def test_every_omie_day(data):
     assert (quarter["hours"], quarter["price"]) == (0.25, 96.69)
 
 
-def test_omie_zones_versions_and_end_mark(tmp_path):
+def test_omie_zones_revisions_and_end_mark(tmp_path):
     first, second = (write(tmp_path, OMIE, f"marginalpdbc_20240115.{v}") for v in (1, 2))
     prices = read(second).tables["prices"].filter(start=utc("2024-01-14 23"))
     assert prices.select("zone", "price", "revision").rows() == [("PT", 1.5, 2), ("ES", -1.25, 2)]
@@ -146,7 +148,7 @@ def test_a_decimal_point_that_a_spreadsheet_dropped(tmp_path):
         read(write(tmp_path, text))
 
 
-def test_ons_hourly_hydrology_is_stamped_at_the_end(tmp_path):
+def test_ons_hourly_hydrology_gives_the_end_of_each_hour(tmp_path):
     checked = read(write(tmp_path, HOURLY_HYDROLOGY))
     assert checked.rejects.is_empty()
     assert checked.tables["measurements"].select(
@@ -161,7 +163,7 @@ def test_ons_hourly_hydrology_is_stamped_at_the_end(tmp_path):
     )
 
 
-def test_ons_daily_hydrology_follows_the_clocks(tmp_path):
+def test_ons_daily_hydrology_follows_clock_changes(tmp_path):
     inflows = read(write(tmp_path, DAILY_HYDROLOGY)).tables["inflows"]
     assert inflows.select("source", "start", "hours", "flow_m3s").rows() == [
         ("ONS-incremental", utc("2018-02-17 02"), 25, 90.5),

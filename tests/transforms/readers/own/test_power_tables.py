@@ -1,3 +1,5 @@
+"""A user's tables of unit operation and of a power system."""
+
 import pytest
 
 from tailrace.errors import InputError
@@ -16,7 +18,7 @@ def tables(tmp_path_factory):
     return read(folder).tables
 
 
-def test_each_table_is_known_by_its_header_alone(tables):
+def test_each_table_is_recognised_by_its_header_alone(tables):
     assert tables.keys() == (RIVER | POWER).keys()
     assert {table.name for table in (*OPERATION_TABLES, *POWER_TABLES)} <= tables.keys()
     check_links(tables)
@@ -32,12 +34,12 @@ def test_each_table_is_known_by_its_header_alone(tables):
         ("plant,start,hours,flow_m3s\na,2025-01-01,1,2\n", "inflows", "withdrawals"),
     ],
 )
-def test_the_name_decides_between_tables_of_one_header(tmp_path, text, usual, named):
+def test_the_file_name_decides_between_tables_with_the_same_header(tmp_path, text, usual, named):
     assert list(read(write(tmp_path, text)).tables) == [usual]
     assert list(read(write(tmp_path, text, f"My {named}.csv")).tables) == [named]
 
 
-def test_demand_alone_belongs_to_a_system_only_if_given_to_one(tmp_path):
+def test_demand_alone_belongs_to_a_system_only_if_one_is_named(tmp_path):
     path = write(tmp_path, POWER["demand"])
     assert (source(path).system, read(path).tables["demand"]["source"].item()) == (None, "own")
     assert read(path, system="mine").tables["demand"]["source"].item() == "mine"
@@ -68,7 +70,7 @@ def test_a_system_needs_no_hydro_plants(tables):
         ("demand", "S,", "E,", "line 2: there is no bus 'E'"),
     ],
 )
-def test_a_broken_link_is_one_clear_line(tables, tmp_path, name, old, new, message):
+def test_an_inconsistency_names_its_file_and_cause(tables, tmp_path, name, old, new, message):
     path = write(tmp_path, POWER[name].replace(old, new), f"{name}.csv")
     with pytest.raises(InputError, match=f"{name}.csv.*{message}"):
         check_links(tables | read(path, system="grid").tables)

@@ -1,3 +1,5 @@
+"""A user's tables of a hydro system."""
+
 import pytest
 
 from tailrace.errors import InputError
@@ -42,7 +44,7 @@ def test_constant_head_and_constant_productivity(river):
 
 
 @pytest.mark.parametrize("name", RIVER)
-def test_one_file_needs_no_other(river, name):
+def test_each_file_can_be_read_alone(river, name):
     assert list(read(river / f"{name}.csv", system="mine").tables) == [name]
 
 
@@ -69,7 +71,7 @@ def test_one_file_needs_no_other(river, name):
         ("plants", "head_m", "forebay_a0", "'top' has neither tailrace_m nor tailrace curves"),
     ],
 )
-def test_a_fault_is_one_clear_line(river, name, old, new, message):
+def test_an_error_is_one_line_that_names_the_file(river, name, old, new, message):
     edit(river / f"{name}.csv", old, new)
     with pytest.raises(InputError, match=message) as failure:
         check_links(read(river).tables)
@@ -77,7 +79,7 @@ def test_a_fault_is_one_clear_line(river, name, old, new, message):
     assert "\n" not in str(failure.value)
 
 
-def test_links_of_stored_tables(river):
+def test_an_error_in_a_stored_table_names_the_table(river):
     tables = {name: frame.drop("file", "line") for name, frame in read(river).tables.items()}
     tables["plants"] = tables["plants"].filter(plant="low")
     with pytest.raises(InputError, match="stored table units: there is no plant 'top'"):

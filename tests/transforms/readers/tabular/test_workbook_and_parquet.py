@@ -1,4 +1,4 @@
-"""Our own tables as XLSX and Parquet, long and wide."""
+"""Tables in XLSX workbooks and Parquet files."""
 
 from datetime import datetime, time
 
@@ -7,15 +7,14 @@ import pytest
 from xlsxwriter import Workbook
 
 from tailrace.errors import InputError
-from tailrace.transforms.readers.sources import Options, Source, discover
 from tests.transforms.readers import samples
 from tests.transforms.readers.reading import read, row, utc, values, write
 
 DAY = datetime.fromisoformat("2025-01-02")
 
 
-def workbook(path, **sheets):
-    """Each sheet begins at B3, under a title."""
+def write_workbook(path, **sheets):
+    """Write a workbook in which each worksheet's table begins at B3, under a title."""
     with Workbook(path, {"default_date_format": "dd/mm/yyyy hh:mm"}) as book:
         for name, rows in sheets.items():
             sheet = book.add_worksheet(name)
@@ -27,7 +26,7 @@ def workbook(path, **sheets):
 
 def test_a_workbook_in_portuguese(tmp_path):
     names = ["Usina", "Jusante", "Volume máximo (hm³)", "Produtibilidade específica"]
-    path = workbook(
+    path = write_workbook(
         tmp_path / "rio.xlsx",
         Usinas=[
             [*names, "montante_a0", "montante_a4"],
@@ -49,13 +48,13 @@ def test_a_workbook_in_portuguese(tmp_path):
     ]
 
 
-def test_a_true_number_ignores_the_decimal_option(tmp_path):
+def test_a_numeric_cell_ignores_the_decimal_option(tmp_path):
     rows = [["plant", "start", "hours", "flow_m3s"], ["a", DAY, 1, 1.234]]
-    inflows = read(workbook(tmp_path / "a.xlsx", A=rows), decimal="comma").tables["inflows"]
+    inflows = read(write_workbook(tmp_path / "a.xlsx", A=rows), decimal="comma").tables["inflows"]
     assert inflows["flow_m3s"].item() == 1.234
 
 
-def test_a_failed_formula_is_not_a_default(tmp_path):
+def test_a_failed_formula_is_an_error_and_not_an_empty_cell(tmp_path):
     with Workbook(tmp_path / "a.xlsx") as book:
         sheet = book.add_worksheet()
         sheet.write_row(0, 0, ["plant", "unit", "power_max_mw", "power_min_mw"])
@@ -67,7 +66,7 @@ def test_a_failed_formula_is_not_a_default(tmp_path):
 
 @pytest.mark.parametrize("typed", [True, False])
 @pytest.mark.parametrize("name", ["CMO", "PLD", "DAILY_HYDROLOGY"])
-def test_a_publishers_table_in_any_container(tmp_path, name, typed):
+def test_a_publishers_table_is_the_same_in_csv_parquet_and_xlsx(tmp_path, name, typed):
     text = write(tmp_path, getattr(samples, name))
     frame = pl.read_csv(text, separator=";", infer_schema=typed, try_parse_dates=typed)
     frame.write_parquet(tmp_path / "a.parquet")
@@ -89,27 +88,3 @@ def test_parquet_keeps_its_time_zone(tmp_path):
     assert values(read(tmp_path / "a").tables["demand"]) == [
         ("own", "A", utc("2025-01-01 23"), 1, 0.1)
     ]
-
-
-def test_wide_prices(tmp_path):
-    checked = read(write(tmp_path, samples.WIDE_PRICES.replace(";20", ";vinte")))
-    assert checked.rejects.select("line", "field").rows() == [(2, "X/A (€/MWh)")]
-    assert checked.tables["prices"].select("market", "zone", "price", "currency").rows() == [
-        *(("PLD", "SE", price, "BRL") for price in (1234.5, 61.07, 70)),
-        ("X", "A", -1.25, "EUR"),
-    ]
-
-
-def test_hours_counted_from_one(tmp_path):
-    text = "data,hora,A\n" + "".join(f"2024-10-27,{hour},{hour}\n" for hour in range(1, 26))
-    wind = read(write(tmp_path, text, "vento.csv"), timezone="Europe/Madrid").tables["wind"]
-    assert wind.select("start", "power_mw").row(-1) == (utc("2024-10-27 22"), 25)
-
-
-def test_a_wide_table_must_say_what_it_holds(tmp_path):
-    text = "start,A,B (kW)\n2025-01-01,1,2\n2025-01-02,3,4\n"
-    (found,) = discover(write(tmp_path, text), Options())
-    assert not isinstance(found, Source)
-    assert "put what it holds in its name" in found.reason
-    with pytest.raises(InputError, match=r"'B \(kW\)' is not in the unit of power_mw"):
-        read(write(tmp_path, text, "wind.csv"))

@@ -1,4 +1,4 @@
-"""The table layer, through seeded random files. Python's own datetime says what is right."""
+"""Parsing of cells, numbers and times. Random files are checked against Python's datetime."""
 
 import csv
 import io
@@ -18,14 +18,14 @@ HEADERS = (
     (" PLANT", "Start ", "Hours", "Flow (m³/s)"),
     ("Usina", "Início", "Duração (h)", "Vazão m3/s"),
 )
-TIMES = (
+TIME_FORMATS = (
     "%Y-%m-%d %H:%M:%S",
     "%d/%m/%Y %H:%M",
     "%d.%m.%y %Hh%M",
     "%m/%d/%Y %I:%M %p",
     "%d-%b-%Y %H:%M",
 )
-CHANGES = (
+CLOCK_CHANGES = (
     ("Europe/Madrid", "2024-03-31 01"),
     ("Europe/Madrid", "2024-10-27 01"),
     ("Europe/Lisbon", "2025-10-26 01"),
@@ -39,10 +39,10 @@ def inflows(tmp_path, *lines, header="plant;start;hours;flow_m3s", **options):
 
 
 @pytest.mark.parametrize("seed", range(60))
-def test_however_it_is_saved_the_rows_are_the_same(tmp_path, seed):
+def test_the_rows_do_not_depend_on_how_the_file_is_saved(tmp_path, seed):
     random = Random(seed)
     decimal, thousands = random.choice([(".", ""), (",", ""), (".", ","), (",", "."), (",", " ")])
-    spelling, ending = random.choice(TIMES), random.choice(["\n", "\r\n", "\r"])
+    time_format, ending = random.choice(TIME_FORMATS), random.choice(["\n", "\r\n", "\r"])
     order = random.sample(range(4), 4)
     text = io.StringIO()
     quoting = random.choice([csv.QUOTE_MINIMAL, csv.QUOTE_ALL])
@@ -58,8 +58,8 @@ def test_however_it_is_saved_the_rows_are_the_same(tmp_path, seed):
         gaps = random.choices([[], ["", "", "", ""], ["# a remark, in passing"]], k=hour % 7 == 3)
         start, flow = utc("2025-03-13 03") + hour * HOUR, round(random.uniform(-50, 20_000), 2)
         local = start - 3 * HOUR
-        when = f"{local:{spelling}}"
-        if local.hour == 0 and spelling == "%d/%m/%Y %H:%M":
+        when = f"{local:{time_format}}"
+        if local.hour == 0 and time_format == "%d/%m/%Y %H:%M":
             when = f"{local - HOUR:%d/%m/%Y} 24:00"
         number = f"{flow:_.2f}".replace(".", decimal).replace("_", thousands)
         cells = ["São João", when, "1", number]
@@ -76,18 +76,18 @@ def test_however_it_is_saved_the_rows_are_the_same(tmp_path, seed):
 @pytest.mark.parametrize("seed", range(40))
 def test_a_clock_change_neither_loses_nor_doubles_an_hour(tmp_path, seed):
     random = Random(seed)
-    zone, change = CHANGES[seed % len(CHANGES)]
+    zone, change = CLOCK_CHANGES[seed % len(CLOCK_CHANGES)]
     step = random.choice([0.25, 0.5, 1])
     starts = [utc(change) + n * step * HOUR for n in range(-random.randint(9, 30), 30)]
     rows = [(plant, start, flow) for flow, start in enumerate(starts) for plant in "ab"]
     rows = random.choice([rows, rows[::-1], sorted(rows)])
-    spelling = random.choice(["%Y-%m-%d %H:%M", "%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M:%S%z"])
+    time_format = random.choice(["%Y-%m-%d %H:%M", "%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M:%S%z"])
     with_end = random.random() < 0.5
 
     def line(plant, start, flow):
         ends = (start, start + step * HOUR) if with_end else (start,)
         return ",".join(
-            [plant, *(f"{t.astimezone(ZoneInfo(zone)):{spelling}}" for t in ends), str(flow)]
+            [plant, *(f"{t.astimezone(ZoneInfo(zone)):{time_format}}" for t in ends), str(flow)]
         )
 
     header = "plant,start,end,flow_m3s" if with_end else "plant,start,flow_m3s"
@@ -120,11 +120,11 @@ def test_the_step_follows_the_calendar_and_leaves_gaps(tmp_path, starts, hours):
         *("Jan 13, 2025 6:30 AM", "45670,2708333"),
     ],
 )
-def test_other_spellings_of_a_time(tmp_path, cell):
+def test_other_time_formats(tmp_path, cell):
     assert inflows(tmp_path, f"a;{cell};1;5")["start"].item() == utc("2025-01-13 09:30")
 
 
-def test_what_is_ambiguous_names_its_option(tmp_path):
+def test_an_ambiguous_value_names_the_option_to_use(tmp_path):
     with pytest.raises(InputError, match=r"line 2: flow_m3s '1.234' .* --decimal"):
         inflows(tmp_path, "a;2025-01-02;1;1.234")
     assert inflows(tmp_path, "a;2025-01-02;1;1.234", decimal="comma")["flow_m3s"].item() == 1234
@@ -141,14 +141,14 @@ def test_what_is_ambiguous_names_its_option(tmp_path):
         inflows(tmp_path, "a;2024-03-31 02:30;1;5", timezone="Europe/Madrid")
 
 
-def test_hours_that_run_into_the_next_day_settle_the_order(tmp_path):
+def test_consecutive_days_show_the_date_order(tmp_path):
     found = inflows(
         tmp_path, *(f"a;0{day}/02/2025 {h}:00;1;5" for day in (1, 2) for h in range(24))
     )
     assert found["start"].max() == utc("2025-02-03 02")
 
 
-def test_rejects_give_true_lines(tmp_path):
+def test_rejects_have_the_line_numbers_of_the_file(tmp_path):
     good = "".join(f"a,2025-01-{day},24,5,\n" for day in range(13, 20))
     text = (
         'plant,start,hours,flow_m3s,notes\na,2025-01-01,24,5,"two\nlines"\n\n'
@@ -163,12 +163,12 @@ def test_rejects_give_true_lines(tmp_path):
     ]
 
 
-def test_a_stray_quote_spoils_one_row(tmp_path):
+def test_an_unmatched_quote_affects_only_its_row(tmp_path):
     found = inflows(tmp_path, "a;2025-01-01;24;5", 'a;"2025-01-02;24;6', "a;2025-01-03;24;7")
     assert found.select("flow_m3s", "line").rows() == [(5, 2), (7, 4)]
 
 
-def test_ids_that_look_alike_are_alike(tmp_path):
+def test_ids_that_look_the_same_are_equal(tmp_path):
     ids = ["São\u00a0João", "Sa\u0303o João ", "\u200bSão João", "33.0", "033"]
     found = inflows(tmp_path, *(f"{name};2025-01-1{day};24;5" for day, name in enumerate(ids)))
     assert found["site"].to_list() == [*["São João"] * 3, "33", "033"]
@@ -185,7 +185,7 @@ def test_a_file_cut_short_or_mostly_bad_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize("name", ["PLD", "CMO", "OMIE", "HOURLY_HYDROLOGY", "CAPACITY_FACTOR"])
-def test_a_publishers_file_saved_again_in_brazil(tmp_path, name):
+def test_a_publishers_file_saved_by_a_brazilian_spreadsheet(tmp_path, name):
     clean = getattr(samples, name)
     saved = "Relatório;;\n\n" + clean.lower().replace("cju_a", "CJU_A").replace(".", ",")
     saved = saved.replace("2021-03-14", "14/03/2021").replace("\n", ";;\r\n")

@@ -18,7 +18,7 @@ def rows(home, query):
     return tailrace.sql(query, workspace=home).rows()
 
 
-def test_limits_join_a_deck_and_itaipu_stays_split(data, home, tmp_path):
+def test_limits_are_added_to_a_deck_and_itaipu_keeps_its_buses(data, home, tmp_path):
     def limits(plant, unit):
         columns = "bus, power_min_mw, flow_min_m3s, min_up_hours"
         return rows(home, f"SELECT {columns} FROM unit_limits WHERE (plant, unit) = {plant, unit}")
@@ -53,7 +53,7 @@ def test_limits_need_a_deck(data, cli, path):
     assert (done.status, "name its system with --system" in done.err) == (2, True)
 
 
-def test_a_grid_joins_a_system_that_keeps_its_own_load_and_units(home, tmp_path):
+def test_a_grid_is_added_to_a_system_that_keeps_its_own_load_and_units(home, tmp_path):
     own = {name: RIVER[name] for name in ("plants", "units")}
     own["thermal_units"] = "unit,bus,power_max_mw,cost_per_mwh\ngas,2,50,80\n"
     own["demand"] = POWER["demand"].replace("S,", "2,")
