@@ -23,11 +23,11 @@ from tailrace.models.studies.long_term.setup import set_up
 from tailrace.models.studies.long_term.study import LongTerm
 
 Keys = dict[str, Any]
-missed: list[str] = []
+failures: list[str] = []
 
 
 def solve(inputs: Inputs, keys: Keys, method: str, **more: Any) -> dict[str, Any]:
-    """A method's row of `policies`, with the CPU time of the whole study, training included."""
+    """Return a method's row of `policies`, with the CPU time of the whole study."""
     began = time.process_time()
     result = LongTerm(**keys | more, methods=[method]).run(inputs)
     own, *others = result.tables["policies"].to_dicts()
@@ -36,14 +36,14 @@ def solve(inputs: Inputs, keys: Keys, method: str, **more: Any) -> dict[str, Any
     return own | {"cpu": time.process_time() - began, "numbers": numbers, "others": others}
 
 
-def programme(inputs: Inputs, keys: Keys) -> float:
+def nlp_optimum(inputs: Inputs, keys: Keys) -> float:
     setup = set_up(LongTerm(**keys), inputs)
-    return optimum(setup.basin, setup.test_m3s[:, :, 0])
+    return optimum(setup.case, setup.test_m3s[:, :, 0])
 
 
 def require(met: bool, what: str) -> None:
     if not met:
-        missed.append(what)
+        failures.append(what)
 
 
 def excess_pct(cost: float, reference: float) -> float:
@@ -84,7 +84,7 @@ def cascades(deck: Inputs) -> None:
         ("Rio Grande", RIO_GRANDE, 1981, "merit-order"),
     ):
         keys, case = cascade_case(deck, plants, year, shape), f"{name} {year}, {shape}"
-        best, ndp = programme(deck, keys), solve(deck, keys, "ndp")
+        best, ndp = nlp_optimum(deck, keys), solve(deck, keys, "ndp")
         dp = solve(deck, keys, "dp")["cost"] if len(plants) == 2 else None
         require(excess_pct(ndp["cost"], min(best, dp or best)) <= 1, case)
         over = (f"{excess_pct(cost, best):+.3f}" if cost else "" for cost in (dp, ndp["cost"]))
@@ -92,7 +92,7 @@ def cascades(deck: Inputs) -> None:
 
 
 def uncertainty(deck: Inputs) -> None:
-    title = "Trained on 1931 to 1990 and judged on 1991 to 2015"
+    title = "Trained on 1931 to 1990 and tested on 1991 to 2015"
     heading(title, "Case", "Mean cost", "Against its rule curve %", "Seconds")
     years = {"train_years": [1931, 1990], "test_years": [1991, 2015]}
     for name, plants, method in (
@@ -112,11 +112,11 @@ def scaling(deck: Inputs) -> None:
     grids = {1: (101, 401, 1601), 2: (11, 21, 41), 3: (6, 11), 4: (6,), 8: ()}
     for count, sizes in grids.items():
         keys = cascade_case(deck, RESERVOIRS[:count], 1952)
-        best = programme(deck, keys)
+        best = nlp_optimum(deck, keys)
         for points in (*sizes, None):
             method, more = ("dp", {"dp": {"points": points}}) if points else ("ndp", {})
             found = solve(deck, keys, method, **more)
-            # Tracing is slow, and each month needs the same room.
+            # Tracing is slow, and each month needs the same memory.
             tracemalloc.start()
             solve(deck, keys, method, months=1, **more)
             megabytes = tracemalloc.get_traced_memory()[1] / 2**20
@@ -147,5 +147,5 @@ def main(*parts: str) -> None:
     peak_mb /= 1024 if sys.platform == "darwin" else 1
     print(f"\nTimes are CPU seconds. The process, with the deck, peaked at {peak_mb:,.0f} MB.")
     require(peak_mb < 2048, "memory")
-    if missed:
-        sys.exit(f"Missed: {'; '.join(missed)}")
+    if failures:
+        sys.exit(f"Targets not met: {'; '.join(failures)}")

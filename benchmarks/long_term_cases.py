@@ -13,14 +13,14 @@ from scipy.optimize import minimize
 import tailrace
 from tailrace.flows.storage.snapshot import load
 from tailrace.models.case.keys import Inputs
-from tailrace.models.studies.long_term.model import Basin
+from tailrace.models.studies.long_term.model import Case
 from tailrace.transforms.curves.physics import Point
 from tailrace.warehouse.schemas import TABLES
 from tailrace.warehouse.workspace import Workspace
 
 DECK = "newave-2018-01"
-# Rodrigues et al. (2012), tables 1 to 4: id, least and greatest turbined flow and volume, nominal
-# power, productivity and mean tailrace. Tucuruí's machines cannot give the paper's own results, so
+# Rodrigues et al. (2012), tables 1 to 4: id, minimum and maximum turbined flow and volume, nominal
+# power, productivity and mean tailrace. Tucuruí's units cannot give the paper's own results, so
 # it keeps the cadastre's, and the demand that those results imply.
 PAPER = {
     "Emborcação": ("24", 100, 894, 4669, 17192, 1192, 0.008731, 521.9),
@@ -50,14 +50,14 @@ def read_deck(data: Path) -> Inputs:
 
 
 def thermal(demand_mw: float, shape: str = "quadratic") -> dict[str, Any]:
-    """A synthetic merit order of ten even steps, whose cost is close to a pure square."""
+    """Return a synthetic merit order of ten even steps, whose cost is close to a pure square."""
     steps = [[demand_mw / 10, 50.0 + 100 * n] for n in range(10)]
     return {"merit_order": steps, "deficit_cost": 4000, "currency": "BRL", "shape": shape}
 
 
 def paper_case(deck: Inputs, name: str, year: int) -> tuple[dict[str, Any], Inputs]:
-    """May to April, full at both ends, with a demand of the nominal power."""
-    plant, least, most, empty, full, demand, productivity, tailrace_m = PAPER[name]
+    """Return keys and inputs for May to April, full at both ends, demanding the nominal power."""
+    plant, min_flow, max_flow, empty, full, demand, productivity, tailrace_m = PAPER[name]
     tables = dict(deck.tables)
     tables["plants"] = (
         tables["plants"]
@@ -67,15 +67,15 @@ def paper_case(deck: Inputs, name: str, year: int) -> tuple[dict[str, Any], Inpu
             volume_min_hm3=float(empty),
             volume_max_hm3=float(full),
             initial_volume_hm3=float(full),
-            outflow_min_m3s=float(least),
+            outflow_min_m3s=float(min_flow),
             productivity_mw_per_m3s_m=productivity,
             tailrace_m=tailrace_m,
         )
     )
     tables["tailrace_curves"] = tables["tailrace_curves"].clear()
-    if most:
+    if max_flow:
         unit = {"system": DECK, "plant": plant, "unit": "1", "power_max_mw": demand}
-        tables["units"] = TABLES["units"].from_rows([unit | {"flow_max_m3s": most}])
+        tables["units"] = TABLES["units"].from_rows([unit | {"flow_max_m3s": max_flow}])
     above, links = {plant}, deck.tables["plants"].select("plant", "downstream").rows()
     for _ in links:
         above |= {upper for upper, lower in links if lower in above}
@@ -94,7 +94,7 @@ def paper_case(deck: Inputs, name: str, year: int) -> tuple[dict[str, Any], Inpu
 def cascade_case(
     deck: Inputs, plants: list[str], year: int, shape: str = "quadratic", fill: float = 0.8
 ) -> dict[str, Any]:
-    """May to April on the deck's own curves, with a demand of the plants' capacity."""
+    """Return keys for May to April on the deck's curves, with a demand of the plants' capacity."""
     rows = deck.tables["plants"].filter(pl.col("plant").is_in(plants))
     volumes = {
         plant: {"initial_volume_hm3": empty + fill * (full - empty)}
@@ -110,41 +110,39 @@ def cascade_case(
     }
 
 
-def optimum(basin: Basin, inflow_m3s: np.ndarray) -> float:
-    """The least cost of the whole horizon as one nonlinear programme, by SLSQP.
+def optimum(case: Case, inflow_m3s: np.ndarray) -> float:
+    """Return the minimum cost of the whole horizon as one nonlinear programme, by SLSQP.
 
     Its variables are the end volumes, the turbined flows and the thermal cost of each month. It
-    takes the basin's data, and none of the code that operates it.
+    takes the case's data, and none of the code that operates it.
     """
-    plants, bounds, hours = basin.plants, basin.bounds, basin.hours
-    (months, count), stores = inflow_m3s.shape, basin.reservoirs
+    plants, bounds, hours = case.plants, case.bounds, case.hours
+    (months, count), stores = inflow_m3s.shape, case.reservoirs
     initial = np.array([plant.initial_volume_hm3 for plant in plants])
     full_flow = np.array([p.max_turbined_m3s(Point(p.volume_max_hm3)) for p in plants])
     flow_scale = np.maximum(full_flow, 1)
-    cost_scale = float(basin.thermal.cost(basin.demand_mw.max()))
+    cost_scale = float(case.thermal.cost(case.demand_mw.max()))
     split = np.cumsum([months * len(stores), months * count])
 
     def margins(x: np.ndarray) -> np.ndarray:
-        """What must not be negative, for each row of `x`."""
+        """Return the constraints' values, which must not be negative, for each row of `x`."""
         fill, flow, cost = np.split(x, split, axis=1)
         volume = np.tile(initial, (len(x), months + 1, 1))
-        volume[:, 1:, stores] = basin.empty_hm3 + basin.useful_hm3 * fill.reshape(
-            len(x), months, -1
-        )
+        volume[:, 1:, stores] = case.empty_hm3 + case.useful_hm3 * fill.reshape(len(x), months, -1)
         turbined = flow.reshape(len(x), months, count) * flow_scale
-        outflow = (inflow_m3s - np.diff(volume, axis=1) / 0.0036 / hours[:, None]) @ basin.passes
+        outflow = (inflow_m3s - np.diff(volume, axis=1) / 0.0036 / hours[:, None]) @ case.routing
         mean, hydro = (volume[:, 1:] + volume[:, :-1]) / 2, 0.0
-        rows = [((outflow - least) / flow_scale) for least in (turbined, bounds.outflow_min_m3s)]
+        rows = [((outflow - low) / flow_scale) for low in (turbined, bounds.outflow_min_m3s)]
         for n, plant in enumerate(plants):
-            level = basin.held_levels_m.get(plant.plant, np.nan)
-            if (below := basin.place.get(plant.downstream)) is not None:
+            level = case.held_levels_m.get(plant.plant, np.nan)
+            if (below := case.position.get(plant.downstream)) is not None:
                 level = plants[below].forebay_m(mean[..., below])
             at = Point(mean[..., n], turbined[..., n], outflow[..., n] - turbined[..., n], level)
             head = plant.net_head_m(at)
-            most = sum(plant.unit_max_flow_m3s(unit, head) for unit in plant.units)
-            rows.append((most - turbined[..., n]) / flow_scale[n])
+            max_flow = sum(plant.unit_max_flow_m3s(unit, head) for unit in plant.units)
+            rows.append((max_flow - turbined[..., n]) / flow_scale[n])
             hydro = hydro + plant.power_mw(at)
-        rest, costs = basin.demand_mw - hydro, basin.thermal
+        rest, costs = case.demand_mw - hydro, case.thermal
         if hasattr(costs, "edges_mw"):
             steps = zip(costs.edges_mw, costs.cost_per_mwh, strict=False)
             lines = [costs.cost(edge) + slope * (rest - edge) for edge, slope in steps]
@@ -154,17 +152,17 @@ def optimum(basin: Basin, inflow_m3s: np.ndarray) -> float:
         return np.hstack([row.reshape(len(x), -1) for row in rows])
 
     def jacobian(x: np.ndarray) -> np.ndarray:
-        nudge = 1e-6 * np.eye(len(x))
-        return ((margins(x + nudge) - margins(x - nudge)) / 2e-6).T
+        step = 1e-6 * np.eye(len(x))
+        return ((margins(x + step) - margins(x - step)) / 2e-6).T
 
-    least = bounds.volume_min_hm3.copy()
-    least[-1] = np.maximum(least[-1], bounds.end_volume_hm3)
-    low, high = (basin.fill(v[:, stores].T).T.ravel() for v in (least, bounds.volume_max_hm3))
+    min_hm3 = bounds.volume_min_hm3.copy()
+    min_hm3[-1] = np.maximum(min_hm3[-1], bounds.end_volume_hm3)
+    low, high = (case.fill(v[:, stores].T).T.ravel() for v in (min_hm3, bounds.volume_max_hm3))
     others = months * count + months
     prices = np.append(np.zeros(split[1]), hours / hours.mean())
     found = minimize(
         lambda x: prices @ x,
-        np.append(np.tile(basin.fill(basin.initial_hm3), months), np.full(others, 0.3)),
+        np.append(np.tile(case.fill(case.initial_hm3), months), np.full(others, 0.3)),
         jac=lambda _: prices,
         method="SLSQP",
         bounds=[*zip(low, high, strict=True), *[(0, None)] * others],

@@ -1,1 +1,1 @@
-"""Monthly operation against demand, by dynamic and neuro-dynamic programming."""
+"""The long-term study: monthly operation by dynamic (DP) and neuro-dynamic programming (NDP)."""

@@ -1,4 +1,4 @@
-"""A policy's trajectory rows replayed against exact physics. It shares no code with `stage`."""
+"""The audit of a policy's trajectories. It shares no code with `stage_problem`."""
 
 import numpy as np
 import polars as pl
@@ -7,91 +7,94 @@ from tailrace.aliases import Floats
 from tailrace.models.audit.cascade import Audit, power_error_pct
 from tailrace.models.audit.findings import TOLERANCES, Findings
 from tailrace.models.audit.water import Flows, check_limits
-from tailrace.models.studies.long_term.model import Basin
+from tailrace.models.studies.long_term.model import Case
 from tailrace.models.studies.long_term.setup import Setup
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant, Point
 from tailrace.warehouse.schemas.results import FINDINGS
 
 
-def replay(setup: Setup, rows: pl.DataFrame) -> Audit:
-    """`rows` has scenario, plant, start, hours, the two flows, volume_hm3 and power_mw.
+def audit_trajectories(setup: Setup, rows: pl.DataFrame) -> Audit:
+    """Check rows of flows, volume and power against the water balance, limits and exact power.
 
-    No policy can promise a limit in a drought that it has not seen, so under uncertainty only the
-    laws of physics can be violated, and a limit that is missed is slack.
+    No policy can guarantee a limit in a drought that it has not seen. So under uncertainty, a
+    limit that is not met is reported as slack, and only physical laws can be violated.
     """
-    basin, findings = setup.basin, Findings(setup.basin.months, merged=False)
-    limits = basin.limits.with_columns(firmness=pl.lit("soft")) if setup.uncertain else basin.limits
-    by_plant = [limits.filter(plant=plant.plant) for plant in basin.plants]
+    case, findings = setup.case, Findings(setup.case.months, merged=False)
+    limits = case.limits.with_columns(firmness=pl.lit("soft")) if setup.uncertain else case.limits
+    by_plant = [limits.filter(plant=plant.plant) for plant in case.plants]
     parts = rows.sort("start").partition_by("scenario", "plant", as_dict=True)
-    replayed = []
+    audited = []
     for year, scenario in enumerate(setup.scenarios):
         findings.suffix = f", inflows of {scenario}" if setup.uncertain else ""
-        own = [parts[scenario, plant.plant] for plant in basin.plants]
-        replayed += _year(findings, basin, own, setup.test_m3s[:, :, year].T, by_plant)
-    hydro = pl.concat(replayed)
+        own = [parts[scenario, plant.plant] for plant in case.plants]
+        audited += _audit_year(findings, case, own, setup.test_m3s[:, :, year].T, by_plant)
+    hydro = pl.concat(audited)
     return Audit(hydro, FINDINGS.from_rows(findings.rows), power_error_pct(hydro))
 
 
-def _year(
+def _audit_year(
     findings: Findings,
-    basin: Basin,
+    case: Case,
     rows: list[pl.DataFrame],
     inflows_m3s: Floats,
     limits: list[pl.DataFrame],
 ) -> list[pl.DataFrame]:
+    """Check one year of inflows, and return each plant's rows with the exact values added."""
     flows = [
         Flows(*(own[c].to_numpy() for c in ("turbined_m3s", "spilled_m3s", "volume_hm3")))
         for own in rows
     ]
     volumes = [
         np.r_[plant.initial_volume_hm3, flow.volume_hm3]
-        for plant, flow in zip(basin.plants, flows, strict=True)
+        for plant, flow in zip(case.plants, flows, strict=True)
     ]
     means = [(edges[:-1] + edges[1:]) / 2 for edges in volumes]
-    levels = {p.plant: p.forebay_m(mean) for p, mean in zip(basin.plants, means, strict=True)}
+    levels = {p.plant: p.forebay_m(mean) for p, mean in zip(case.plants, means, strict=True)}
 
-    replayed, hydro_mw = [], np.zeros(basin.months.periods)
-    for place, (plant, flow) in enumerate(zip(basin.plants, flows, strict=True)):
-        above = (f for f, below in zip(flows, basin.receivers, strict=True) if below == place)
+    audited, hydro_mw = [], np.zeros(case.months.periods)
+    for n, (plant, flow) in enumerate(zip(case.plants, flows, strict=True)):
+        above = (f for f, below in zip(flows, case.receivers, strict=True) if below == n)
         arriving = sum((other.outflow_m3s for other in above), np.zeros_like(hydro_mw))
-        _check_water(findings, plant, flow, volumes[place], inflows_m3s[place] + arriving)
-        check_limits(findings, plant, flow, limits[place])
+        _check_water(findings, plant, flow, volumes[n], inflows_m3s[n] + arriving)
+        check_limits(findings, plant, flow, limits[n])
 
-        level = levels.get(plant.downstream or "", basin.held_levels_m.get(plant.plant, np.nan))
-        at = Point(means[place], flow.turbined_m3s, flow.spilled_m3s, level)
-        exact, head = plant.power_mw(at), plant.net_head_m(at)
-        findings.claim(plant, rows[place]["power_mw"], exact)
-        # The largest units start first; all of them are the limit.
+        level = levels.get(plant.downstream or "", case.held_levels_m.get(plant.plant, np.nan))
+        point = Point(means[n], flow.turbined_m3s, flow.spilled_m3s, level)
+        exact, head = plant.power_mw(point), plant.net_head_m(point)
+        findings.claim(plant, rows[n]["power_mw"], exact)
+        # The largest units start first. The last row is the flow of all units together.
         units = sorted(plant.units, key=lambda unit: -unit.power_max_mw)
-        room = np.cumsum([0 * head, *(plant.unit_max_flow_m3s(u, head) for u in units)], axis=0)
-        findings.check(plant.plant, "units' greatest flow", flow.turbined_m3s - room[-1], "m³/s")
+        capacity = np.cumsum([0 * head, *(plant.unit_max_flow_m3s(u, head) for u in units)], axis=0)
+        findings.check(
+            plant.plant, "units' greatest flow", flow.turbined_m3s - capacity[-1], "m³/s"
+        )
         hydro_mw += exact
-        replayed.append(
-            rows[place].with_columns(
-                units_on=(room[:-1] < flow.turbined_m3s - TOLERANCES["m³/s"]).sum(axis=0),
+        audited.append(
+            rows[n].with_columns(
+                units_on=(capacity[:-1] < flow.turbined_m3s - TOLERANCES["m³/s"]).sum(axis=0),
                 forebay_m=levels[plant.plant],
-                tailrace_m=np.broadcast_to(plant.tailrace_m(at), head.shape).copy(),
+                tailrace_m=np.broadcast_to(plant.tailrace_m(point), head.shape).copy(),
                 exact_power_mw=exact,
-                inflow_m3s=inflows_m3s[place].copy(),
+                inflow_m3s=inflows_m3s[n].copy(),
                 arriving_m3s=arriving,
                 transit_hm3=0.0,
             )
         )
-    findings.check(basin.plants[-1].plant, "hydro beyond demand", hydro_mw - basin.demand_mw, "MW")
-    return replayed
+    findings.check(case.plants[-1].plant, "hydro beyond demand", hydro_mw - case.demand_mw, "MW")
+    return audited
 
 
 def _check_water(
     findings: Findings, plant: Plant, flows: Flows, volumes_hm3: Floats, entering_m3s: Floats
 ) -> None:
     hm3_per_m3s = HM3_PER_M3S_HOUR * np.diff(findings.horizon.edges)
-    created = np.diff(volumes_hm3) - hm3_per_m3s * (entering_m3s - flows.outflow_m3s)
+    imbalance = np.diff(volumes_hm3) - hm3_per_m3s * (entering_m3s - flows.outflow_m3s)
     # A negative inflow is a loss, which an empty reservoir that releases nothing cannot supply.
     dry = (flows.volume_hm3 <= plant.volume_min_hm3) & (flows.outflow_m3s == 0)
-    unsupplied = dry * np.clip(created, 0, np.maximum(-hm3_per_m3s * entering_m3s, 0))
+    unsupplied = dry * np.clip(imbalance, 0, np.maximum(-hm3_per_m3s * entering_m3s, 0))
     findings.check(plant.plant, "losses beyond the water there is", unsupplied, "hm³", kind="slack")
     for rule, excess, measure in (
-        ("water balance", np.abs(created - unsupplied), "hm³"),
+        ("water balance", np.abs(imbalance - unsupplied), "hm³"),
         ("turbined flow below zero", -flows.turbined_m3s, "m³/s"),
         ("spill below zero", -flows.spilled_m3s, "m³/s"),
         ("reservoir's floor", plant.volume_min_hm3 - flows.volume_hm3, "hm³"),

@@ -1,136 +1,77 @@
-"""A policy decides each month from the volumes and that month's inflow, and sees no further."""
+"""The cost-to-go, Bellman's equation, and the policy that they define. DP and NDP share these."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from time import perf_counter
-from typing import Protocol
 
 import numpy as np
+from scipy.ndimage import map_coordinates
 
 from tailrace.aliases import Floats
-from tailrace.models.studies.long_term.inflow_model import Gauge, Outlook
-from tailrace.models.studies.long_term.model import Basin
-from tailrace.models.studies.long_term.stage_problem import Stage, curtailed, operate
-from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
+from tailrace.models.studies.long_term.inflow_model import InflowModel, WetnessClassifier
+from tailrace.models.studies.long_term.model import Case
+from tailrace.models.studies.long_term.network import Network
 
-# From states to the cost of all the months that follow them.
-Future = Callable[[Floats], Floats]
-# From basin, month, states, inflows and the future to the best end volumes and their whole cost.
-Search = Callable[[Basin, int, Floats, Floats, Future], tuple[Floats, Floats]]
+# A function from end volumes to the cost of all later months.
+FutureCost = Callable[[Floats], Floats]
+# A solver of the stage problem. It takes the case, the month, start volumes, inflows and the
+# future cost. It returns the best end volumes, and the month's cost plus their future cost.
+Search = Callable[[Case, int, Floats, Floats, FutureCost], tuple[Floats, Floats]]
 
 
-class CostToGo(Protocol):
-    """A table or a network over the reservoirs' fill, from 0 to 1."""
+@dataclass(frozen=True, eq=False)
+class CostTable:
+    """A cost-to-go as a table at evenly spaced fills, with one axis for each reservoir."""
 
-    def __call__(self, fill: Floats) -> Floats: ...
+    costs: Floats
+
+    def __call__(self, fill: Floats) -> Floats:
+        coordinates = fill * (len(self.costs) - 1)
+        return np.asarray(map_coordinates(self.costs, coordinates, order=1, mode="nearest"))
 
     @property
     def resolution(self) -> float:
-        """The change of fill over which its slope means something."""
-
-    def arrays(self) -> dict[str, Floats]:
-        """All that is needed to build it again."""
+        """The change of fill over which the slope is measured."""
+        return max(1 / (len(self.costs) - 1), 0.01)
 
 
-class Decides(Protocol):
-    def decide(self, basin: Basin, month: int, start_hm3: Floats, inflow_m3s: Floats) -> Floats: ...
+# DP's and NDP's approximations. Their fields are the arrays that `policy_weights` stores.
+CostToGo = CostTable | Network
 
 
 @dataclass(frozen=True, eq=False)
 class Policy:
-    """`functions` gives the cost-to-go by month's start and by wetness of the month before."""
+    """A rule that decides each month from the volumes and that month's inflow alone."""
 
-    functions: Sequence[Sequence[CostToGo]]
-    gauge: Gauge
+    # The cost-to-go at the start of each month, by month and wetness of the month before.
+    cost_to_go: Sequence[Sequence[CostToGo]]
+    classifier: WetnessClassifier
     search: Search
 
-    def future(self, basin: Basin, edge: int, wetness: int) -> Future:
-        if edge == basin.months.periods:
-            return lambda end: basin.water_cost(end) + basin.end_penalty(end)
-        return lambda end: self.functions[edge][wetness](basin.fill(end))
-
-    def decide(self, basin: Basin, month: int, start_hm3: Floats, inflow_m3s: Floats) -> Floats:
-        wetness, end = self.gauge.wetness(month, inflow_m3s), np.empty_like(start_hm3)
-        for kind in np.unique(wetness):
-            own, future = wetness == kind, self.future(basin, month + 1, kind)
-            end[:, own], _ = self.search(
-                basin, month, start_hm3[:, own], inflow_m3s[:, own], future
-            )
+    def decide(self, case: Case, month: int, start_hm3: Floats, inflow_m3s: Floats) -> Floats:
+        """Return the end volumes that minimise the month's cost plus the cost-to-go."""
+        classes, end = self.classifier.wetness(month, inflow_m3s), np.empty_like(start_hm3)
+        for wetness in np.unique(classes):
+            own, future = classes == wetness, self._future_cost(case, month, wetness)
+            end[:, own], _ = self.search(case, month, start_hm3[:, own], inflow_m3s[:, own], future)
         return end
 
-    def back_up(self, basin: Basin, outlook: Outlook, month: int, states_hm3: Floats) -> Floats:
-        """Bellman's equation: the cost-to-go of states, by wetness of the month before.
+    def bellman(self, case: Case, inflows: InflowModel, month: int, states_hm3: Floats) -> Floats:
+        """Return the month's cost-to-go V by wetness w of the month before, and by state x.
 
-        V[t](x, w) = Σ_openings chance(opening | w) · min over y of (cost + V[t + 1](y, its w))
+        V[t](x, w) = Σ over openings o of  P(o | w) · min over end volumes y of
+                     (cost(x, y, o) + V[t + 1](y, wetness of o))
         """
         count, costs = states_hm3.shape[1], []
-        for kind in np.unique(outlook.wetness):
-            inflows = outlook.inflow_m3s[month][:, outlook.wetness == kind]
-            starts, future = (
-                np.tile(states_hm3, inflows.shape[1]),
-                self.future(basin, month + 1, kind),
-            )
-            _, cost = self.search(basin, month, starts, inflows.repeat(count, axis=1), future)
+        for wetness in np.unique(inflows.wetness):
+            openings = inflows.inflow_m3s[month][:, inflows.wetness == wetness]
+            starts = np.tile(states_hm3, openings.shape[1])
+            future = self._future_cost(case, month, wetness)
+            _, cost = self.search(case, month, starts, openings.repeat(count, axis=1), future)
             costs.append(cost.reshape(-1, count))
-        return np.asarray(outlook.chances[month] @ np.vstack(costs))
+        return np.asarray(inflows.probability[month] @ np.vstack(costs))
 
-
-@dataclass(frozen=True, eq=False)
-class RuleCurve:
-    """Aims at the same volumes every year, by month and reservoir, but never spills to do so."""
-
-    volumes_hm3: Floats
-
-    def decide(self, basin: Basin, month: int, start_hm3: Floats, inflow_m3s: Floats) -> Floats:
-        target = np.repeat(self.volumes_hm3[month][:, None], start_hm3.shape[1], axis=1)
-        for slot, place in enumerate(basin.reservoirs):
-            stage = curtailed(basin, month, operate(basin, month, start_hm3, target, inflow_m3s))
-            if basin.plants[place].units:
-                spill = np.asarray(stage.points[place].spilled_m3s)
-                spill = np.maximum(spill - basin.bounds.spill_min_m3s[month, place], 0)
-                target[slot] += HM3_PER_M3S_HOUR * basin.hours[month] * spill
-        return target
-
-
-@dataclass(frozen=True, eq=False)
-class Simulation:
-    """Each month's operation, with the year as the arrays' last axis."""
-
-    basin: Basin
-    stages: list[Stage]
-
-    @property
-    def volumes_hm3(self) -> Floats:
-        """By month's edge, reservoir and year."""
-        ends = [stage.end_hm3 for stage in self.stages]
-        return np.array([np.broadcast_to(self.basin.initial_hm3[:, None], ends[0].shape), *ends])
-
-    @property
-    def water_cost(self) -> Floats:
-        return self.basin.water_cost(self.stages[-1].end_hm3)
-
-    @property
-    def penalty(self) -> Floats:
-        monthly = sum(stage.penalty for stage in self.stages)
-        return monthly + self.basin.end_penalty(self.stages[-1].end_hm3)
-
-    @property
-    def cost(self) -> Floats:
-        thermal = sum(stage.cost - stage.penalty for stage in self.stages)
-        return thermal + self.water_cost + self.penalty
-
-
-def simulate(basin: Basin, policy: Decides, inflow_m3s: Floats) -> Simulation:
-    """The forward pass, on inflows by month, plant and year."""
-    volumes = np.repeat(basin.initial_hm3[:, None], inflow_m3s.shape[2], axis=1)
-    stages = []
-    for month, inflow in enumerate(inflow_m3s):
-        target = policy.decide(basin, month, volumes, inflow)
-        stages.append(curtailed(basin, month, operate(basin, month, volumes, target, inflow)))
-        volumes = stages[-1].end_hm3
-    return Simulation(basin, stages)
-
-
-def check_time(deadline: float) -> None:
-    if perf_counter() > deadline:
-        raise TimeoutError
+    def _future_cost(self, case: Case, month: int, wetness: int) -> FutureCost:
+        """Return the cost after a month: the next month's cost-to-go, or the terminal cost."""
+        if month + 1 == case.months.periods:
+            return lambda end: case.water_cost(end) + case.end_penalty(end)
+        return lambda end: self.cost_to_go[month + 1][wetness](case.fill(end))

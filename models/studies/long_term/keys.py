@@ -20,101 +20,121 @@ from tailrace.models.case.keys import (
 )
 from tailrace.models.case.selection import Selection
 from tailrace.models.setup.keys import Names
-from tailrace.models.studies.long_term.months import Months
+from tailrace.models.studies.long_term.model import Months
 
 
-def _by_month(value: object) -> object:
+def _check_monthly(value: object) -> object:
     values = value if isinstance(value, list) or value is None else [value]
     if values is not None and len(values) not in (1, 12):
         raise ValueError("must be one number, or twelve from January to December")
     return values
 
 
-def _rising(years: list[int]) -> list[int]:
+def _check_years(years: list[int]) -> list[int]:
     if len(years) != 2 or years[0] > years[1]:
         raise ValueError("must be the first and the last year, such as [1931, 1990]")
     return years
 
 
-def _step(pair: list[float]) -> list[float]:
+def _check_step(pair: list[float]) -> list[float]:
     if len(pair) != 2 or pair[0] == 0:
-        raise ValueError("must be [MW, cost of one MWh], with some MW")
+        raise ValueError("must be [MW, cost of one MWh], with MW above zero")
     return pair
 
 
 Year = Annotated[Count, Field(ge=FIRST_YEAR, le=LAST_YEAR)]
-Years = Annotated[list[Year], AfterValidator(_rising)]
+Years = Annotated[list[Year], AfterValidator(_check_years)]
 Methods = Annotated[list[Literal["dp", "ndp"]], BeforeValidator(listed), Field(min_length=1)]
-ByMonth = Annotated[list[Annotated[Amount, Field(gt=0)]] | None, BeforeValidator(_by_month)]
+ByMonth = Annotated[list[Annotated[Amount, Field(gt=0)]] | None, BeforeValidator(_check_monthly)]
 
 
 class ThermalSpec(Spec):
-    """What the demand that hydro leaves costs to serve."""
+    """The cost of serving the demand that hydro does not meet."""
 
-    merit_order: list[Annotated[list[Amount], AfterValidator(_step)]] = Field(
-        description="Steps of [MW, cost of one MWh], in any order"
+    merit_order: list[Annotated[list[Amount], AfterValidator(_check_step)]] = Field(
+        description="The thermal plants, as steps of [MW, cost per MWh] in any order"
     )
-    deficit_cost: Amount = Field(gt=0, description="The cost of one MWh beyond all the steps")
-    currency: str = Field(description="The currency of these costs, such as BRL")
+    deficit_cost: Amount = Field(gt=0, description="The cost per MWh of unserved demand")
+    currency: str = Field(description="The currency of the thermal costs, such as BRL")
     shape: Literal["merit-order", "quadratic"] = Field(
-        "merit-order", description="The steps themselves, or a quadratic fitted to them"
+        "merit-order", description="The thermal cost: the steps, or a quadratic fitted to them"
     )
 
     @model_validator(mode="after")
-    def _sensible(self) -> Self:
+    def _check_costs(self) -> Self:
         if not (len(self.currency) == 3 and self.currency.isalpha() and self.currency.isupper()):
             raise ValueError("currency must be a three-letter code such as BRL or EUR")
         if any(cost > self.deficit_cost for _, cost in self.merit_order):
-            raise ValueError("deficit_cost must be at least the cost of the dearest step")
+            raise ValueError("deficit_cost must be at least the cost of the most expensive step")
         return self
 
 
 class ReservoirSpec(Spec):
-    """Those keys of a short-term `[plant.ID]` that mean something over a month."""
+    """The keys of `[plant.ID]` that apply to a long-term study."""
 
-    initial_volume_hm3: Amount | None = optional("Volume at the start")
-    inflow_m3s: Number | None = optional("A constant inflow, in place of the stored series")
-    end_volume_hm3: Amount | None = optional("Least volume at the end")
-    water_value_per_hm3: Amount | None = optional("What a stored hm³ is worth at the end")
-    volume_min_hm3: Amount | None = optional("Least volume")
-    volume_max_hm3: Amount | None = optional("Greatest volume")
-    outflow_min_m3s: Amount | None = optional("Least turbined plus spilled flow")
-    outflow_max_m3s: Amount | None = optional("Greatest turbined plus spilled flow")
+    initial_volume_hm3: Amount | None = optional("The volume at the start, in hm³")
+    inflow_m3s: Number | None = optional("A constant inflow in m³/s, replacing the stored series")
+    end_volume_hm3: Amount | None = optional("The minimum volume at the end, in hm³")
+    water_value_per_hm3: Amount | None = optional("The value per hm³ of water left at the end")
+    volume_min_hm3: Amount | None = optional("The minimum volume, in hm³")
+    volume_max_hm3: Amount | None = optional("The maximum volume, in hm³")
+    outflow_min_m3s: Amount | None = optional("The minimum turbined plus spilled flow, in m³/s")
+    outflow_max_m3s: Amount | None = optional("The maximum turbined plus spilled flow, in m³/s")
 
 
 class DpSpec(Spec):
-    points: Count | None = optional("Volumes on each reservoir's grid", ge=2)
+    """The settings of dynamic programming."""
+
+    points: Count | None = optional(
+        "Volumes on each reservoir's DP grid; by default 401 for one reservoir and 41 for two, "
+        "or 201 and 21 under uncertainty",
+        ge=2,
+    )
 
 
 class NdpSpec(Spec):
-    seed: Count = Field(0, description="The seed of the samples and of the first weights")
-    passes: Count | None = optional("Backward passes, each nearer the trajectories", ge=1, le=50)
-    samples: Count | None = optional("States sampled in each month of a pass", ge=16, le=20_000)
-    neurons: Count | None = optional("Hidden neurons, besides two for each reservoir", ge=2, le=128)
+    """The settings of neuro-dynamic programming."""
+
+    seed: Count = Field(0, description="The random seed of NDP's samples and initial weights")
+    passes: Count | None = optional(
+        "NDP's backward passes; by default 4, or 2 under uncertainty", ge=1, le=50
+    )
+    samples: Count | None = optional(
+        "States per month and pass; by default 64 + 64 per reservoir", ge=16, le=20_000
+    )
+    neurons: Count | None = optional(
+        "Hidden neurons, besides two per reservoir; by default 8 + 4 per reservoir, up to 32",
+        ge=2,
+        le=128,
+    )
 
 
 class LongTermKeys(Study):
-    start: Start = optional('When it begins, or "tomorrow"; the deck\'s own start by default')
-    months: Count = Field(12, ge=1, le=120, description="Calendar months; the first may be a part")
-    plants: Names | None = optional("Ids or names; all by default")
-    demand_mw: ByMonth = optional("One number or twelve; the plants' capacity by default")
-    demand: str | None = optional("Or a stored series, as SOURCE/ZONE")
+    start: Start = optional('The start time, or "tomorrow"; by default, the start of the deck')
+    months: Count = Field(12, ge=1, le=120, description="Calendar months; the first may be partial")
+    plants: Names | None = optional("The ids or names of the plants to study; all by default")
+    demand_mw: ByMonth = optional(
+        "The demand in MW, as one number or twelve from January; by default, the plants' capacity"
+    )
+    demand: str | None = optional("A stored demand series, as SOURCE/ZONE, in place of demand_mw")
     thermal: ThermalSpec
-    methods: Methods | None = optional("dp, ndp or both; both up to two reservoirs, else ndp")
-    inflow_year: Year | None = optional("Take the inflows that began in this year of the record")
-    train_years: Years | None = optional("Uncertain inflows: the first and last year to learn from")
-    test_years: Years | None = optional("And the first and last year to judge the policies on")
-    inflow_pct: Amount = Field(100, le=1000, description="Scales every inflow, for an outlook")
+    methods: Methods | None = optional(
+        "The methods to run: dp, ndp or both; by default, both up to two reservoirs and else ndp"
+    )
+    inflow_year: Year | None = optional("The year whose known inflows apply; start's by default")
+    train_years: Years | None = optional("For uncertain inflows, the first and last training year")
+    test_years: Years | None = optional("For uncertain inflows, the first and last test year")
+    inflow_pct: Amount = Field(100, le=1000, description="A factor on every inflow, in %")
     operating_limits: bool = Field(True, description="Whether the system's `limits` table applies")
     water_value_per_mwh: Amount | None = optional(
-        "What stored water is worth at the end, for each MWh that it can give in these plants"
+        "The value of water left at the end, per MWh that it can generate in the study's plants"
     )
-    plant: dict[str, ReservoirSpec] = Field({}, description="What differs for a plant")
+    plant: dict[str, ReservoirSpec] = Field({}, description="Settings by plant id or name")
     dp: DpSpec = DpSpec()
     ndp: NdpSpec = NdpSpec()
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_combinations(self) -> Self:
         if self.demand and self.demand_mw:
             raise ValueError("give either demand or demand_mw, not both")
         if self.demand is not None and len(self.demand.split("/")) != 2:

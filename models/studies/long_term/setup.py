@@ -1,36 +1,36 @@
-"""From a long-term study's keys and a system's tables to its basin and its inflows."""
+"""Build a long-term case and its inflows from the study's keys and the system's tables."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from tailrace.aliases import Floats, Tables
-from tailrace.errors import StudyError
+from tailrace.errors import InputError, StudyError
 from tailrace.models.case.keys import Inputs
 from tailrace.models.setup.boundary import held_levels
 from tailrace.models.setup.keys import PlantSpec, UnitsSpec
 from tailrace.models.setup.limits import limit_rows
 from tailrace.models.setup.plants import changed, from_the_top, words_by_id
 from tailrace.models.setup.river import River
-from tailrace.models.studies.long_term.bounds import QUANTITIES, bounds_of
-from tailrace.models.studies.long_term.keys import LongTermKeys
-from tailrace.models.studies.long_term.model import Basin
-from tailrace.models.studies.long_term.months import Months
-from tailrace.models.studies.long_term.thermal import thermal_of
+from tailrace.models.studies.long_term.keys import LongTermKeys, ThermalSpec
+from tailrace.models.studies.long_term.model import Bounds, Case, MeritOrder, Months, QuadraticCost
 from tailrace.transforms.curves.physics import Plant
 from tailrace.transforms.curves.plants import plants_of
+from tailrace.warehouse.schemas.system import FLOWS, LEVELS
 
-# Short-term detail that this study leaves out, with the column that names the plant.
-IGNORED = {"maintenance": "plant", "withdrawals": "plant", "channels": "from_plant"}
+# The tables of short-term detail that this study ignores, with the column that names the plant.
+IGNORED_TABLES = {"maintenance": "plant", "withdrawals": "plant", "channels": "from_plant"}
+# The quantities whose limits apply. Ramps mean nothing over a month.
+QUANTITIES = (*LEVELS, *FLOWS)
 
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """Inflows are by month, plant and year. When they are known, both sets are that one year."""
+    """A case with its inflows by month, plant and year. Known inflows are one year in both sets."""
 
-    basin: Basin
+    case: Case
     train_m3s: Floats
     test_m3s: Floats
     scenarios: list[str]
@@ -39,19 +39,20 @@ class Setup:
 
 
 def set_up(study: LongTermKeys, inputs: Inputs) -> Setup:
+    """Return the study's case and inflows, with notes on the defaults and on what is left out."""
     tables, months = inputs.tables, study.horizon(inputs)
     system = plants_of(tables)
-    specs = _specs(system, study)
+    specs = _plant_specs(system, study)
     system = {name: changed(plant, specs[name], UnitsSpec()) for name, plant in system.items()}
     river = River(months, system, specs, tables["inflows"], tables["releases"])
-    plants = _chosen(river, study)
+    plants = _study_plants(river, study)
     if tables["systems"]["start"].first() not in (None, months.start) and any(
         p.volume_max_hm3 > p.volume_min_hm3 and specs[p.plant].initial_volume_hm3 is None
         for p in plants
     ):
         river.notes.append("The study does not start when the deck does, but takes its volumes.")
     names = [plant.plant for plant in plants]
-    for table, column in IGNORED.items():
+    for table, column in IGNORED_TABLES.items():
         if tables[table][column].is_in(names).any():
             river.notes.append(f"The system's table of {table} is not applied.")
 
@@ -66,51 +67,38 @@ def set_up(study: LongTermKeys, inputs: Inputs) -> Setup:
         for years in (train_years, test_years)
     )
 
-    stated = [specs[plant.plant].water_value_per_hm3 for plant in plants]
     all_valued = uncertain or study.water_value_per_mwh is not None
-    valued = {p.plant: all_valued or v is not None for p, v in zip(plants, stated, strict=True)}
+    valued = {name: all_valued or specs[name].water_value_per_hm3 is not None for name in names}
     dated = tables["limits"] if study.operating_limits else tables["limits"].clear()
-    # Ramps and a plant's last outflow mean nothing over a month.
+    # The notes on limits are dropped: they concern ramps and a plant's last outflow.
     limits = limit_rows(replace(river, notes=[]), plants, tables["plants"], dated, valued)
     limits = limits.filter(pl.col("quantity").is_in(QUANTITIES))
     demand = _demand(study, months, plants, tables)
-    basin = Basin(
+    case = Case(
         months,
         tuple(plants),
         tuple(_receiver(system, plant, names) for plant in plants),
         held_levels(river, [plant for plant in plants if plant.downstream not in names]),
         limits,
-        bounds_of(limits, plants, study.months),
-        demand,
-        thermal_of(study.thermal, demand.max()),
-        np.zeros(len(plants)),
+        bounds=_bounds(limits, plants, study.months),
+        hard_bounds=_bounds(limits.filter(firmness="hard"), plants, study.months),
+        demand_mw=demand,
+        thermal=_thermal_cost(study.thermal, demand.max()),
+        thermal_capacity_mw=sum(size for size, _ in study.thermal.merit_order),
+        end_value_per_hm3=np.zeros(len(plants)),
     )
-
-    per_mwh = study.water_value_per_mwh
-    open_ended = [
-        n for n in basin.reservoirs if stated[n] is None and specs[names[n]].end_volume_hm3 is None
-    ]
-    values = (per_mwh or 0) * basin.mwh_per_hm3
-    if per_mwh is None and uncertain and open_ended:
-        per_mwh = _usual_marginal_cost(basin, train)
-        values[open_ended] = per_mwh * basin.mwh_per_hm3[open_ended]
-        river.notes.append(
-            f"Water left at the end is worth {per_mwh:,.2f} {study.thermal.currency}/MWh, the "
-            "marginal cost at mean inflow and mean demand."
-        )
-    values = np.array([v if own is None else own for v, own in zip(values, stated, strict=True)])
+    case = replace(case, end_value_per_hm3=_end_values(study, river, case, train))
     scenarios = [str(year) for year in test_years] if uncertain else ["base"]
-    basin = replace(basin, end_value_per_hm3=values)
-    return Setup(basin, train, test, scenarios, uncertain, river.notes)
+    return Setup(case, train, test, scenarios, uncertain, river.notes)
 
 
-def _specs(system: Mapping[str, Plant], study: LongTermKeys) -> dict[str, PlantSpec]:
+def _plant_specs(system: Mapping[str, Plant], study: LongTermKeys) -> dict[str, PlantSpec]:
     words = words_by_id(system, study)
     given = {name: PlantSpec(**study.plant[word].model_dump()) for name, word in words.items()}
     return dict.fromkeys(system, PlantSpec()) | given
 
 
-def _chosen(river: River, study: LongTermKeys) -> list[Plant]:
+def _study_plants(river: River, study: LongTermKeys) -> list[Plant]:
     plants = from_the_top(river.plants, study)
     for plant in plants:
         if plant.laterals:
@@ -121,7 +109,7 @@ def _chosen(river: River, study: LongTermKeys) -> list[Plant]:
 
 
 def _receiver(system: Mapping[str, Plant], plant: Plant, names: list[str]) -> int | None:
-    """The study's next plant down the river, seen through those that it leaves out."""
+    """Return the position of the study's next plant downstream, skipping plants outside it."""
     below = system.get(plant.downstream or "")
     if below is None or below.inflow_includes_upstream:
         return None
@@ -129,28 +117,64 @@ def _receiver(system: Mapping[str, Plant], plant: Plant, names: list[str]) -> in
 
 
 def _inflows(river: River, months: Months, plants: list[Plant], years: range) -> Floats:
-    """Each plant's own inflow, and that of the plants left out above it, which store nothing."""
+    """Return each plant's incremental inflow plus that of upstream plants outside the study."""
     edges = [months.edges_in(year) for year in years]
     names = {plant.plant for plant in plants}
 
-    def gathered(plant: Plant) -> Floats:
+    def inflow(plant: Plant) -> Floats:
         if (constant := river.specs[plant.plant].inflow_m3s) is not None:
             own = np.full((len(years), months.periods), constant)
         else:
-            rows, what = (
-                river.inflows.filter(site=plant.plant),
-                f"the inflow of plant {plant.label}",
-            )
+            rows = river.inflows.filter(site=plant.plant)
+            what = f"the inflow of plant {plant.label}"
             record = months.steps(rows, "flow_m3s", what, edges[0][0], edges[-1][-1])
             own = np.array([record.mean(of_year) for of_year in edges])
-        return sum((gathered(p) for p in river.above(plant) if p.plant not in names), own)
+        return sum((inflow(p) for p in river.above(plant) if p.plant not in names), own)
 
     for plant in plants:
         if any(other.plant not in names for other in river.above(plant)):
             river.notes.append(
                 f"The plants left out above plant {plant.label} pass on what they receive."
             )
-    return np.array([gathered(plant) for plant in plants]).transpose(2, 0, 1)
+    return np.array([inflow(plant) for plant in plants]).transpose(2, 0, 1)
+
+
+def _bounds(limits: pl.DataFrame, plants: Sequence[Plant], months: int) -> Bounds:
+    """Return rows of limits as arrays by month and plant. A forebay level becomes a volume."""
+    shape, position = (months, len(plants)), {plant.plant: n for n, plant in enumerate(plants)}
+    lower = {quantity: np.zeros(shape) for quantity in QUANTITIES}
+    upper = {quantity: np.full(shape, np.inf) for quantity in QUANTITIES}
+    lower["volume_hm3"][:] = [plant.volume_min_hm3 for plant in plants]
+    upper["volume_hm3"][:] = [plant.volume_max_hm3 for plant in plants]
+    end = np.zeros(len(plants))
+    for row in limits.iter_rows(named=True):
+        quantity, value = row["quantity"], row["value"]
+        month, n = row["period"], position[row["plant"]]
+        if quantity == "forebay_m":
+            quantity, value = "volume_hm3", plants[n].volume_hm3(value, row["side"] == "upper")
+        if row["rule"] == "end volume":
+            end[n] = max(end[n], value)
+        elif row["side"] == "lower":
+            lower[quantity][month, n] = max(lower[quantity][month, n], value)
+        else:
+            upper[quantity][month, n] = min(upper[quantity][month, n], value)
+    min_outflow = np.maximum(lower["outflow_m3s"], lower["turbined_m3s"] + lower["spilled_m3s"])
+    for plant, volume in zip(plants, end, strict=True):
+        if volume > plant.volume_max_hm3:
+            raise InputError(
+                f"end_volume_hm3 = {volume:g} is more than the {plant.volume_max_hm3:g} hm³ that "
+                f"plant {plant.label} holds"
+            )
+    return Bounds(
+        volume_min_hm3=lower["volume_hm3"],
+        volume_max_hm3=np.maximum(upper["volume_hm3"], [plant.volume_min_hm3 for plant in plants]),
+        outflow_min_m3s=min_outflow,
+        outflow_max_m3s=np.maximum(upper["outflow_m3s"], min_outflow),
+        turbined_max_m3s=upper["turbined_m3s"],
+        spill_min_m3s=lower["spilled_m3s"],
+        spill_max_m3s=upper["spilled_m3s"],
+        end_volume_hm3=end,
+    )
 
 
 def _demand(study: LongTermKeys, months: Months, plants: list[Plant], tables: Tables) -> Floats:
@@ -163,7 +187,26 @@ def _demand(study: LongTermKeys, months: Months, plants: list[Plant], tables: Ta
     return np.array([by_month[edge.month - 1] for edge in months.local_edges[:-1]], float)
 
 
-def _usual_marginal_cost(basin: Basin, years_m3s: Floats) -> float:
-    natural = years_m3s.mean(axis=(0, 2)) @ basin.passes
-    hydro = np.minimum(natural * basin.mw_per_m3s, [plant.capacity_mw for plant in basin.plants])
-    return float(basin.thermal.marginal(max(basin.demand_mw.mean() - hydro.sum(), 0)))
+def _thermal_cost(spec: ThermalSpec, peak_mw: float) -> MeritOrder | QuadraticCost:
+    steps = sorted(spec.merit_order, key=lambda step: step[1])
+    sizes, costs = np.array([*steps, [peak_mw, spec.deficit_cost]]).T
+    merit_order = MeritOrder(np.append(0, sizes.cumsum()), costs)
+    return QuadraticCost.fit(merit_order, peak_mw) if spec.shape == "quadratic" else merit_order
+
+
+def _end_values(study: LongTermKeys, river: River, case: Case, train_m3s: Floats) -> Floats:
+    """Return the end value of a hm³ in each plant: its own, the study's or a default."""
+    specs = [river.specs[plant.plant] for plant in case.plants]
+    stated = [spec.water_value_per_hm3 for spec in specs]
+    values = (study.water_value_per_mwh or 0) * case.mwh_per_hm3
+    free = [n for n in case.reservoirs if stated[n] is None and specs[n].end_volume_hm3 is None]
+    if study.water_value_per_mwh is None and study.train_years and free:
+        natural_m3s = train_m3s.mean(axis=(0, 2)) @ case.routing
+        hydro_mw = np.minimum(natural_m3s * case.mw_per_m3s, [p.capacity_mw for p in case.plants])
+        per_mwh = float(case.thermal.marginal(max(case.demand_mw.mean() - hydro_mw.sum(), 0)))
+        values[free] = per_mwh * case.mwh_per_hm3[free]
+        river.notes.append(
+            f"Water left at the end is worth {per_mwh:,.2f} {study.thermal.currency}/MWh, the "
+            "marginal cost at mean inflow and mean demand."
+        )
+    return np.array([v if own is None else own for v, own in zip(values, stated, strict=True)])

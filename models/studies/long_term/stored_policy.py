@@ -1,6 +1,6 @@
-"""A policy as rows of plain numbers, and back."""
+"""A policy written as rows of `policy_weights`, and read back from them."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from datetime import datetime
 
 import numpy as np
@@ -8,105 +8,97 @@ import polars as pl
 
 from tailrace.aliases import Floats
 from tailrace.errors import StudyError
-from tailrace.models.studies.long_term.cost_to_go import CostToGo, Policy
-from tailrace.models.studies.long_term.dp import Table, grid_search
-from tailrace.models.studies.long_term.inflow_model import Gauge
-from tailrace.models.studies.long_term.model import Basin
+from tailrace.models.studies.long_term.cost_to_go import CostTable, CostToGo, Policy
+from tailrace.models.studies.long_term.dp import GridSearch
+from tailrace.models.studies.long_term.inflow_model import WetnessClassifier
+from tailrace.models.studies.long_term.model import Case
 from tailrace.models.studies.long_term.ndp import FINAL_SEARCH
 from tailrace.models.studies.long_term.network import Network
 from tailrace.warehouse.schemas.long_term import POLICY_WEIGHTS
 
-KEY = ("chain", "policy")
+POLICY_KEY = ("chain", "policy")
 
 
-def weights_frame(basin: Basin, method: str, policy: Policy) -> pl.DataFrame:
-    def rows(part: str, values: Floats, **where: object) -> pl.DataFrame:
-        numbers = {"position": np.arange(values.size), "value": values.ravel()}
-        labels = {name: pl.lit(value) for name, value in where.items()}
-        frame = pl.DataFrame(numbers).with_columns(
-            **labels, part=pl.lit(part), method=pl.lit(method)
-        )
-        return POLICY_WEIGHTS.conform(frame)
+def policy_rows(case: Case, method: str, policy: Policy) -> pl.DataFrame:
+    """Return the rows of `policy_weights` that hold this policy."""
+    frames = []
 
-    def parts() -> Iterator[pl.DataFrame]:
-        for plant, weight in zip(basin.plants, policy.gauge.weights, strict=True):
-            figures = np.array([plant.volume_min_hm3, plant.volume_max_hm3, weight])
-            yield rows("plant", figures, plant=plant.plant)
-        for month, start in enumerate(basin.months.frame["start"]):
-            yield rows("thresholds", policy.gauge.thresholds[month], start=start)
-            for wetness, function in enumerate(policy.functions[month]):
-                for part, values in function.arrays().items():
-                    yield rows(part, values, start=start, wetness=wetness)
+    def add(part: str, values: Floats, **labels: object) -> None:
+        frame = pl.DataFrame({"position": np.arange(values.size), "value": values.ravel()})
+        labels |= {"part": part, "method": method}
+        frame = frame.with_columns(pl.lit(value).alias(name) for name, value in labels.items())
+        frames.append(POLICY_WEIGHTS.conform(frame))
 
-    return pl.concat(parts())
+    for plant, weight in zip(case.plants, policy.classifier.weights, strict=True):
+        figures = np.array([plant.volume_min_hm3, plant.volume_max_hm3, weight])
+        add("plant", figures, plant=plant.plant)
+    for month, start in enumerate(case.months.frame["start"]):
+        add("thresholds", policy.classifier.thresholds[month], start=start)
+        for wetness, function in enumerate(policy.cost_to_go[month]):
+            for part, values in vars(function).items():
+                add(part, values, start=start, wetness=wetness)
+    return pl.concat(frames)
 
 
-def policy_from(basin: Basin, rows: pl.DataFrame) -> Policy:
-    """One method's policy. A study that starts later than it takes its last months."""
-    weights = _check_plants(basin, rows.filter(part="plant"))
-    stored = rows["start"].drop_nulls().unique().sort()
-    local = stored.dt.convert_time_zone(basin.months.timezone).dt.offset_by("12h")
-    ours = [edge.month for edge in basin.months.local_edges[:-1]]
-    if local.dt.month().to_list()[-len(ours) :] != ours:
+def read_policy(case: Case, rows: pl.DataFrame) -> Policy:
+    """Return the policy in one method's rows. A study that starts later takes its last months."""
+    weights = _plant_weights(case, rows.filter(part="plant"))
+    starts = rows["start"].drop_nulls().unique().sort()
+    local = starts.dt.convert_time_zone(case.months.timezone).dt.offset_by("12h")
+    wanted = [edge.month for edge in case.months.local_edges[:-1]]
+    if local.dt.month().to_list()[-len(wanted) :] != wanted:
         raise StudyError(
-            f"the stored policy is for the {len(stored)} months from {local[0]:%B} to "
+            f"the stored policy is for the {len(starts)} months from {local[0]:%B} to "
             f"{local[-1]:%B}; this study must lie within them and end with the last",
-            KEY,
+            POLICY_KEY,
         )
-    months = [rows.filter(start=start) for start in stored[-len(ours) :]]
-    count = len(basin.reservoirs)
-    functions = [
-        [_function(month.filter(wetness=wetness), count) for wetness in _classes(month)]
-        for month in months
-    ]
-    first = functions[0][0]
-    return Policy(
-        functions,
-        Gauge(weights, np.array([_array(month, "thresholds") for month in months])),
-        grid_search(len(first.costs)) if isinstance(first, Table) else FINAL_SEARCH,
-    )
+    months = [rows.filter(start=start) for start in starts[-len(wanted) :]]
+    cost_to_go = [_read_cost_to_go(month, len(case.reservoirs)) for month in months]
+    thresholds = np.array([_array(month, "thresholds") for month in months])
+    first = cost_to_go[0][0]
+    search = GridSearch(len(first.costs)) if isinstance(first, CostTable) else FINAL_SEARCH
+    return Policy(cost_to_go, WetnessClassifier(weights, thresholds), search)
 
 
 def values_per_hm3(
     rows: pl.DataFrame, start: datetime, volumes_hm3: Mapping[str, float]
 ) -> dict[str, float]:
-    """What one more hm³ in each reservoir saves, by one method's rows, at any volumes."""
-    ranges = rows.filter(part="plant").group_by("plant", maintain_order=True).agg("value").rows()
-    stores = {name: (empty, full - empty) for name, (empty, full, _) in ranges if full > empty}
-    empty, useful = np.array([*stores.values()]).T
-    fill = ((np.array([volumes_hm3[name] for name in stores]) - empty) / useful).clip(0, 1)
-    month = rows.filter(start=start)
-    functions = [_function(month.filter(wetness=w), len(stores)) for w in _classes(month)]
+    """Return each reservoir's water value at a month's start and volumes, by one method's rows."""
+    plants = rows.filter(part="plant").group_by("plant", maintain_order=True).agg("value").rows()
+    ranges = {name: (empty, full - empty) for name, (empty, full, _) in plants if full > empty}
+    empty, useful = np.array([*ranges.values()]).T
+    fill = ((np.array([volumes_hm3[name] for name in ranges]) - empty) / useful).clip(0, 1)
+    functions = _read_cost_to_go(rows.filter(start=start), len(ranges))
     step = functions[0].resolution
-    # At the brim the step begins that much lower.
-    less = fill[:, None] - np.diag(np.maximum(fill + step - 1, 0))
-    saved = np.mean([f(less) - f(less + step * np.eye(len(fill))) for f in functions], axis=0)
-    return dict(zip(stores, (saved / (step * useful)).tolist(), strict=True))
+    # Near a full reservoir, the forward difference starts lower so that it ends at full.
+    low = fill[:, None] - np.diag(np.maximum(fill + step - 1, 0))
+    saving = np.mean([f(low) - f(low + step * np.eye(len(fill))) for f in functions], axis=0)
+    return dict(zip(ranges, (saving / (step * useful)).tolist(), strict=True))
 
 
-def _check_plants(basin: Basin, rows: pl.DataFrame) -> Floats:
-    """The gauge's weights, if the plants and their reservoirs are those that were trained on."""
+def _plant_weights(case: Case, rows: pl.DataFrame) -> Floats:
+    """Return the classifier's weights, after checking that the plants and volumes are the same."""
     names = rows["plant"].unique(maintain_order=True).to_list()
-    if names != list(basin.place):
-        raise StudyError(f"the stored policy is for other plants: {', '.join(names)}", KEY)
+    if names != list(case.position):
+        raise StudyError(f"the stored policy is for other plants: {', '.join(names)}", POLICY_KEY)
     figures = rows["value"].to_numpy().reshape(len(names), -1)
-    for plant, (empty, full, _) in zip(basin.plants, figures, strict=True):
+    for plant, (empty, full, _) in zip(case.plants, figures, strict=True):
         if (plant.volume_min_hm3, plant.volume_max_hm3) != (empty, full):
-            raise StudyError(
-                f"the stored policy has plant {plant.label} hold {empty:g} to {full:g} hm³", KEY
-            )
+            cause = f"in the stored policy, plant {plant.label} holds {empty:g} to {full:g} hm³"
+            raise StudyError(cause, POLICY_KEY)
     return figures[:, -1]
 
 
-def _classes(rows: pl.DataFrame) -> pl.Series:
-    return rows["wetness"].drop_nulls().unique().sort()
+def _read_cost_to_go(month: pl.DataFrame, reservoirs: int) -> list[CostToGo]:
+    """Return the table or the network of each wetness class in one month's rows."""
+
+    def read(rows: pl.DataFrame) -> CostToGo:
+        if (costs := _array(rows, "costs")).size:
+            return CostTable(costs.reshape([round(costs.size ** (1 / reservoirs))] * reservoirs))
+        return Network(_array(rows, "hidden").reshape(-1, reservoirs + 1), _array(rows, "output"))
+
+    return [read(month.filter(wetness=w)) for w in month["wetness"].drop_nulls().unique().sort()]
 
 
 def _array(rows: pl.DataFrame, part: str) -> Floats:
     return rows.filter(part=part).sort("position")["value"].to_numpy()
-
-
-def _function(rows: pl.DataFrame, reservoirs: int) -> CostToGo:
-    if (costs := _array(rows, "costs")).size:
-        return Table(costs.reshape([round(costs.size ** (1 / reservoirs))] * reservoirs))
-    return Network(_array(rows, "hidden").reshape(-1, reservoirs + 1), _array(rows, "output"))

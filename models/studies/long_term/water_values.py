@@ -1,68 +1,79 @@
-"""What a policy says water is worth: curves by plant, month and volume, and cuts.
+"""A policy's water values, as curves by plant, month and volume, and as cuts.
 
 A water value is minus the slope of the cost-to-go. Under uncertainty it is the mean over the
-classes of wetness, which are equally likely. Volumes below the floors are left out: their cost
-holds the price of a missed limit, which is not a value of water.
+wetness classes, which are equally likely. Volumes below the minimum storage are left out, because
+their slope is the penalty on a violated limit.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from tailrace.aliases import Floats
-from tailrace.models.studies.long_term.cost_to_go import Policy
-from tailrace.models.studies.long_term.min_storage import raised
-from tailrace.models.studies.long_term.model import Basin
+from tailrace.aliases import Floats, Mask
+from tailrace.models.studies.long_term.cost_to_go import CostToGo, Policy
+from tailrace.models.studies.long_term.min_storage import ROUNDING_HM3, make_feasible
+from tailrace.models.studies.long_term.model import Case
 
-CURVE_POINTS = 21
-CUT_POINTS = 32
+# Volumes on each curve, and candidates for cuts. More give finer results and more rows, and each
+# cut is a constraint in a study that takes it.
+CURVE_POINTS, CUT_POINTS = 21, 32
+
+
+def water_value_tables(case: Case, policy: Policy, planned_hm3: Floats) -> dict[str, pl.DataFrame]:
+    """Return `water_values` and `water_cuts`, around the planned volumes by month and reservoir."""
+    curves, cuts = [], []
+    for month, start in enumerate(case.months.frame["start"]):
+        values = _MonthValues(case, month, policy.cost_to_go[month], planned_hm3[month])
+        curves.append(pl.concat(values.curves()).with_columns(start=start))
+        cuts.append(values.cuts().with_columns(start=start))
+    return {"water_values": pl.concat(curves), "water_cuts": pl.concat(cuts)}
 
 
 @dataclass(frozen=True, eq=False)
-class Month:
-    """The cost-to-go at a month's start, around the volumes `planned_hm3`."""
+class _MonthValues:
+    """The cost-to-go at one month's start, by wetness class, and the volumes planned for then."""
 
-    basin: Basin
-    policy: Policy
-    edge: int
+    case: Case
+    month: int
+    cost_to_go: Sequence[CostToGo]
     planned_hm3: Floats
 
     def cost(self, states_hm3: Floats) -> Floats:
-        fill = self.basin.fill(states_hm3)
-        return np.asarray(np.mean([f(fill) for f in self.policy.functions[self.edge]], axis=0))
+        fill = self.case.fill(states_hm3)
+        return np.asarray(np.mean([function(fill) for function in self.cost_to_go], axis=0))
+
+    def is_feasible(self, states_hm3: Floats) -> Mask:
+        shortfall = make_feasible(self.case, self.month, states_hm3) - states_hm3
+        return np.asarray(shortfall.max(axis=0) < ROUNDING_HM3)
 
     def values_per_hm3(self, states_hm3: Floats) -> Floats:
-        """By reservoir and state. The difference is one-sided at a brim or a floor."""
-        basin, values = self.basin, []
-        steps = self.policy.functions[self.edge][0].resolution * basin.useful_hm3
-        for slot, step in enumerate(steps):
-            less, more = states_hm3.copy(), states_hm3.copy()
-            less[slot] = np.maximum(less[slot] - step, basin.empty_hm3[slot])
-            more[slot] = np.minimum(more[slot] + step, (basin.empty_hm3 + basin.useful_hm3)[slot])
-            less = np.where(self.allowed(less) | (more[slot] == states_hm3[slot]), less, states_hm3)
-            values.append((self.cost(less) - self.cost(more)) / (more[slot] - less[slot]))
+        """Return values by reservoir and state, by central differences (one-sided at a limit)."""
+        case, values = self.case, []
+        for n, step in enumerate(self.cost_to_go[0].resolution * case.useful_hm3):
+            low, high = states_hm3.copy(), states_hm3.copy()
+            low[n] = np.maximum(low[n] - step, case.empty_hm3[n])
+            high[n] = np.minimum(high[n] + step, case.empty_hm3[n] + case.useful_hm3[n])
+            low = np.where(self.is_feasible(low) | (high[n] == states_hm3[n]), low, states_hm3)
+            values.append((self.cost(low) - self.cost(high)) / (high[n] - low[n]))
         return np.array(values)
 
-    def allowed(self, states_hm3: Floats) -> Floats:
-        lifted = raised(self.basin, self.edge, states_hm3) - states_hm3
-        return np.asarray(lifted.max(axis=0) < 1e-6)
-
     def curves(self) -> Iterator[pl.DataFrame]:
-        basin = self.basin
-        for slot, place in enumerate(basin.reservoirs):
-            even = basin.empty_hm3[slot] + np.linspace(0, basin.useful_hm3[slot], CURVE_POINTS)
-            volumes = np.unique(np.append(even, self.planned_hm3[slot]))
+        """Yield each reservoir's curve, with the other reservoirs at their planned volumes."""
+        case = self.case
+        for n, position in enumerate(case.reservoirs):
+            grid = case.empty_hm3[n] + np.linspace(0, case.useful_hm3[n], CURVE_POINTS)
+            volumes = np.unique(np.append(grid, self.planned_hm3[n]))
             states = np.repeat(self.planned_hm3[:, None], len(volumes), axis=1)
-            states[slot] = volumes
-            states = states[:, self.allowed(states) | (volumes == self.planned_hm3[slot])]
-            values, energy = self.values_per_hm3(states)[slot], basin.mwh_per_hm3[place]
+            states[n] = volumes
+            states = states[:, self.is_feasible(states) | (volumes == self.planned_hm3[n])]
+            values, energy = self.values_per_hm3(states)[n], case.mwh_per_hm3[position]
             yield pl.DataFrame(
                 {
-                    "plant": basin.plants[place].plant,
-                    "volume_hm3": states[slot],
-                    "planned": states[slot] == self.planned_hm3[slot],
+                    "plant": case.plants[position].plant,
+                    "volume_hm3": states[n],
+                    "planned": states[n] == self.planned_hm3[n],
                     "cost_to_go": self.cost(states),
                     "value_per_hm3": values,
                     "value_per_mwh": values / energy if energy else None,
@@ -71,14 +82,14 @@ class Month:
             )
 
     def cuts(self) -> pl.DataFrame:
-        """Tangents, from the planned volumes outwards.
+        """Return tangents to the cost-to-go, from the planned volumes outwards.
 
         Head makes the cost-to-go slightly non-convex, so a tangent can pass above it elsewhere.
-        One that would spoil a point nearer the plan is dropped.
+        A new tangent is kept only if it and each earlier one pass below the other's point.
         """
-        basin, planned = self.basin, self.planned_hm3[:, None]
+        case, planned = self.case, self.planned_hm3[:, None]
         fill = np.random.default_rng(0).random((len(planned), CUT_POINTS))
-        far = raised(basin, self.edge, basin.volumes_hm3(fill), evenly=True)
+        far = make_feasible(case, self.month, case.volumes_hm3(fill), rescale=True)
         states = np.hstack([planned, planned + (far - planned) * np.resize([1, 0.3], CUT_POINTS)])
         states = states[:, np.linalg.norm(states - planned, axis=0).argsort(kind="stable")]
         costs, values = self.cost(states), self.values_per_hm3(states)
@@ -88,7 +99,7 @@ class Month:
         for cut in range(len(costs)):
             if (heights[cut, kept] < costs[kept]).all() and (heights[kept, cut] < costs[cut]).all():
                 kept.append(cut)
-        names = [basin.plants[place].plant for place in basin.reservoirs]
+        names = [case.plants[position].plant for position in case.reservoirs]
         return pl.DataFrame(
             {
                 "cut": np.arange(len(kept)).repeat(len(names)),
@@ -97,13 +108,3 @@ class Month:
                 "value_per_hm3": values[:, kept].T.ravel(),
             }
         )
-
-
-def value_frames(basin: Basin, policy: Policy, planned_hm3: Floats) -> dict[str, pl.DataFrame]:
-    """Rows of `water_values` and `water_cuts`, given the volumes by month's edge and reservoir."""
-    curves, cuts = [], []
-    for edge, start in enumerate(basin.months.frame["start"]):
-        month = Month(basin, policy, edge, planned_hm3[edge])
-        curves.append(pl.concat(month.curves()).with_columns(start=start))
-        cuts.append(month.cuts().with_columns(start=start))
-    return {"water_values": pl.concat(curves), "water_cuts": pl.concat(cuts)}

@@ -10,12 +10,12 @@ from pytest import approx
 
 from benchmarks.long_term_cases import optimum
 from tailrace.errors import InputError
-from tailrace.models.studies.long_term.inflow_model import Outlook
+from tailrace.models.studies.long_term.inflow_model import InflowModel
 from tailrace.models.studies.long_term.setup import set_up
 from tests import cases
 from tests.models.studies.long_term.rivers import (
+    FAST_NDP,
     HOURS,
-    QUICK,
     STEPS,
     costs,
     lake,
@@ -26,7 +26,7 @@ from tests.models.studies.long_term.rivers import (
 )
 
 
-def stepped(power):
+def merit_order_cost(power):
     return 10 * min(power, 30) + 40 * max(power - 30, 0)
 
 
@@ -40,7 +40,7 @@ def test_dp_equals_the_best_of_all_paths_on_its_grid():
         outflow = flows - np.diff(volumes) / (0.0036 * HOURS)
         power = np.minimum(0.01 * outflow * (60 + 0.1 * (volumes[1:] + volumes[:-1]) / 2), demand)
         allowed = outflow.min() >= 0 and path[-1] >= 200
-        return HOURS @ [stepped(demand - mw) for mw in power] if allowed else np.inf
+        return HOURS @ [merit_order_cost(demand - mw) for mw in power] if allowed else np.inf
 
     best = min(product(range(0, 401, 50), repeat=4), key=cost)
     assert result.objective == approx(cost(best), rel=1e-12)
@@ -60,7 +60,7 @@ def test_dp_on_two_reservoirs_equals_the_best_of_all_paths():
         upper, lower = (flows - np.diff(volumes) / (0.0036 * HOURS[:3])).cumsum(axis=0)
         head = 40 + 0.3 * (volumes[1, 1:] + volumes[1, :-1]) / 2
         power = np.minimum(upper, 100) + np.minimum(0.01 * lower * head, 100)
-        total = HOURS[:3] @ [stepped(max(150 - mw, 0)) for mw in power]
+        total = HOURS[:3] @ [merit_order_cost(max(150 - mw, 0)) for mw in power]
         return total if volumes[:, -1].min() >= 50 else np.inf
 
     assert result.objective == approx(min(map(cost, product((0, 50, 100), repeat=6))), rel=1e-12)
@@ -87,7 +87,7 @@ def cascade():
 
 def test_both_methods_come_near_a_nonlinear_programme_on_a_cascade(cascade):
     setup = set_up(study(demand_mw=180), three_plants())
-    best = optimum(setup.basin, setup.test_m3s[:, :, 0])
+    best = optimum(setup.case, setup.test_m3s[:, :, 0])
     assert best * (1 - 1e-6) <= costs(cascade)["ndp"] <= best * 1.001
     assert best * (1 - 1e-6) <= costs(cascade)["dp"] <= best * 1.01
     assert max(cases.column(cascade, "spilled_m3s", "mid")) > 1
@@ -98,22 +98,24 @@ def test_the_first_cut_gives_the_water_values_of_the_plan_and_no_cut_passes_abov
     cuts = cascade.tables["water_cuts"].join(planned, ["method", "start", "plant"], suffix="_plan")
     heights = cuts.group_by("method", "start", "cut").agg(
         height=pl.first("constant") - pl.col("value_per_hm3").dot("volume_hm3"),
-        wanted=pl.first("cost_to_go"),
+        cost_to_go=pl.first("cost_to_go"),
     )
     first = heights.filter(cut=0)
-    assert first["height"].to_list() == approx(first["wanted"].to_list())
+    assert first["height"].to_list() == approx(first["cost_to_go"].to_list())
     assert (
-        (heights.filter(pl.col("cut") > 0).select(pl.col("height") < pl.col("wanted")))
+        (heights.filter(pl.col("cut") > 0).select(pl.col("height") < pl.col("cost_to_go")))
         .to_series()
         .all()
     )
     assert heights.height > 5 * first.height
 
 
-def test_a_seed_repeats_a_network_and_another_does_not():
+def test_the_same_seed_gives_the_same_network_and_another_seed_does_not():
     data = lake([80, 20, 30, 70])
     one, again, other = (
-        solve(data, methods="ndp", ndp=QUICK | {"seed": seed, "passes": 1}).tables["policy_weights"]
+        solve(data, methods="ndp", ndp=FAST_NDP | {"seed": seed, "passes": 1}).tables[
+            "policy_weights"
+        ]
         for seed in (1, 1, 2)
     )
     assert one.equals(again)
@@ -135,12 +137,12 @@ def test_a_stored_policy_gives_the_same_trajectories_and_can_start_later(cascade
         solve(data, months=3)
     with pytest.raises(InputError, match="for other plants: top, mid, low"):
         solve(data, plants=["top"])
-    with pytest.raises(InputError, match="hold 0 to 400"):
+    with pytest.raises(InputError, match="holds 0 to 400"):
         solve(data, plant={"top": {"volume_max_hm3": 500}})
 
 
 def history(seed=0, years=36):
-    """Wet and dry years, each with a wet January."""
+    """Return monthly inflows of wet and dry years, each with a wet January."""
     rng = np.random.default_rng(seed)
     season = np.array([110, 40, 20, 15, *[30] * 8])
     return (
@@ -178,10 +180,10 @@ def test_a_policy_knows_nothing_of_the_test_years_nor_of_the_months_ahead(uncert
     assert not one.filter(march).equals(other.filter(march))
 
 
-def test_an_outlook_keeps_the_mean_and_learns_that_droughts_last():
+def test_the_inflow_model_keeps_the_mean_and_learns_that_droughts_persist():
     flows = history().reshape(-1, 12).T[:, None, :]
-    outlook = Outlook.of(flows, np.ones(1))
-    assert outlook.chances[0, 0] @ outlook.inflow_m3s[0, 0] == approx(flows[0].mean())
-    after_dry, after_normal, after_wet = outlook.chances[1] @ outlook.inflow_m3s[1, 0]
+    model = InflowModel.fit(flows, np.ones(1))
+    assert model.probability[0, 0] @ model.inflow_m3s[0, 0] == approx(flows[0].mean())
+    after_dry, after_normal, after_wet = model.probability[1] @ model.inflow_m3s[1, 0]
     assert after_dry < after_normal < after_wet
-    assert np.bincount(outlook.gauge.wetness(1, flows[1])).tolist() == [12, 12, 12]
+    assert np.bincount(model.classifier.wetness(1, flows[1])).tolist() == [12, 12, 12]

@@ -23,7 +23,7 @@ def test_dp_gives_the_reference_generation(deck, name, year):
 
 
 @pytest.mark.parametrize(("name", "year"), [("Sobradinho", 1981), ("Tucuruí", 1952)])
-def test_ndp_costs_at_most_three_thousandths_more(deck, name, year):
+def test_ndp_costs_at_most_0_3_percent_more_than_dp(deck, name, year):
     keys, inputs = paper_case(deck, name, year)
     dp, ndp = STUDIES["long-term"](**keys).run(inputs).tables["policies"].to_dicts()
     assert ndp["violations"] == 0

@@ -1,4 +1,4 @@
-"""Limits, inflows, verdicts and the replay of the long-term study."""
+"""Limits, inflows, statuses and the audit of the long-term study."""
 
 from datetime import UTC, datetime
 
@@ -9,7 +9,7 @@ from pydantic import ValidationError
 from pytest import approx
 
 from tailrace.errors import InputError
-from tailrace.models.studies.long_term.audit import replay
+from tailrace.models.studies.long_term.audit import audit_trajectories
 from tailrace.models.studies.long_term.setup import set_up
 from tests import cases
 from tests.models.studies.long_term.rivers import (
@@ -26,7 +26,7 @@ FLOWS = [80, 20, 30, 70]
 DP = {"methods": "dp", "dp": {"points": 81}}
 
 
-def limited(quantity, month, soft=False, **sides):
+def lake_with_limit(quantity, month, soft=False, **sides):
     row = {"plant": "a", "quantity": quantity, "soft": soft, **sides}
     row |= {"start": datetime(2030, month, 1, tzinfo=UTC), "hours": HOURS[month - 1]}
     plant = cases.plant("a", volume_max_hm3=400.0, initial_volume_hm3=200.0, forebay_a1=0.01)
@@ -46,21 +46,21 @@ def limited(quantity, month, soft=False, **sides):
     ],
 )
 def test_a_limit_binds_in_its_month(quantity, side, value, column, expected):
-    result = solve(limited(quantity, 2, **{side: value}), **DP)
+    result = solve(lake_with_limit(quantity, 2, **{side: value}), **DP)
     assert cases.column(result, column)[1] == approx(expected)
 
 
-def test_a_soft_limit_that_cannot_be_kept_is_slack_and_no_part_of_the_objective():
-    result = solve(limited("outflow_m3s", 1, soft=True, lower=400), **DP)
-    missed = result.tables["findings"].filter(rule="minimum outflow").row(0, named=True)
-    assert (missed["kind"], missed["hours"]) == ("slack", 744)
-    assert missed["amount"] == approx(400 - 80 - 200 / (0.0036 * 744))
+def test_a_soft_limit_that_cannot_be_met_is_slack_and_no_part_of_the_objective():
+    result = solve(lake_with_limit("outflow_m3s", 1, soft=True, lower=400), **DP)
+    finding = result.tables["findings"].filter(rule="minimum outflow").row(0, named=True)
+    assert (finding["kind"], finding["hours"]) == ("slack", 744)
+    assert finding["amount"] == approx(400 - 80 - 200 / (0.0036 * 744))
     row = result.tables["policies"].row(0, named=True)
     assert row["penalty"] > 0
     assert result.objective == approx(row["cost"] - row["penalty"])
 
 
-def test_an_end_volume_out_of_reach_is_infeasible_by_the_water_that_it_lacks():
+def test_an_end_volume_out_of_reach_is_infeasible_and_the_shortfall_is_reported():
     keys = {"a": {"end_volume_hm3": 400, "outflow_min_m3s": 45}}
     result = study(plant=keys).run(lake(FLOWS))
     assert result.status == "infeasible"
@@ -75,7 +75,7 @@ def test_water_with_a_value_is_used_only_where_it_saves_more():
     assert result.objective == approx(744 * (30 * 10 + 50 * 20), rel=1e-4)
 
 
-def test_hydro_never_exceeds_demand_and_a_deficit_is_told_apart():
+def test_hydro_never_exceeds_demand_and_a_deficit_is_reported_separately():
     thermal = STEPS | {"merit_order": [[30, 10]]}
     demand = [20, 200, *[50] * 10]
     result = solve(lake([300, 90, 0, 0]), months=2, demand_mw=demand, thermal=thermal, **DP)
@@ -105,7 +105,7 @@ def test_a_study_may_start_within_a_month_on_another_year_of_the_record():
     assert rows["hours", "inflow_m3s"].rows() == [(24, 10), (744, 15)]
 
 
-def test_time_that_runs_out_leaves_no_policy():
+def test_the_run_fails_if_time_runs_out_before_any_policy():
     result = study(solver={"time_limit": 1e-9}).run(lake(FLOWS))
     assert (result.status, "time limit" in result.message) == ("failed", True)
 
@@ -133,13 +133,13 @@ def plan():
         ("low", {"turbined_m3s": 400}, "hydro beyond demand"),
     ],
 )
-def test_the_replay_catches_a_trajectory_that_was_tampered_with(plan, plant, changes, rule):
+def test_the_audit_finds_a_changed_trajectory(plan, plant, changes, rule):
     setup, result = plan
     there = (pl.col("plant") == plant) & (pl.col("start").dt.month() == 2)
     rows = result.tables["hydro_schedule"].with_columns(
         pl.col(column) + there * change for column, change in changes.items()
     )
-    audit = replay(setup, rows)
+    audit = audit_trajectories(setup, rows)
     assert rule in audit.findings.filter(kind="violation", plant=plant)["rule"]
     if "power_mw" in changes:
         assert audit.power_error_pct == approx(
@@ -159,7 +159,7 @@ def test_the_replay_catches_a_trajectory_that_was_tampered_with(plan, plant, cha
         ({"train_years": [2000, 2010]}, "together"),
         ({"train_years": [2000, 2010], "test_years": [2010, 2012]}, "share inflows"),
         ({"train_years": [2000, 2010], "test_years": [2011, 2012], "months": 13}, "share inflows"),
-        ({"thermal": STEPS | {"deficit_cost": 20}}, "at least the cost of the dearest"),
+        ({"thermal": STEPS | {"deficit_cost": 20}}, "at least the cost of the most expensive"),
         ({"thermal": STEPS | {"merit_order": [[30]]}}, "MW, cost of one MWh"),
     ],
 )
