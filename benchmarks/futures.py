@@ -12,27 +12,31 @@ import polars as pl
 from benchmarks.common import DATA, example, peak_gb, read, timed, within_cpu
 from tailrace.models.components.risk import Goal
 from tailrace.models.solve.solver import Solver
-from tailrace.models.studies.futures.decomposition import Fleet
-from tailrace.models.studies.futures.extensive import Extensive
+from tailrace.models.studies.futures.extensive import ExtensiveForm
+from tailrace.models.studies.futures.setup import set_up
 from tailrace.models.studies.futures.study import Futures
+from tailrace.models.studies.futures.subproblem import Subproblems
 
 DECK = DATA / "cepel" / "newave-2025-11"
 # The CEPEL codes of the thesis's plants 1 to 15.
 CODES = [1, 2, 4, 6, 7, 8, 9, 10, 11, 12, 14, 15, 16, 17, 18]
 TWENTY_POINTS = {"beta": [0, 0.1, 0.2, 0.35, 0.5, 0.75, 1, 2, 5, 10], "epsilon_points": 10}
-FASTER = 5
+# The extensive form is stopped after this multiple of the decomposition's CPU time.
+CPU_LIMIT_FACTOR = 5
 
 
 def rio_grande(prices=6, years=15, **keys):
-    """Prices beyond the thesis's six are those six again, with seeded synthetic noise."""
+    """Return a study and its inputs. Price paths beyond the thesis's six add noise to those."""
     keys, inputs = example("futures-year", scenarios={"inflow_years": years}, **keys)
     plants = {str(code): str(number) for number, code in enumerate(CODES, 1)}
     flows = read(DECK)["inflows"].filter(pl.col("site").is_in(list(plants)), source=DECK.name)
-    printed = inputs.tables["price_scenarios"].partition_by("scenario", maintain_order=True)
+    published = inputs.tables["price_scenarios"].partition_by("scenario", maintain_order=True)
     noise = np.random.default_rng(0).lognormal(0, 0.1, (prices, 365))
-    noise[: len(printed)] = 1
+    noise[: len(published)] = 1
     paths = [
-        printed[n % 6].with_columns(scenario=pl.lit(f"s{n + 1}"), price=pl.col("price") * noise[n])
+        published[n % 6].with_columns(
+            scenario=pl.lit(f"s{n + 1}"), price=pl.col("price") * noise[n]
+        )
         for n in range(prices)
     ]
     tables = {
@@ -52,10 +56,10 @@ def frontier():
         f"peak {peak_gb():.2f} GB",
         flush=True,
     )
-    case = study.case(inputs)
-    whole = Extensive(case, Fleet(case).min_slack, study.solver.gap, Solver())
-    whole.aim(Goal(beta=1))
-    found, _, spent = timed(lambda: within_cpu(whole.problem, FASTER * cpu))
+    case = set_up(study, inputs)
+    extensive = ExtensiveForm(case, Subproblems(case).min_slack, study.solver.gap, Solver())
+    extensive.set_goal(Goal(beta=1))
+    found, _, spent = timed(lambda: within_cpu(extensive.problem, CPU_LIMIT_FACTOR * cpu))
     outcome = "solved in" if found.status == "optimal" else "unsolved when stopped after"
     print(f"Extensive form, β = 1 alone: {outcome} {spent:.0f} CPU s, {spent / cpu:.1f}× as long")
 
@@ -64,7 +68,7 @@ def scaling():
     each = {}
     for prices, years in ((3, 3), (6, 15), (12, 75)):
         study, inputs = rio_grande(prices, years, solver={"time_limit": 7200}, **TWENTY_POINTS)
-        (points, _), _, cpu = timed(lambda s=study, i=inputs: s.solve(s.case(i)))
+        (points, _), _, cpu = timed(lambda s=study, i=inputs: s.solve(set_up(s, i)))
         each[prices * years] = cpu / (prices * years)
         print(
             f"{prices * years:4} scenarios: {cpu:6.1f} CPU s, "

@@ -13,7 +13,7 @@ from distributed import get_worker, worker_client
 from tailrace.flows.runtime.log_capture import capture_logs
 from tailrace.models.case.keys import Extension, Inputs, Study
 from tailrace.models.case.result import Result
-from tailrace.models.studies.futures.decomposition import parallel_map
+from tailrace.models.studies.futures.subproblem import parallel_map
 
 LogLine = tuple[int, str]
 

@@ -1,1 +1,1 @@
-"""What the portfolio studies share: keys, scenarios, contracts and the frontier."""
+"""What the futures and bidding studies share: keys, scenarios, contracts, water and frontier."""

@@ -1,4 +1,4 @@
-"""A system's contracts, seen through a study's periods."""
+"""A system's contracts, mapped to a study's periods."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,12 +10,13 @@ from tailrace.aliases import Floats
 from tailrace.errors import InputError
 from tailrace.models.case.horizon import Horizon
 
+# A sale counts as positive and a purchase as negative.
 SIGN = pl.when(pl.col("side") == "sell").then(1.0).otherwise(-1.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Blocks:
-    """Rows of `contracts`. Amounts are in MW, one for each row."""
+    """Contract blocks, one for each row of `contracts`, over a study's horizon."""
 
     rows: pl.DataFrame
     horizon: Horizon
@@ -26,14 +27,14 @@ class Blocks:
 
     @cached_property
     def delivery(self) -> Floats:
-        """By block and period: the mean power owed for each MW taken, negative for a purchase."""
+        """The mean power owed per MW traded, by block and period. A purchase is negative."""
         spans = self.horizon.spans(self.rows).select("begin", "end", SIGN).to_numpy()
         begin, end, sign = spans.T[..., None]
         return np.asarray(sign * np.diff(self.horizon.edges.clip(begin, end)) / self.horizon.hours)
 
     @property
     def revenue_per_mw(self) -> Floats:
-        """Only the hours within the study count."""
+        """Each block's revenue per MW traded, over its hours within the study."""
         hours = self.delivery.sum(axis=1) * self.horizon.hours
         return np.asarray(hours * self.rows["price"].to_numpy())
 
@@ -43,7 +44,7 @@ def signed_blocks(contracts: pl.DataFrame, horizon: Horizon) -> Blocks:
 
 
 def offered_blocks(contracts: pl.DataFrame, horizon: Horizon, notes: list[str]) -> Blocks:
-    """Those that deliver wholly within the study, which cannot value any other."""
+    """Return the unsigned blocks that deliver wholly within the study, and note the others."""
     rows = horizon.spans(contracts.filter(~pl.col("signed")))
     uneven = rows.filter(pl.struct("begin", "end").n_unique().over("contract") > 1)
     if uneven.height:
@@ -55,6 +56,6 @@ def offered_blocks(contracts: pl.DataFrame, horizon: Horizon, notes: list[str]) 
     inside = (pl.col("begin") >= -drift) & (pl.col("end") <= horizon.edges[-1] + drift)
     if left_out := rows.filter(~inside)["contract"].unique(maintain_order=True).to_list():
         notes.append(
-            f"Not traded, since they deliver outside the study's periods: {', '.join(left_out)}."
+            f"These contracts deliver outside the study and are not traded: {', '.join(left_out)}."
         )
     return Blocks(rows.filter(inside), horizon)

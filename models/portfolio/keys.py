@@ -10,41 +10,41 @@ from tailrace.models.setup.keys import CascadeStudy
 
 Weight = Annotated[Amount, Field(le=1e4)]
 Weights = Annotated[list[Weight], BeforeValidator(listed), Field(min_length=1, max_length=200)]
+BETA_DESCRIPTION = "The weight of CVaR at each frontier point; the first gives the run's plan"
 
 
 class ScenarioSpec(Spec):
-    """With none of the first three keys, a system's own tables of scenarios come first."""
+    """How scenarios are drawn from history or from the system's tables, combined and reduced."""
 
-    inflow_years: Count | None = optional("Replay this many of the latest years of inflow", ge=1)
-    price_years: Count | None = optional("Replay this many of the latest years of price", ge=1)
-    price_days: Count | None = optional("Or this many of the latest days", ge=1)
+    inflow_years: Count | None = optional("How many recent years become inflow scenarios", ge=1)
+    price_years: Count | None = optional("How many recent years become price scenarios", ge=1)
+    price_days: Count | None = optional("How many recent days become price scenarios", ge=1)
     combine: Literal["crossed", "paired"] = Field(
-        "crossed", description="Every price with every inflow, or only those of the same name"
+        "crossed",
+        description="Whether price and inflow scenarios are all crossed, or paired by name",
     )
-    count: Count | None = optional("Reduce the scenarios to this many", ge=1)
-    seed: Count = Field(0, description="Settles what the reduction leaves to chance")
+    count: Count | None = optional("The number of scenarios to keep after reduction", ge=1)
+    seed: Count = Field(0, description="The random seed of the scenario reduction")
 
     @model_validator(mode="after")
-    def _one_history(self) -> Self:
+    def _check_price_history(self) -> Self:
         if self.price_years and self.price_days:
             raise ValueError("give either price_years or price_days, not both")
         return self
 
 
 class PortfolioStudy(CascadeStudy):
-    """maximise  expected profit + β · CVaR"""
+    """The keys shared by studies that maximise expected profit + β · CVaR."""
 
     price: PriceName | None = optional("The series to draw prices from, as MARKET/ZONE")
     scenarios: ScenarioSpec = ScenarioSpec()
     alpha: Amount = Field(
         0.9, le=0.9999, description="CVaR is the mean profit of the worst 1 − alpha of outcomes"
     )
-    beta: Weights = Field(
-        [0.0], description="Weights of CVaR, one for each point; the first gives the run's plan"
-    )
-    min_cvar: Number | None = optional("The least CVaR that those points must have")
+    beta: Weights = Field([0.0], description=BETA_DESCRIPTION)
+    min_cvar: Number | None = optional("The minimum CVaR at beta's points, in the prices' currency")
     epsilon_points: Count = Field(
-        0, le=200, description="More points, with their least CVaR spread evenly up to the safest"
+        0, le=200, description="The number of extra frontier points, at evenly spaced minimum CVaR"
     )
 
     @property

@@ -1,4 +1,4 @@
-"""A study's scenarios: its prices and inflows drawn, combined and reduced."""
+"""Draw a study's price and inflow paths, combine them into scenarios, and reduce those."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -25,21 +25,21 @@ from tailrace.transforms.scenarios.reduction import representatives
 from tailrace.warehouse.schemas.system import CHANNEL_FLOWS
 
 PRICE_COLUMNS = ("price", "regulation_price", "adjustment_price", "adjustment_slope")
+# More days show more kinds of day, but older prices say less about tomorrow.
 DEFAULT_PRICE_DAYS = 30
+# Crossing is refused above this number, because memory and time grow with it.
 MAX_SCENARIOS = 20_000
+# The name of the single inflow path that stands for the stored series.
 STORED = "stored"
 
 
 @dataclass(frozen=True, eq=False)
 class Scenarios:
-    """`setup`'s inflows have a scenario dimension, and each of `prices` is by scenario and period.
+    """A study's cascade, inflows and prices in each of its scenarios."""
 
-    `origins` holds the rows of `run_scenarios`.
-    """
-
-    setup: Setup
-    prices: Mapping[str, Floats]
-    origins: pl.DataFrame
+    setup: Setup  # its inflows have a scenario dimension
+    prices: Mapping[str, Floats]  # each by scenario and period
+    origins: pl.DataFrame  # the rows of `run_scenarios`
     currency: str
 
     @cached_property
@@ -51,7 +51,7 @@ class Scenarios:
         return self.origins["probability"].to_numpy()
 
     def labelled(self, values: Floats) -> xr.DataArray:
-        """An array by scenario, or by scenario and period."""
+        """Return the values with coordinates: by scenario, or by scenario and period."""
         return xr.DataArray(values, [self.index, self.setup.cascade.horizon.index][: values.ndim])
 
     def tables(self) -> dict[str, pl.DataFrame]:
@@ -61,7 +61,7 @@ class Scenarios:
         return {"run_scenarios": self.origins, "scenario_prices": prices}
 
     def completed(self, result: Result, build_seconds: float, solve_seconds: float) -> Result:
-        """A result with all that describes its case, whether or not it has a plan."""
+        """Return the result with the case's plants, scenarios, notes, currency and timings."""
         notes = [*self.setup.notes, "Each scenario is operated knowing its own future."]
         plants = plants_frame(self.setup.cascade.plants, self.setup.cascade.limits)
         context = {"run_plants": plants, "run_notes": notes_frame(notes)}
@@ -74,15 +74,15 @@ class Scenarios:
         )
 
 
-def periods_of(horizon: Horizon) -> Periods:
+def _periods(horizon: Horizon) -> Periods:
     return Periods(horizon.frame["start"], horizon.hours, horizon.timezone)
 
 
 def draw_prices(
     study: PortfolioStudy, inputs: Inputs, unit: Literal["years", "days"]
 ) -> tuple[Paths, str]:
-    """Paths of price, and their currency. History is replayed by `unit` unless the study says."""
-    periods, spec = periods_of(study.horizon(inputs)), study.scenarios
+    """Return the price paths and their currency. By default, history is replayed by `unit`."""
+    periods, spec = _periods(study.horizon(inputs)), study.scenarios
     if not study.price:
         rows = inputs.tables["price_scenarios"]
         if rows.is_empty() or study.price_keys or spec.price_days or spec.price_years:
@@ -100,18 +100,18 @@ def draw_prices(
     }
     paths = from_history(stored, "price", periods, unit)
     what = " and ".join(study.price_keys.values())
-    paths = _latest(paths, spec.price_days or spec.price_years, f"price_{unit}", what, unit)
+    paths = _latest_paths(paths, spec.price_days or spec.price_years, f"price_{unit}", what, unit)
     return paths, _currency(pl.concat(stored.values()))
 
 
 def draw_inflows(study: PortfolioStudy, inputs: Inputs, history: bool) -> Paths:
-    """Paths of inflow by site. A single path with no values stands for the stored series.
+    """Return the inflow paths by site. A single path with no values stands for the stored series.
 
-    With `history`, earlier years come before the stored series, which may be hindsight.
+    With `history`, earlier years are preferred to the stored series, which may be hindsight.
     """
-    periods, years = periods_of(study.horizon(inputs)), study.scenarios.inflow_years
+    periods, years = _periods(study.horizon(inputs)), study.scenarios.inflow_years
     own, stored = inputs.tables["inflow_scenarios"], inputs.tables["inflows"]
-    sites = _sites(study, inputs)
+    sites = _inflow_sites(study, inputs)
     if own.height and not years:
         given = [site for site in sites if site in own["plant"]]
         series = {site: (pl.col("plant") == site, "flow_m3s") for site in given}
@@ -121,32 +121,29 @@ def draw_inflows(study: PortfolioStudy, inputs: Inputs, history: bool) -> Paths:
             {s: stored.filter(site=s) for s in sites}, "flow_m3s", periods, "years"
         )
         if years or paths.names:
-            return _latest(paths, years, "inflow_years", "these plants' inflows", "years")
+            return _latest_paths(paths, years, "inflow_years", "these plants' inflows", "years")
     return Paths((STORED,), np.ones(1), {})
 
 
 def combine(
     study: PortfolioStudy, inputs: Inputs, prices: Paths, inflows: Paths, currency: str
 ) -> Scenarios:
-    """Those of one price are next to each other, so that each is a good start for the next."""
+    """Return the reduced scenarios. Those of one price path are adjacent, for warm starts."""
     spec = study.scenarios
-    price, inflow, probability = _pairs(prices, inflows, spec.combine)
+    price, inflow, probability = _pair_paths(prices, inflows, spec.combine)
     used, inflow = np.unique(inflow, return_inverse=True)
     inflows = inflows.take(used)
-    setup, water = _rivers(study, inputs, inflows)
+    setup, water = _set_up_paths(study, inputs, inflows)
     notes = [*setup.notes]
     if spec.count and spec.count < len(probability):
         energy = np.einsum("p,pit->it", setup.cascade.mwh_per_hm3.to_numpy(), water)
-        quoted = np.hstack([v for name, v in prices.values.items() if name.endswith("price")])
-        features = np.hstack([_relative(quoted)[price], _relative(energy)[inflow]])
+        all_prices = np.hstack([v for name, v in prices.values.items() if name.endswith("price")])
+        features = np.hstack([_normalise(all_prices)[price], _normalise(energy)[inflow]])
         nearest = representatives(features, probability, spec.count, spec.seed)
         kept = np.unique(nearest)
         notes.append(f"{len(probability)} scenarios are reduced to {len(kept)}, seed {spec.seed}.")
-        price, inflow, probability = (
-            price[kept],
-            inflow[kept],
-            np.bincount(nearest, probability)[kept].astype(float),
-        )
+        price, inflow = price[kept], inflow[kept]
+        probability = np.bincount(nearest, probability)[kept].astype(float)
 
     origins = [(prices.names[p], inflows.names[i]) for p, i in zip(price, inflow, strict=True)]
     names = [p if i in (p, STORED) else f"{p} × {i}" for p, i in origins]
@@ -160,10 +157,11 @@ def combine(
     return Scenarios(replace(setup, cascade=cascade, notes=notes), values, frame, currency)
 
 
-def _pairs(prices: Paths, inflows: Paths, how: str) -> tuple[Indices, Indices, Floats]:
-    if how == "crossed" or inflows.names == (STORED,):
+def _pair_paths(prices: Paths, inflows: Paths, mode: str) -> tuple[Indices, Indices, Floats]:
+    """Return each scenario's price path, inflow path and probability."""
+    if mode == "crossed" or inflows.names == (STORED,):
         if (total := len(prices.names) * len(inflows.names)) > MAX_SCENARIOS:
-            cause = f"crossing gives {total:,} scenarios, and {MAX_SCENARIOS:,} is the most"
+            cause = f"crossing gives {total:,} scenarios, and the maximum is {MAX_SCENARIOS:,}"
             raise StudyError(cause, ("scenarios",))
         price, inflow = np.divmod(np.arange(total), len(inflows.names))
         return price, inflow, prices.probability[price] * inflows.probability[inflow]
@@ -183,13 +181,13 @@ def _pairs(prices: Paths, inflows: Paths, how: str) -> tuple[Indices, Indices, F
     return price, inflow, uneven[0]
 
 
-def _rivers(study: PortfolioStudy, inputs: Inputs, inflows: Paths) -> tuple[Setup, Floats]:
-    """The first path's cascade, and the water that enters each plant by plant, path and period."""
+def _set_up_paths(study: PortfolioStudy, inputs: Inputs, inflows: Paths) -> tuple[Setup, Floats]:
+    """Return the first path's cascade, and the inflows by plant, path and period."""
     periods = study.horizon(inputs).frame.select("start", "hours")
     stored = inputs.tables["inflows"].select("site", "start", "hours", "flow_m3s")
     others = stored.filter(~pl.col("site").is_in(list(inflows.values)))
 
-    def river(path: int) -> Setup:
+    def set_up_one(path: int) -> Setup:
         rows = (
             periods.with_columns(site=pl.lit(site), flow_m3s=values[path]).select(stored.columns)
             for site, values in inflows.values.items()
@@ -197,15 +195,15 @@ def _rivers(study: PortfolioStudy, inputs: Inputs, inflows: Paths) -> tuple[Setu
         tables = {**inputs.tables, "inflows": pl.concat([others, *rows])}
         return set_up(study, replace(inputs, tables=tables))
 
-    first = river(0)
+    first = set_up_one(0)
     cascade = first.cascade
     water = np.repeat(cascade.inflow_m3s.to_numpy()[:, None], len(inflows.names), axis=1)
     for site in inflows.values.keys() & cascade.position.keys():
         water[cascade.position[site]] = inflows.values[site]
     if inflows.values.keys() - cascade.position.keys():
-        # A plant that is left out may pass on its own inflow, which differs from path to path.
+        # A plant that is outside the study may pass on its inflow, which differs between paths.
         for path in range(len(inflows.names)):
-            for name, flow in river(path).cascade.outside_m3s.items():
+            for name, flow in set_up_one(path).cascade.outside_m3s.items():
                 water[cascade.position[name], path] += flow
         cascade = replace(cascade, outside_m3s={})
     if cascade.channels:
@@ -218,8 +216,8 @@ def _rivers(study: PortfolioStudy, inputs: Inputs, inflows: Paths) -> tuple[Setu
     return replace(first, cascade=cascade), water
 
 
-def _sites(study: PortfolioStudy, inputs: Inputs) -> Sequence[str]:
-    """The study's plants and the gauged ones above them, unless the study fixes their inflow."""
+def _inflow_sites(study: PortfolioStudy, inputs: Inputs) -> Sequence[str]:
+    """Return the study's plants and gauged plants upstream, except those of constant inflow."""
     system = plants_of(inputs.tables)
     specs = specs_by_id(system, study)
     chosen = set(chosen_ids(system, study))
@@ -228,14 +226,14 @@ def _sites(study: PortfolioStudy, inputs: Inputs) -> Sequence[str]:
         *inputs.tables["inflow_scenarios"]["plant"],
     }
 
-    def feeds(name: str | None) -> bool:
-        return name is not None and (name in chosen or feeds(system[name].downstream))
+    def reaches_study(name: str | None) -> bool:
+        return name is not None and (name in chosen or reaches_study(system[name].downstream))
 
-    wanted = (name for name in system if name in chosen or (name in gauged and feeds(name)))
-    return [name for name in wanted if specs[name].inflow_m3s is None]
+    sites = (name for name in system if name in chosen or (name in gauged and reaches_study(name)))
+    return [name for name in sites if specs[name].inflow_m3s is None]
 
 
-def _latest(paths: Paths, asked: int | None, key: str, what: str, unit: str) -> Paths:
+def _latest_paths(paths: Paths, asked: int | None, key: str, what: str, unit: str) -> Paths:
     found = len(paths.names)
     if found < (asked or 1):
         hint = "; price_days replays days instead" if key == "price_years" else ""
@@ -248,8 +246,8 @@ def _latest(paths: Paths, asked: int | None, key: str, what: str, unit: str) -> 
     return paths.take(np.arange(found)[-count:])
 
 
-def _relative(values: Floats) -> Floats:
-    """Scaled so that one percent more of any series is the same distance."""
+def _normalise(values: Floats) -> Floats:
+    """Return paths divided by their mean norm, so that prices and inflows count equally."""
     return values / (np.linalg.norm(values, axis=1).mean() or 1)
 
 

@@ -1,4 +1,4 @@
-"""A cascade's water and limits, for studies that bring their own production."""
+"""A cascade's water balance and limits, for studies with their own production function."""
 
 from dataclasses import dataclass, replace
 
@@ -19,36 +19,38 @@ from tailrace.models.scheduling.infeasibility import explain
 from tailrace.models.solve.algebra import new_model
 from tailrace.models.solve.solver import Solver
 
-PLAIN_VOLUME = HARD & (pl.col("quantity") == "volume_hm3") & (pl.col("rule") != "end volume")
+# The limits that become bounds on the variables, which cost the solver nothing.
+VOLUME_BOUNDS = HARD & (pl.col("quantity") == "volume_hm3") & (pl.col("rule") != "end volume")
 
 
 @dataclass(frozen=True, eq=False)
 class Operation:
-    """`slack` is what the limits give way by, as water weighted by their firmness."""
+    """A cascade's water variables, and the total slack of its limits in each scenario."""
 
     water: Water
     slack: Variable
 
     @property
     def labels(self) -> NDArray[np.int64]:
-        """Of the variables that `flow_rows` wants: by variable, plant, scenario and period."""
-        water = self.water
-        return np.array(
-            [v.labels for v in (water.turbined_m3s, water.spilled_m3s, water.stored_hm3)]
-        )
+        """The labels of the variables that `flow_rows` takes, by plant, scenario and period."""
+        variables = self.water.turbined_m3s, self.water.spilled_m3s, self.water.stored_hm3
+        return np.array([variable.labels for variable in variables])
 
 
 def add_operation(model: Model, cascade: Cascade, elastic: bool = False) -> Operation:
-    """With `elastic`, every limit but the size of a reservoir may give way."""
+    """Add the water balance and the limits (Silva 2019, eqs. 7.11 to 7.13), with a total slack.
+
+        slack[scenario] = Σ_limits weight of its firmness · hm³ by which the limit is relaxed
+
+    The slack is this project's own. With `elastic`, hard limits may be relaxed too, except those
+    in `VOLUME_BOUNDS`.
+    """
     water = add_water(model, cascade)
-    # As bounds, the limits on volume cost the solver nothing.
-    low, high = volume_range_hm3(cascade, cascade.limits.filter(PLAIN_VOLUME))
-    like, initial = water.stored_hm3.labels, cascade.initial_volume_hm3
-    water.stored_hm3.update(
-        lower=(low - initial).broadcast_like(like), upper=(high - initial).broadcast_like(like)
-    )
+    like = water.stored_hm3.labels
+    low, high = (_stored_bound(cascade, side).broadcast_like(like) for side in ("lower", "upper"))
+    water.stored_hm3.update(lower=low, upper=high)
     slack = model.add_variables(0, coords=[like.indexes["scenario"]], name="slack")
-    rows = cascade.limits.filter(~PLAIN_VOLUME)
+    rows = cascade.limits.filter(~VOLUME_BOUNDS)
     total: LinearExpression = 0 * slack
     if rows.height:
         limits = add_limits(model, replace(water, cascade=replace(cascade, limits=rows)), elastic)
@@ -59,21 +61,18 @@ def add_operation(model: Model, cascade: Cascade, elastic: bool = False) -> Oper
     return Operation(water, slack)
 
 
-def volume_range_hm3(cascade: Cascade, rows: pl.DataFrame) -> tuple[xr.DataArray, xr.DataArray]:
-    """The tightest of these limits on volume, by plant and period."""
-    coords = [cascade.index, cascade.horizon.index]
-    ends = []
-    for side, tightest, start in (("lower", np.maximum, -np.inf), ("upper", np.minimum, np.inf)):
-        own = rows.filter(side=side, quantity="volume_hm3")
-        values = np.full((len(cascade.plants), cascade.horizon.periods), start)
-        plants = own["plant"].replace_strict(cascade.position, return_dtype=pl.Int64)
-        tightest.at(values, (plants.to_numpy(), own["period"].to_numpy()), own["value"].to_numpy())
-        ends.append(xr.DataArray(values, coords))
-    return ends[0], ends[1]
+def _stored_bound(cascade: Cascade, side: str) -> xr.DataArray:
+    """Return the tightest lower or upper volume limit, less the initial volume."""
+    rows = cascade.limits.filter(VOLUME_BOUNDS, side=side)
+    tightest, unlimited = (np.maximum, -np.inf) if side == "lower" else (np.minimum, np.inf)
+    values = np.full((len(cascade.plants), cascade.horizon.periods), unlimited)
+    plants = rows["plant"].replace_strict(cascade.position, return_dtype=pl.Int64)
+    tightest.at(values, (plants.to_numpy(), rows["period"].to_numpy()), rows["value"].to_numpy())
+    return xr.DataArray(values, [cascade.index, cascade.horizon.index]) - cascade.initial_volume_hm3
 
 
 def flow_rows(cascade: Cascade, flows: Floats, **cubes: np.ndarray) -> pl.DataFrame:
-    """Rows of `hydro_schedule`, from the values of an operation's `labels`."""
+    """Return rows of `hydro_schedule`, from the values of an operation's `labels`."""
     turbined, spilled, stored = flows
     volume = stored + cascade.initial_volume_hm3.to_numpy()[:, None, None]
     own = {"turbined_m3s": turbined.clip(0), "spilled_m3s": spilled.clip(0), "volume_hm3": volume}
@@ -81,36 +80,41 @@ def flow_rows(cascade: Cascade, flows: Floats, **cubes: np.ndarray) -> pl.DataFr
 
 
 def only(cascade: Cascade, scenarios: list[int] | np.ndarray) -> Cascade:
+    """Return the cascade with only the scenarios at these positions."""
     return replace(cascade, inflow_m3s=cascade.inflow_m3s.isel(scenario=scenarios))
 
 
 def conflict(cascade: Cascade, advice: str = "") -> Result | None:
-    """The first scenario that cannot meet its limits on water, and what would have to give way."""
-    for place, name in enumerate(cascade.inflow_m3s.indexes["scenario"]):
-        own, model = only(cascade, [place]), new_model()
+    """Return an infeasible result for the first scenario that cannot meet its limits, if any."""
+    for n, name in enumerate(cascade.inflow_m3s.indexes["scenario"]):
+        own, model = only(cascade, [n]), new_model()
         operation = add_operation(model, own, elastic=True)
-        turbined = operation.water.turbined_m3s
-        turbined.update(upper=max_turbined_m3s(own).broadcast_like(turbined.labels))
+        bound_turbined_flow(operation.water)
         model.add_objective(operation.slack.sum())
-        if not (eased := Solver().solve(model)).found:
+        if not (relaxed := Solver().solve(model)).found:
             message = f"In scenario {name}, a reservoir cannot be kept between its volume limits."
             return Result("infeasible", message=message)
-        rows = flow_rows(own, eased.values[operation.labels]).with_columns(power_mw=0.0)
-        missed = audit_water(own, rows).findings.filter(kind="violation")
-        if missed.height:
-            remedy = missed.with_columns(kind=pl.lit("conflict"), remedy=1)
+        rows = flow_rows(own, relaxed.values[operation.labels]).with_columns(power_mw=0.0)
+        violations = audit_water(own, rows).findings.filter(kind="violation")
+        if violations.height:
+            remedy = violations.with_columns(kind=pl.lit("conflict"), remedy=1)
             message = f"In scenario {name}: {explain(remedy, own.labels, own.horizon)}{advice}"
             return Result("infeasible", {"findings": remedy}, message=message)
     return None
 
 
-def max_turbined_m3s(cascade: Cascade) -> xr.DataArray:
-    """The flow of the available units at the initial head, within their generators' limits."""
-    most = np.zeros((len(cascade.plants), cascade.horizon.periods))
-    for place, (plant, at) in enumerate(zip(cascade.plants, cascade.initial_points, strict=True)):
-        rate = cascade.mw_per_m3s[place]
-        head = plant.net_head_m(replace(at, turbined_m3s=cascade.full_flow_m3s[place]))
-        for unit in plant.units if rate > 0 else ():
-            flow = min(float(plant.turbine_limit_m3s(unit, head)), unit.power_max_mw / rate)
-            most[place] += flow * cascade.available(plant.plant, unit.unit)
-    return xr.DataArray(most, [cascade.index, cascade.horizon.index])
+def bound_turbined_flow(water: Water) -> None:
+    """Bound turbined flow by the available turbines and generators (Silva 2019, eq. 7.3).
+
+    turbined ≤ Σ_available units min(flow limit at the initial head, maximum power / productivity)
+    """
+    cascade, turbined = water.cascade, water.turbined_m3s
+    total = np.zeros((len(cascade.plants), cascade.horizon.periods))
+    for n, (plant, point) in enumerate(zip(cascade.plants, cascade.initial_points, strict=True)):
+        mw_per_m3s = cascade.mw_per_m3s[n]
+        head = plant.net_head_m(replace(point, turbined_m3s=cascade.full_flow_m3s[n]))
+        for unit in plant.units if mw_per_m3s > 0 else ():
+            flow = min(float(plant.turbine_limit_m3s(unit, head)), unit.power_max_mw / mw_per_m3s)
+            total[n] += flow * cascade.available(plant.plant, unit.unit)
+    upper = xr.DataArray(total, [cascade.index, cascade.horizon.index])
+    turbined.update(upper=upper.broadcast_like(turbined.labels))

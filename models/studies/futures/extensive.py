@@ -9,11 +9,11 @@ from tailrace.models.portfolio.frontier import Plan, Point
 from tailrace.models.solve.algebra import new_model
 from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.solve.solver import Solver
-from tailrace.models.studies.futures.model import Case, add_portfolio, add_production, netted
+from tailrace.models.studies.futures.model import Case, add_portfolio, add_production, net_positions
 
 
-class Extensive:
-    """`flows` holds the operation that goes with each plan."""
+class ExtensiveForm:
+    """The two stages as one model. `flows` keeps the operation of each plan that it finds."""
 
     def __init__(
         self,
@@ -28,13 +28,13 @@ class Extensive:
         model, scenarios = new_model(), case.scenarios
         self.portfolio = add_portfolio(model, case)
         owed = None if case.pool_purchases else self.portfolio.owed_mw
-        production = add_production(model, case.cascade, case.span, owed)
-        self.operation = production.operation
+        self.operation, power_mw = add_production(model, case.cascade, case.span, owed)
         self.operation.slack.update(upper=scenarios.labelled(min_slack * (1 + 1e-10)))
-        kept = self.operation.water.stored_hm3.isel(period=-1, drop=True)
-        value = (scenarios.labelled(case.worth) * production.power_mw).sum("period")
-        value += (scenarios.setup.water_value_per_hm3 * kept).sum("plant")
-        # In the worth of one MW for a period, so that the row's coefficients are near one.
+        # value = Σ pool price · energy + Σ water value · change in storage, in each scenario.
+        stored = self.operation.water.stored_hm3.isel(period=-1, drop=True)
+        value = (scenarios.labelled(case.pool_per_mw) * power_mw).sum("period")
+        value += (scenarios.setup.water_value_per_hm3 * stored).sum("plant")
+        # Scaled to what one MW earns in a period, so that the coefficients are near one.
         periods = case.cascade.horizon.periods
         scaled = periods * (self.portfolio.value - value / case.money_unit)
         model.add_constraints(scaled == 0, name="operation_value")
@@ -42,20 +42,21 @@ class Extensive:
             extend(model)
         self.problem = PersistentModel(model)
         self.problem.configure({"mip_rel_gap": gap})
-        # Or the worth of one m³/s in one period of one scenario would be below the tolerances.
+        # Unscaled, the revenue of one m³/s in one period and scenario is below the tolerances.
         self.scale = periods * len(scenarios.index)
 
-    def aim(self, goal: Goal) -> None:
+    def set_goal(self, goal: Goal) -> None:
         self.problem.narrow([self.portfolio.risk.aim(self.problem, goal, self.scale / goal.weight)])
 
     def solve(self, goal: Goal) -> Point[Floats]:
+        """Return the best plan found for the goal, with its bound."""
         case, portfolio = self.case, self.portfolio
-        self.aim(goal)
+        self.set_goal(goal)
         found = self.solver.run(self.problem)
         if not found.found:
             return Point(goal, None, -np.inf if found.status == "infeasible" else np.inf)
-        taken = netted(case.offered, found[portfolio.taken_mw].to_numpy())
-        plan = case.plan(taken, found[portfolio.value].to_numpy() * case.money_unit)
+        traded = net_positions(case.offered, found[portfolio.traded_mw].to_numpy())
+        plan = case.plan(traded, found[portfolio.value].to_numpy() * case.money_unit)
         self.flows[plan] = found.values[self.operation.labels]
         bound = found.bound * case.money_unit * goal.weight / self.scale
         return Point(goal, plan, bound if np.isfinite(bound) else np.inf)

@@ -1,4 +1,10 @@
-"""The futures problem as arrays, and the two halves of its model (Silva 2019, chapter 7)."""
+"""The futures case and its two-stage formulation (Silva 2019, chapter 7).
+
+    maximise  expected profit + β · CVaR    (eq. 7.1, with no generation cost)
+
+The first stage, `add_portfolio`, trades the contracts. The second, `add_production`, operates the
+cascade in each scenario. Only the power owed links them.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,16 +21,14 @@ from tailrace.models.components.risk import Risk, add_risk
 from tailrace.models.portfolio.contracts import SIGN, Blocks
 from tailrace.models.portfolio.frontier import Plan
 from tailrace.models.portfolio.scenarios import Scenarios
-from tailrace.models.portfolio.water import Operation, add_operation, max_turbined_m3s
+from tailrace.models.portfolio.water import Operation, add_operation, bound_turbined_flow
 from tailrace.models.solve.algebra import gather
 from tailrace.transforms.scenarios.reduction import nodes
 
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A span is the set of periods in which the same contracts deliver. The power owed in each
-    span is all that the contracts ask of a scenario's operation.
-    """
+    """The scenarios and the contracts. A *span* is all periods with the same deliveries."""
 
     scenarios: Scenarios
     offered: Blocks
@@ -46,80 +50,86 @@ class Case:
         return pd.RangeIndex(int(self.span.max()) + 1, name="span")
 
     @cached_property
-    def worth(self) -> Floats:
+    def pool_per_mw(self) -> Floats:
         """What the pool pays for one MW, by scenario and period."""
         return self.scenarios.prices["price"] * self.cascade.horizon.hours
 
     @cached_property
-    def span_worth(self) -> Floats:
-        """The same by scenario and span."""
-        return np.array([np.bincount(self.span, worth) for worth in self.worth])
+    def span_pool_per_mw(self) -> Floats:
+        """What the pool pays for one MW, by scenario and span."""
+        return np.array([np.bincount(self.span, row) for row in self.pool_per_mw])
 
     @cached_property
     def money_unit(self) -> float:
-        """About what one MW earns over the study."""
-        return max(float(abs(self.worth).sum(axis=1).mean()), 1.0)
+        """The unit of money in the model: about what one MW earns over the study."""
+        return max(float(abs(self.pool_per_mw).sum(axis=1).mean()), 1.0)
 
     def by_span(self, blocks: Blocks) -> Floats:
-        """Power owed for each MW taken, by block and span."""
+        """Return the power owed for each MW traded, by block and span."""
         return blocks.delivery[:, np.unique(self.span, return_index=True)[1]]
 
-    def owed_mw(self, taken_mw: Floats) -> Floats:
+    def owed_mw(self, traded_mw: Floats) -> Floats:
+        """Return the net power sold in each span, in signed and new contracts."""
         signed = self.signed.size_mw @ self.by_span(self.signed)
-        return np.asarray(signed + taken_mw @ self.by_span(self.offered))
+        return np.asarray(signed + traded_mw @ self.by_span(self.offered))
 
-    def plan(self, taken_mw: Floats, values: Floats) -> Plan[Floats]:
-        """`values` is what each scenario's operation would earn by selling all to the pool."""
-        revenue = self.offered.revenue_per_mw @ taken_mw
+    def plan(self, traded_mw: Floats, values: Floats) -> Plan[Floats]:
+        """Return the plan of these trades, given each scenario's value if all went to the pool."""
+        revenue = self.offered.revenue_per_mw @ traded_mw
         revenue += self.signed.revenue_per_mw @ self.signed.size_mw
-        profits = values + revenue - self.span_worth @ self.owed_mw(taken_mw)
-        return Plan.earning(taken_mw, profits, self.scenarios.probability, self.alpha)
+        profits = values + revenue - self.span_pool_per_mw @ self.owed_mw(traded_mw)
+        return Plan.earning(traded_mw, profits, self.scenarios.probability, self.alpha)
 
 
 @dataclass(frozen=True, eq=False)
 class Portfolio:
-    """`value` stands for each scenario's operation, in the risk's unit of money."""
+    """The first-stage variables. `value` is in multiples of `Case.money_unit`."""
 
-    taken_mw: Variable
+    traded_mw: Variable
     owed_mw: Variable
     value: Variable
     risk: Risk
 
 
 def add_portfolio(model: Model, case: Case) -> Portfolio:
-    """profit = value + Σ contract price · energy − Σ pool price · energy owed"""
+    """Add the trades and each scenario's profit (Silva 2019, eqs. 7.1, 7.2, 7.5 and 7.6).
+
+        owed[k]   = signed[k] + Σ_b delivery[b, k] · traded[b],    0 ≤ traded[b] ≤ size[b]
+        profit[s] = value[s] + contract revenue − Σ_k pool revenue per MW[s, k] · owed[k]
+
+    Here b is a block, k a span and s a scenario. `delivery` is negative for a purchase. `value` is
+    all generation at pool prices plus the value of the change in storage. Eq. 7.2 is substituted.
+    """
     scenarios, offered, unit = case.scenarios, case.offered, case.money_unit
     risk = add_risk(model, scenarios.labelled(scenarios.probability), case.alpha, unit)
     blocks = pd.RangeIndex(offered.rows.height, name="block")
-    taken = model.add_variables(0, xr.DataArray(offered.size_mw, [blocks]), name="taken_mw")
+    traded = model.add_variables(0, xr.DataArray(offered.size_mw, [blocks]), name="taken_mw")
     owed = model.add_variables(coords=[case.spans], name="owed_mw")
     value = model.add_variables(coords=[scenarios.index], name="operation_value")
 
-    nothing = 0 * offered.size_mw
+    pool_per_mw = xr.DataArray(case.span_pool_per_mw / unit, [scenarios.index, case.spans])
     delivered = owed.to_linexpr()
-    earned = value - (
-        xr.DataArray(case.span_worth / unit, [scenarios.index, case.spans]) * owed
-    ).sum("span")
+    earned = value - (pool_per_mw * owed).sum("span")
     if len(blocks):
-        delivered -= (xr.DataArray(case.by_span(offered), [blocks, case.spans]) * taken).sum(
-            "block"
-        )
-        earned += (xr.DataArray(offered.revenue_per_mw / unit, [blocks]) * taken).sum()
-        _one_side(model, offered.rows, taken)
-    model.add_constraints(
-        delivered == xr.DataArray(case.owed_mw(nothing), [case.spans]), name="owed"
-    )
+        delivery = xr.DataArray(case.by_span(offered), [blocks, case.spans])
+        delivered -= (delivery * traded).sum("block")
+        earned += (xr.DataArray(offered.revenue_per_mw / unit, [blocks]) * traded).sum()
+        _add_one_side(model, offered.rows, traded)
+    signed_mw = xr.DataArray(case.owed_mw(0 * offered.size_mw), [case.spans])
+    model.add_constraints(delivered == signed_mw, name="owed")
     signed = float(case.signed.revenue_per_mw @ case.signed.size_mw)
     model.add_constraints(risk.profit - earned == signed / unit, name="profit")
     model.add_objective(1 * risk.expected, sense="max")
-    return Portfolio(taken, owed, value, risk)
+    return Portfolio(traded, owed, value, risk)
 
 
-def _one_side(model: Model, rows: pl.DataFrame, taken: Variable) -> None:
-    """Never both sides of one contract (7.7 to 7.9).
+def _add_one_side(model: Model, rows: pl.DataFrame, traded: Variable) -> None:
+    """Forbid both selling and buying one contract (Silva 2019, eqs. 7.7 to 7.9, but by block).
 
-    That needs a binary only where a sale is priced above a purchase. Elsewhere taking both gains
-    nothing, and `netted` cancels them.
+        traded[b] ≤ size[b] · sells for a sale,   traded[b] ≤ size[b] · (1 − sells) for a purchase
+
+    The binary `sells` is needed only for a contract with a sale priced above a purchase. Elsewhere
+    trading both sides gains nothing, and `net_positions` cancels them.
     """
     price, selling = pl.col("price"), pl.col("side") == "sell"
     crossed = (price.filter(selling).max() > price.filter(~selling).min()).over("contract")
@@ -135,38 +145,35 @@ def _one_side(model: Model, rows: pl.DataFrame, taken: Variable) -> None:
         return xr.DataArray(np.asarray(values), [pd.RangeIndex(own.height, name="crossed")])
 
     size, sale = along(own["size_mw"]), along(own["selling"])
-    block = gather(taken, xr.ones_like(size), block=along(own["index"]).astype(int))
+    block = gather(traded, xr.ones_like(size), block=along(own["index"]).astype(int))
     side = gather(sells, xr.where(sale, -size, size), contract=along(contract))
     model.add_constraints(block + side <= size * ~sale, name="one_side")
 
 
-def netted(offered: Blocks, taken_mw: Floats) -> Floats:
-    """The same net positions, each on one side and filled from its best price."""
+def net_positions(offered: Blocks, traded_mw: Floats) -> Floats:
+    """Return the same net position in each contract, on one side only and at the best prices."""
     size = pl.col("size_mw")
-    wanted = SIGN * (SIGN * pl.col("taken")).sum().over("contract")
-    better = size.cum_sum().over("contract", "side", order_by=-SIGN * pl.col("price")) - size
-    rows = offered.rows.with_columns(taken=taken_mw.round(9))
-    return rows.select((wanted - better).clip(0, size)).to_series().to_numpy()
-
-
-@dataclass(frozen=True, eq=False)
-class Production:
-    """`power_mw` is the whole cascade's."""
-
-    operation: Operation
-    power_mw: LinearExpression
+    net = SIGN * (SIGN * pl.col("traded")).sum().over("contract")
+    before = size.cum_sum().over("contract", "side", order_by=-SIGN * pl.col("price")) - size
+    rows = offered.rows.with_columns(traded=traded_mw.round(9))
+    return rows.select((net - before).clip(0, size)).to_series().to_numpy()
 
 
 def add_production(
-    model: Model, cascade: Cascade, span: Indices, owed_mw: Variable | None, elastic: bool = False
-) -> Production:
-    """power = Σ productivity · turbined ≥ the power owed, unless the pool may make up the rest."""
-    operation = add_operation(model, cascade, elastic)
-    turbined = operation.water.turbined_m3s
-    turbined.update(upper=max_turbined_m3s(cascade).broadcast_like(turbined.labels))
-    power = (cascade.by_plant(cascade.mw_per_m3s) * turbined).sum("plant")
+    model: Model, cascade: Cascade, span: Indices, owed_mw: Variable | None
+) -> tuple[Operation, LinearExpression]:
+    """Add the cascade's operation, and return it with its total power.
+
+        power[s, t] = Σ_plants productivity · turbined[s, t] ≥ owed[span of t]
+
+    Here s is a scenario and t a period (Silva 2019, eqs. 7.2, 7.10 and 7.16). With no `owed_mw`,
+    the inequality is left out, so that power may be bought in the pool.
+    """
+    operation = add_operation(model, cascade)
+    bound_turbined_flow(operation.water)
+    power = (cascade.by_plant(cascade.mw_per_m3s) * operation.water.turbined_m3s).sum("plant")
     if owed_mw is not None:
         own = xr.DataArray(span, [cascade.horizon.index])
         owed = gather(owed_mw, xr.ones_like(own), span=own)
         model.add_constraints(power - owed >= 0, name="delivery")
-    return Production(operation, power)
+    return operation, power

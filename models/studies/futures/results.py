@@ -1,51 +1,73 @@
-"""The tables of a futures run, and why there may be none."""
+"""The result rows and the status of a futures run."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
 from tailrace.aliases import Floats
-from tailrace.models.case.result import Result
-from tailrace.models.portfolio.frontier import Point
+from tailrace.models.audit.portfolio import audit_futures
+from tailrace.models.case.result import Result, figures_frame
+from tailrace.models.portfolio.frontier import Point, audited, verdict
+from tailrace.models.portfolio.keys import PortfolioStudy
 from tailrace.models.portfolio.water import flow_rows
-from tailrace.models.studies.futures.decomposition import Fleet
 from tailrace.models.studies.futures.model import Case
+from tailrace.models.studies.futures.subproblem import Subproblems
 
 PERCENTILES = {"volume_low_hm3": 0.1, "volume_high_hm3": 0.9}
 
 
-def positions(case: Case, points: Sequence[Point[Floats]]) -> pl.DataFrame:
+def run_result(
+    study: PortfolioStudy, case: Case, points: Sequence[Point[Floats]], flows: Floats
+) -> Result:
+    """Return the audited result of a frontier, given the flows of its first point."""
+    scenarios, plan = case.scenarios, points[0].plan
+    assert plan
+    result = verdict(study, scenarios, points)
+    tables = {**result.tables, **scenarios.tables(), "positions": _position_rows(case, points)}
+    contracts = pl.concat([case.offered.rows, case.signed.rows], how="diagonal")
+    rows = {"hydro_schedule": _schedule_rows(case, flows), "contracts": contracts}
+    audit = audit_futures(scenarios.setup, tables | rows, case.pool_purchases)
+    targets = _target_rows(case, audit.hydro)
+    figures = [
+        ("expected profit", plan.expected, scenarios.currency),
+        ("conditional value at risk", plan.cvar, scenarios.currency),
+        ("energy", float(targets["energy_mwh"].sum()), "MWh"),
+    ]
+    tables |= {"targets": targets, "run_figures": figures_frame(figures)}
+    return audited(replace(result, tables=tables), audit)
+
+
+def _position_rows(case: Case, points: Sequence[Point[Floats]]) -> pl.DataFrame:
     rows = case.offered.rows.with_columns(per_mw=case.offered.revenue_per_mw)
-    taken, selling = pl.col("taken"), pl.col("side") == "sell"
+    traded, selling = pl.col("traded"), pl.col("side") == "sell"
     blocks = pl.concat(
-        rows.with_columns(point=number, taken=point.plan.decisions)
+        rows.with_columns(point=number, traded=point.plan.decisions)
         for number, point in enumerate(points, 1)
         if point.plan
     )
     return blocks.group_by("point", "contract", "start", "hours", maintain_order=True).agg(
-        sold_mw=taken.filter(selling).sum(),
-        bought_mw=taken.filter(~selling).sum(),
-        price=pl.when(taken.sum() > 0).then(taken.dot("price") / taken.sum()),
-        revenue=taken.dot("per_mw"),
+        sold_mw=traded.filter(selling).sum(),
+        bought_mw=traded.filter(~selling).sum(),
+        price=pl.when(traded.sum() > 0).then(traded.dot("price") / traded.sum()),
+        revenue=traded.dot("per_mw"),
     )
 
 
-def schedule(case: Case, flows: Floats) -> pl.DataFrame:
-    """Rows of `hydro_schedule`. No unit is committed, so as many run as the power needs."""
+def _schedule_rows(case: Case, flows: Floats) -> pl.DataFrame:
+    """Return rows of `hydro_schedule`. The fewest units that can give the power count as on."""
     cascade = case.cascade
     power = cascade.mw_per_m3s[:, None, None] * flows[0].clip(0)
-    running = [
-        np.cumsum([0, *sorted((u.power_max_mw for u in plant.units), reverse=True)])[
-            :-1
-        ].searchsorted(own - 1e-6)
-        for plant, own in zip(cascade.plants, power, strict=True)
-    ]
-    return flow_rows(cascade, flows, power_mw=power, units_on=np.array(running))
+    units_on = []
+    for plant, own in zip(cascade.plants, power, strict=True):
+        sizes = sorted((unit.power_max_mw for unit in plant.units), reverse=True)
+        units_on.append(np.cumsum([0, *sizes])[:-1].searchsorted(own - 1e-6))
+    return flow_rows(cascade, flows, power_mw=power, units_on=np.array(units_on))
 
 
-def targets(case: Case, hydro: pl.DataFrame) -> pl.DataFrame:
-    """Rows of `targets`, for each 24 hours from the start."""
+def _target_rows(case: Case, hydro: pl.DataFrame) -> pl.DataFrame:
+    """Return rows of `targets`: expected volume and energy for each 24 hours from the start."""
     day = pl.col("period") // round(24 / case.cascade.horizon.hours)
     daily = (
         hydro.sort("period", maintain_order=True)
@@ -59,26 +81,23 @@ def targets(case: Case, hydro: pl.DataFrame) -> pl.DataFrame:
         .join(case.scenarios.origins, "scenario")
     )
     weight, volume = pl.col("probability"), pl.col("volume_hm3")
-    reached = weight.sort_by(volume).cum_sum()
+    cumulative = weight.sort_by(volume).cum_sum()
+    percentiles = {
+        n: volume.sort().filter(cumulative >= p - 1e-9).first() for n, p in PERCENTILES.items()
+    }
     return (
         daily.group_by("plant", "start", "hours")
-        .agg(
-            volume.dot(weight),
-            energy_mwh=weight.dot("energy"),
-            **{
-                n: volume.sort().filter(reached >= p - 1e-9).first() for n, p in PERCENTILES.items()
-            },
-        )
+        .agg(volume.dot(weight), energy_mwh=weight.dot("energy"), **percentiles)
         .sort("plant", "start")
     )
 
 
-def impossible_contracts(fleet: Fleet, min_cvar: float | None) -> Result:
-    """Why no position works: the signed contracts, or else the least CVaR."""
-    case = fleet.case
-    least = case.owed_mw(case.offered.size_mw * (case.offered.rows["side"] == "buy").to_numpy())
-    fleet.operate(range(len(fleet.latest)), least)
-    short = least - fleet.firm_mw
+def infeasible_result(subproblems: Subproblems, min_cvar: float | None) -> Result:
+    """Return why no trades are feasible: signed contracts, `min_cvar` or added constraints."""
+    case = subproblems.case
+    min_owed = case.owed_mw(case.offered.size_mw * (case.offered.rows["side"] == "buy").to_numpy())
+    subproblems.solve(range(len(subproblems.latest)), min_owed)
+    short = min_owed - subproblems.firm_mw
     if short.max() <= 1e-3:
         asked = "meet the added constraints" if min_cvar is None else "reach min_cvar"
         return Result("infeasible", message=f"No positions {asked}.")

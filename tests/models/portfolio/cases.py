@@ -5,7 +5,7 @@ from tests.cases import at, inputs
 
 
 def price_rows(hours, paths):
-    """`paths` maps each scenario to its prices, or to its columns."""
+    """Return rows of `price_scenarios`, from each scenario's prices or columns in `paths`."""
     rows = []
     for name, path in paths.items():
         columns = dict(path) if isinstance(path, dict) else {"price": path}
@@ -25,8 +25,8 @@ def contract(name, side, size_mw, price, first=0, hours=48, **columns):
     return row | {"start": at(first), "hours": hours} | columns
 
 
-def run(kind, plants, machines, paths, hours, tables=(), extend=None, **keys):
-    data = inputs(plants, machines, price_scenarios=price_rows(hours, paths), **dict(tables))
+def run(kind, plants, units, paths, hours, tables=(), extend=None, **keys):
+    data = inputs(plants, units, price_scenarios=price_rows(hours, paths), **dict(tables))
     periods = data.tables["price_scenarios"].height // len(paths)
     keys = {"system": "s", "periods": periods, "solver": {"gap": 1e-7}} | keys
     return STUDIES[kind](**keys).run(data, extend)
@@ -38,7 +38,7 @@ def proved(result):
 
 
 def worst_mean(profits, share):
-    """CVaR of equally likely profits, where the tail is a whole number of them."""
+    """Return the CVaR of equally likely profits, where the tail is a whole number of them."""
     tail = sorted(profits)[: round(share * len(profits))]
     return sum(tail) / len(tail)
 

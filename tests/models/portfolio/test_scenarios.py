@@ -11,6 +11,7 @@ from tailrace.models.case.keys import Inputs
 from tailrace.models.components.risk import cvar_of
 from tailrace.models.studies import STUDIES
 from tailrace.models.studies.bidding.tree import branched
+from tailrace.models.studies.futures.setup import set_up
 from tailrace.transforms.scenarios.paths import Paths
 from tailrace.warehouse.schemas import TABLES
 from tests.cases import inputs, plant, units
@@ -22,7 +23,7 @@ def yearly(column, values, **shared):
 
 
 def drawn(plants=None, **scenarios):
-    """From a study of 2030, whose own prices and inflows are stored and must not be seen."""
+    """Return each scenario's price, inflow and probability. Those of 2030 must not be used."""
     inflows = yearly("flow_m3s", {2026: 1, 2027: 2, 2028: 3, 2029: 40, 2030: 999}, site="a")
     inflows += yearly("flow_m3s", dict.fromkeys(range(2026, 2031), 100), site="b")
     data = inputs(
@@ -31,7 +32,7 @@ def drawn(plants=None, **scenarios):
     prices = yearly("price", {2028: 10, 2029: 20, 2030: 999}, market="M", zone="Z", currency="EUR")
     data = Inputs(data.tables | {"prices": TABLES["prices"].from_rows(prices)})
     study = STUDIES["futures"](system="s", plants=plants, days=2, price="M/Z", scenarios=scenarios)
-    found = study.case(data).scenarios
+    found = set_up(study, data).scenarios
     flows = found.setup.cascade.inflow_m3s.to_numpy()[0, :, 0]
     return list(zip(found.prices["price"][:, 0], flows, found.probability, strict=True))
 

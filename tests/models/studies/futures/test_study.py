@@ -9,8 +9,8 @@ from pytest import approx
 import tailrace
 from tailrace.errors import InputError
 from tailrace.models.audit import portfolio
-from tailrace.models.studies.futures import study
-from tailrace.models.studies.futures.decomposition import parallel_map
+from tailrace.models.studies.futures import results
+from tailrace.models.studies.futures.subproblem import parallel_map
 from tests.cases import at, plant, units
 from tests.models.portfolio.cases import broken, contract, inflow_rows, proved, run, worst_mean
 
@@ -26,7 +26,7 @@ REFERENCE = [
 
 
 def futures(contracts, paths=None, flows=None, river=None, tables=(), **keys):
-    """Two days of a plant that must end as it began, with 20 or 60 m³/s."""
+    """Run two days of a plant that must end at its initial volume, with 20 or 60 m³/s."""
     tables = dict(tables, contracts=contracts)
     tables["inflow_scenarios"] = inflow_rows("a", **(flows or {"dry": 20, "wet": 60}))
     paths, keys = paths or {"p": [10, 30]}, {"beta": 0, "alpha": 0.5} | keys
@@ -57,7 +57,7 @@ def test_the_bundled_week_gives_the_reference_table(home, method):
 def test_a_contract_too_large_for_the_dry_scenario_is_sold_as_far_as_it_can_deliver(method):
     result = futures([contract("c", "sell", 500, 100)], method=method)
     assert net_mw(proved(result)) == approx([20], abs=1e-5)
-    # The dry river has nothing left; the wet one sells its other 80 MW-days on the dear day.
+    # The dry river has nothing left; the wet one sells its other 80 MW-days on the expensive day.
     assert result.objective == approx(24 * (2 * 20 * 100 + 0.5 * 80 * 30))
 
 
@@ -80,7 +80,7 @@ def test_a_contract_is_never_both_sold_and_bought(buy, net):
     assert tables["positions"]["sold_mw", "bought_mw"].row(0) == (max(net, 0), max(-net, 0))
 
 
-def test_a_signed_contract_is_honoured_by_buying_or_else_named():
+def test_a_signed_contract_is_delivered_by_buying_or_reported_infeasible():
     signed = contract("old", "sell", 25, 40, first=-24, hours=1000, signed=True)
     refused = futures([signed])
     assert refused.status == "infeasible"
@@ -108,7 +108,7 @@ def test_targets_follow_an_end_volume():
     )
 
 
-def test_a_limit_that_a_dry_year_cannot_meet_gives_way_only_if_allowed_and_never_for_profit():
+def test_a_limit_that_a_dry_year_cannot_meet_is_relaxed_only_if_allowed_and_never_for_profit():
     case = {"river": {"outflow_min_m3s": 30, "initial_volume_hm3": 0}}
     offered = [contract("c", "sell", 500, 1e6, first=24, hours=24)]
     refused = futures(offered, **case)
@@ -142,12 +142,12 @@ def test_added_constraints_are_honoured():
     assert net_mw(proved(futures([contract("c", "sell", 500, 100)], extend=keep_water))) == [15]
 
 
-def test_batches_survive_a_trip_to_another_process():
-    def posted(value):
+def test_batches_can_be_pickled_for_another_process():
+    def pickled(value):
         return pickle.loads(pickle.dumps(value))
 
     flows = {f"y{n}": 20 + n for n in range(32)}
-    token = parallel_map.set(lambda work, batches: [posted(work(posted(b))) for b in batches])
+    token = parallel_map.set(lambda work, batches: [pickled(work(pickled(b))) for b in batches])
     try:
         assert net_mw(proved(futures([contract("c", "sell", 500, 100)], flows=flows))) == approx(
             [20]
@@ -158,11 +158,11 @@ def test_batches_survive_a_trip_to_another_process():
 
 @pytest.fixture(scope="module")
 def audited():
-    """What the audit of a good run was given."""
+    """Return the arguments that the audit received in a run that passes it."""
     seen = []
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(
-            study, "audit_futures", lambda *a: seen.append(a) or portfolio.audit_futures(*a)
+            results, "audit_futures", lambda *a: seen.append(a) or portfolio.audit_futures(*a)
         )
         proved(futures([contract("c", "sell", 20, 100)]))
     return seen[0]
@@ -180,7 +180,7 @@ def audited():
         ("hydro_schedule", "power_mw", 1, {"productivity", "generator's limit"}),
     ],
 )
-def test_the_audit_notices_a_false_row(audited, table, column, change, rules):
+def test_the_audit_finds_a_changed_row(audited, table, column, change, rules):
     setup, tables, purchases = audited
     tables = tables | {table: tables[table].with_columns(pl.col(column) + change)}
     assert rules <= broken(portfolio.audit_futures(setup, tables, purchases))

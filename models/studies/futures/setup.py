@@ -1,0 +1,35 @@
+"""Build a futures case from the study's keys and the system's tables."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from tailrace.models.case.keys import Inputs
+from tailrace.models.portfolio.contracts import offered_blocks, signed_blocks
+from tailrace.models.portfolio.scenarios import combine, draw_inflows, draw_prices
+from tailrace.models.studies.futures.keys import FuturesKeys
+from tailrace.models.studies.futures.model import Case
+
+# The firmness of each limit under `soft_limits`.
+SOFT_FIRMNESS = (
+    pl.when(pl.col("rule") == "end volume")
+    .then(pl.lit("target"))
+    .when(pl.col("quantity").str.contains("_m3s"))
+    .then(pl.lit("soft"))
+    .otherwise("firmness")
+)
+
+
+def set_up(study: FuturesKeys, inputs: Inputs) -> Case:
+    """Return the study's scenarios, with the contracts on offer and those already signed."""
+    prices, currency = draw_prices(study, inputs, "years")
+    scenarios = combine(study, inputs, prices, draw_inflows(study, inputs, history=True), currency)
+    setup, cascade, contracts = scenarios.setup, scenarios.setup.cascade, inputs.tables["contracts"]
+    if study.soft_limits:
+        cascade = replace(cascade, limits=cascade.limits.with_columns(firmness=SOFT_FIRMNESS))
+        scenarios = replace(scenarios, setup=replace(setup, cascade=cascade))
+    offered = offered_blocks(contracts, cascade.horizon, setup.notes)
+    if offered.rows.is_empty():
+        setup.notes.append("No contract is on offer, so every point has the same plan.")
+    signed = signed_blocks(contracts, cascade.horizon)
+    return Case(scenarios, offered, signed, study.alpha, study.pool_purchases)
