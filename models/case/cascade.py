@@ -1,4 +1,4 @@
-"""The hydro side of a study: all that the model and the audit are told about plants and water."""
+"""The data of a study's hydro plants and their water, which the model and the audit both read."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -14,7 +14,7 @@ from tailrace.models.case.horizon import Horizon
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant, Point
 from tailrace.transforms.timeline import Steps
 
-# One row bounds one quantity of one plant in one period.
+# The columns of `Cascade.limits`. Each row bounds one quantity of one plant in one period.
 LIMIT_ROWS = pl.Schema(
     {
         "plant": pl.String(),
@@ -23,15 +23,15 @@ LIMIT_ROWS = pl.Schema(
         "side": pl.String(),  # lower or upper
         "value": pl.Float64(),
         "before_m3s": pl.Float64(),  # for a ramp in the first period, the flow before it
-        "firmness": pl.String(),  # hard; soft; or target, which gives way to soft
-        "rule": pl.String(),  # its name in messages
+        "firmness": pl.String(),  # hard, soft or target; a target is relaxed before a soft limit
+        "rule": pl.String(),  # the limit's name in findings and messages
     }
 )
 
 
 @dataclass(frozen=True)
 class Channel:
-    """A row of `channels`. `to_plant` is None if the water leaves the study."""
+    """A diversion or a pump. With no `to_plant`, water leaves the study."""
 
     channel: str
     kind: str
@@ -41,10 +41,17 @@ class Channel:
     mw_per_m3s: float = 0.0
     bus: str | None = None
 
+    @property
+    def capacity_m3s(self) -> float:
+        return np.inf if self.flow_max_m3s is None else self.flow_max_m3s
+
 
 @dataclass(frozen=True, eq=False)
 class Cuts:
-    """future cost ≥ constant[cut] − Σ value_per_hm3[cut, plant] · volume at the end"""
+    """The Benders cuts of the cost-to-go function at the end of the horizon.
+
+    cost-to-go ≥ constant[cut] − Σ over plants of value_per_hm3[cut, plant] · final volume
+    """
 
     constant: xr.DataArray
     value_per_hm3: xr.DataArray
@@ -52,7 +59,7 @@ class Cuts:
 
 @dataclass(frozen=True, eq=False)
 class Cascade:
-    """Arrays have the dimensions plant, optionally scenario, and period, in that order."""
+    """A study's hydro plants. Arrays are by plant, then optionally by scenario, then by period."""
 
     horizon: Horizon
     plants: tuple[Plant, ...]
@@ -60,16 +67,16 @@ class Cascade:
     limits: pl.DataFrame
     # Arrivals from plants that the study leaves out, by receiving plant.
     outside_m3s: Mapping[str, Floats] = field(default_factory=dict)
-    # What a plant released during the travel time before the start.
-    earlier_m3s: Mapping[str, Steps] = field(default_factory=dict)
+    # Each plant's outflow during the travel time before the start.
+    earlier_outflow_m3s: Mapping[str, Steps] = field(default_factory=dict)
     # The periods in which a (plant, unit) is under maintenance.
     outages: Mapping[tuple[str, str], Mask] = field(default_factory=dict)
-    # For a drowned plant whose next reservoir is not followed, the level at which that is held.
+    # The downstream level of each drowned plant for which that level is held constant.
     held_levels_m: Mapping[str, float] = field(default_factory=dict)
     # Lateral flow on a plant's tailrace, other than the outflows of this study's plants.
     known_lateral_m3s: Mapping[str, Floats] = field(default_factory=dict)
     channels: tuple[Channel, ...] = ()
-    # Other uses and evaporation. They go short only where the reservoir has no water to give.
+    # Other water uses and evaporation. They are reduced only where there is no water for them.
     withdrawals_m3s: Mapping[str, Floats] = field(default_factory=dict)
 
     @cached_property
@@ -78,11 +85,12 @@ class Cascade:
 
     @cached_property
     def position(self) -> dict[str, int]:
+        """The position of each plant in `plants`, by id."""
         return {plant.plant: place for place, plant in enumerate(self.plants)}
 
     @property
     def labels(self) -> dict[str, str]:
-        """How messages name each plant."""
+        """The name of each plant in messages, by id."""
         return {plant.plant: f"plant {plant.label}" for plant in self.plants}
 
     @property
@@ -93,38 +101,39 @@ class Cascade:
         return xr.DataArray(np.asarray(values, float), [self.index])
 
     def by_period(self, series: Mapping[str, Floats]) -> xr.DataArray:
-        """Series of some plants as an array over all, with zeros for the rest."""
-        none = np.zeros(self.horizon.periods)
-        values = [series.get(name, none) for name in self.position]
+        """Return the series of some plants as an array over all plants, with zeros for the rest."""
+        zeros = np.zeros(self.horizon.periods)
+        values = [series.get(name, zeros) for name in self.position]
         return xr.DataArray(values, [self.index, self.horizon.index])
 
-    def cube_rows(self, **cubes: np.ndarray) -> pl.DataFrame:
-        """Arrays by plant, scenario and period, as rows."""
+    def cube_rows(self, **arrays: np.ndarray) -> pl.DataFrame:
+        """Return one row for each plant, scenario and period, with a column for each array."""
         scenarios = self.inflow_m3s.indexes["scenario"].to_list()
-        return self.horizon.rows({"plant": list(self.position)}, scenarios, **cubes)
+        return self.horizon.rows({"plant": list(self.position)}, scenarios, **arrays)
 
     def receiver(self, plant: Plant) -> Plant | None:
-        """The plant of this study whose balance gains this plant's outflow."""
+        """Return the plant of this study whose water balance receives this plant's outflow."""
         if plant.downstream not in self.position:
             return None
         below = self.plants[self.position[plant.downstream]]
         return None if below.inflow_includes_upstream else below
 
     def downstream_path(self, plant: Plant) -> list[Plant]:
-        """The plant and each one that its water then passes."""
+        """Return the plant, followed by each plant of this study that its water passes."""
         below = self.receiver(plant)
         return [plant, *(self.downstream_path(below) if below else [])]
 
     def drowned_by(self, plant: Plant) -> Plant | None:
-        """The plant of this study whose level, period by period, raises this one's tailrace."""
-        followed = plant.tailrace.drowned and plant.plant not in self.held_levels_m
-        return self.plants[self.position[plant.downstream or ""]] if followed else None
+        """Return the plant of this study whose forebay level raises this plant's tailrace."""
+        is_drowned = plant.tailrace.drowned and plant.plant not in self.held_levels_m
+        return self.plants[self.position[plant.downstream or ""]] if is_drowned else None
 
     def available(self, plant: str, unit: str) -> Mask:
+        """Return a mask of the periods in which a unit is not under maintenance."""
         return ~self.outages.get((plant, unit), np.zeros(self.horizon.periods, bool))
 
-    def neighbours(self, plant: Plant) -> list[tuple[int, float]]:
-        """The position and factor of each plant whose outflow raises this one's tailrace."""
+    def lateral_sources(self, plant: Plant) -> list[tuple[int, float]]:
+        """Return the position and factor of each plant whose outflow raises this one's tailrace."""
         return [
             (self.position[lateral.source], lateral.factor)
             for lateral in plant.laterals
@@ -132,7 +141,7 @@ class Cascade:
         ]
 
     def points(self, mean_volume_hm3: Floats, turbined: Floats, spilled: Floats) -> list[Point]:
-        """Each plant's operating points, from arrays over all plants."""
+        """Return each plant's operating points, given arrays over all plants."""
         points = []
         for place, plant in enumerate(self.plants):
             below = self.drowned_by(plant)
@@ -143,7 +152,7 @@ class Cascade:
             )
             lateral = self.known_lateral_m3s.get(plant.plant, 0.0) + sum(
                 factor * (turbined[other] + spilled[other])
-                for other, factor in self.neighbours(plant)
+                for other, factor in self.lateral_sources(plant)
             )
             own = mean_volume_hm3[place], turbined[place], spilled[place]
             points.append(Point(*own, level, lateral))
@@ -151,7 +160,7 @@ class Cascade:
 
     @cached_property
     def initial_points(self) -> list[Point]:
-        """Each plant at its initial levels, with no outflow."""
+        """Each plant's operating point at the initial levels, with no outflow."""
         volumes = self.initial_volume_hm3.to_numpy()
         points = self.points(volumes, 0 * volumes, 0 * volumes)
         return [replace(at, lateral_m3s=np.asarray(at.lateral_m3s).mean()) for at in points]
@@ -169,22 +178,23 @@ class Cascade:
 
     @property
     def mwh_per_hm3(self) -> xr.DataArray:
-        """The energy that a stored hm³ gives on its best way down through the study's plants."""
+        """The energy of a stored hm³ along its most productive path through the study's plants."""
         totals = dict.fromkeys(self.position, 0.0)
         for _ in self.plants:
             before = dict(totals)
             for plant, own in zip(self.plants, self.mw_per_m3s, strict=True):
                 below = self.receiver(plant)
                 totals[plant.plant] = own + (before[below.plant] if below else 0)
-            for way in (way for way in self.channels if way.kind == "diversion" and way.to_plant):
-                totals[way.from_plant] = max(totals[way.from_plant], before[way.to_plant or ""])
+            for channel in self.channels:
+                if channel.kind == "diversion" and (target := channel.to_plant):
+                    totals[channel.from_plant] = max(totals[channel.from_plant], before[target])
             if totals == before:
                 break
         return self.by_plant(list(totals.values())) / HM3_PER_M3S_HOUR
 
     @cached_property
     def max_flow_m3s(self) -> Floats:
-        """The most that each plant can turbine at any head down to a quarter of its initial one."""
+        """Each plant's maximum turbined flow at any head above a quarter of its initial head."""
         return np.array(
             [
                 sum(unit.flow_max_m3s or 4 * full / len(plant.units) for unit in plant.units)
@@ -194,6 +204,6 @@ class Cascade:
 
     @cached_property
     def full_flow_m3s(self) -> Floats:
-        """What each plant can turbine at its initial levels."""
+        """Each plant's maximum turbined flow at the initial levels."""
         points = zip(self.plants, self.initial_points, strict=True)
         return np.array([plant.max_turbined_m3s(at) for plant, at in points])

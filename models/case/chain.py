@@ -1,23 +1,36 @@
-"""The keys by which a study names other studies as its sources. `flows.chain` acts on them."""
+"""The `[chain]` keys, by which a study takes some of its inputs from other studies."""
 
 from pydantic import BaseModel, ConfigDict, Field
 
 
 class ChainSpec(BaseModel):
-    """Each key is a study's name, or the id of one run."""
+    """The studies that this one takes inputs from. Each key is a study's name or a run's id."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, str_min_length=1)
 
-    water_values: str | None = Field(None, description="A long-term study that values the water")
-    cuts: str | None = Field(None, description="Or one that gives cuts of the future cost")
-    volume_targets: str | None = Field(None, description="A study whose volumes are to be reached")
-    contracts: str | None = Field(None, description="A futures study whose sales are to be met")
-    policy: str | None = Field(None, description="A long-term study whose policy is simulated")
+    water_values: str | None = Field(
+        None, description="The long-term study, or its run, that gives the water values"
+    )
+    cuts: str | None = Field(
+        None, description="The long-term study, or its run, that gives the cuts of the future cost"
+    )
+    volume_targets: str | None = Field(
+        None, description="The study, or its run, whose volumes are this one's minimum end volumes"
+    )
+    contracts: str | None = Field(
+        None, description="The futures study, or its run, whose contracts must be delivered"
+    )
+    policy: str | None = Field(
+        None, description="The long-term study, or its run, whose stored policy is simulated"
+    )
 
     @property
     def sources(self) -> dict[str, str]:
+        """The keys that are set, with the study or run that each names."""
         return self.model_dump(exclude_none=True)
 
 
 class Chained(BaseModel):
-    chain: ChainSpec = Field(ChainSpec(), description="What is taken from other studies")
+    """The base of any set of keys that has a `[chain]` table."""
+
+    chain: ChainSpec = Field(ChainSpec(), description="The inputs taken from other studies")

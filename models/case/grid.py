@@ -1,4 +1,4 @@
-"""The power system around a cascade: all that the model and the audit are told about it.
+"""The data of a study's power system, which the model and the audit both read.
 
 Arrays are by period, and buses are named by id.
 """
@@ -14,16 +14,13 @@ from tailrace.aliases import Floats, Mask
 from tailrace.models.case.horizon import Horizon
 from tailrace.models.case.indexing import labelled
 
-# The base of the lines' reactances.
+# The base power of the lines' per-unit reactances.
 BASE_MVA = 100.0
 
 
 @dataclass(frozen=True, eq=False)
 class Thermal:
-    """A thermal unit. Ramps are in MW for one period, and infinite where there is none.
-
-    `shutdown_limit_mw[t]` is the most that it may give in a period after which it stops.
-    """
+    """A thermal unit's limits, costs and initial state."""
 
     unit: str
     name: str | None
@@ -31,13 +28,15 @@ class Thermal:
     available: Mask
     min_mw: Floats
     max_mw: Floats
+    # Ramps are in MW per period, and infinite where there is no limit.
     ramp_up_mw: Floats
     ramp_down_mw: Floats
+    # The maximum power in the first period after a start, and in the last before a stop.
     startup_limit_mw: Floats
     shutdown_limit_mw: Floats
     cost_per_mwh: Floats
     cost_per_h: float
-    # (MW, cost of an hour) and (hours off, cost of a start), both rising.
+    # Points of (MW, cost of an hour) and of (hours off, cost of a start), both in rising order.
     curve: tuple[tuple[float, float], ...]
     start_costs: tuple[tuple[float, float], ...]
     stop_cost: float
@@ -48,10 +47,11 @@ class Thermal:
     initial_hours: float | None
     initial_power_mw: float | None
     may_stop_at_once: bool
+    # At most one of the units with the same value is on, as in a combined cycle's configurations.
     exclusive: str | None
 
     def hourly_cost(self, power_mw: Floats) -> Floats:
-        """The cost of an hour on. Beyond its ends, the curve goes straight on."""
+        """Return the cost of an hour at this power. The curve is extended linearly at both ends."""
         cost = self.cost_per_h + self.cost_per_mwh * power_mw
         if len(self.curve) < 2:
             return cost + sum(value for _, value in self.curve)
@@ -63,6 +63,8 @@ class Thermal:
 
 @dataclass(frozen=True, eq=False)
 class Renewable:
+    """A generator with no cost, whose power may be curtailed from `max_mw` down to `min_mw`."""
+
     unit: str
     bus: str
     kind: str
@@ -72,7 +74,7 @@ class Renewable:
 
 @dataclass(frozen=True)
 class Line:
-    """A row of `lines`, with infinite limits where it has none."""
+    """A transmission line, from the table `lines`. A limit that it does not have is infinite."""
 
     line: str
     from_bus: str
@@ -85,7 +87,7 @@ class Line:
 
 @dataclass(frozen=True, eq=False)
 class Tier:
-    """Demand that a bus may leave unserved."""
+    """One step of a bus's deficit cost: up to `max_mw` of demand may be shed at this cost."""
 
     bus: str
     max_mw: Floats
@@ -94,7 +96,7 @@ class Tier:
 
 @dataclass(frozen=True, eq=False)
 class Area:
-    """A control area: its members, and what they must hold."""
+    """A control area: its members, and the reserves and number of units that it requires."""
 
     area: str
     plants: frozenset[str]
@@ -107,8 +109,8 @@ class Area:
 
 
 @dataclass(frozen=True)
-class Term:
-    """A row of `power_limit_terms`."""
+class PowerLimitTerm:
+    """One term of a `PowerLimit`, from the table `power_limit_terms`."""
 
     kind: str
     member: str
@@ -118,23 +120,23 @@ class Term:
 
 @dataclass(frozen=True, eq=False)
 class PowerLimit:
-    """lower ≤ Σ factor · member ≤ upper, with infinite bounds where there are none."""
+    """A security constraint: lower_mw ≤ Σ factor · power ≤ upper_mw. A bound may be infinite."""
 
     limit_id: str
-    terms: tuple[Term, ...]
+    terms: tuple[PowerLimitTerm, ...]
     lower_mw: Floats
     upper_mw: Floats
     soft: bool
 
     @property
     def sums_thermal(self) -> bool:
-        """Whether it only adds up the power of thermal units."""
+        """True if every term is a thermal unit with a positive factor."""
         return all(term.kind == "thermal" and term.factor > 0 for term in self.terms)
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
-    """`demand_mw` has every bus."""
+    """A power system apart from its hydro plants. Every bus has an entry in `demand_mw`."""
 
     horizon: Horizon
     demand_mw: Mapping[str, Floats]
@@ -150,6 +152,10 @@ class Grid:
     def buses(self) -> pd.Index:
         return labelled("bus", self.demand_mw)
 
+    @cached_property
+    def area_index(self) -> pd.Index:
+        return labelled("area", (area.area for area in self.areas))
+
     def bus(self, named: str | None) -> str:
-        """Only in a system of one bus may anything leave its bus unnamed."""
+        """Return `named`, or the first bus if it is None, which only a one-bus system allows."""
         return named or str(self.buses[0])

@@ -1,4 +1,4 @@
-"""A study's periods, and stored series seen through them."""
+"""The periods of a study, and the conversion of stored series to those periods."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from tailrace.transforms.timeline import HOUR, Steps
 
 @dataclass(frozen=True)
 class Horizon:
-    """Equal periods from `start`, which is in UTC. Times inside a model are hours from `start`."""
+    """Periods of `hours` each from `start`, in UTC. Times in a model are hours since `start`."""
 
     start: datetime
     periods: int
@@ -31,54 +31,55 @@ class Horizon:
 
     @property
     def edges(self) -> Floats:
+        """The time at which each period begins, followed by the end of the last period."""
         return np.arange(self.periods + 1.0) * self.hours
 
     @property
     def frame(self) -> pl.DataFrame:
-        """`period`, `start` and `hours`."""
+        """One row for each period, with the columns `period`, `start` and `hours`."""
         starts = [self.start + edge * HOUR for edge in self.edges[:-1]]
         return pl.DataFrame({"period": range(self.periods), "start": starts, "hours": self.hours})
 
     def rows(
         self,
-        owners: Mapping[str, Sequence[str | None]],
+        keys: Mapping[str, Sequence[str | None]],
         scenarios: Sequence[str] = ("base",),
-        **cubes: ArrayLike,
+        **arrays: ArrayLike,
     ) -> pl.DataFrame:
-        """One row for each owner, scenario and period, from arrays in that order."""
-        rows = pl.DataFrame(dict(owners), dict.fromkeys(owners, pl.String))
+        """Return one row for each key, scenario and period, from arrays in that order."""
+        rows = pl.DataFrame(dict(keys), dict.fromkeys(keys, pl.String))
         for inner in (pl.DataFrame({"scenario": scenarios}), self.frame):
             rows = rows.join(inner, how="cross", maintain_order="left_right")
-        return rows.with_columns(pl.Series(name, np.ravel(cube)) for name, cube in cubes.items())
+        return rows.with_columns(pl.Series(name, np.ravel(array)) for name, array in arrays.items())
 
-    def covering(self, hours: float) -> int:
-        """How many periods a minimum time takes."""
+    def periods_to_cover(self, hours: float) -> int:
+        """Return the number of whole periods that cover a duration, at most `periods` + 1."""
         return int(np.clip(np.ceil(hours / self.hours - 1e-9), 0, self.periods + 1))
 
-    def held(self, min_hours: float, hours_so_far: float | None) -> Mask:
-        """The periods in which a state from before the start has not yet lasted its minimum."""
-        left = 0 if hours_so_far is None else min_hours - hours_so_far
-        return np.arange(self.periods) < self.covering(left)
+    def within_min_time(self, min_hours: float, hours_so_far: float | None) -> Mask:
+        """Mark the periods in which an initial state has not yet lasted its minimum time."""
+        remaining = 0 if hours_so_far is None else min_hours - hours_so_far
+        return np.arange(self.periods) < self.periods_to_cover(remaining)
 
     def clock(self, hours: float) -> str:
-        """A time as the user's wall clock shows it."""
+        """Format a time in the study's time zone."""
         return f"{(self.start + hours * HOUR).astimezone(ZoneInfo(self.timezone)):%Y-%m-%d %H:%M}"
 
     def spans(self, rows: pl.DataFrame) -> pl.DataFrame:
-        """Rows with `start` and `hours` gain `begin` and `end`, in hours from the study's start."""
+        """Return rows that have `start` and `hours`, with `begin` and `end` in the model's time."""
         begin = (pl.col("start") - self.start).dt.total_milliseconds() / 3_600_000
         return rows.with_columns(begin=begin.round(6), end=(begin + pl.col("hours")).round(6))
 
-    def touched(self, begin: float, end: float) -> Mask:
-        """The periods that share any time with an interval."""
+    def overlapping(self, begin: float, end: float) -> Mask:
+        """Mark the periods that overlap an interval."""
         return (self.edges[:-1] < end) & (begin < self.edges[1:])
 
-    def mean(self, rows: pl.DataFrame, column: str, what: str) -> Floats:
-        """A series' mean in each period, whatever its own step."""
-        return self.steps(rows, column, what, 0, self.edges[-1]).mean(self.edges)
+    def mean(self, rows: pl.DataFrame, column: str, label: str) -> Floats:
+        """Return the mean of a series in each period. `label` names the series in an error."""
+        return self.steps(rows, column, label, 0, self.edges[-1]).mean(self.edges)
 
-    def steps(self, rows: pl.DataFrame, column: str, what: str, begin: float, end: float) -> Steps:
-        """A series between two times. Of rows that overlap, the later holds. A gap is an error."""
+    def steps(self, rows: pl.DataFrame, column: str, label: str, begin: float, end: float) -> Steps:
+        """Return a series between two times. Later rows override others, and gaps are errors."""
         spans = self.spans(rows)
         inside = spans.filter(pl.col("begin") < end, pl.col("end") > begin)
         begins, ends = inside["begin", "end"].to_numpy().T.clip(begin, end)
@@ -86,10 +87,11 @@ class Horizon:
         edges = steps.edges
         if (missing := np.flatnonzero(np.isnan(steps.values))).size:
             gap = f"from {self.clock(edges[missing[0]])} to {self.clock(edges[missing[0] + 1])}"
-            raise InputError(f"{what} is missing {gap} ({self.timezone}){self._extent(spans)}")
+            raise InputError(f"{label} is missing {gap} ({self.timezone}){self._extent(spans)}")
         return steps
 
     def _extent(self, spans: pl.DataFrame) -> str:
+        """Return the end of an error message, which says what span of time is stored."""
         if spans.is_empty():
             return "; nothing is stored for it"
         first, last = spans.select(pl.col("begin").min(), pl.col("end").max()).row(0)

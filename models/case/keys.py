@@ -1,4 +1,7 @@
-"""What a study file may say. Field descriptions are the reference, and the labels of forms."""
+"""The keys that all study files share, and the base classes of all studies.
+
+The description of a key is its entry in the manual's reference, and its label in a form.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -20,30 +23,32 @@ from tailrace.transforms.timeline import HOUR
 
 STEP_HOURS = {"15min": 0.25, "30min": 0.5, "1h": 1.0, "1d": 24.0}
 STEP_SPELLINGS = {"15m": "15min", "30m": "30min", "60m": "1h", "60min": "1h", "0.5h": "30min"}
+# These limits catch mistyped keys. Wider ones would let a mistake use up the memory.
 MAX_PERIODS = 10_000
 FIRST_YEAR, LAST_YEAR = 1900, 2200
 
+# A user's function that adds to a model before it is solved.
 Extension = Callable[[Model], object]
 
 
 @cache
-def _known_zone(name: str) -> str:
+def _check_time_zone(name: str) -> str:
     if name not in available_timezones():
         raise ValueError(f"is not a time zone.{suggest(name, available_timezones())}")
     return name
 
 
-def _text(value: object) -> object:
+def _int_as_text(value: object) -> object:
     return str(value) if type(value) is int else value
 
 
-def _step(value: object) -> object:
-    spelt = value.lower().replace(" ", "") if isinstance(value, str) else value
-    return STEP_SPELLINGS.get(str(spelt), spelt)
+def _normalise_step(value: object) -> object:
+    spelling = value.lower().replace(" ", "") if isinstance(value, str) else value
+    return STEP_SPELLINGS.get(str(spelling), spelling)
 
 
-def _moment(value: object) -> object:
-    """A bare date is its midnight."""
+def _parse_start(value: object) -> object:
+    """Parse a `start` key. A date with no time means its midnight."""
     if isinstance(value, str) and value != "tomorrow":
         try:
             return datetime.fromisoformat(value)
@@ -59,46 +64,60 @@ def _moment(value: object) -> object:
 
 
 def listed(value: object) -> object:
-    """`--set beta=1` and `--set plants=33,34` need no brackets."""
+    """Make a list, so that `--set beta=1` and `--set plants=33,34` need no brackets."""
     if isinstance(value, str):
         return [word.strip() for word in value.split(",")]
     return value if isinstance(value, list | tuple) else [value]
 
 
-def _number(value: object) -> object:
+def _reject_bool(value: object) -> object:
     if isinstance(value, bool):
         raise ValueError("must be a number")
     return value
 
 
-Number = Annotated[float, BeforeValidator(_number), Field(ge=-1e12, le=1e12)]
+Number = Annotated[float, BeforeValidator(_reject_bool), Field(ge=-1e12, le=1e12)]
 Amount = Annotated[Number, Field(ge=0)]
-Count = Annotated[int, BeforeValidator(_number), Field(ge=0, le=10**9)]
+Count = Annotated[int, BeforeValidator(_reject_bool), Field(ge=0, le=10**9)]
 Percent = Annotated[Number, Field(ge=0, le=100)]
-Name = Annotated[str, BeforeValidator(_text)]
-TimeZone = Annotated[str, AfterValidator(_known_zone)]
-Step = Annotated[Literal["15min", "30min", "1h"], BeforeValidator(_step)]
-Start = Annotated[datetime | Literal["tomorrow"] | None, BeforeValidator(_moment)]
+Name = Annotated[str, BeforeValidator(_int_as_text)]
+TimeZone = Annotated[str, AfterValidator(_check_time_zone)]
+Step = Annotated[Literal["15min", "30min", "1h"], BeforeValidator(_normalise_step)]
+Start = Annotated[datetime | Literal["tomorrow"] | None, BeforeValidator(_parse_start)]
 PriceName = Annotated[str, Field(pattern=r"^[^/]+/[^/]+$")]
 
 
 def optional(description: str, **options: Any) -> Any:
+    """Declare a key whose default is None."""
     return Field(None, description=description, **options)
 
 
 class Spec(BaseModel):
+    """A table of keys in a study file. It is immutable, and it rejects unknown keys."""
+
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
 
 class SolverSpec(Spec):
-    gap: Amount = Field(0.001, le=1, description="Stop this close to the bound, as a share")
-    time_limit: Amount = Field(600, gt=0, description="Seconds in the solver, over all its solves")
-    group_units: bool = Field(True, description="Count identical units; false gives each a binary")
+    """The keys under `[solver]`."""
+
+    gap: Amount = Field(
+        0.001, le=1, description="The relative optimality gap at which to stop; 0.001 is 0.1%"
+    )
+    time_limit: Amount = Field(
+        600,
+        gt=0,
+        description="The maximum time in the solver over all solves, in seconds. A schedule that "
+        "was found is still refined after this time",
+    )
+    group_units: bool = Field(
+        True, description="Whether identical hydro units share one integer variable"
+    )
 
 
 @dataclass(frozen=True)
 class Inputs:
-    """The system's tables and the selected series, older batches first, by table name."""
+    """The system's tables and the selected series by table name, with older batches first."""
 
     tables: Tables
     timezone: str = "UTC"
@@ -106,23 +125,26 @@ class Inputs:
 
 
 class Study(Spec, Chained):
-    """A study is a function from its keys and its inputs to result frames."""
+    """The base of all studies. A study turns its keys and its inputs into result tables."""
 
     kind: str
-    system: Name | None = optional("The system to study; the workspace's only one by default")
-    timezone: TimeZone | None = optional("The zone of its days; the workspace's by default")
-    solver: SolverSpec = SolverSpec()
+    system: Name | None = optional("The system to study. By default, the workspace's only system")
+    timezone: TimeZone | None = optional(
+        "The time zone of the study's days, of a start with no offset, and of the report. By "
+        "default, that of the workspace"
+    )
+    solver: SolverSpec = Field(SolverSpec(), description="The settings of the solver")
 
     def selections(self) -> list[Selection]:
-        """The series that it needs besides the system's own tables, inflows and releases."""
+        """Return the series that the study needs besides the system's tables and flows."""
         return []
 
     def resolve(self, inputs: Inputs) -> Self:
-        """The same study with nothing left to the day on which it is run."""
+        """Return a copy with explicit values for the keys that depend on the date or workspace."""
         return self.model_copy(update={"timezone": self.timezone or inputs.timezone})
 
     def local_start(self, stated: datetime | str | None, inputs: Inputs) -> datetime:
-        """What a key `start` means, on the clock of a study whose zone is resolved."""
+        """Return the time that a `start` key means, in the resolved study's time zone."""
         zone = ZoneInfo(self.timezone or "UTC")
         start = stated or inputs.tables["systems"]["start"].first()
         if start == "tomorrow":
@@ -135,22 +157,26 @@ class Study(Spec, Chained):
         return start.astimezone(zone) if start.tzinfo else start.replace(tzinfo=zone)
 
     def run(self, inputs: Inputs, extend: Extension | None = None) -> Result:
-        """Solve and audit. `extend` may add constraints to the model first."""
+        """Solve the study and audit the result. `extend` may first add constraints to the model."""
         raise NotImplementedError
 
 
 class ShortTermStudy(Study):
-    """A study of some hours or days, in equal steps."""
+    """A study of some hours or days, in periods of equal length."""
 
-    start: Start = optional('When it begins, or "tomorrow"; the deck\'s own start by default')
-    periods: Count | None = optional("How many steps it lasts", ge=1, le=MAX_PERIODS)
+    start: Start = optional(
+        'The start of the study: a time, a date or "tomorrow". By default, that of the deck'
+    )
+    periods: Count | None = optional(
+        "The length of the study in periods. Give this or `days`", ge=1, le=MAX_PERIODS
+    )
     days: Count | None = optional(
-        "Or how many local days, of 23 to 25 hours; 1 by default", ge=1, le=100
+        "The length of the study in local days of 23 to 25 hours. By default, 1", ge=1, le=100
     )
     step: Step = Field("1h", description="The length of a period: 15min, 30min or 1h")
 
     @model_validator(mode="after")
-    def _one_length(self) -> Self:
+    def _check_one_length(self) -> Self:
         if self.periods and self.days:
             raise ValueError("give either periods or days, not both")
         return self
@@ -158,7 +184,7 @@ class ShortTermStudy(Study):
     def resolve(self, inputs: Inputs) -> Self:
         study = super().resolve(inputs)
         local = study.local_start(self.start, inputs)
-        # Adding days keeps the wall clock, so the difference in UTC sees a change of clocks.
+        # Days are added in local time, so the length in UTC includes any daylight-saving change.
         end = local + timedelta(days=self.days or 1)
         hours = (end.astimezone(UTC) - local.astimezone(UTC)) / HOUR
         periods = self.periods or round(hours / STEP_HOURS[self.step])

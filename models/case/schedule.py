@@ -1,4 +1,4 @@
-"""A planned schedule as rows, which is all that the audit sees of a solution."""
+"""A solution as rows of result tables, which is all that the audit sees of it."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ import polars as pl
 
 @dataclass(frozen=True)
 class Schedule:
-    """What the model planned. The audit adds what the physics says."""
+    """The rows of the hydro plants, units and channels. The audit adds exact levels and power."""
 
     hydro: pl.DataFrame
     units: pl.DataFrame
@@ -16,7 +16,7 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Dispatch:
-    """What the model planned. The audit adds costs, balances and reserves."""
+    """The rows of the power system. The audit adds costs, balances and reserves."""
 
     thermal: pl.DataFrame
     renewables: pl.DataFrame

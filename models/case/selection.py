@@ -1,4 +1,4 @@
-"""How a study asks for stored series, with no knowledge of where they are kept."""
+"""A study's request for stored series, which does not depend on where they are stored."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Selection:
-    """The rows of `table` that have these values.
+    """A request for the rows of `table` whose columns have the values in `where`.
 
-    If the study's `key` names the series, it is that key's fault when there are none.
+    `key` is the study key that names the series, if any. An empty result is reported as its error.
     """
 
     table: str

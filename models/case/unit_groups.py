@@ -1,4 +1,4 @@
-"""Identical units are counted, not told apart, and get their names back after the solve."""
+"""Groups of identical hydro units, which the model counts with one integer variable."""
 
 from collections import deque
 from dataclasses import dataclass, replace
@@ -12,8 +12,8 @@ from tailrace.transforms.curves.physics import Plant, Unit
 
 
 @dataclass(frozen=True, eq=False)
-class Group:
-    """Units of one plant that differ in nothing but name and initial state."""
+class UnitGroup:
+    """Units of one plant that differ only in name and initial state."""
 
     plant: Plant
     units: tuple[Unit, ...]
@@ -25,7 +25,7 @@ class Group:
 
     @property
     def unit(self) -> Unit:
-        """Any one of them."""
+        """The first unit, which represents the whole group."""
         return self.units[0]
 
     @property
@@ -33,8 +33,8 @@ class Group:
         return sum(unit.initially_on for unit in self.units)
 
     @property
-    def bands(self) -> list["Band"]:
-        """The ranges of power between the forbidden zones."""
+    def bands(self) -> list["PowerBand"]:
+        """The allowed ranges of power, which lie between the forbidden zones."""
         unit, ranges = self.unit, []
         low = unit.power_min_mw
         for begin, end in sorted(unit.rules.forbidden_mw):
@@ -44,20 +44,20 @@ class Group:
         ranges.append((low, unit.power_max_mw))
         allowed = [(low, high) for low, high in ranges if low <= high and high > 0]
         return [
-            Band(self, replace(unit, power_min_mw=low, power_max_mw=high))
+            PowerBand(self, replace(unit, power_min_mw=low, power_max_mw=high))
             for low, high in allowed or ranges[-1:]
         ]
 
-    def running(self, counts: ArrayLike) -> Mask:
-        """Which units run in each period, given how many do.
+    def assign_units(self, counts: ArrayLike) -> Mask:
+        """Return which units run in each period, given how many do.
 
-        The unit that has been idle longest starts first, and the one that has run longest stops
-        first. Starts then go round in turn, so a limit on the group's total holds for each unit.
+        The unit that has been off longest starts first, and the one that has run longest stops
+        first. The units thus start in turn, so a limit on the group's starts holds for each unit.
         """
-        so_far = [unit.rules.initial_hours for unit in self.units]
-        places = np.argsort([-np.inf if hours is None else -hours for hours in so_far], stable=True)
-        on = deque(place for place in places if self.units[place].initially_on)
-        off = deque(place for place in places if not self.units[place].initially_on)
+        initial_hours = [unit.rules.initial_hours for unit in self.units]
+        order = np.argsort([-np.inf if h is None else -h for h in initial_hours], stable=True)
+        on = deque(place for place in order if self.units[place].initially_on)
+        off = deque(place for place in order if not self.units[place].initially_on)
         running = np.zeros((len(self.units), len(self.available)), bool)
         for period, count in enumerate(np.rint(counts)):
             while len(on) < count:
@@ -69,10 +69,10 @@ class Group:
 
 
 @dataclass(frozen=True, eq=False)
-class Band:
+class PowerBand:
     """One allowed range of a group's power. `unit` has that range as its limits."""
 
-    group: Group
+    group: UnitGroup
     unit: Unit
 
     @property
@@ -80,22 +80,23 @@ class Band:
         return self.group.plant
 
 
-def group_units(cascade: Cascade, together: bool = True) -> tuple[Group, ...]:
-    """The cascade's groups. Unless `together`, each unit is a group of its own.
+def group_units(cascade: Cascade, merge: bool = True) -> tuple[UnitGroup, ...]:
+    """Return the groups of the cascade's units. Without `merge`, each unit is its own group.
 
-    So is a unit that can idle: counts of three states do not always come apart into units.
+    A unit with idle states is always alone, because counts of units in three states cannot always
+    be turned into a valid schedule for each unit.
     """
     groups = []
     for plant in cascade.plants:
-        alike: dict[tuple[Unit, bytes], list[Unit]] = {}
+        identical: dict[tuple[Unit, bytes], list[Unit]] = {}
         for unit in plant.units:
             rules = replace(unit.rules, initial_hours=None)
-            alone = not together or unit.rules.modes
-            traits = unit if alone else replace(unit, unit="", initially_on=False, rules=rules)
+            alone = not merge or unit.rules.modes
+            common = unit if alone else replace(unit, unit="", initially_on=False, rules=rules)
             outages = cascade.available(plant.plant, unit.unit).tobytes()
-            alike.setdefault((traits, outages), []).append(unit)
+            identical.setdefault((common, outages), []).append(unit)
         groups += [
-            Group(plant, tuple(units), cascade.available(plant.plant, units[0].unit))
-            for units in alike.values()
+            UnitGroup(plant, tuple(units), cascade.available(plant.plant, units[0].unit))
+            for units in identical.values()
         ]
     return tuple(groups)

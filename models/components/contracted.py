@@ -1,8 +1,11 @@
-"""Energy that is already sold, and that the plants themselves must give."""
+"""Energy that is already sold, and that the study's own plants must generate."""
 
 from linopy import Model, Variable
 
 
 def add_contracted_energy(model: Model, power_mw: Variable, hours: float, min_mwh: float) -> None:
-    """Σ over plants and periods of hours · power ≥ the contracted energy"""
+    """Add the minimum energy over the horizon. The formulation is this project's own.
+
+    Σ over plants and t of hours · power[t] ≥ min_mwh
+    """
     model.add_constraints(hours * power_mw.sum() >= min_mwh, name="contracted_energy")

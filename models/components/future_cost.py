@@ -1,4 +1,4 @@
-"""What the water used today costs afterwards."""
+"""The future cost of the water that is used within the horizon."""
 
 import xarray as xr
 from linopy import LinearExpression, Model
@@ -11,30 +11,34 @@ from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 def add_water_cost(
     model: Model, water: Water, value_per_hm3: xr.DataArray, cuts: Cuts | None
 ) -> LinearExpression:
-    """Constant water values, plus the rise in future cost over that of releasing nothing.
-
-    Taking the untouched future cost away leaves the day's own, so that a gap means something.
-    """
+    """Return the cost of the water used: at constant water values, plus that by any cuts."""
     cost = water.cost(value_per_hm3)
-    if cuts is None:
-        return cost
-    cascade = water.cascade
-    gained = (
-        cascade.inflow_m3s + known_arrivals(cascade) - cascade.by_period(cascade.withdrawals_m3s)
-    )
-    untouched = cascade.initial_volume_hm3 + HM3_PER_M3S_HOUR * cascade.horizon.hours * gained.sum(
-        "period"
-    )
-    at_rest = cuts.constant - (cuts.value_per_hm3 * untouched).sum("plant")
+    return cost if cuts is None else cost + _add_future_cost_cuts(model, water, cuts)
 
-    used = model.add_variables(coords=untouched.coords, name="used_hm3")
+
+def _add_future_cost_cuts(model: Model, water: Water, cuts: Cuts) -> LinearExpression:
+    """Add the Benders cuts of the cost-to-go function, and return the increase in that cost.
+
+        increase ≥ base[cut] − max(base) + Σ over plants of value_per_hm3[cut] · used
+
+    `base` is the value of each cut if no plant releases anything, and `used` is
+    `Water.used_hm3`. Measuring from `base` is this project's own. It leaves only the horizon's
+    own cost in the objective, so that a relative gap is meaningful.
+    """
+    cascade = water.cascade
+    withdrawn = cascade.by_period(cascade.withdrawals_m3s)
+    net_inflow = (cascade.inflow_m3s + known_arrivals(cascade) - withdrawn).sum("period")
+    end_volume = cascade.initial_volume_hm3 + HM3_PER_M3S_HOUR * cascade.horizon.hours * net_inflow
+    base = cuts.constant - (cuts.value_per_hm3 * end_volume).sum("plant")
+
+    used = model.add_variables(coords=end_volume.coords, name="used_hm3")
     model.add_constraints(used == water.used_hm3(), name="water_used")
-    # In units of the dearest hm³, which keeps the cuts' coefficients near one.
+    # Money is in multiples of the highest water value, which keeps the coefficients near one.
     scale = max(float(abs(cuts.value_per_hm3).max()), 1.0)
-    rise = model.add_variables(coords=at_rest.max("cut").coords or None, name="future_cost")
+    increase = model.add_variables(coords=base.max("cut").coords or None, name="future_cost")
     model.add_constraints(
-        rise - (cuts.value_per_hm3 / scale * used).sum("plant")
-        >= (at_rest - at_rest.max("cut")) / scale,
+        increase - (cuts.value_per_hm3 / scale * used).sum("plant")
+        >= (base - base.max("cut")) / scale,
         name="future_cuts",
     )
-    return cost + scale * rise
+    return scale * increase

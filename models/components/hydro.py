@@ -1,4 +1,4 @@
-"""A whole cascade in a model: water, units, production and limits."""
+"""The model of a whole cascade: its water, units, production function and operating limits."""
 
 from dataclasses import dataclass, replace
 
@@ -7,25 +7,27 @@ import xarray as xr
 from linopy import LinearExpression, Model, Variable
 
 from tailrace.models.case.cascade import Cascade
-from tailrace.models.case.unit_groups import Group, group_units
+from tailrace.models.case.unit_groups import UnitGroup, group_units
+from tailrace.models.components.hydro_units import HydroUnitModel, add_hydro_units
 from tailrace.models.components.limits import Limits, add_limits
 from tailrace.models.components.production import Production, add_production
 from tailrace.models.components.unit_power import needs_unit_power
-from tailrace.models.components.units import Units, add_units
 from tailrace.models.components.water import Water, add_water
 from tailrace.models.solve.solution import Bounds, Solution
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 from tailrace.transforms.curves.rules import Rules
 
-# What a hm³ of needless slack costs, in multiples of the most that a hm³ can earn.
+# The penalty on a hm³ of avoidable slack, in multiples of the maximum value of a hm³. With lower
+# penalties it may pay to violate a limit, and higher ones make the LP badly scaled.
 SLACK_PRICES = {"target": 20.0, "soft": 400.0}
-# Small enough to decide nothing but ties, in multiples of the same.
+# The weight of the tie-breaking terms, in the same multiples. A larger weight would change the
+# optimum, and a smaller one would be lost in the solver's tolerances.
 TIE_BREAK = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
-class Consumer:
-    """Each member of `variable` draws `mw_each` times its value, at its bus."""
+class Load:
+    """The load of pumps or of idling units: each draws `mw_each` · `variable` at its bus."""
 
     variable: Variable
     mw_each: xr.DataArray
@@ -34,69 +36,68 @@ class Consumer:
 
 @dataclass(frozen=True, eq=False)
 class Hydro:
-    """`excess` holds, by firmness, the slack beyond the least that the limits can do with."""
+    """The parts of a cascade's model."""
 
     cascade: Cascade
     water: Water
-    units: Units
+    units: HydroUnitModel
     production: Production
     limits: Limits
+    # The slack beyond the minimum that any schedule needs, by firmness.
     excess: dict[str, Variable]
 
     def shortfall_hm3(self, firmness: str) -> LinearExpression:
+        """Return the weighted slack of the limits of one firmness, as a volume of water."""
         shortfall = self.limits.shortfall_hm3(pl.col("firmness") == firmness)
         if firmness == "soft" and self.water.unmet_m3s is not None:
-            # A reservoir keeps other uses going before its limits, so these count for more.
-            shortfall += (
-                2 * HM3_PER_M3S_HOUR * self.cascade.horizon.hours * self.water.unmet_m3s.sum()
-            )
+            # Withdrawals have priority over operating limits, so their slack counts double.
+            weight = 2 * HM3_PER_M3S_HOUR * self.cascade.horizon.hours
+            shortfall += weight * self.water.unmet_m3s.sum()
         return shortfall
 
     @property
     def slacks(self) -> list[Variable]:
-        """What lets a river miss a limit or a withdrawal."""
+        """The slack variables of the operating limits and of the withdrawals."""
         return [slack for slack in (self.limits.slack, self.water.unmet_m3s) if slack is not None]
 
     @property
     def no_slack(self) -> list[Bounds]:
+        """The bounds that fix every slack at zero."""
         return [Bounds(slack.labels, upper=0) for slack in self.slacks]
 
-    def no_new_slack(self, least: Solution) -> list[Bounds]:
-        """Worth trying first: the soft limits of plants that needed no slack get none."""
+    def no_new_slack(self, min_slack: Solution) -> list[Bounds]:
+        """Return tentative bounds that allow soft slack only at plants with some in `min_slack`."""
         slack, unmet = self.limits.slack, self.water.unmet_m3s
-        used = (least[slack] > 1e-9).any([dim for dim in slack.dims if dim != "limit"])
+        violated = (min_slack[slack] > 1e-9).any([dim for dim in slack.dims if dim != "limit"])
         soft = pl.col("firmness") == "soft"
-        short = set(self.cascade.limits.filter(soft, used.to_numpy())["plant"])
+        relaxed = set(self.cascade.limits.filter(soft, violated.to_numpy())["plant"])
         if unmet is not None:
-            dry = (least[unmet] > 1e-9).any([dim for dim in unmet.dims if dim != "plant"])
-            short.update(self.cascade.index[dry.to_numpy()])
-        firm = self.limits.column(soft & ~pl.col("plant").is_in(list(short)))
-        tentative_bounds = [Bounds(slack.labels.where(firm, -1), upper=0)]
+            dry = (min_slack[unmet] > 1e-9).any([dim for dim in unmet.dims if dim != "plant"])
+            relaxed.update(self.cascade.index[dry.to_numpy()])
+        enforced = self.limits.column(soft & ~pl.col("plant").is_in(list(relaxed)))
+        bounds = [Bounds(slack.labels.where(enforced, -1), upper=0)]
         if unmet is not None:
-            tentative_bounds.append(
-                Bounds(unmet.labels.where(~unmet.labels.plant.isin(list(short)), -1), upper=0)
-            )
-        return tentative_bounds
+            enforced = ~unmet.labels.plant.isin(list(relaxed))
+            bounds.append(Bounds(unmet.labels.where(enforced, -1), upper=0))
+        return bounds
 
-    def consumption(self) -> list[Consumer]:
-        """The power that pumps and idling units draw."""
-        draws = []
+    def consumption(self) -> list[Load]:
+        """Return the loads of the idling units and of the pumps."""
+        loads = []
         for state, idle in self.units.idle.items():
             buses = [group.unit.rules.bus or group.plant.bus for group in self.units.groups]
-            draws.append(Consumer(idle.on, self.units.by_mode(state, "consumption_mw"), buses))
+            loads.append(Load(idle.on, self.units.by_mode(state, "consumption_mw"), buses))
         if (flow := self.water.channel_m3s) is not None:
-            channels = self.cascade.channels
-            mw = xr.DataArray(
-                [channel.mw_per_m3s for channel in channels], [flow.indexes["channel"]]
-            )
-            draws.append(Consumer(flow, mw, [channel.bus for channel in channels]))
-        return draws
+            channels, index = self.cascade.channels, flow.indexes["channel"]
+            mw_per_m3s = xr.DataArray([channel.mw_per_m3s for channel in channels], [index])
+            loads.append(Load(flow, mw_per_m3s, [channel.bus for channel in channels]))
+        return loads
 
     def penalty(self, max_value_per_hm3: float) -> LinearExpression:
-        """What steers a solve and is no part of a study's objective.
+        """Return the penalty terms, which the solver sees but a study's objective leaves out.
 
-        Besides the price of slack: water is kept where spilling it gains nothing, and units whose
-        commitment is of no consequence stay on, where they restrict no flow.
+        They price avoidable slack and break two ties. Water is stored where spilling it gains
+        nothing, and units that can idle at zero flow stay on, so that they restrict no flow.
         """
         tie = TIE_BREAK * max_value_per_hm3
         idle = self.units.by_group(can_idle_at_zero_flow) * self.units.commitment.on
@@ -105,16 +106,16 @@ class Hydro:
         return sum(prices, ties)
 
 
-def has_free_switching(group: Group) -> bool:
-    """Whether its count of running units matters only to the flow of the same period."""
+def has_free_switching(group: UnitGroup) -> bool:
+    """Return whether the number of units on affects only the flow limits of the same period."""
     unit = group.unit
-    plain = replace(unit.rules, bus=None, initial_hours=None) == Rules()
-    paid = unit.start_cost or unit.stop_cost or unit.max_starts is not None
-    return plain and not paid and not group.plant.depends_on_units_on
+    no_rules = replace(unit.rules, bus=None, initial_hours=None) == Rules()
+    restricted = unit.start_cost or unit.stop_cost or unit.max_starts is not None
+    return no_rules and not restricted and not group.plant.depends_on_units_on
 
 
-def can_idle_at_zero_flow(group: Group) -> bool:
-    """Whether a unit can also stay on at no flow."""
+def can_idle_at_zero_flow(group: UnitGroup) -> bool:
+    """Return whether the group's units switch freely and can also stay on with no flow."""
     unit = group.unit
     idles = not (unit.flow_min_m3s or unit.power_min_mw or needs_unit_power(group.plant))
     return idles and has_free_switching(group)
@@ -123,10 +124,13 @@ def can_idle_at_zero_flow(group: Group) -> bool:
 def add_hydro(
     model: Model, cascade: Cascade, group: bool = True, elastic: bool = False, shared: bool = False
 ) -> Hydro:
-    """`group` counts identical units, `elastic` lets hard limits give way, and `shared` gives all
-    scenarios one commitment."""
+    """Add a cascade's water balance, units, production function and operating limits.
+
+    With `group`, identical units share one integer variable. With `elastic`, hard limits may be
+    violated too. With `shared`, all scenarios have the same commitment.
+    """
     water = add_water(model, cascade)
-    units = add_units(model, water, group_units(cascade, group), shared)
+    units = add_hydro_units(model, water, group_units(cascade, group), shared)
     production = add_production(model, water, units)
     limits = add_limits(model, water, elastic)
     kinds = {*cascade.limits["firmness"].unique(), *(["soft"] if cascade.withdrawals_m3s else [])}

@@ -1,4 +1,4 @@
-"""Lines, and the balance of power at each bus."""
+"""The transmission network: line limits, DC power flow, deficit and the nodal power balance."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,56 +9,80 @@ from linopy import LinearExpression, Model, Variable
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from tailrace.models.case.grid import BASE_MVA, Grid
+from tailrace.models.case.grid import BASE_MVA, Grid, Line
 from tailrace.models.case.indexing import labelled
 from tailrace.models.solve.algebra import sum_by, weighted_sums
 
 
 @dataclass(frozen=True, eq=False)
-class Balance:
-    """`short_mw` and `surplus_mw` are zero but in an elastic model, which explains a conflict."""
+class PowerBalance:
+    """The deficit at each bus, its cost, and the slack of the power balance."""
 
     deficit_mw: LinearExpression
     deficit_cost: LinearExpression
+    # Both are zero except in an elastic model, which is solved to explain an infeasibility.
     short_mw: Variable
     surplus_mw: Variable
 
 
 def add_lines(model: Model, grid: Grid) -> Variable | None:
-    """−backward ≤ flow ≤ forward, and on a line with a reactance, the DC law
+    """Add the line flows and their transmission limits. Return None if there are no lines.
 
-    reactance · flow = 100 MVA · (angle at from_bus − angle at to_bus − shift)
+        −backward_mw ≤ flow[t] ≤ forward_mw
+
+    Source: Viviescas 2019, eqs. 3.54 and 3.55, which use distribution factors for the flows.
     """
     if not grid.lines:
         return None
-    index, period = labelled("line", (line.line for line in grid.lines)), grid.horizon.index
+    index = labelled("line", (line.line for line in grid.lines))
     lower = xr.DataArray([-line.backward_mw for line in grid.lines], [index])
     upper = xr.DataArray([line.forward_mw for line in grid.lines], [index])
-    flow = model.add_variables(lower, upper, [index, period], name="line_mw")
+    flow = model.add_variables(lower, upper, [index, grid.horizon.index], name="line_mw")
     if lines := [line for line in grid.lines if line.reactance_pu]:
-        index = labelled("line", (line.line for line in lines))
-        ends = np.array([grid.buses.get_indexer([line.from_bus, line.to_bus]) for line in lines])
-        links = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(grid.buses),) * 2)
-        reach = np.full(len(grid.buses), np.inf)
-        reach[np.unique(connected_components(links, directed=False)[1], return_index=True)[1]] = 0
-        free = xr.DataArray(reach, [grid.buses])  # one bus of each island is its reference
-        angle = model.add_variables(-free, free, [grid.buses, period], name="angle_times_base")
-        across = weighted_sums(angle, "bus", [{a: 1, b: -1} for a, b in ends], index)
-        reactance = xr.DataArray([line.reactance_pu for line in lines], [index])
-        shift = xr.DataArray(np.radians([line.shift_deg for line in lines]), [index])
-        law = flow.sel(line=index) - across / reactance == -BASE_MVA * shift / reactance
-        model.add_constraints(law, name="dc_flow")
+        _add_dc_power_flow(model, grid, lines, flow)
     return flow
 
 
-def add_balance(
+def _add_dc_power_flow(model: Model, grid: Grid, lines: list[Line], flow: Variable) -> None:
+    """Add the DC power flow on the lines that have a reactance.
+
+        flow[t] = 100 MVA · (angle[from_bus, t] − angle[to_bus, t] − shift) / reactance
+
+    Angles are in radians, and reactances per unit. One bus of each island has the angle zero.
+
+    Source: Viviescas 2019, eq. 3.51. The phase shift is added here.
+    """
+    index = labelled("line", (line.line for line in lines))
+    ends = np.array([grid.buses.get_indexer([line.from_bus, line.to_bus]) for line in lines])
+    adjacency = coo_array((np.ones(len(ends)), tuple(ends.T)), shape=(len(grid.buses),) * 2)
+    _, islands = connected_components(adjacency, directed=False)
+    _, reference_buses = np.unique(islands, return_index=True)
+    max_angle = xr.DataArray(np.full(len(grid.buses), np.inf), [grid.buses])
+    max_angle[reference_buses] = 0
+    coords = [grid.buses, grid.horizon.index]
+    angle = model.add_variables(-max_angle, max_angle, coords, name="angle_times_base")
+    difference = weighted_sums(angle, "bus", [{a: 1, b: -1} for a, b in ends], index)
+    reactance = xr.DataArray([line.reactance_pu for line in lines], [index])
+    shift = xr.DataArray(np.radians([line.shift_deg for line in lines]), [index])
+    equation = flow.sel(line=index) - difference / reactance == -BASE_MVA * shift / reactance
+    model.add_constraints(equation, name="dc_flow")
+
+
+def add_power_balance(
     model: Model,
     grid: Grid,
     injections: Iterable[LinearExpression],
     flow_mw: Variable | None,
-    elastic: bool = False,
-) -> Balance:
-    """Σ injections + flows in − flows out + deficit = demand, at each bus."""
+    elastic: bool,
+) -> PowerBalance:
+    """Add the power balance at each bus.
+
+        Σ injections[t] + flows in[t] − flows out[t] + deficit[t] = demand[t]
+
+    The deficit is the sum of the bus's tiers, each with its own maximum and cost.
+
+    Source: Viviescas 2019, eq. 3.52. Its penalty plants (eq. 3.5) are the deficit here.
+    """
     coords = [grid.buses, grid.horizon.index]
     short, surplus = (
         model.add_variables(0, np.inf if elastic else 0, coords, name=name)
@@ -67,8 +91,8 @@ def add_balance(
     deficit, cost = 0 * short, 0 * short.sum()
     if grid.tiers:
         tiers = [labelled("tier", map(str, range(len(grid.tiers)))), grid.horizon.index]
-        most = xr.DataArray([tier.max_mw for tier in grid.tiers], tiers)
-        shed = model.add_variables(0, most, tiers, name="deficit_mw")
+        max_mw = xr.DataArray([tier.max_mw for tier in grid.tiers], tiers)
+        shed = model.add_variables(0, max_mw, tiers, name="deficit_mw")
         deficit = sum_by(shed, "tier", [tier.bus for tier in grid.tiers], grid.buses)
         prices = xr.DataArray([tier.cost_per_mwh for tier in grid.tiers], tiers[:1])
         cost = (grid.horizon.hours * prices * shed).sum()
@@ -78,4 +102,4 @@ def add_balance(
         supply -= sum_by(flow_mw, "line", [line.from_bus for line in grid.lines], grid.buses)
     demand = xr.DataArray(list(grid.demand_mw.values()), coords)
     model.add_constraints(supply == demand, name="power_balance")
-    return Balance(deficit, cost, short, surplus)
+    return PowerBalance(deficit, cost, short, surplus)

@@ -1,4 +1,4 @@
-"""A whole power system in a model: thermal units, renewables, the network and its security."""
+"""The model of a whole power system: thermal units, renewables, network, reserves and limits."""
 
 from dataclasses import dataclass
 
@@ -9,86 +9,102 @@ from linopy import LinearExpression, Model, Variable
 from tailrace.models.case.grid import Grid
 from tailrace.models.case.indexing import labelled
 from tailrace.models.components.hydro import Hydro
-from tailrace.models.components.network import Balance, add_balance, add_lines
-from tailrace.models.components.security import Slack, Source, add_areas, add_power_limits
-from tailrace.models.components.thermal import Thermals, add_thermal
+from tailrace.models.components.network import PowerBalance, add_lines, add_power_balance
+from tailrace.models.components.power_limits import PowerVariable, add_power_limits
+from tailrace.models.components.reserves import add_reserves
+from tailrace.models.components.slack import RequirementSlack
+from tailrace.models.components.thermal import ThermalModel, add_thermal
 from tailrace.models.components.unit_power import needs_unit_power
 from tailrace.models.solve.algebra import sum_by
 
-# A soft limit gives way just before demand does, and long after any unit would have run for it.
+# The penalty on a MWh of slack on a soft limit, as a share of the lowest deficit cost. Above 1,
+# load would be shed to meet a soft limit. Far below 1, slack would replace expensive units.
 SHARE_OF_DEFICIT_COST = 0.9
-TIMES_DEAREST_UNIT = 10.0
+# With no deficit cost, the penalty is this multiple of the highest thermal cost. A smaller multiple
+# lets slack replace a start, and a larger one makes the LP badly scaled.
+TIMES_MAX_THERMAL_COST = 10.0
 
 
 @dataclass(frozen=True, eq=False)
 class PowerSystem:
+    """The parts of a power system's model. A part that the system does not have is None."""
+
     grid: Grid
-    thermal: Thermals | None
+    thermal: ThermalModel | None
     renewable_mw: Variable | None
     line_mw: Variable | None
-    balance: Balance
-    slacks: list[Slack]
+    balance: PowerBalance
+    slacks: list[RequirementSlack]
 
     @property
     def cost(self) -> LinearExpression:
+        """The cost of the deficit and of the thermal units."""
         deficit = self.balance.deficit_cost
         return deficit + self.thermal.cost if self.thermal else deficit
 
     def slack_mwh(self, soft: bool) -> LinearExpression:
-        """All the slack on the soft limits, or all on the hard ones and the balance."""
+        """Return the total slack of the soft limits, or of the hard ones and the power balance."""
         balance = (self.balance.short_mw + self.balance.surplus_mw).sum()
         parts = ((slack.variable * (1.0 * (slack.soft == soft))).sum() for slack in self.slacks)
         return self.grid.horizon.hours * sum(parts, (0 if soft else 1) * balance)
 
     @property
     def penalty(self) -> LinearExpression:
-        """The price of slack, which is no part of a study's objective."""
+        """The penalty on the slack of the soft limits, which a study's objective leaves out."""
         grid = self.grid
-        dearest = max(
+        max_thermal_cost = max(
             (float(np.max(u.hourly_cost(u.max_mw) / u.max_mw.clip(1))) for u in grid.thermal),
             default=0,
         )
-        deficit = min((tier.cost_per_mwh for tier in grid.tiers), default=0)
-        price = SHARE_OF_DEFICIT_COST * deficit or TIMES_DEAREST_UNIT * max(dearest, 1000)
-        return price * self.slack_mwh(soft=True)
+        fallback = TIMES_MAX_THERMAL_COST * max(max_thermal_cost, 1000)
+        deficit_cost = min((tier.cost_per_mwh for tier in grid.tiers), default=0)
+        return (SHARE_OF_DEFICIT_COST * deficit_cost or fallback) * self.slack_mwh(soft=True)
 
 
 def add_power_system(
     model: Model, grid: Grid, hydro: Hydro | None, elastic: bool = False
 ) -> PowerSystem:
-    sources = _hydro_sources(grid, hydro) if hydro else []
+    """Add a power system around `hydro`. With `elastic`, hard limits and the balance get slack."""
+    powers = _hydro_powers(grid, hydro) if hydro else []
     thermal = renewable = None
     if grid.thermal:
         in_reserve = {name for area in grid.areas if area.up_mw.any() for name in area.thermal}
         thermal = add_thermal(model, grid.horizon, grid.thermal, in_reserve)
         members = [(unit.unit, unit.bus) for unit in grid.thermal]
-        sources.append(Source(thermal.power_mw, "unit", "thermal", members))
+        powers.append(PowerVariable(thermal.power_mw, "unit", "thermal", members))
     if grid.renewables:
-        coords = [labelled("renewable", (r.unit for r in grid.renewables)), grid.horizon.index]
-        least = xr.DataArray([each.min_mw for each in grid.renewables], coords)
-        most = xr.DataArray([each.max_mw for each in grid.renewables], coords)
-        renewable = model.add_variables(least, most, coords, name="renewable_mw")
-        members = [(each.unit, each.bus) for each in grid.renewables]
-        sources.append(Source(renewable, "renewable", "renewable", members))
+        renewable = _add_renewables(model, grid)
+        members = [(unit.unit, unit.bus) for unit in grid.renewables]
+        powers.append(PowerVariable(renewable, "renewable", "renewable", members))
 
-    injections = [
-        sum_by(source.variable, source.dim, [m and m[1] for m in source.members], grid.buses)
-        for source in sources
-    ]
-    for draw in hydro.consumption() if hydro else ():
-        buses, dim = [grid.bus(bus) for bus in draw.buses], str(draw.mw_each.dims[0])
-        injections.append(sum_by(draw.variable, dim, buses, grid.buses, -draw.mw_each))
+    injections = [sum_by(power.variable, power.dim, power.buses, grid.buses) for power in powers]
+    for load in hydro.consumption() if hydro else ():
+        buses, dim = [grid.bus(bus) for bus in load.buses], str(load.mw_each.dims[0])
+        injections.append(sum_by(load.variable, dim, buses, grid.buses, -load.mw_each))
     flow = add_lines(model, grid)
-    balance = add_balance(model, grid, injections, flow, elastic)
+    balance = add_power_balance(model, grid, injections, flow, elastic)
     if flow is not None:
-        sources.append(Source(flow, "line", "line", [(line.line, None) for line in grid.lines]))
-    slacks = add_areas(model, grid, hydro, thermal, elastic)
-    slacks += add_power_limits(model, grid, sources, thermal, elastic)
+        powers.append(PowerVariable(flow, "line", "line", [(k.line, None) for k in grid.lines]))
+    slacks = add_reserves(model, grid, hydro, thermal, elastic)
+    slacks += add_power_limits(model, grid, powers, thermal, elastic)
     return PowerSystem(grid, thermal, renewable, flow, balance, slacks)
 
 
-def _hydro_sources(grid: Grid, hydro: Hydro) -> list[Source]:
-    """A plant's power as a whole where it all reaches one bus, and else band by band."""
+def _add_renewables(model: Model, grid: Grid) -> Variable:
+    """Add the renewable generation, which may be curtailed down to its must-take power.
+
+        min_mw[t] ≤ power[t] ≤ max_mw[t]
+
+    Source: Viviescas 2019, eq. 3.60. The lower limit is added here.
+    """
+    coords = [labelled("renewable", (unit.unit for unit in grid.renewables)), grid.horizon.index]
+    min_mw = xr.DataArray([unit.min_mw for unit in grid.renewables], coords)
+    max_mw = xr.DataArray([unit.max_mw for unit in grid.renewables], coords)
+    return model.add_variables(min_mw, max_mw, coords, name="renewable_mw")
+
+
+def _hydro_powers(grid: Grid, hydro: Hydro) -> list[PowerVariable]:
+    """Return the hydro power: by band for the plants that need unit power, and else by plant."""
     production = hydro.production
     plants = [
         None
@@ -96,8 +112,8 @@ def _hydro_sources(grid: Grid, hydro: Hydro) -> list[Source]:
         else (p.plant, grid.bus(p.units[0].rules.bus or p.bus))
         for p in hydro.cascade.plants
     ]
-    sources = [Source(production.power_mw, "plant", "hydro", plants)]
-    if each := production.unit_power:
-        bands = [(b.plant.plant, grid.bus(b.unit.rules.bus or b.plant.bus)) for b in each.bands]
-        sources.append(Source(each.power_mw, "band", "hydro", bands))
-    return sources
+    powers = [PowerVariable(production.power_mw, "plant", "hydro", plants)]
+    if by_band := production.unit_power:
+        bands = [(b.plant.plant, grid.bus(b.unit.rules.bus or b.plant.bus)) for b in by_band.bands]
+        powers.append(PowerVariable(by_band.power_mw, "band", "hydro", bands))
+    return powers

@@ -1,4 +1,4 @@
-"""Risk, as the conditional value at risk of profit (Rockafellar and Uryasev 2000; Silva 2019)."""
+"""Risk aversion by the conditional value at risk (CVaR) of profit."""
 
 from dataclasses import dataclass
 
@@ -13,14 +13,17 @@ from tailrace.models.solve.solution import Bounds
 
 @dataclass(frozen=True)
 class Goal:
-    """maximise  weight · expected profit + beta · CVaR,  with CVaR ≥ min_cvar"""
+    """The objective of a risk-averse study (Silva 2019, eq. 5.21, which has no minimum CVaR).
+
+    maximise  weight · expected profit + beta · CVaR,   subject to  CVaR ≥ min_cvar
+    """
 
     beta: float = 0.0
     min_cvar: float = -np.inf
     weight: float = 1.0
 
     def value(self, expected: float, cvar: float) -> float:
-        """Minus infinity for a plan that misses the least CVaR by more than rounding."""
+        """Return the objective, or −∞ if `cvar` is below `min_cvar` by more than rounding."""
         if cvar < self.min_cvar - 1e-9 * max(abs(cvar), 1e3):
             return -np.inf
         return self.weight * expected + self.beta * cvar
@@ -28,7 +31,7 @@ class Goal:
 
 @dataclass(frozen=True, eq=False)
 class Risk:
-    """Money is in multiples of `unit`, so that a year's billions do not swamp the tolerances."""
+    """The variables of profit and risk. Money is in multiples of `unit`, for good scaling."""
 
     profit: Variable
     expected: Variable
@@ -36,16 +39,22 @@ class Risk:
     unit: float
 
     def aim(self, problem: PersistentModel, goal: Goal, scale: float = 1.0) -> Bounds:
-        """Give a loaded model this goal, times `scale`. The bounds returned hold its least CVaR."""
+        """Set a model's objective to `scale` · `goal`. Return the bounds for its minimum CVaR."""
         problem.set_costs(self.expected.labels, scale * goal.weight)
         problem.set_costs(self.cvar.labels, scale * goal.beta)
         return Bounds(self.cvar.labels, lower=goal.min_cvar / self.unit)
 
 
 def add_risk(model: Model, probability: xr.DataArray, alpha: float, unit: float = 1.0) -> Risk:
-    """cvar = threshold − Σ probability · shortfall / (1 − α),  shortfall ≥ threshold − profit
+    """Add the expected profit and the CVaR at the confidence level α, over scenarios s.
 
-    At the optimum the threshold is the value at risk. The study ties `profit` to its decisions.
+        expected = Σ probability[s] · profit[s]
+        cvar = threshold − Σ probability[s] · shortfall[s] / (1 − α)
+        shortfall[s] ≥ threshold − profit[s],   shortfall[s] ≥ 0
+
+    Where CVaR is maximised, the threshold is the value at risk. The study must define `profit`.
+
+    Source: Rockafellar and Uryasev 2000; Silva 2019, eqs. 5.21, 5.24 and 5.25.
     """
     profit = model.add_variables(coords=[probability.indexes["scenario"]], name="profit")
     shortfall = model.add_variables(0, coords=profit.coords, name="profit_shortfall")
@@ -60,7 +69,7 @@ def add_risk(model: Model, probability: xr.DataArray, alpha: float, unit: float 
 
 
 def cvar_of(profits: Floats, probability: Floats, alpha: float) -> float:
-    """The mean profit of the worst 1 − α of outcomes, by sorting. A scenario may count in part."""
+    """Return the mean profit of the worst 1 − α of outcomes. A scenario may count in part."""
     order = np.argsort(profits)
-    within = np.diff(np.minimum(np.cumsum(probability[order]), 1 - alpha), prepend=0)
-    return float(within @ profits[order] / within.sum())
+    in_tail = np.diff(np.minimum(np.cumsum(probability[order]), 1 - alpha), prepend=0)
+    return float(in_tail @ profits[order] / in_tail.sum())

@@ -1,4 +1,4 @@
-"""The water balance of a river tree."""
+"""The water balance of a cascade, with travel times, channels and withdrawals."""
 
 from dataclasses import dataclass
 
@@ -14,15 +14,15 @@ from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 
 @dataclass(frozen=True, eq=False)
 class Water:
-    """Variables over plant, period and, if the inflows have one, scenario."""
+    """The flows and volumes of a cascade, by plant, scenario (if there are any) and period."""
 
     cascade: Cascade
     turbined_m3s: Variable
     spilled_m3s: Variable
-    # The change in volume since the start: smaller numbers than the volumes themselves.
+    # The change in volume since the start, which is better scaled than the volume itself.
     stored_hm3: Variable
     arriving_m3s: LinearExpression
-    # These two exist only where the cascade has channels, or withdrawals.
+    # The flow in each channel, and the withdrawal that is not met. None if the cascade has none.
     channel_m3s: Variable | None = None
     unmet_m3s: Variable | None = None
 
@@ -35,9 +35,12 @@ class Water:
         return 0.5 * self.stored_hm3 + 0.5 * previous(self.stored_hm3)
 
     def cost(self, value_per_hm3: xr.DataArray) -> LinearExpression:
-        """The worth of the water used, against what would be stored had nothing been released.
+        """Return the cost of the water used, at constant water values.
 
-        A release loses its reservoir's value and gains the next one's, arrived or in transit.
+            cost = Σ over plants and t of 0.0036 · hours · (value − value downstream) · outflow[t]
+
+        A channel's flow is charged in the same way. Viviescas 2019, eqs. 3.6 and 3.10, charges the
+        change in storage. This form leaves out the inflows, and credits the water in transit.
         """
         cascade = self.cascade
         scale = HM3_PER_M3S_HOUR * cascade.horizon.hours
@@ -54,73 +57,80 @@ class Water:
         return cost
 
     def used_hm3(self) -> LinearExpression:
-        """How far short of untouched each reservoir ends, counting what is on its way to it."""
+        """Return what each plant releases, less what the study's plants release towards it."""
         cascade = self.cascade
-        receivers = [
-            below.plant if (below := cascade.receiver(p)) else None for p in cascade.plants
-        ]
+        receivers = [plant and plant.plant for plant in map(cascade.receiver, cascade.plants)]
         used = self.outflow_m3s
         for flow in (self.turbined_m3s, self.spilled_m3s):
             used -= sum_by(flow, "plant", receivers, cascade.index)
         if self.channel_m3s is not None:
-            used -= _channelled(self.channel_m3s, cascade)
+            used -= _net_channel_inflow(self.channel_m3s, cascade)
         return HM3_PER_M3S_HOUR * cascade.horizon.hours * used.sum("period")
 
 
 def add_water(model: Model, cascade: Cascade) -> Water:
-    """stored[t] − stored[t−1] = 0.0036 · hours · net[t], where
+    """Add the water balance of each reservoir, with its flow and volume variables.
 
-    net = inflow + arriving + channelled in − channelled out − turbined − spilled − withdrawn
+        stored[t] − stored[t−1] = 0.0036 · hours · net[t]
+        net = inflow + arriving + channels in − channels out − turbined − spilled − withdrawn
+
+    0.0036 hm³ is 1 m³/s for an hour. `inflow` is the incremental inflow, `arriving` is the
+    delayed outflow of the plants upstream, and `withdrawn` is the withdrawal less its slack.
+
+    Source: Pereira, Silva and Nepomuceno 2016, eqs. 2, 8 and 9; Viviescas 2019, eqs. 3.48 and 3.49.
+    Channels, withdrawals and the water in transit at the start are added here.
     """
     coords = axes_of(cascade.inflow_m3s)
     turbined = model.add_variables(0, coords=coords, name="turbined_m3s")
     spilled = model.add_variables(0, coords=coords, name="spilled_m3s")
     stored = model.add_variables(coords=coords, name="stored_hm3")
-    arriving = _routed(turbined, cascade) + _routed(spilled, cascade) + known_arrivals(cascade)
-    # Written in m³/s, so that the solver's tolerance is a trickle and not a lake.
+    arriving = _delayed(turbined, cascade) + _delayed(spilled, cascade) + known_arrivals(cascade)
+    # The balance is in m³/s. In hm³, the solver's tolerance would allow a much larger error.
     filling = (stored - previous(stored)) / (HM3_PER_M3S_HOUR * cascade.horizon.hours)
     leaving = filling + turbined + spilled - arriving
-    given, channel, unmet = cascade.inflow_m3s, None, None
+    entering, channel, unmet = cascade.inflow_m3s, None, None
     if cascade.channels:
         index = labelled("channel", (channel.channel for channel in cascade.channels))
-        most = [np.inf if c.flow_max_m3s is None else c.flow_max_m3s for c in cascade.channels]
-        channel = model.add_variables(
-            0, xr.DataArray(most, [index]), [index, *coords[1:]], name="channel_m3s"
-        )
-        leaving -= _channelled(channel, cascade)
+        capacity = xr.DataArray([channel.capacity_m3s for channel in cascade.channels], [index])
+        channel = model.add_variables(0, capacity, [index, *coords[1:]], name="channel_m3s")
+        leaving -= _net_channel_inflow(channel, cascade)
     if cascade.withdrawals_m3s:
-        wanted = cascade.by_period(cascade.withdrawals_m3s)
-        unmet = model.add_variables(0, wanted.clip(0), coords, name="unmet_withdrawal_m3s")
-        leaving, given = leaving - unmet, given - wanted
-    model.add_constraints(leaving == given, name="water_balance")
+        withdrawal = cascade.by_period(cascade.withdrawals_m3s)
+        unmet = model.add_variables(0, withdrawal.clip(0), coords, name="unmet_withdrawal_m3s")
+        leaving, entering = leaving - unmet, entering - withdrawal
+    model.add_constraints(leaving == entering, name="water_balance")
     return Water(cascade, turbined, spilled, stored, arriving, channel, unmet)
 
 
-def _channelled(flow: Variable, cascade: Cascade) -> LinearExpression:
-    """What each reservoir gains through channels."""
-    into = sum_by(flow, "channel", [c.to_plant for c in cascade.channels], cascade.index)
-    return into - sum_by(flow, "channel", [c.from_plant for c in cascade.channels], cascade.index)
-
-
 def known_arrivals(cascade: Cascade) -> xr.DataArray:
-    """Water that was in transit at the start, and that of plants left out, in m³/s."""
+    """Return the arrivals, in m³/s, of water released before the start or by plants left out."""
     horizon = cascade.horizon
     known = np.zeros((len(cascade.plants), horizon.periods))
     for place, plant in enumerate(cascade.plants):
         known[place] += cascade.outside_m3s.get(plant.plant, 0)
-        below, earlier = cascade.receiver(plant), cascade.earlier_m3s.get(plant.plant)
+        below, earlier = cascade.receiver(plant), cascade.earlier_outflow_m3s.get(plant.plant)
         if below and earlier:
             known[cascade.position[below.plant]] += earlier.mean(horizon.edges - plant.travel_hours)
     return xr.DataArray(known, [cascade.index, horizon.index])
 
 
-def _routed(flow: Variable, cascade: Cascade) -> LinearExpression:
-    """arriving[t] = (1 − f) · flow[t − k] + f · flow[t − k − 1], k + f periods downstream."""
+def _net_channel_inflow(flow: Variable, cascade: Cascade) -> LinearExpression:
+    into = sum_by(flow, "channel", [c.to_plant for c in cascade.channels], cascade.index)
+    return into - sum_by(flow, "channel", [c.from_plant for c in cascade.channels], cascade.index)
+
+
+def _delayed(flow: Variable, cascade: Cascade) -> LinearExpression:
+    """Return the flow that arrives at each plant from the plants directly upstream.
+
+        arriving[t] = (1 − f) · flow[t − k] + f · flow[t − k − 1]
+
+    The water travel time is k whole periods and a fraction f of another.
+    """
     links: list[list[tuple[int, float, float]]] = [[] for _ in cascade.plants]
     for place, plant in enumerate(cascade.plants):
         if below := cascade.receiver(plant):
-            whole, part = divmod(round(plant.travel_hours / cascade.horizon.hours, 9), 1)
-            shares = [(place, whole, 1 - part), (place, whole + 1, part)]
+            whole, fraction = divmod(round(plant.travel_hours / cascade.horizon.hours, 9), 1)
+            shares = [(place, whole, 1 - fraction), (place, whole + 1, fraction)]
             links[cascade.position[below.plant]] += [link for link in shares if link[2]]
     source, lag, share = (
         pad_rows([[link[field] for link in row] for row in links], cascade.index)

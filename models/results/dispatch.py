@@ -1,4 +1,4 @@
-"""From a solution to the rows that say what the power system does."""
+"""A solution as rows of the power system's result tables."""
 
 import numpy as np
 from linopy import Variable
@@ -10,6 +10,7 @@ from tailrace.models.solve.solution import Solution
 
 
 def read_dispatch(system: PowerSystem, solution: Solution) -> Dispatch:
+    """Return a solution's thermal and renewable generation, line flows and deficits."""
     grid, thermal, rows = system.grid, system.thermal, system.grid.horizon.rows
 
     def values(variable: Variable | None) -> Floats:

@@ -1,4 +1,4 @@
-"""From a solution to the rows of `hydro_schedule` and `unit_schedule`."""
+"""A solution as rows of `hydro_schedule`, `unit_schedule` and `channel_flows`."""
 
 from collections.abc import Mapping
 
@@ -8,52 +8,57 @@ from numpy.typing import ArrayLike
 
 from tailrace.aliases import Floats, Mask
 from tailrace.models.case.schedule import Schedule
-from tailrace.models.case.unit_groups import Group
+from tailrace.models.case.unit_groups import UnitGroup
 from tailrace.models.components.hydro import Hydro
 from tailrace.models.solve.solution import Solution
 
-# Below this, a flow is the solver's rounding.
-TRACE_M3S = 1e-7
+# Smaller flows are the solver's rounding, and are stored as zero. A much larger value would leave
+# errors in the water balance.
+FLOW_TOLERANCE_M3S = 1e-7
 
 
 def read_schedule(hydro: Hydro, solution: Solution) -> Schedule:
+    """Return a solution's schedule for each plant, named unit and channel."""
     cascade, horizon, water = hydro.cascade, hydro.cascade.horizon, hydro.water
     scenarios = [str(name) for name in water.turbined_m3s.indexes.get("scenario", ["base"])]
 
-    def cube(values: ArrayLike) -> Floats:
-        """By plant, group or band, then scenario and period."""
+    def by_scenario(values: ArrayLike) -> Floats:
+        """Broadcast an array by plant, group or band to all scenarios and periods."""
         array = np.asarray(values, float)
         array = array if array.ndim == 3 else array[:, None]
         return np.broadcast_to(array, (len(array), len(scenarios), horizon.periods))
 
     def flows(variable: Variable) -> Floats:
-        values = cube(solution[variable])
-        return np.where(values > TRACE_M3S, values, 0.0)
+        values = by_scenario(solution[variable])
+        return np.where(values > FLOW_TOLERANCE_M3S, values, 0.0)
 
     turbined, band_flow = flows(water.turbined_m3s), flows(hydro.units.flow_m3s)
-    power = np.where(turbined > 0, cube(solution[hydro.production.power_mw]), 0.0)
-    owners = hydro.production.flow_limits.owners
-    band_power = band_flow * (power / np.where(turbined > 0, turbined, 1))[owners]
-    if each := hydro.production.unit_power:
-        band_power[each.places] = cube(solution[each.power_mw]) * (band_flow[each.places] > 0)
-    counts = np.rint(cube(solution.values[hydro.units.running]))
+    power = np.where(turbined > 0, by_scenario(solution[hydro.production.power_mw]), 0.0)
+    plant_positions = hydro.production.flow_limits.plant_positions
+    band_power = band_flow * (power / np.where(turbined > 0, turbined, 1))[plant_positions]
+    if unit_power := hydro.production.unit_power:
+        places = unit_power.band_positions
+        band_power[places] = by_scenario(solution[unit_power.power_mw]) * (band_flow[places] > 0)
+    counts = np.rint(by_scenario(solution.values[hydro.units.running]))
     units_on = np.zeros(turbined.shape, int)
-    np.add.at(units_on, owners, counts.astype(int))
+    np.add.at(units_on, plant_positions, counts.astype(int))
 
-    idle = {state: cube(solution[each.on]) > 0.5 for state, each in hydro.units.idle.items()}
-    named, first = [], 0
+    idle = {state: by_scenario(solution[c.on]) > 0.5 for state, c in hydro.units.idle.items()}
+    by_group, first = [], 0
     for place, group in enumerate(hydro.units.groups):
-        own = slice(first, first := first + len(group.bands))
+        bands = slice(first, first + len(group.bands))
+        first = bands.stop
         idling = {state: flags[place] for state, flags in idle.items()}
-        named.append(_name_units(group, counts[own], band_flow[own], band_power[own], idling))
-    states, unit_flows, unit_powers = map(np.concatenate, zip(*named, strict=True))
+        totals = counts[bands], band_flow[bands], band_power[bands]
+        by_group.append(_split_into_units(group, *totals, idling))
+    states, unit_flows, unit_powers = map(np.concatenate, zip(*by_group, strict=True))
     units = [(g.plant.plant, unit.unit) for g in hydro.units.groups for unit in g.units]
 
-    withdrawn = cube(cascade.by_period(cascade.withdrawals_m3s))
+    withdrawn = by_scenario(cascade.by_period(cascade.withdrawals_m3s))
     channels = None
     if water.channel_m3s is not None:
-        ways = {"channel": [way.channel for way in cascade.channels]}
-        channels = horizon.rows(ways, scenarios, flow_m3s=flows(water.channel_m3s))
+        names = {"channel": [channel.channel for channel in cascade.channels]}
+        channels = horizon.rows(names, scenarios, flow_m3s=flows(water.channel_m3s))
     return Schedule(
         hydro=horizon.rows(
             {"plant": list(cascade.position)},
@@ -61,7 +66,7 @@ def read_schedule(hydro: Hydro, solution: Solution) -> Schedule:
             units_on=units_on,
             turbined_m3s=turbined,
             spilled_m3s=flows(water.spilled_m3s),
-            volume_hm3=cube(solution[water.stored_hm3] + cascade.initial_volume_hm3),
+            volume_hm3=by_scenario(solution[water.stored_hm3] + cascade.initial_volume_hm3),
             power_mw=power,
             withdrawn_m3s=withdrawn - (0 if water.unmet_m3s is None else flows(water.unmet_m3s)),
         ),
@@ -76,11 +81,11 @@ def read_schedule(hydro: Hydro, solution: Solution) -> Schedule:
     )
 
 
-def _name_units(
-    group: Group, counts: Floats, flows: Floats, powers: Floats, idling: Mapping[str, Mask]
+def _split_into_units(
+    group: UnitGroup, counts: Floats, flows: Floats, powers: Floats, idling: Mapping[str, Mask]
 ) -> tuple[np.ndarray, Floats, Floats]:
-    """Each unit's state, flow and power, from the totals of the group's bands."""
-    running = np.stack([group.running(each) for each in counts.sum(axis=0)], axis=1)
+    """Return each unit's state, flow and power, given the totals of the group's bands."""
+    running = np.stack([group.assign_units(total) for total in counts.sum(axis=0)], axis=1)
     rank, ends = running.cumsum(axis=0), counts.cumsum(axis=0)
     shares = [
         running * ((end - count < rank) & (rank <= end)) / np.maximum(count, 1)

@@ -1,4 +1,4 @@
-"""The step from a study's keys and a system's tables to a case."""
+"""The step that turns a study's keys and a system's tables into a case."""
 
 from tailrace.models.setup.cascade import set_up
 

@@ -1,4 +1,7 @@
-"""What surrounds a study's plants: rivers from outside, channels, withdrawals and tailraces."""
+"""The boundary conditions of a study's plants: outside flows, levels, channels and withdrawals.
+
+`chosen` holds the ids of the study's plants. The system's other plants are "left out".
+"""
 
 from collections.abc import Container, Iterable
 from statistics import median
@@ -13,24 +16,26 @@ from tailrace.transforms.curves.physics import Plant
 from tailrace.transforms.timeline import Steps
 
 
-def from_outside(river: River, plant: Plant, chosen: Container[str]) -> Floats:
+def outside_arrivals_m3s(river: River, plant: Plant, chosen: Container[str]) -> Floats:
+    """Return the flow that reaches a plant from the plants left out directly upstream."""
     left_out = (other for other in river.above(plant) if other.plant not in chosen)
-    flows = (river.left_out_m3s(other, other.travel_hours) for other in left_out)
+    flows = (river.left_out_outflow_m3s(other, other.travel_hours) for other in left_out)
     return sum(flows, np.zeros(river.horizon.periods))
 
 
-def known_lateral(river: River, plant: Plant, chosen: Container[str]) -> Floats:
+def known_lateral_m3s(river: River, plant: Plant, chosen: Container[str]) -> Floats:
+    """Return the part of a plant's lateral flow that the study does not decide."""
     total = np.zeros(river.horizon.periods)
     for lateral in plant.laterals:
         if lateral.kind == "inflow":
             total += lateral.factor * river.inflow_m3s(lateral.source)
         elif lateral.source not in chosen:
-            total += lateral.factor * river.left_out_m3s(river.plants[lateral.source], 0)
+            total += lateral.factor * river.left_out_outflow_m3s(river.plants[lateral.source], 0)
     return total
 
 
 def held_levels(river: River, plants: Iterable[Plant]) -> dict[str, float]:
-    """For drowned plants whose next reservoir the study leaves out."""
+    """Return a constant downstream level for each drowned plant among `plants`, and note it."""
     levels = {}
     for plant in (plant for plant in plants if plant.tailrace.drowned):
         below = river.plants.get(plant.downstream or "")
@@ -45,8 +50,10 @@ def held_levels(river: River, plants: Iterable[Plant]) -> dict[str, float]:
     return levels
 
 
-def channels(river: River, table: pl.DataFrame, chosen: Container[str]) -> tuple[Channel, ...]:
-    """The channels out of the study's plants. One from a plant left out carries nothing."""
+def study_channels(
+    river: River, table: pl.DataFrame, chosen: Container[str]
+) -> tuple[Channel, ...]:
+    """Return the channels from the study's plants. One from a plant left out carries nothing."""
     found = []
     for row in table.iter_rows(named=True):
         source, target = row["from_plant"], row["to_plant"] if row["to_plant"] in chosen else None
@@ -61,10 +68,11 @@ def channels(river: River, table: pl.DataFrame, chosen: Container[str]) -> tuple
     return tuple(found)
 
 
-def withdrawals(river: River, table: pl.DataFrame, chosen: Container[str]) -> dict[str, Floats]:
+def withdrawals_m3s(river: River, table: pl.DataFrame, chosen: Container[str]) -> dict[str, Floats]:
+    """Return the total withdrawal of each plant that has one, by period."""
     horizon, totals = river.horizon, dict[str, Floats]()
     for plant, begin, end, flow in horizon.spans(table)["plant", "begin", "end", "flow_m3s"].rows():
-        if plant in chosen and flow and horizon.touched(begin, end).any():
+        if plant in chosen and flow and horizon.overlapping(begin, end).any():
             row = Steps(np.array([begin, end]), np.array([flow]))
             totals[plant] = totals.get(plant, 0) + row.mean(horizon.edges)
     return totals

@@ -1,4 +1,4 @@
-"""From a study's keys and a system's tables to the cascade that is modelled and audited."""
+"""The cascade of a study, built from the study's keys and the system's tables."""
 
 from dataclasses import dataclass, replace
 
@@ -12,7 +12,7 @@ from tailrace.models.case.cascade import Cascade, Cuts
 from tailrace.models.case.horizon import Horizon
 from tailrace.models.case.keys import Inputs
 from tailrace.models.setup import boundary
-from tailrace.models.setup.future_cost import cuts_of
+from tailrace.models.setup.future_cost import future_cost_cuts
 from tailrace.models.setup.keys import CascadeStudy
 from tailrace.models.setup.limits import limit_rows
 from tailrace.models.setup.plants import changed, chosen_ids, from_the_top, specs_by_id
@@ -25,7 +25,10 @@ from tailrace.transforms.curves.plants import plants_of
 
 @dataclass(frozen=True, eq=False)
 class Setup:
-    """`notes` says what had to be assumed. `river` also knows the plants that are left out."""
+    """A study's cascade, with the value of its water at the end of the horizon.
+
+    `notes` lists the assumptions that were made. `river` also has the plants that are left out.
+    """
 
     cascade: Cascade
     water_value_per_hm3: xr.DataArray
@@ -35,12 +38,13 @@ class Setup:
 
     @property
     def max_value_per_hm3(self) -> float:
-        """The greatest value that the end of the horizon puts on water."""
+        """An upper bound on the value of a hm³ stored at the end of the horizon."""
         by_cuts = float(self.cuts.value_per_hm3.max()) if self.cuts else 0
         return float(self.water_value_per_hm3.max()) + max(by_cuts, 0)
 
 
 def set_up(study: CascadeStudy, inputs: Inputs) -> Setup:
+    """Apply a study's keys to the system's tables, and return the study's cascade."""
     tables, horizon = inputs.tables, study.horizon(inputs)
     system = with_tables(plants_of(tables), tables)
     specs = specs_by_id(system, study)
@@ -48,32 +52,36 @@ def set_up(study: CascadeStudy, inputs: Inputs) -> Setup:
     river = River(horizon, system, specs, tables["inflows"], tables["releases"])
     if study.curves == "measured":
         chosen = sorted(chosen_ids(system, study))
-        system |= _measured({name: system[name] for name in chosen}, tables, river)
+        system |= _with_measured_curves({name: system[name] for name in chosen}, tables, river)
     plants = from_the_top(system, study)
     if tables["systems"]["start"].first() not in (None, horizon.start):
         river.notes.append("The study does not start when the deck does, but takes its volumes.")
 
-    # A water value that the study states stands in for the system's cuts.
+    # A water value that the study gives replaces the system's cuts.
     values = {plant.plant: specs[plant.plant].water_value_per_hm3 for plant in plants}
-    by_energy = study.water_value_per_mwh
+    value_per_mwh = study.water_value_per_mwh
     cuts = tables["future_cuts"].filter(
         ~pl.col("plant").is_in([name for name, value in values.items() if value is not None]),
-        by_energy is None,
+        value_per_mwh is None,
     )
     in_cuts = set(cuts["plant"])
     valued = {
-        name: value is not None or by_energy is not None or name in in_cuts
+        name: value is not None or value_per_mwh is not None or name in in_cuts
         for name, value in values.items()
     }
     dated = tables["limits"] if study.operating_limits else tables["limits"].clear()
     limits = limit_rows(river, plants, tables["plants"], dated, valued)
-    cascade = _cascade(river, plants, limits, tables)
+    cascade = _build_cascade(river, plants, limits, tables)
     stated = cascade.by_plant([np.nan if value is None else value for value in values.values()])
-    value_per_hm3 = stated.fillna((by_energy or 0) * cascade.mwh_per_hm3)
-    return Setup(cascade, value_per_hm3, river.notes, river, cuts_of(cuts, cascade, system))
+    value_per_hm3 = stated.fillna((value_per_mwh or 0) * cascade.mwh_per_hm3)
+    return Setup(
+        cascade, value_per_hm3, river.notes, river, future_cost_cuts(cuts, cascade, system)
+    )
 
 
-def _cascade(river: River, plants: list[Plant], limits: pl.DataFrame, tables: Tables) -> Cascade:
+def _build_cascade(
+    river: River, plants: list[Plant], limits: pl.DataFrame, tables: Tables
+) -> Cascade:
     horizon, chosen = river.horizon, {plant.plant for plant in plants}
     inflows = [river.inflow_m3s(plant.plant) for plant in plants]
     cascade = Cascade(
@@ -81,29 +89,33 @@ def _cascade(river: River, plants: list[Plant], limits: pl.DataFrame, tables: Ta
         tuple(plants),
         xr.DataArray(inflows),
         limits,
-        outside_m3s={plant.plant: boundary.from_outside(river, plant, chosen) for plant in plants},
+        outside_m3s={
+            plant.plant: boundary.outside_arrivals_m3s(river, plant, chosen) for plant in plants
+        },
         outages=_outages(horizon, tables["maintenance"]),
         held_levels_m=boundary.held_levels(
             river, [p for p in plants if p.downstream not in chosen]
         ),
         known_lateral_m3s={
-            plant.plant: boundary.known_lateral(river, plant, chosen)
+            plant.plant: boundary.known_lateral_m3s(river, plant, chosen)
             for plant in plants
             if plant.laterals
         },
-        channels=boundary.channels(river, tables["channels"], chosen),
-        withdrawals_m3s=boundary.withdrawals(river, tables["withdrawals"], chosen),
+        channels=boundary.study_channels(river, tables["channels"], chosen),
+        withdrawals_m3s=boundary.withdrawals_m3s(river, tables["withdrawals"], chosen),
     )
     travelling = [plant for plant in plants if plant.travel_hours and cascade.receiver(plant)]
     return replace(
         cascade,
         inflow_m3s=xr.DataArray(inflows, [cascade.index, horizon.index]),
-        earlier_m3s={plant.plant: river.earlier_m3s(plant) for plant in travelling},
+        earlier_outflow_m3s={plant.plant: river.earlier_outflow_m3s(plant) for plant in travelling},
     )
 
 
-def _measured(plants: dict[str, Plant], tables: Tables, river: River) -> dict[str, Plant]:
-    """The plants that have enough readings from before the start, on curves fitted to them."""
+def _with_measured_curves(
+    plants: dict[str, Plant], tables: Tables, river: River
+) -> dict[str, Plant]:
+    """Fit curves for each plant that has enough measurements from before the start."""
     readings = own_readings(tables).filter(pl.col("start") < river.horizon.start)
     curves = fit_measurements(river.plants, readings.filter(pl.col("plant").is_in(list(plants))))
     fitted = {name: with_measured(plant, curves) for name, plant in plants.items()}
@@ -111,14 +123,14 @@ def _measured(plants: dict[str, Plant], tables: Tables, river: River) -> dict[st
         cause = "none of these plants has enough measurements from before the start"
         raise StudyError(cause, ("curves",))
     for plant in (plant for name, plant in plants.items() if fitted[name] is plant):
-        river.notes.append(f"Plant {plant.label} has too few measurements, and keeps its cadastre.")
+        river.notes.append(f"Plant {plant.label} has too few measurements; the cadastre is used.")
     return fitted
 
 
 def _outages(horizon: Horizon, maintenance: pl.DataFrame) -> dict[tuple[str, str], Mask]:
-    """A unit is out for the whole of any period that its maintenance touches."""
+    """Mark, for each plant and unit, the periods that overlap its maintenance."""
     outages: dict[tuple[str, str], Mask] = {}
     spans = horizon.spans(maintenance).select("plant", "unit", "begin", "end")
     for plant, unit, begin, end in spans.rows():
-        outages[plant, unit] = outages.get((plant, unit), False) | horizon.touched(begin, end)
+        outages[plant, unit] = outages.get((plant, unit), False) | horizon.overlapping(begin, end)
     return outages

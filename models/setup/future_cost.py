@@ -1,4 +1,4 @@
-"""What stored water is worth once the horizon has ended."""
+"""The cost-to-go function at the end of a study's horizon."""
 
 from collections.abc import Mapping
 
@@ -12,8 +12,10 @@ from tailrace.models.case.indexing import labelled
 from tailrace.transforms.curves.physics import Plant
 
 
-def cuts_of(table: pl.DataFrame, cascade: Cascade, system: Mapping[str, Plant]) -> Cuts | None:
-    """Rows of `future_cuts`, with the plants that the study leaves out at their initial volumes."""
+def future_cost_cuts(
+    table: pl.DataFrame, cascade: Cascade, system: Mapping[str, Plant]
+) -> Cuts | None:
+    """Return the cuts in `future_cuts`, with the plants left out at their initial volumes."""
     if table.is_empty():
         return None
     index = labelled("cut", table["cut"].unique(maintain_order=True))

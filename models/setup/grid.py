@@ -1,4 +1,4 @@
-"""From a system's tables to the power system that is modelled and audited."""
+"""The power system of a study, built from the system's tables."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -8,13 +8,13 @@ import polars as pl
 
 from tailrace.aliases import Floats, Tables
 from tailrace.errors import InputError, suggest
-from tailrace.models.case.grid import Area, Grid, Line, PowerLimit, Renewable, Term, Tier
+from tailrace.models.case.grid import Area, Grid, Line, PowerLimit, PowerLimitTerm, Renewable, Tier
 from tailrace.models.case.horizon import Horizon
 from tailrace.models.setup.cascade import Setup
 from tailrace.models.setup.thermal import ThermalSpec, thermal_units
 from tailrace.transforms.curves.physics import Point
 
-SPINNING = "spinning reserve"
+SPINNING_RESERVE_AREA = "spinning reserve"
 
 
 def set_up_grid(
@@ -25,15 +25,19 @@ def set_up_grid(
     deficit_cost: float | None = None,
     spinning_reserve_pct: float = 0.0,
 ) -> Grid:
+    """Return the power system around the plants of `hydro`.
+
+    `deficit_cost` replaces the system's deficit tiers. `spinning_reserve_pct` adds an upward
+    reserve for the whole system, in % of demand.
+    """
     grid = Grid(horizon, _demand(tables, horizon))
 
-    def bus_of(named: str | None, what: str) -> str:
+    def bus_of(named: str | None, label: str) -> str:
         if len(grid.buses) > 1 and named is None:
-            raise InputError(f"{what} has no bus, and the system has {len(grid.buses)}")
+            raise InputError(f"{label} has no bus, but the system has {len(grid.buses)} buses")
         if named is not None and named not in grid.buses:
-            raise InputError(
-                f"{what} is at '{named}', which is no bus.{suggest(named, grid.buses)}"
-            )
+            hint = suggest(named, grid.buses)
+            raise InputError(f"{label} is at '{named}', which is not a bus.{hint}")
         return grid.bus(named)
 
     plants = hydro.cascade.plants if hydro else ()
@@ -43,36 +47,37 @@ def set_up_grid(
     for channel in hydro.cascade.channels if hydro else ():
         bus_of(channel.bus if channel.mw_per_m3s else grid.bus(None), f"channel {channel.channel}")
     renewables = [
-        replace(each, bus=bus_of(each.bus or None, f"renewable {each.unit}"))
-        for each in (*_renewables(tables["renewables"], horizon), *_left_out(hydro, grid.notes))
+        replace(unit, bus=bus_of(unit.bus or None, f"renewable {unit.unit}"))
+        for unit in (
+            *_renewables(tables["renewables"], horizon),
+            *_left_out_plants(hydro, grid.notes),
+        )
     ]
     grid = replace(
         grid,
         lines=tuple(_lines(tables["lines"])),
         thermal=thermal_units(tables, horizon, thermal, bus_of),
         renewables=tuple(renewables),
-        tiers=tuple(_tiers(tables["deficit_tiers"], grid.demand_mw, deficit_cost)),
+        tiers=tuple(_deficit_tiers(tables["deficit_tiers"], grid.demand_mw, deficit_cost)),
     )
     chosen = frozenset(plant.plant for plant in plants)
     areas = list(_areas(tables, grid, chosen))
     if spinning_reserve_pct:
-        up, none = (
-            spinning_reserve_pct / 100 * sum(grid.demand_mw.values()),
-            np.zeros(horizon.periods),
-        )
+        zeros = np.zeros(horizon.periods)
+        up = spinning_reserve_pct / 100 * sum(grid.demand_mw.values(), zeros)
         units = frozenset(unit.unit for unit in grid.thermal)
-        areas.append(Area(SPINNING, chosen, units, up + none, none, none))
-    return replace(grid, areas=tuple(areas), limits=tuple(_limits(tables, grid, chosen)))
+        areas.append(Area(SPINNING_RESERVE_AREA, chosen, units, up, zeros, zeros))
+    return replace(grid, areas=tuple(areas), limits=tuple(_power_limits(tables, grid, chosen)))
 
 
 def _demand(tables: Tables, horizon: Horizon) -> dict[str, Floats]:
-    """A system with no `buses` has one for each zone of its demand."""
+    """Return the demand by bus. A system with no `buses` has a bus for each zone of `demand`."""
     series = {
         zone: rows for (zone,), rows in tables["demand"].partition_by("zone", as_dict=True).items()
     }
     constant = dict(tables["buses"]["bus", "demand_mw"].rows()) or dict.fromkeys(series, 0.0)
     for zone in series.keys() - constant:
-        raise InputError(f"demand has the zone '{zone}', which is no bus.{suggest(zone, constant)}")
+        raise InputError(f"the zone '{zone}' of `demand` is not a bus.{suggest(zone, constant)}")
     if not series and not any(constant.values()):
         raise InputError("the system has no demand; give a `demand` table, or demand_mw in `buses`")
     return {
@@ -85,52 +90,55 @@ def _demand(tables: Tables, horizon: Horizon) -> dict[str, Floats]:
 
 def _lines(table: pl.DataFrame) -> Iterator[Line]:
     limits = pl.col("forward_mw", "backward_mw").fill_null(np.inf)
-    return (
-        Line(**row) for row in table.select(*Line.__annotations__).with_columns(limits).to_dicts()
-    )
+    for row in table.select(*Line.__annotations__).with_columns(limits).to_dicts():
+        yield Line(**row)
 
 
 def _renewables(table: pl.DataFrame, horizon: Horizon) -> Iterator[Renewable]:
     for (unit,), rows in table.sort("start").group_by("unit", maintain_order=True):
-        least, most = (
+        min_mw, max_mw = (
             horizon.mean(rows, column, f"the output of renewable {unit}")
             for column in ("must_take_mw", "available_mw")
         )
-        yield Renewable(str(unit), rows["bus"][0] or "", rows["kind"][0], least, most)
+        yield Renewable(str(unit), rows["bus"][0] or "", rows["kind"][0], min_mw, max_mw)
 
 
-def _left_out(hydro: Setup | None, notes: list[str]) -> Iterator[Renewable]:
-    """A plant that the study leaves out offers the power of its last known release."""
+def _left_out_plants(hydro: Setup | None, notes: list[str]) -> Iterator[Renewable]:
+    """Yield each plant left out as a renewable, up to the power of its last known outflow."""
     if hydro is None:
         return
     river = replace(hydro.river, notes=[])
     others = [p for p in river.plants.values() if p.plant not in hydro.cascade.position and p.units]
     for plant in others:
-        resting = Point(plant.initial_volume_hm3 or plant.volume_max_hm3)
-        flow = np.minimum(river.left_out_m3s(plant, 0), plant.max_turbined_m3s(resting))
-        power = plant.power_mw(replace(resting, turbined_m3s=flow)).clip(0)
+        initial = Point(plant.initial_volume_hm3 or plant.volume_max_hm3)
+        flow = np.minimum(river.left_out_outflow_m3s(plant, 0), plant.max_turbined_m3s(initial))
+        power = plant.power_mw(replace(initial, turbined_m3s=flow)).clip(0)
         yield Renewable(f"hydro {plant.plant}", plant.bus or "", "other", 0 * power, power)
     if others:
         notes.append(f"The {len(others)} plants left out offer the power of their last releases.")
 
 
-def _tiers(table: pl.DataFrame, demand: Mapping[str, Floats], cost: float | None) -> Iterator[Tier]:
+def _deficit_tiers(
+    table: pl.DataFrame, demand: Mapping[str, Floats], cost: float | None
+) -> Iterator[Tier]:
+    """Yield each bus's own tiers, or else the system's. A given `cost` replaces them all."""
     for bus, load in demand.items():
         own = table.filter(bus=bus)
-        rows = (own if own.height else table.filter(pl.col("bus").is_null()))[
-            "share_pct", "cost_per_mwh"
-        ].rows()
+        tiers = own if own.height else table.filter(pl.col("bus").is_null())
+        rows = tiers["share_pct", "cost_per_mwh"].rows()
         for share, price in rows if cost is None else [(100, cost)]:
             if load.max() > 0:
                 yield Tier(bus, share / 100 * load.clip(0), price)
 
 
-def _dated(horizon: Horizon, rows: pl.DataFrame, column: str, none: float, upper: bool) -> Floats:
-    """The tightest of the rows that touch each period."""
-    values, tighter = np.full(horizon.periods, none), np.minimum if upper else np.maximum
+def _tightest(
+    horizon: Horizon, rows: pl.DataFrame, column: str, default: float, upper: bool
+) -> Floats:
+    """Return the tightest bound among the rows that overlap each period, or else `default`."""
+    values, tighter = np.full(horizon.periods, default), np.minimum if upper else np.maximum
     for begin, end, value in horizon.spans(rows).drop_nulls(column)["begin", "end", column].rows():
-        touched = horizon.touched(begin, end)
-        values[touched] = tighter(values[touched], value)
+        periods = horizon.overlapping(begin, end)
+        values[periods] = tighter(values[periods], value)
     return values
 
 
@@ -142,32 +150,31 @@ def _areas(tables: Tables, grid: Grid, plants: frozenset[str]) -> Iterator[Area]
         if members.is_empty():
             hydro, thermal = plants, frozenset(unit.unit for unit in grid.thermal)
         if not hydro <= plants:
-            grid.notes.append(f"Area {name} has plants that are left out, so its rules are too.")
+            grid.notes.append(f"Area {name} is ignored, because some of its plants are left out.")
             continue
-        up, down = (_dated(horizon, own, column, 0.0, False) for column in ("up_mw", "down_mw"))
-        least, levels = np.zeros(horizon.periods), rules.filter(area=name).sort("from_demand_mw")
+        up, down = (_tightest(horizon, own, column, 0.0, False) for column in ("up_mw", "down_mw"))
+        levels = rules.filter(area=name).sort("from_demand_mw")
+        min_units = np.zeros(horizon.periods)
         for bus, level, count in levels["bus", "from_demand_mw", "units_on"].rows():
             load = grid.demand_mw[bus] if bus else sum(grid.demand_mw.values())
-            least[load >= level] = count
+            min_units[load >= level] = count
         counted, soft = bool(levels["condensers_count"].any()), bool(own["soft"].any())
-        yield Area(name, hydro, thermal, up, down, least, counted, soft)
+        yield Area(name, hydro, thermal, up, down, min_units, counted, soft)
 
 
-def _limits(tables: Tables, grid: Grid, plants: frozenset[str]) -> Iterator[PowerLimit]:
+def _power_limits(tables: Tables, grid: Grid, plants: frozenset[str]) -> Iterator[PowerLimit]:
     horizon, dropped = grid.horizon, 0
     all_terms = tables["power_limit_terms"].partition_by("limit_id", as_dict=True)
     for (name, soft), rows in tables["power_limits"].group_by(
         "limit_id", "soft", maintain_order=True
     ):
         own = all_terms.get((name,), tables["power_limit_terms"].clear())
-        terms = tuple(Term(*row) for row in own["kind", "member", "bus", "factor"].rows())
-        lower = _dated(horizon, rows, "lower_mw", -np.inf, upper=False)
-        upper = _dated(horizon, rows, "upper_mw", np.inf, upper=True)
+        terms = tuple(PowerLimitTerm(*row) for row in own["kind", "member", "bus", "factor"].rows())
+        lower = _tightest(horizon, rows, "lower_mw", -np.inf, upper=False)
+        upper = _tightest(horizon, rows, "upper_mw", np.inf, upper=True)
         if any(term.kind == "hydro" and term.member not in plants for term in terms):
             dropped += 1
         elif np.isfinite([lower, upper]).any():
             yield PowerLimit(str(name), terms, lower, upper, bool(soft))
     if dropped:
-        grid.notes.append(
-            f"{dropped} limits on power involve plants that are left out, and are too."
-        )
+        grid.notes.append(f"{dropped} limits on power are ignored: they involve plants left out.")

@@ -1,4 +1,4 @@
-"""The study keys that change a system's plants."""
+"""The study keys that choose and change a system's hydro plants."""
 
 from typing import Annotated, Literal
 
@@ -21,57 +21,68 @@ Names = Annotated[list[Name], BeforeValidator(listed), Field(min_length=1)]
 
 
 class UnitsSpec(Spec):
-    """`[units]` applies to every unit, and the same keys under `[plant.ID]` to that plant's."""
+    """Keys for all hydro units under `[units]`, or for one plant's units under `[plant.ID]`."""
 
-    min_flow_pct: Percent | None = optional("A running unit's least flow, in % of its nominal flow")
-    min_power_pct: Percent | None = optional("A running unit's least power, in % of its limit")
-    start_cost_per_mw: Amount | None = optional("Cost of a start, for each MW of the unit")
-    stop_cost_per_mw: Amount | None = optional("Cost of a stop, for each MW of the unit")
-    max_starts: Count | None = optional("Most starts of each unit within the study")
-    min_up_hours: Amount | None = optional("Least time generating")
-    min_down_hours: Amount | None = optional("Least time between two spells of generating")
+    min_flow_pct: Percent | None = optional("A unit's minimum flow when on, in % of nominal flow")
+    min_power_pct: Percent | None = optional("A unit's minimum power when on, in % of capacity")
+    start_cost_per_mw: Amount | None = optional("The cost of a start, per MW of unit capacity")
+    stop_cost_per_mw: Amount | None = optional("The cost of a stop, per MW of unit capacity")
+    max_starts: Count | None = optional("The maximum number of starts of each unit in the study")
+    min_up_hours: Amount | None = optional("The minimum time that a unit generates, in hours")
+    min_down_hours: Amount | None = optional("The minimum time from a stop to a start, in hours")
 
 
 class UnitSpec(UnitsSpec):
-    """`[plant.ID.unit.ID]`"""
+    """The keys of one hydro unit, under `[plant.ID.unit.ID]`."""
 
-    initially_on: bool | None = optional("Whether it generates just before the start")
-    initial_hours: Amount | None = optional("How long it has been on, or off")
+    initially_on: bool | None = optional("Whether the unit generates just before the study starts")
+    initial_hours: Amount | None = optional("The time that the unit has been on or off, in hours")
 
 
 class PlantSpec(UnitsSpec):
-    """A limit given here is hard, and replaces the system's on that side of that quantity."""
+    """The keys of one hydro plant, under `[plant.ID]`.
 
-    initial_volume_hm3: Amount | None = optional("Volume at the start")
-    initial_units_on: Count | None = optional("How many units run just before the start")
-    initial_outflow_m3s: Amount | None = optional("Steady outflow before the start")
-    inflow_m3s: Number | None = optional("A constant inflow, in place of the stored series")
-    travel_hours: Amount | None = optional("Time for the outflow to reach the next plant", le=1e4)
-    end_volume_hm3: Amount | None = optional("Least volume at the end")
-    water_value_per_hm3: Amount | None = optional("What a stored hm³ is worth at the end")
-    volume_min_hm3: Amount | None = optional("Least volume")
-    volume_max_hm3: Amount | None = optional("Greatest volume")
-    outflow_min_m3s: Amount | None = optional("Least turbined plus spilled flow")
-    outflow_max_m3s: Amount | None = optional("Greatest turbined plus spilled flow")
-    spill_min_m3s: Amount | None = optional("Least spill")
-    spill_max_m3s: Amount | None = optional("Greatest spill")
-    outflow_ramp_m3s_per_h: Amount | None = optional("Fastest rise or fall of outflow")
-    unit: dict[str, UnitSpec] = Field({}, description="What differs for a unit, by id")
+    A limit given here is hard. It replaces the system's limits on the same side of that quantity.
+    """
+
+    initial_volume_hm3: Amount | None = optional("The volume at the start of the study, in hm³")
+    initial_units_on: Count | None = optional("The number of units on just before the study starts")
+    initial_outflow_m3s: Amount | None = optional("The steady outflow before the study, in m³/s")
+    inflow_m3s: Number | None = optional("A constant inflow that replaces the stored one, in m³/s")
+    travel_hours: Amount | None = optional(
+        "The water travel time to the next plant, in hours", le=1e4
+    )
+    end_volume_hm3: Amount | None = optional("The minimum volume at the end of the study, in hm³")
+    water_value_per_hm3: Amount | None = optional(
+        "The value of the water stored at the end, per hm³"
+    )
+    volume_min_hm3: Amount | None = optional("The minimum volume of the reservoir, in hm³")
+    volume_max_hm3: Amount | None = optional("The maximum volume of the reservoir, in hm³")
+    outflow_min_m3s: Amount | None = optional("The minimum turbined plus spilled flow, in m³/s")
+    outflow_max_m3s: Amount | None = optional("The maximum turbined plus spilled flow, in m³/s")
+    spill_min_m3s: Amount | None = optional("The minimum spilled flow, in m³/s")
+    spill_max_m3s: Amount | None = optional("The maximum spilled flow, in m³/s")
+    outflow_ramp_m3s_per_h: Amount | None = optional("The maximum outflow ramp, in m³/s per hour")
+    unit: dict[str, UnitSpec] = Field({}, description="The keys of single units, by unit id")
 
 
 class CascadeStudy(ShortTermStudy):
     """A short-term study of some or all of a system's hydro plants."""
 
-    plants: Names | None = optional("Ids or names; all by default")
+    plants: Names | None = optional(
+        "The ids or names of the hydro plants to study. By default, all"
+    )
     operating_limits: bool = Field(True, description="Whether the system's `limits` table applies")
     water_value_per_mwh: Amount | None = optional(
-        "What stored water is worth at the end, for each MWh that it can give in these plants"
+        "The value of the water stored at the end, per MWh that it can give in the study's plants"
     )
     curves: Literal["cadastre", "measured"] = Field(
-        "cadastre", description="measured fits tailraces, losses and productivity to `measurements`"
+        "cadastre",
+        description="The source of the tailrace curves, losses and productivity. With "
+        "`measured`, they are fitted to the `measurements` from before the start",
     )
-    units: UnitsSpec = UnitsSpec()
-    plant: dict[str, PlantSpec] = Field({}, description="What differs for a plant, by id or name")
+    units: UnitsSpec = Field(UnitsSpec(), description="The keys that apply to all hydro units")
+    plant: dict[str, PlantSpec] = Field({}, description="The keys of single plants, by id or name")
 
     def selections(self) -> list[Selection]:
         return [Selection("measurements", {})] if self.curves == "measured" else []

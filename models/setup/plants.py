@@ -1,4 +1,4 @@
-"""A system's plants as a study changes them."""
+"""The plants that a study chooses, and the changes that its keys make to them."""
 
 import unicodedata
 from collections.abc import Mapping
@@ -8,12 +8,12 @@ from typing import Protocol
 
 from tailrace.errors import InputError, StudyError
 from tailrace.models.setup.keys import CascadeStudy, PlantSpec, UnitsSpec
-from tailrace.models.setup.units import with_study
+from tailrace.models.setup.units import apply_unit_keys
 from tailrace.transforms.curves.physics import Plant
 
 
-class ChoosesPlants(Protocol):
-    """The keys of a study, of days or of months, that name plants."""
+class PlantKeys(Protocol):
+    """The keys by which a short-term or long-term study names plants."""
 
     @property
     def system(self) -> str | None: ...
@@ -26,48 +26,52 @@ class ChoosesPlants(Protocol):
 
 
 def find_plant(
-    plants: Mapping[str, Plant], word: str, system: str | None, key: tuple[str, ...]
+    plants: Mapping[str, Plant], text: str, system: str | None, key: tuple[str, ...]
 ) -> str:
-    """The id of the plant with this id or name. Case and accents do not matter in a name."""
-    if word in plants:
-        return word
-    wanted = _plain(word)
-    found = [p for p in plants.values() if wanted in (_plain(p.name), _plain(p.plant))]
+    """Return the id of the plant with this id or name, ignoring case and accents.
+
+    `key` is the study key to which an error points.
+    """
+    if text in plants:
+        return text
+    normalised = _normalise(text)
+    found = [p for p in plants.values() if normalised in (_normalise(p.name), _normalise(p.plant))]
     if len(found) == 1:
         return found[0].plant
     if found:
         raise StudyError(
-            f"'{word}' could be plant {' or '.join(p.label for p in found)}; use its id", key
+            f"'{text}' could be plant {' or '.join(p.label for p in found)}; use its id", key
         )
-    known = {_plain(text): p for p in plants.values() for text in (p.plant, p.name)}
-    nearest = get_close_matches(wanted, known, n=1, cutoff=0.4)
+    known = {_normalise(name): p for p in plants.values() for name in (p.plant, p.name)}
+    nearest = get_close_matches(normalised, known, n=1, cutoff=0.4)
     hint = f" Did you mean {known[nearest[0]].label}?" if nearest else ""
-    raise StudyError(f"system '{system}' has no plant '{word}'.{hint}", key)
+    raise StudyError(f"system '{system}' has no plant '{text}'.{hint}", key)
 
 
-def chosen_ids(plants: Mapping[str, Plant], study: ChoosesPlants) -> list[str]:
-    return [find_plant(plants, word, study.system, ("plants",)) for word in study.plants or plants]
+def chosen_ids(plants: Mapping[str, Plant], study: PlantKeys) -> list[str]:
+    """Return the ids of the study's plants, which by default are all the system's plants."""
+    return [find_plant(plants, text, study.system, ("plants",)) for text in study.plants or plants]
 
 
-def words_by_id(plants: Mapping[str, Plant], study: ChoosesPlants) -> dict[str, str]:
-    """How the study's `[plant.ID]` tables name their plants."""
-    words: dict[str, str] = {}
-    for word in study.plant:
-        name = find_plant(plants, word, study.system, ("plant", word))
-        if name in words:
-            raise StudyError(f"plant {plants[name].label} has two [plant] tables", ("plant", word))
-        words[name] = word
-    return words
+def words_by_id(plants: Mapping[str, Plant], study: PlantKeys) -> dict[str, str]:
+    """Return the ID written in each `[plant.ID]` table, which may be a name, by plant id."""
+    written: dict[str, str] = {}
+    for text in study.plant:
+        name = find_plant(plants, text, study.system, ("plant", text))
+        if name in written:
+            raise StudyError(f"plant {plants[name].label} has two [plant] tables", ("plant", text))
+        written[name] = text
+    return written
 
 
 def specs_by_id(plants: Mapping[str, Plant], study: CascadeStudy) -> dict[str, PlantSpec]:
-    """Each plant's `[plant.ID]` table, empty where the study has none."""
-    given = {name: study.plant[word] for name, word in words_by_id(plants, study).items()}
+    """Return each plant's `[plant.ID]` table, which is empty where the study has none."""
+    given = {name: study.plant[text] for name, text in words_by_id(plants, study).items()}
     return dict.fromkeys(plants, PlantSpec()) | given
 
 
-def from_the_top(system: Mapping[str, Plant], study: ChoosesPlants) -> list[Plant]:
-    """The study's plants, each before those below it."""
+def from_the_top(system: Mapping[str, Plant], study: PlantKeys) -> list[Plant]:
+    """Return the study's plants, ordered from upstream to downstream."""
 
     def plants_below(plant: Plant) -> int:
         return 1 + plants_below(system[plant.downstream]) if plant.downstream else 0
@@ -84,7 +88,10 @@ def from_the_top(system: Mapping[str, Plant], study: ChoosesPlants) -> list[Plan
 
 
 def changed(plant: Plant, spec: PlantSpec, all_units: UnitsSpec) -> Plant:
-    """Volume limits only widen the reservoir here: narrower ones are limits like any other."""
+    """Return a plant with the study's keys applied to it and to its units.
+
+    Volume limits can only widen the reservoir here. Narrower ones become operating limits.
+    """
     keys = {"initial_volume_hm3", "initial_outflow_m3s", "travel_hours"}
     plant = replace(plant, **spec.model_dump(include=keys, exclude_none=True))
     if spec.volume_min_hm3 is not None:
@@ -100,9 +107,10 @@ def changed(plant: Plant, spec: PlantSpec, all_units: UnitsSpec) -> Plant:
             f"which holds {plant.volume_min_hm3:g} to {plant.volume_max_hm3:g} hm³",
             ("plant", plant.plant, "initial_volume_hm3"),
         )
-    return with_study(plant, spec, all_units)
+    return apply_unit_keys(plant, spec, all_units)
 
 
-def _plain(text: str) -> str:
+def _normalise(text: str) -> str:
+    """Return text in lower case, with no accents and with single spaces."""
     letters = unicodedata.normalize("NFKD", text.casefold())
     return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())

@@ -1,4 +1,4 @@
-"""The water that a study does not decide: inflows, earlier releases, and plants left out."""
+"""The flows that a study does not decide: inflows, earlier outflows and plants left out."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -18,7 +18,7 @@ COLUMNS = ("start", "hours", "flow_m3s")
 
 @dataclass(frozen=True, eq=False)
 class River:
-    """All the system's plants. `notes` gathers what had to be assumed."""
+    """All the system's plants and their known flows. `notes` collects the assumptions made."""
 
     horizon: Horizon
     plants: Mapping[str, Plant]
@@ -28,21 +28,22 @@ class River:
     notes: list[str] = field(default_factory=list)
 
     def inflow_m3s(self, site: str) -> Floats:
+        """Return the inflow at a plant or a gauge in each period."""
         plant = self.plants.get(site)
         if plant and (constant := self.specs[site].inflow_m3s) is not None:
             return np.full(self.horizon.periods, constant)
-        what = f"the inflow of plant {plant.label}" if plant else f"the inflow at {site}"
-        return self.horizon.mean(self.inflows.filter(site=site), "flow_m3s", what)
+        label = f"the inflow of plant {plant.label}" if plant else f"the inflow at {site}"
+        return self.horizon.mean(self.inflows.filter(site=site), "flow_m3s", label)
 
     def above(self, plant: Plant) -> list[Plant]:
-        """The plants whose outflow adds to this one's inflow."""
+        """Return the plants whose outflow adds to this plant's inflow."""
         if plant.inflow_includes_upstream:
             return []
         return [other for other in self.plants.values() if other.downstream == plant.plant]
 
-    def earlier_m3s(self, plant: Plant) -> Steps:
-        """A plant's outflow during its travel time before the start."""
-        known = self._known(plant, -plant.travel_hours, 0)
+    def earlier_outflow_m3s(self, plant: Plant) -> Steps:
+        """Return a plant's outflow during its travel time before the start."""
+        known = self._known_outflow(plant, -plant.travel_hours, 0)
         if known is None:
             raise InputError(
                 f"water takes {plant.travel_hours:g} h from plant {plant.label} to the next, but "
@@ -51,16 +52,15 @@ class River:
         return known
 
     def last_outflow_m3s(self, plant: Plant) -> float | None:
-        """The outflow just before the start, if that is known."""
-        rows = self.horizon.spans(self._rows(plant, -1, 0)).filter(
-            pl.col("begin") < 0, pl.col("end") >= 0
-        )
+        """Return a plant's outflow just before the start, or None if that is unknown."""
+        spans = self.horizon.spans(self._outflow_rows(plant, -1, 0))
+        rows = spans.filter(pl.col("begin") < 0, pl.col("end") >= 0)
         return rows["flow_m3s"][-1] if rows.height else None
 
-    def left_out_m3s(self, plant: Plant, delay_hours: float) -> Floats:
-        """The outflow of a plant that the study leaves out, as seen `delay_hours` later."""
+    def left_out_outflow_m3s(self, plant: Plant, delay_hours: float) -> Floats:
+        """Return the outflow of a plant that the study leaves out, delayed by `delay_hours`."""
         edges = self.horizon.edges - delay_hours
-        if known := self._known(plant, edges[0], edges[-1]):
+        if known := self._known_outflow(plant, edges[0], edges[-1]):
             flow = known.mean(edges)
             self.notes.append(
                 f"Plant {plant.label} is left out and keeps its last known release, "
@@ -71,19 +71,23 @@ class River:
             f"Plant {plant.label} is left out and has no known release, so it passes on what it "
             "receives."
         )
-        arriving = sum(self.left_out_m3s(other, other.travel_hours) for other in self.above(plant))
+        upstream = self.above(plant)
+        arriving = sum(self.left_out_outflow_m3s(other, other.travel_hours) for other in upstream)
         return np.maximum(self.inflow_m3s(plant.plant) + arriving, 0)
 
-    def _known(self, plant: Plant, begin: float, end: float) -> Steps | None:
-        rows = self._rows(plant, begin, end)
+    def _known_outflow(self, plant: Plant, begin: float, end: float) -> Steps | None:
+        rows = self._outflow_rows(plant, begin, end)
         if rows.is_empty():
             return None
-        return self.horizon.steps(
-            rows, "flow_m3s", f"the outflow of plant {plant.label}", begin, end
-        )
+        label = f"the outflow of plant {plant.label}"
+        return self.horizon.steps(rows, "flow_m3s", label, begin, end)
 
-    def _rows(self, plant: Plant, begin: float, end: float) -> pl.DataFrame:
-        """Stored releases, over the steady initial outflow, and with the last one held."""
+    def _outflow_rows(self, plant: Plant, begin: float, end: float) -> pl.DataFrame:
+        """Return rows of a plant's outflow, in which later rows override earlier ones.
+
+        They are the steady initial outflow, then the stored releases with the last one continued.
+        An initial outflow that the study gives replaces the stored releases.
+        """
 
         def steady(first: float, flow: float) -> pl.DataFrame:
             row = (self.horizon.start + first * HOUR, end + 1 - first, flow)
@@ -95,8 +99,7 @@ class River:
             layers.append(steady(begin - 1, plant.initial_outflow_m3s))
         if stored.height and self.specs[plant.plant].initial_outflow_m3s is None:
             last = self.horizon.spans(stored).sort("end", maintain_order=True).row(-1, named=True)
-            layers += [
-                stored,
-                *([steady(last["end"], last["flow_m3s"])] if last["end"] < end else []),
-            ]
+            layers.append(stored)
+            if last["end"] < end:
+                layers.append(steady(last["end"], last["flow_m3s"]))
         return pl.concat(layers)

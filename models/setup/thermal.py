@@ -1,4 +1,4 @@
-"""A system's thermal units, period by period."""
+"""The thermal units of a study, with their limits and costs in each period."""
 
 from collections.abc import Callable, Mapping
 
@@ -12,22 +12,25 @@ from tailrace.models.case.horizon import Horizon
 from tailrace.models.case.indexing import shifted
 from tailrace.models.case.keys import Amount, Spec, optional
 
-DATED = ("power_min_mw", "power_max_mw", "cost_per_mwh")
-COPIED = (
+# The columns of `thermal_units` that `thermal_limits` may change, and those used as they are.
+DATED_COLUMNS = ("power_min_mw", "power_max_mw", "cost_per_mwh")
+COPIED_COLUMNS = (
     *("unit", "name", "bus", "cost_per_h", "curve", "stop_cost", "min_up_hours", "min_down_hours"),
     *("initially_on", "initial_hours", "exclusive"),
 )
 
 
 class ThermalSpec(Spec):
-    """`[thermal.ID]`"""
+    """The keys of one thermal unit, under `[thermal.ID]`."""
 
-    initially_on: bool | None = optional("Whether it is on just before the start")
-    initial_hours: Amount | None = optional("How long it has been so")
-    initial_power_mw: Amount | None = optional("Its power then")
-    must_run: bool | None = optional("Whether it is on whenever it is available")
-    power_max_mw: Amount | None = optional("Its greatest power; 0 takes it out of service")
-    cost_per_mwh: Amount | None = optional("The cost of each MWh")
+    initially_on: bool | None = optional("Whether the unit is on just before the study starts")
+    initial_hours: Amount | None = optional("The time that the unit has been on or off, in hours")
+    initial_power_mw: Amount | None = optional("The unit's power just before the study, in MW")
+    must_run: bool | None = optional("Whether the unit must be on whenever it is available")
+    power_max_mw: Amount | None = optional(
+        "The unit's maximum power in MW; 0 takes it out of service"
+    )
+    cost_per_mwh: Amount | None = optional("The unit's variable cost, per MWh")
 
 
 def thermal_units(
@@ -36,6 +39,7 @@ def thermal_units(
     specs: Mapping[str, ThermalSpec],
     bus_of: Callable[[str | None, str], str],
 ) -> tuple[Thermal, ...]:
+    """Return the system's thermal units, with the dated limits and the study's keys applied."""
     names = tables["thermal_units"]["unit"].to_list()
     for name in specs.keys() - names:
         cause = f"there is no thermal unit '{name}'.{suggest(name, names)}"
@@ -50,52 +54,55 @@ def thermal_units(
         if stated.get("initially_on", row["initially_on"]) != row["initially_on"]:
             row |= {"initial_hours": None, "initial_power_mw": None}
         row |= stated
-        series = {column: np.full(horizon.periods, float(row[column])) for column in DATED}
+        series = {column: np.full(horizon.periods, float(row[column])) for column in DATED_COLUMNS}
         for change in dated.get(name, []):
-            for column in (c for c in DATED if change[c] is not None and c not in stated):
-                series[column][horizon.touched(change["begin"], change["end"])] = change[column]
+            periods = horizon.overlapping(change["begin"], change["end"])
+            for column in (c for c in DATED_COLUMNS if change[c] is not None and c not in stated):
+                series[column][periods] = change[column]
         row |= {
             "bus": bus_of(row["bus"], f"thermal unit {name}"),
             "curve": tuple((p["power_mw"], p["cost_per_h"]) for p in curves.get(name, [])),
             "start_costs": tuple((p["off_hours"], p["cost"]) for p in starts.get(name, [])),
         }
-        units.append(_unit(row, horizon, *series.values()))
+        units.append(_thermal_unit(row, horizon, *series.values()))
     return tuple(units)
 
 
-def _unit(row: Row, horizon: Horizon, least: Floats, most: Floats, cost: Floats) -> Thermal:
-    """Where the data's own limits move faster than a unit may ramp, the limits prevail."""
-    available = (most > 0) & (least <= most)
-    least, most = least * available, most * available
-    rise, fall, first, last = (
+def _thermal_unit(
+    row: Row, horizon: Horizon, min_mw: Floats, max_mw: Floats, cost: Floats
+) -> Thermal:
+    """Build a unit. Where its power limits change faster than its ramp, the ramp is widened."""
+    available = (max_mw > 0) & (min_mw <= max_mw)
+    min_mw, max_mw = min_mw * available, max_mw * available
+    ramp_up, ramp_down, start_ramp, stop_ramp = (
         np.inf if row[name] is None else row[name]
         for name in ("ramp_up_mw_per_h", "ramp_down_mw_per_h", "start_ramp_mw", "stop_ramp_mw")
     )
-    rise, fall = rise * horizon.hours, fall * horizon.hours
-    startup_limit_mw = least + rise if row["start_ramp_mw"] is None else np.maximum(first, least)
-    shutdown_limit_mw = least + fall if row["stop_ramp_mw"] is None else np.maximum(last, least)
+    ramp_up, ramp_down = ramp_up * horizon.hours, ramp_down * horizon.hours
+    startup = min_mw + ramp_up if row["start_ramp_mw"] is None else np.maximum(start_ramp, min_mw)
+    shutdown = min_mw + ramp_down if row["stop_ramp_mw"] is None else np.maximum(stop_ramp, min_mw)
     on, power = row["initially_on"], row["initial_power_mw"]
-    power = float(np.clip(power, least[0], most[0])) if on and power is not None else None
-    # No ramp may keep a unit from stopping for an outage, so the last period before one is free.
-    shutdown_limit_mw = np.where(shifted(available, -1, True), shutdown_limit_mw, np.inf)
-    held_off = horizon.held(row["min_down_hours"], row["initial_hours"]) & (not on)
+    power = float(np.clip(power, min_mw[0], max_mw[0])) if on and power is not None else None
+    # A unit must be able to stop for an outage, so the period before one has no shutdown limit.
+    shutdown = np.where(shifted(available, -1, True), shutdown, np.inf)
+    forced_off = horizon.within_min_time(row["min_down_hours"], row["initial_hours"]) & (not on)
     start_costs = row["start_costs"] or ((0.0, row["start_cost"]),)
     if np.any(np.diff([cost for _, cost in start_costs]) < 0):
         raise InputError(f"the start cost of thermal unit {row['unit']} falls with its time off")
     return Thermal(
         available=available,
-        min_mw=least,
-        max_mw=most,
-        ramp_up_mw=np.maximum(rise, least - shifted(least, 1, least[0])),
-        ramp_down_mw=np.maximum(fall, shifted(most, 1, most[0]) - most),
-        startup_limit_mw=np.minimum(startup_limit_mw, most),
-        shutdown_limit_mw=np.minimum(shutdown_limit_mw, most),
+        min_mw=min_mw,
+        max_mw=max_mw,
+        ramp_up_mw=np.maximum(ramp_up, min_mw - shifted(min_mw, 1, min_mw[0])),
+        ramp_down_mw=np.maximum(ramp_down, shifted(max_mw, 1, max_mw[0]) - max_mw),
+        startup_limit_mw=np.minimum(startup, max_mw),
+        shutdown_limit_mw=np.minimum(shutdown, max_mw),
         cost_per_mwh=cost,
         start_costs=start_costs,
-        must_run=row["must_run"] & available & ~held_off,
+        must_run=row["must_run"] & available & ~forced_off,
         initial_power_mw=power,
-        may_stop_at_once=power is None or power <= shutdown_limit_mw[0] + 1e-9 or not available[0],
-        **{name: row[name] for name in COPIED},
+        may_stop_at_once=power is None or power <= shutdown[0] + 1e-9 or not available[0],
+        **{name: row[name] for name in COPIED_COLUMNS},
     )
 
 

@@ -1,4 +1,4 @@
-"""A plant's units, with what the system's tables and the study add to them."""
+"""The hydro units of a plant, with the system's tables and the study's keys applied."""
 
 from collections.abc import Mapping
 from dataclasses import fields, replace
@@ -12,17 +12,18 @@ from tailrace.transforms.curves.physics import Plant, Point, Unit
 from tailrace.transforms.curves.rules import Mode, Rules
 from tailrace.warehouse.schemas.operation import IDLE_STATES
 
-OF_UNIT = {field.name for field in fields(Unit)} - {"unit"}
-OF_RULES = {field.name for field in fields(Rules)}
+UNIT_FIELDS = {field.name for field in fields(Unit)} - {"unit"}
+RULE_FIELDS = {field.name for field in fields(Rules)}
 
 
 def with_tables(plants: Mapping[str, Plant], tables: Tables) -> dict[str, Plant]:
-    """Apply `unit_limits`, `unit_modes` and `forbidden_zones`."""
+    """Return the plants with `unit_limits`, `unit_modes` and `forbidden_zones` applied."""
     limits, modes, zones = (
-        _by_owner(tables.get(name)) for name in ("unit_limits", "unit_modes", "forbidden_zones")
+        _by_plant_and_unit(tables.get(name))
+        for name in ("unit_limits", "unit_modes", "forbidden_zones")
     )
 
-    def completed(plant: Plant, unit: Unit) -> Unit:
+    def with_rows(plant: Plant, unit: Unit) -> Unit:
         owners = (plant.plant, None), (plant.plant, unit.unit)
         stated: Row = {}
         for row in (row for owner in owners for row in limits.get(owner, [])):
@@ -35,19 +36,19 @@ def with_tables(plants: Mapping[str, Plant], tables: Tables) -> dict[str, Plant]
         stated["forbidden_mw"] = tuple(
             (row["from_mw"], row["to_mw"]) for owner in owners for row in zones.get(owner, [])
         )
-        return _changed(plant, unit, stated)
+        return _update_unit(plant, unit, stated)
 
-    touched = {plant for table in (limits, modes, zones) for plant, _ in table}
+    listed = {plant for table in (limits, modes, zones) for plant, _ in table}
     return {
-        name: replace(plant, units=tuple(completed(plant, unit) for unit in plant.units))
-        if name in touched
+        name: replace(plant, units=tuple(with_rows(plant, unit) for unit in plant.units))
+        if name in listed
         else plant
         for name, plant in plants.items()
     }
 
 
-def with_study(plant: Plant, spec: PlantSpec, all_units: UnitsSpec) -> Plant:
-    """Apply `[units]`, then `[plant.ID]`, then `[plant.ID.unit.ID]`."""
+def apply_unit_keys(plant: Plant, spec: PlantSpec, all_units: UnitsSpec) -> Plant:
+    """Return the plant with `[units]`, `[plant.ID]` and `[plant.ID.unit.ID]` applied in turn."""
     names = [unit.unit for unit in plant.units]
     for name in spec.unit.keys() - names:
         cause = f"plant {plant.label} has no unit '{name}'.{suggest(name, names)}"
@@ -69,12 +70,14 @@ def with_study(plant: Plant, spec: PlantSpec, all_units: UnitsSpec) -> Plant:
             stated |= spec.unit[unit.unit].model_dump(exclude_none=True)
         if "initially_on" in stated:
             stated["initial_mode"] = None
-        units.append(_changed(plant, unit, _absolute(plant, unit, stated)) if stated else unit)
+        units.append(
+            _update_unit(plant, unit, _scale_to_rating(plant, unit, stated)) if stated else unit
+        )
     return replace(plant, units=tuple(units))
 
 
-def _absolute(plant: Plant, unit: Unit, stated: Row) -> Row:
-    """Keys in proportion to a unit's rating, as the unit's own values."""
+def _scale_to_rating(plant: Plant, unit: Unit, stated: Row) -> Row:
+    """Add absolute values to `stated`, for the keys that are relative to a unit's rating."""
     if "min_flow_pct" in stated:
         full_head = plant.net_head_m(Point(plant.volume_max_hm3))
         nominal = unit.flow_max_m3s or float(plant.unit_max_flow_m3s(unit, full_head))
@@ -89,20 +92,21 @@ def _absolute(plant: Plant, unit: Unit, stated: Row) -> Row:
     return stated
 
 
-def _changed(plant: Plant, unit: Unit, stated: Row) -> Unit:
+def _update_unit(plant: Plant, unit: Unit, stated: Row) -> Unit:
+    """Return the unit with the stated values, after checking that they are consistent."""
     if state := stated.get("initial_state"):
         idle = state if state in IDLE_STATES else None
         stated = stated | {"initially_on": state == "generating", "initial_mode": idle}
-    rules = replace(unit.rules, **{key: stated[key] for key in OF_RULES & stated.keys()})
-    unit = replace(unit, rules=rules, **{key: stated[key] for key in OF_UNIT & stated.keys()})
+    rules = replace(unit.rules, **{key: stated[key] for key in RULE_FIELDS & stated.keys()})
+    unit = replace(unit, rules=rules, **{key: stated[key] for key in UNIT_FIELDS & stated.keys()})
     where = f"unit {unit.unit} of plant {plant.label}"
-    for least, most, measure in (
+    for minimum, maximum, measure in (
         (unit.power_min_mw, unit.power_max_mw, "MW"),
         (unit.flow_min_m3s, unit.flow_max_m3s, "m³/s"),
     ):
-        if most is not None and least > most * (1 + 1e-12):
+        if maximum is not None and minimum > maximum * (1 + 1e-12):
             raise InputError(
-                f"{where} has a minimum of {least:g} {measure} but a limit of {most:g}"
+                f"{where} has a minimum of {minimum:g} {measure} but a maximum of {maximum:g}"
             )
     if any(
         low < unit.power_min_mw and high > unit.power_max_mw for low, high in rules.forbidden_mw
@@ -113,7 +117,8 @@ def _changed(plant: Plant, unit: Unit, stated: Row) -> Unit:
     return unit
 
 
-def _by_owner(table: pl.DataFrame | None) -> dict[tuple[str, str | None], list[Row]]:
+def _by_plant_and_unit(table: pl.DataFrame | None) -> dict[tuple[str, str | None], list[Row]]:
+    """Group rows by plant and unit. A row with no unit applies to all the plant's units."""
     rows: dict[tuple[str, str | None], list[Row]] = {}
     for row in [] if table is None else table.iter_rows(named=True):
         rows.setdefault((row["plant"], row["unit"]), []).append(row)

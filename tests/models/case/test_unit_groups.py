@@ -1,9 +1,11 @@
+"""Counting identical units gives the same optimum as one binary variable for each unit."""
+
 from itertools import product
 
 import numpy as np
 import pytest
 
-from tailrace.models.case.unit_groups import Group
+from tailrace.models.case.unit_groups import UnitGroup
 from tailrace.transforms.curves.physics import Unit
 from tests.cases import at, inputs, plant, solve, units
 
@@ -18,12 +20,12 @@ def test_grouped_and_per_unit_models_have_the_same_optimum(seed):
     outage = {"plant": "b", "unit": "u2", "start": at(2), "hours": 3}
     data = inputs(plants, machines, random.uniform(-10, 60, 8), maintenance=[outage])
     grouped = solve(data)
-    apart = solve(data, solver={"gap": 1e-7, "group_units": False})
-    assert grouped.objective == pytest.approx(apart.objective, rel=1e-6)
+    per_unit = solve(data, solver={"gap": 1e-7, "group_units": False})
+    assert grouped.objective == pytest.approx(per_unit.objective, rel=1e-6)
 
 
 def test_the_optimum_equals_brute_force_over_every_commitment():
-    # Units that run flat out or not at all, and water for four unit-hours.
+    # Units that run at full power or not at all, and water for four unit-hours.
     prices = np.array([30, 5, 28, 6, 29])
     best = 0
     for states in product((0, 1), repeat=10):
@@ -39,7 +41,7 @@ def test_the_optimum_equals_brute_force_over_every_commitment():
 
 def test_named_units_take_turns_to_start():
     three = (Unit("a", 1), Unit("b", 1, initially_on=True), Unit("c", 1))
-    running = Group(None, three, np.ones(6, bool)).running([1, 2, 1, 2, 0, 1])
+    running = UnitGroup(None, three, np.ones(6, bool)).assign_units([1, 2, 1, 2, 0, 1])
     assert running.astype(int).tolist() == [
         [0, 1, 1, 1, 0, 0],
         [1, 1, 0, 0, 0, 1],

@@ -48,14 +48,14 @@ def test_a_drowned_cascade_reaches_the_nonlinear_optimum():
     assert result.power_error_pct < 0.01
 
 
-def test_a_frozen_level_is_planned_on_and_then_shown_up():
+def test_a_frozen_downstream_level_reports_the_revenue_that_it_overstates():
     data = drowned_pair(PRICES)
     result = self_schedule(data, downstream_level="frozen", solver=TIGHT).run(data)
     assert result.objective == approx(best_profit(frozen=True), rel=1e-4)
-    true_revenue = PRICES @ sum(powers(*flows_of(result)))
+    exact_revenue = PRICES @ sum(powers(*flows_of(result)))
     figures = dict(result.tables["run_figures"]["figure", "value"].rows())
     overstated = figures["revenue overstated by the frozen level"]
-    assert overstated == approx(result.objective - true_revenue)
+    assert overstated == approx(result.objective - exact_revenue)
     assert abs(overstated) > 1
     assert "Frozen" in result.message
 
@@ -65,7 +65,7 @@ def test_a_reservoir_left_out_is_held_at_its_initial_level():
     assert column(result, "tailrace_m") == approx([105.6])
 
 
-def test_low_head_cuts_the_flow_that_a_turbine_takes():
+def test_low_head_reduces_the_maximum_turbined_flow():
     machines = units("a", flow_max_m3s=100, nominal_head_m=100)
     result = solve(inputs([plant("a", 500, forebay_a0=64)], machines, [10]))
     assert column(result, "turbined_m3s") == approx([80])

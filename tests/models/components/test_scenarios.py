@@ -19,7 +19,7 @@ from tests.cases import inputs, plant, self_schedule, units
     ("shared", "dry", "wet"), [(False, [0, 60], [60, 100]), (True, [0, 60], [0, 100])]
 )
 def test_each_scenario_has_its_own_water_and_may_share_a_commitment(shared, dry, wet):
-    # The dry river cannot run the unit in both hours, so sharing holds the wet one back.
+    # The dry river cannot run the unit in both hours, so a shared commitment limits the wet one.
     plants = [plant("a", 10, downstream="b", travel_hours=0.5, initial_outflow_m3s=0), plant("b")]
     data = inputs(plants, units("a", flow_min_m3s=50), [10, 20])
     cascade = set_up(self_schedule(data), data).cascade

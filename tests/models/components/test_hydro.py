@@ -1,4 +1,4 @@
-"""Each rule on hydro units and rivers, in a case where it changes the answer."""
+"""Each constraint on hydro units and water, in a case where it changes the answer."""
 
 import numpy as np
 import pytest
@@ -11,7 +11,7 @@ A = {"plant": "a"}
 
 
 def test_minimum_up_time():
-    # Hours 2-4 at 100, 20, 40; with no rule, 100 and 60 in the two dearest.
+    # Hours 2-4 at 100, 20, 40; with no rule, 100 and 60 in the two highest-priced hours.
     data = inputs([plant("a", 40)], units("a", flow_min_m3s=20), PRICES)
     assert solve(data, units={"min_up_hours": 3}).objective == approx(4000 + 400 + 1200)
 
@@ -31,7 +31,7 @@ def test_minimum_times_count_from_the_initial_state(state, flows):
     assert column(solve(data), "turbined_m3s") == approx(flows)
 
 
-def test_grouped_units_with_different_pasts_match_the_per_unit_model():
+def test_grouped_units_with_different_initial_states_match_the_per_unit_model():
     rules = [A | {"min_up_hours": 3, "min_down_hours": 2, "max_starts": 1}] + [
         A | {"unit": unit, "initial_state": state, "initial_hours": hours}
         for unit, state, hours in (
@@ -42,11 +42,11 @@ def test_grouped_units_with_different_pasts_match_the_per_unit_model():
     ]
     prices = np.random.default_rng(1).uniform(-20, 60, 9)
     data = inputs([plant("a", 150)], units("a", 4, flow_min_m3s=70), prices, unit_limits=rules)
-    apart = solve(data, solver={"gap": 1e-7, "group_units": False})
-    assert solve(data).objective == approx(apart.objective)
+    per_unit = solve(data, solver={"gap": 1e-7, "group_units": False})
+    assert solve(data).objective == approx(per_unit.objective)
 
 
-def test_a_forbidden_zone_is_stepped_over():
+def test_a_unit_stays_out_of_its_forbidden_zone():
     # 100 and 60 would be best; 90 and 70 give 5700, and 100, 10, 50 give 5700 less 50.
     zone = A | {"from_mw": 45, "to_mw": 70}
     result = solve(inputs([plant("a", 40)], units("a"), PRICES, forbidden_zones=[zone]))
@@ -60,7 +60,7 @@ def test_identical_units_may_run_in_different_bands():
     assert (low + high, low <= 20.001, high >= 89.999) == (approx(110), True, True)
 
 
-def test_a_start_passes_water():
+def test_a_start_uses_water():
     rule = A | {"start_water_hm3": 15 * HM3}
     data = inputs([plant("a", 40)], units("a", flow_min_m3s=50), PRICES, unit_limits=[rule])
     result = solve(data)
@@ -101,17 +101,17 @@ def test_a_pump_stores_cheap_power():
     assert result.tables["channel_flows"]["flow_m3s"].to_list() == approx([50, 0])
 
 
-def test_withdrawals_add_up_and_go_short_only_when_there_is_no_water():
-    taken = [A | {"start": at(0), "hours": 2, "flow_m3s": flow} for flow in (10, 5)]
+def test_withdrawals_add_up_and_are_unmet_only_when_there_is_no_water():
+    withdrawals = [A | {"start": at(0), "hours": 2, "flow_m3s": flow} for flow in (10, 5)]
     assert solve(
-        inputs([plant("a", 40)], units("a"), [1, 1], withdrawals=taken)
+        inputs([plant("a", 40)], units("a"), [1, 1], withdrawals=withdrawals)
     ).objective == approx(50)
     dry = plant("a", 12, volume_max_hm3=0, initial_volume_hm3=0)
-    findings = solve(inputs([dry], units("a"), [1, 1], withdrawals=taken)).tables["findings"]
+    findings = solve(inputs([dry], units("a"), [1, 1], withdrawals=withdrawals)).tables["findings"]
     assert findings["kind", "rule", "amount"].rows() == [("slack", "withdrawal", approx(3))]
 
 
-def test_a_ramp_on_level():
+def test_a_ramp_on_level_limits_the_outflow():
     # One metre is 10 hm³, so 0.0108 m an hour lets the outflow exceed the inflow by 30 m³/s.
     limit = A | {"quantity": "forebay_ramp_m_per_h", "start": at(0), "hours": 4, "lower": -0.0108}
     data = inputs([plant("a", 40, forebay_a1=0.1)], units("a"), PRICES, limits=[limit])
@@ -119,8 +119,8 @@ def test_a_ramp_on_level():
     assert column(result, "turbined_m3s") == approx([0, 70, 20, 70], abs=1e-3)
 
 
-def test_cuts_make_water_dearer_as_the_reservoir_falls():
-    # The first 130 m³/s·h cost 15 each, and the rest 35: only the dearest hour pays for those.
+def test_cuts_raise_the_water_value_as_the_reservoir_falls():
+    # The first 130 m³/s·h cost 15 each, and the rest 35: only the highest price pays for those.
     kink = 50 - 130 * HM3
     cuts = [
         A | {"cut": str(price), "value_per_hm3": price / HM3, "constant": price / HM3 * kink}
