@@ -1,7 +1,4 @@
-"""The audit: a schedule's rows replayed against exact physics.
-
-It is told the study's data and reads the result frames. It shares no equation with the model.
-"""
+"""The audit of a hydro schedule, which recomputes it from its rows with the exact physics."""
 
 from dataclasses import dataclass, replace
 
@@ -12,11 +9,11 @@ from tailrace.models.audit.findings import Findings
 from tailrace.models.audit.units import check_units, exact_power_mw
 from tailrace.models.audit.water import (
     Flows,
-    check_balance,
+    check_channels,
     check_limits,
+    check_water_balance,
     check_withdrawal,
-    follow_channels,
-    follow_releases,
+    route_outflows,
 )
 from tailrace.models.case.cascade import Cascade
 from tailrace.warehouse.schemas.results import FINDINGS
@@ -24,7 +21,7 @@ from tailrace.warehouse.schemas.results import FINDINGS
 
 @dataclass(frozen=True)
 class Audit:
-    """`hydro` is the schedule with its exact levels, power and arrivals."""
+    """The result of an audit. `hydro` is the schedule with exact levels, power and arrivals."""
 
     hydro: pl.DataFrame
     findings: pl.DataFrame
@@ -38,50 +35,51 @@ class Audit:
 def audit(
     cascade: Cascade, hydro: pl.DataFrame, units: pl.DataFrame, channels: pl.DataFrame | None = None
 ) -> Audit:
-    """Audit rows of `hydro_schedule`, `unit_schedule` and `channel_flows`, by scenario."""
+    """Audit each scenario's rows of `hydro_schedule`, `unit_schedule` and `channel_flows`."""
     findings = Findings(cascade.horizon)
-    replayed = []
+    audited = []
     for name in cascade.inflow_m3s.indexes.get("scenario", ["base"]):
         rows, unit_rows = (frame.filter(scenario=str(name)) for frame in (hydro, units))
         channel_rows = None if channels is None else channels.filter(scenario=str(name))
         inflow = cascade.inflow_m3s
         inflow = inflow.sel(scenario=name) if "scenario" in inflow.dims else inflow
-        replayed += _replay(
+        audited += _audit_scenario(
             findings, replace(cascade, inflow_m3s=inflow), rows, unit_rows, channel_rows
         )
-    if not replayed:
+    if not audited:
         return Audit(hydro, FINDINGS.from_rows(findings.rows), np.inf)
 
-    schedule = pl.concat(replayed)
+    schedule = pl.concat(audited)
     return Audit(schedule, FINDINGS.from_rows(findings.rows), power_error_pct(schedule))
 
 
 def power_error_pct(schedule: pl.DataFrame) -> float:
-    """Σ|power − exact power| / Σ exact power, weighted by duration."""
-    missed, exact = schedule.select(
-        missed=((pl.col("power_mw") - pl.col("exact_power_mw")).abs() * pl.col("hours")).sum(),
+    """Return Σ|power − exact power| / Σ exact power in %, weighted by duration."""
+    error, exact = schedule.select(
+        error=((pl.col("power_mw") - pl.col("exact_power_mw")).abs() * pl.col("hours")).sum(),
         exact=(pl.col("exact_power_mw").abs() * pl.col("hours")).sum(),
     ).row(0)
-    return float(100 * missed / exact) if exact else 100.0 * bool(missed)
+    return float(100 * error / exact) if exact else 100.0 * bool(error)
 
 
-def _replay(
+def _audit_scenario(
     findings: Findings,
     cascade: Cascade,
     hydro: pl.DataFrame,
     units: pl.DataFrame,
     channels: pl.DataFrame | None,
 ) -> list[pl.DataFrame]:
+    """Run every check, and return each plant's rows with their exact values added."""
     rows = _by_plant(cascade, hydro.sort("start"))
     unit_rows = _by_plant(cascade, units.sort("unit", "start"))
-    if not _complete(findings, cascade, rows, unit_rows):
+    if not _check_complete(findings, cascade, rows, unit_rows):
         return []
     flows = {
         name: Flows(*(own[c].to_numpy() for c in ("turbined_m3s", "spilled_m3s", "volume_hm3")))
         for name, own in rows.items()
     }
-    arriving, transit = follow_releases(cascade, flows)
-    channelled = follow_channels(findings, cascade, channels, flows)
+    arriving, transit = route_outflows(cascade, flows)
+    channelled = check_channels(findings, cascade, channels, flows)
     ends = np.array([flow.volume_hm3 for flow in flows.values()])
     points = cascade.points(
         (np.column_stack([cascade.initial_volume_hm3, ends[:, :-1]]) + ends) / 2,
@@ -90,16 +88,16 @@ def _replay(
     )
     limits = _by_plant(cascade, cascade.limits)
 
-    replayed = []
+    audited = []
     for plant, at, inflow in zip(
         cascade.plants, points, cascade.inflow_m3s.to_numpy(), strict=True
     ):
         name = plant.plant
-        asked = cascade.withdrawals_m3s.get(name, 0 * inflow)
-        taken = rows[name].get_column("withdrawn_m3s", default=pl.Series(asked)).to_numpy()
-        check_withdrawal(findings, plant, taken, asked)
-        entering = inflow + arriving[name] + channelled[name] - taken
-        check_balance(findings, plant, flows[name], entering)
+        required = cascade.withdrawals_m3s.get(name, 0 * inflow)
+        withdrawn = rows[name].get_column("withdrawn_m3s", default=pl.Series(required)).to_numpy()
+        check_withdrawal(findings, plant, withdrawn, required)
+        entering = inflow + arriving[name] + channelled[name] - withdrawn
+        check_water_balance(findings, plant, flows[name], entering)
         check_limits(findings, plant, flows[name], limits[name])
         exact = rows[name].with_columns(
             forebay_m=plant.forebay_m(at.volume_hm3),
@@ -112,8 +110,8 @@ def _replay(
         )
         findings.claim(plant, exact["power_mw"], exact["exact_power_mw"])
         check_units(findings, cascade, plant, exact, unit_rows[name], plant.net_head_m(at))
-        replayed.append(exact)
-    return replayed
+        audited.append(exact)
+    return audited
 
 
 def _by_plant(cascade: Cascade, frame: pl.DataFrame) -> dict[str, pl.DataFrame]:
@@ -121,21 +119,21 @@ def _by_plant(cascade: Cascade, frame: pl.DataFrame) -> dict[str, pl.DataFrame]:
     return {name: parts.get((name,), frame.clear()) for name in cascade.position}
 
 
-def _complete(
+def _check_complete(
     findings: Findings,
     cascade: Cascade,
     rows: dict[str, pl.DataFrame],
     unit_rows: dict[str, pl.DataFrame],
 ) -> bool:
-    """Whether each plant and each of its units has every period, once."""
+    """Check and return whether each plant and unit has exactly one row for each period."""
     starts = cascade.horizon.frame["start"].to_list()
     before = len(findings.rows)
     for plant in cascade.plants:
         names = sorted(unit.unit for unit in plant.units)
-        whole = (
+        complete = (
             rows[plant.plant]["start"].to_list() == starts
             and unit_rows[plant.plant]["start"].to_list() == starts * len(names)
             and unit_rows[plant.plant]["unit"].to_list() == [n for n in names for _ in starts]
         )
-        findings.check(plant.plant, "one row for each period and unit", not whole, "periods")
+        findings.check(plant.plant, "one row for each period and unit", not complete, "periods")
     return len(findings.rows) == before

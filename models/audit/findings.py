@@ -1,4 +1,4 @@
-"""How a check reports what it found."""
+"""The record of the constraints that a schedule violates, and the tolerances of the checks."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -11,8 +11,11 @@ from tailrace.models.case.horizon import Horizon
 from tailrace.transforms.curves.physics import Plant
 from tailrace.transforms.timeline import HOUR
 
+# The power error that passes the audit, in %. A tighter one needs more rounds of successive linear
+# programming, and a looser one lets a schedule state more power than its water gives.
 POWER_TOLERANCE_PCT = 0.1
-# What passes as rounding, by unit of measure.
+# The excess that counts as rounding, by unit of measure. Tighter values would flag the solver's own
+# tolerances, and looser ones would hide real violations.
 TOLERANCES = {
     "hm³": 1e-5,
     "m": 1e-5,
@@ -29,9 +32,10 @@ TOLERANCES = {
 
 @dataclass
 class Findings:
-    """Rows of `findings`. If `merged`, consecutive periods that miss the same rule make one row.
+    """The rows of the table `findings` that the checks have recorded.
 
-    `suffix` is added to the name of each rule.
+    With `merged`, consecutive periods that violate the same rule make one row. `suffix` is added to
+    the name of each rule.
     """
 
     horizon: Horizon
@@ -48,13 +52,16 @@ class Findings:
         unit: str | None = None,
         kind: str = "violation",
     ) -> None:
-        """Record where `excess`, a number or one for each period, is positive or not a number."""
+        """Record the periods in which `excess` is NaN or above the tolerance of its `measure`.
+
+        `excess` is one number, or one for each period. `plant` may be any element's id.
+        """
         amounts = np.broadcast_to(np.asarray(excess, float), self.horizon.periods)
-        missed = ~(amounts <= TOLERANCES[measure])
-        if not missed.any():
+        failed = ~(amounts <= TOLERANCES[measure])
+        if not failed.any():
             return
-        changes = np.flatnonzero(np.diff(missed, prepend=False, append=False))
-        spans = changes.reshape(-1, 2) if self.merged else np.flatnonzero(missed)[:, None] + [0, 1]
+        changes = np.flatnonzero(np.diff(failed, prepend=False, append=False))
+        spans = changes.reshape(-1, 2) if self.merged else np.flatnonzero(failed)[:, None] + [0, 1]
         edges = self.horizon.edges
         for first, end in spans.tolist():
             self.rows.append(
@@ -73,24 +80,25 @@ class Findings:
     def claim(
         self, plant: Plant, stated_mw: ArrayLike, exact_mw: ArrayLike, unit: str | None = None
     ) -> None:
-        """One period's false claim could hide in the day's total, so each is checked."""
-        missed = abs(np.asarray(stated_mw) - np.asarray(exact_mw))
-        allowed = missed <= POWER_TOLERANCE_PCT / 100 * plant.capacity_mw
+        """Check the production function in each period, since errors could cancel in a total."""
+        error = abs(np.asarray(stated_mw) - np.asarray(exact_mw))
+        allowed = error <= POWER_TOLERANCE_PCT / 100 * plant.capacity_mw
         rule = "power that the unit's water gives" if unit else "power that the water gives"
-        self.check(plant.plant, rule, missed * ~allowed, "MW", unit)
+        self.check(plant.plant, rule, error * ~allowed, "MW", unit)
 
 
-def cut_short(
-    state: Mask, initially: bool, so_far: float | None, least: float, step: float
+def min_time_shortfall(
+    state: Mask, initially: bool, initial_hours: float | None, min_hours: float, period_hours: float
 ) -> Floats:
-    """By how many hours a spell in `state` fell short of `least`, in the period after its end.
+    """Return the hours by which each stay in `state` is too short, in the period after it ends.
 
-    A spell that is under way at the start has lasted `so_far` hours, or else long enough.
+    If the unit is `initially` in the state, it has been so for `initial_hours`. None means
+    long enough.
     """
-    short = np.zeros(len(state))
-    lasted = (np.inf if so_far is None else so_far) if initially else None
-    for period, inside in enumerate(state if least else ()):
+    shortfall = np.zeros(len(state))
+    lasted = (np.inf if initial_hours is None else initial_hours) if initially else None
+    for period, inside in enumerate(state if min_hours else ()):
         if lasted is not None and not inside:
-            short[period] = max(least - lasted, 0)
-        lasted = (lasted or 0) + step if inside else None
-    return short
+            shortfall[period] = max(min_hours - lasted, 0)
+        lasted = (lasted or 0) + period_hours if inside else None
+    return shortfall

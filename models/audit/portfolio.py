@@ -1,4 +1,4 @@
-"""The audit of a plan over scenarios: its water, its contracts and its money, from its rows."""
+"""The audit of a portfolio over scenarios: its water, contracts, profits and CVaR."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -9,18 +9,21 @@ import polars as pl
 from tailrace.aliases import Floats, Tables
 from tailrace.models.audit.cascade import Audit, power_error_pct
 from tailrace.models.audit.findings import Findings
-from tailrace.models.audit.water import Flows, check_balance, check_limits, follow_releases
+from tailrace.models.audit.water import Flows, check_limits, check_water_balance, route_outflows
 from tailrace.models.case.cascade import Cascade
 from tailrace.models.case.horizon import Horizon
 from tailrace.models.setup.cascade import Setup
 from tailrace.warehouse.schemas.results import FINDINGS
 
+# The `plant` of a finding that concerns no single plant.
 PORTFOLIO = "portfolio"
+# The relative error in money that counts as rounding. A tighter one would flag the solver's own
+# tolerances, and a looser one would hide a missing cost.
 MONEY_TOLERANCE = 1e-7
 
 
-def cube(cascade: Cascade, rows: pl.DataFrame, *columns: str) -> Floats:
-    """Columns by plant, scenario and period. A missing row is NaN, which fails every check."""
+def as_array(cascade: Cascade, rows: pl.DataFrame, *columns: str) -> Floats:
+    """Return columns by plant, scenario and period. A missing row is NaN, and fails its checks."""
     scenarios = cascade.inflow_m3s.indexes["scenario"]
     places = rows.select(
         pl.col("plant").replace_strict(cascade.position),
@@ -32,70 +35,75 @@ def cube(cascade: Cascade, rows: pl.DataFrame, *columns: str) -> Floats:
     return values
 
 
-def by_scenario(prices: pl.DataFrame, cascade: Cascade, column: str) -> Floats:
-    """A column of `scenario_prices` by scenario and period; zero if the study has no such price."""
+def prices_by_scenario(prices: pl.DataFrame, cascade: Cascade, column: str) -> Floats:
+    """Return a column of `scenario_prices` by scenario and period, or zeros if it is absent."""
     if column not in prices.columns:
         return np.zeros(cascade.inflow_m3s.shape[1:])
     rows = prices.with_columns(plant=pl.lit(cascade.plants[0].plant))
-    return np.asarray(cube(cascade, rows, column)[0, 0])
+    return np.asarray(as_array(cascade, rows, column)[0, 0])
 
 
-class Checks:
-    """Findings that know their scenario."""
+class ScenarioFindings:
+    """The findings of each scenario, and those that are common to all scenarios."""
 
     def __init__(self, cascade: Cascade) -> None:
         self.cascade = cascade
         self.common = Findings(cascade.horizon)
-        self.each = {
+        self.by_scenario = {
             name: Findings(cascade.horizon) for name in cascade.inflow_m3s.indexes["scenario"]
         }
 
-    def plants(self, rule: str, excess: Floats, measure: str) -> None:
-        """`excess` is by plant, scenario and period."""
+    def check_plants(self, rule: str, excess: Floats, measure: str) -> None:
+        """Check an `excess` by plant, scenario and period."""
         for plant, own in zip(self.cascade.position, excess, strict=True):
-            self.scenarios(rule, own, measure, plant)
+            self.check_scenarios(rule, own, measure, plant)
 
-    def scenarios(self, rule: str, excess: Floats, measure: str, who: str = PORTFOLIO) -> None:
-        for findings, own in zip(self.each.values(), excess, strict=True):
-            findings.check(who, rule, own, measure)
+    def check_scenarios(
+        self, rule: str, excess: Floats, measure: str, owner: str = PORTFOLIO
+    ) -> None:
+        """Check an `excess` by scenario, and optionally by period."""
+        for findings, own in zip(self.by_scenario.values(), excess, strict=True):
+            findings.check(owner, rule, own, measure)
 
-    def money(self, rule: str, stated: float, true: float, size: float, scenario: str = "") -> None:
-        if not abs(stated - true) <= MONEY_TOLERANCE * size + 0.01:
+    def check_money(
+        self, rule: str, stated: float, actual: float, size: float, scenario: str = ""
+    ) -> None:
+        """Check a stated amount of money, with a tolerance in proportion to `size`."""
+        if not abs(stated - actual) <= MONEY_TOLERANCE * size + 0.01:
             horizon = self.cascade.horizon
             row = {"kind": "violation", "plant": PORTFOLIO, "rule": rule, "measure": "money"}
             when = {"start": horizon.start, "hours": horizon.edges[-1]}
-            amount = {"amount": float(np.nan_to_num(abs(stated - true)))}
-            self.each.get(scenario, self.common).rows.append(row | when | amount)
+            amount = {"amount": float(np.nan_to_num(abs(stated - actual)))}
+            self.by_scenario.get(scenario, self.common).rows.append(row | when | amount)
 
-    def added_to(self, audit: Audit) -> Audit:
-        named = [row | {"scenario": name} for name, own in self.each.items() for row in own.rows]
+    def append_to(self, audit: Audit) -> Audit:
+        scenarios = self.by_scenario.items()
+        named = [row | {"scenario": name} for name, own in scenarios for row in own.rows]
         findings = FINDINGS.from_rows(self.common.rows + named)
         return replace(audit, findings=pl.concat([audit.findings, findings]))
 
 
 def audit_water(cascade: Cascade, hydro: pl.DataFrame, exact_mw: Floats | None = None) -> Audit:
-    """Each scenario's balance and limits. `exact_mw` stands in for the plants' own physics."""
-    turbined, spilled, volume = cube(cascade, hydro, "turbined_m3s", "spilled_m3s", "volume_hm3")
-    checks, inflow = Checks(cascade), cascade.inflow_m3s.to_numpy()
+    """Audit each scenario's water balance and limits. `exact_mw` replaces the plants' physics."""
+    columns = as_array(cascade, hydro, "turbined_m3s", "spilled_m3s", "volume_hm3")
+    turbined, spilled, volume = columns
+    findings, inflow = ScenarioFindings(cascade), cascade.inflow_m3s.to_numpy()
     limits = {name: cascade.limits.filter(plant=name) for name in cascade.position}
     arriving, transit = np.zeros((2, *inflow.shape))
-    for case, findings in enumerate(checks.each.values()):
-        flows = {
-            name: Flows(turbined[place, case], spilled[place, case], volume[place, case])
-            for name, place in cascade.position.items()
-        }
-        followed = follow_releases(cascade, flows)
+    for scenario, own in enumerate(findings.by_scenario.values()):
+        flows = {name: Flows(*columns[:, at, scenario]) for name, at in cascade.position.items()}
+        routed = route_outflows(cascade, flows)
         for place, plant in enumerate(cascade.plants):
-            name, at = plant.plant, (place, case)
-            arriving[at], transit[at] = (each[name] for each in followed)
-            check_balance(findings, plant, flows[name], inflow[at] + arriving[at])
-            check_limits(findings, plant, flows[name], limits[name])
+            name, at = plant.plant, (place, scenario)
+            arriving[at], transit[at] = (by_plant[name] for by_plant in routed)
+            check_water_balance(own, plant, flows[name], inflow[at] + arriving[at])
+            check_limits(own, plant, flows[name], limits[name])
 
     initial = cascade.initial_volume_hm3.to_numpy()[:, None, None]
     mean = volume - np.diff(volume, prepend=initial + 0 * volume[..., :1]) / 2
     points = list(zip(cascade.plants, cascade.points(mean, turbined, spilled), strict=True))
     exact = np.array([p.power_mw(at) for p, at in points]) if exact_mw is None else exact_mw
-    replayed = {
+    exact_columns = {
         "forebay_m": [plant.forebay_m(at.volume_hm3) for plant, at in points],
         "tailrace_m": [plant.tailrace_m(at) + 0 * mean[0] for plant, at in points],
         "exact_power_mw": exact,
@@ -103,15 +111,15 @@ def audit_water(cascade: Cascade, hydro: pl.DataFrame, exact_mw: Floats | None =
         "arriving_m3s": arriving,
         "transit_hm3": transit,
     }
-    rows = cascade.cube_rows(**{name: np.asarray(own) for name, own in replayed.items()})
-    hydro = hydro.drop(replayed, strict=False).join(
+    rows = cascade.cube_rows(**{name: np.asarray(own) for name, own in exact_columns.items()})
+    hydro = hydro.drop(exact_columns, strict=False).join(
         rows.drop("period", "hours"), ["plant", "scenario", "start"], maintain_order="left"
     )
-    return checks.added_to(Audit(hydro, FINDINGS.empty(), power_error_pct(hydro)))
+    return findings.append_to(Audit(hydro, FINDINGS.empty(), power_error_pct(hydro)))
 
 
-def contracted(horizon: Horizon, rows: pl.DataFrame) -> tuple[Floats, float]:
-    """The power owed in each period and the revenue, from rows with a `price` and `net_mw` sold."""
+def contract_obligations(horizon: Horizon, rows: pl.DataFrame) -> tuple[Floats, float]:
+    """Return the power owed by period and the revenue, for rows with `net_mw` and `price`."""
     owed, revenue, edges = np.zeros(horizon.periods), 0.0, horizon.edges
     for begin, end, net, price in horizon.spans(rows)["begin", "end", "net_mw", "price"].rows():
         hours = (np.minimum(edges[1:], end) - np.maximum(edges[:-1], begin)).clip(0)
@@ -120,65 +128,76 @@ def contracted(horizon: Horizon, rows: pl.DataFrame) -> tuple[Floats, float]:
     return owed, revenue
 
 
-def signed(horizon: Horizon, contracts: pl.DataFrame) -> tuple[Floats, float]:
+def signed_obligations(horizon: Horizon, contracts: pl.DataFrame) -> tuple[Floats, float]:
+    """Return the power owed by period and the revenue of the contracts already signed."""
     net = pl.when(pl.col("side") == "sell").then("size_mw").otherwise(-pl.col("size_mw"))
-    return contracted(horizon, contracts.filter("signed").with_columns(net_mw=net))
+    return contract_obligations(horizon, contracts.filter("signed").with_columns(net_mw=net))
 
 
-def check_money(checks: Checks, tables: Tables, profits: Floats) -> None:
-    """The plan's profit in each scenario, and each point's mean and CVaR from its profits."""
+def check_profit_and_cvar(findings: ScenarioFindings, tables: Tables, profits: Floats) -> None:
+    """Check the profits of the frontier's first point, and each point's mean and CVaR."""
     stated, size = tables["scenario_profits"], float(np.nan_to_num(abs(profits)).max())
     own = dict(stated.filter(point=1)["scenario", "profit"].rows())
-    for name, true in zip(checks.each, profits, strict=True):
-        checks.money("profit", own.get(name, np.nan), true, size, name)
+    for name, actual in zip(findings.by_scenario, profits, strict=True):
+        findings.check_money("profit", own.get(name, np.nan), actual, size, name)
     for row in tables["frontier"].iter_rows(named=True):
         profit, weight = stated.filter(point=row["point"])["profit", "probability"].to_numpy().T
-        # CVaR is the greatest of ζ − E[(ζ − profit)⁺] / (1 − α), and some profit is the best ζ.
+        # CVaR is the maximum of ζ − E[(ζ − profit)⁺] / (1 − α), reached where ζ is some profit.
         cvar = max(z - weight @ (z - profit).clip(0) / (1 - row["alpha"]) for z in profit)
-        checks.money(f"CVaR of point {row['point']}", row["cvar"], cvar, size)
-        checks.money(f"mean of point {row['point']}", row["expected_profit"], weight @ profit, size)
-        least = cvar if row["min_cvar"] is None else max(row["min_cvar"], cvar)
-        checks.money(f"least CVaR of point {row['point']}", least, cvar, size)
+        point = f"point {row['point']}"
+        findings.check_money(f"CVaR of {point}", row["cvar"], cvar, size)
+        findings.check_money(f"mean of {point}", row["expected_profit"], weight @ profit, size)
+        required = cvar if row["min_cvar"] is None else max(row["min_cvar"], cvar)
+        findings.check_money(f"least CVaR of {point}", required, cvar, size)
 
 
 def audit_futures(setup: Setup, tables: Tables, pool_purchases: bool) -> Audit:
-    """`tables` holds the run's own, and `contracts`. Power error is measured but breaks no rule."""
+    """Audit a futures study. `tables` has the run's result tables and `contracts`.
+
+    The study has constant productivity, so its power error is measured but is not a violation.
+    """
     cascade, hydro, contracts = setup.cascade, tables["hydro_schedule"], tables["contracts"]
-    checks, horizon = Checks(cascade), cascade.horizon
-    turbined, power, volume = cube(cascade, hydro, "turbined_m3s", "power_mw", "volume_hm3")
-    checks.plants("productivity", abs(power - cascade.mw_per_m3s[:, None, None] * turbined), "MW")
+    findings, horizon = ScenarioFindings(cascade), cascade.horizon
+    turbined, power, volume = as_array(cascade, hydro, "turbined_m3s", "power_mw", "volume_hm3")
+    error = abs(power - cascade.mw_per_m3s[:, None, None] * turbined)
+    findings.check_plants("productivity", error, "MW")
     for place, plant in enumerate(cascade.plants):
-        ready = [(unit, cascade.available(plant.plant, unit.unit)) for unit in plant.units]
-        max_mw = sum(unit.power_max_mw * on for unit, on in ready)
-        max_m3s = sum(np.where(on, unit.flow_max_m3s or np.inf, 0) for unit, on in ready)
-        checks.scenarios("generator's limit", power[place] - max_mw, "MW", plant.plant)
-        checks.scenarios("greatest turbined flow", turbined[place] - max_m3s, "m³/s", plant.plant)
+        units = [(unit, cascade.available(plant.plant, unit.unit)) for unit in plant.units]
+        max_mw = sum(unit.power_max_mw * on for unit, on in units)
+        max_m3s = sum(np.where(on, unit.flow_max_m3s or np.inf, 0) for unit, on in units)
+        findings.check_scenarios("generator's limit", power[place] - max_mw, "MW", plant.plant)
+        excess = turbined[place] - max_m3s
+        findings.check_scenarios("greatest turbined flow", excess, "m³/s", plant.plant)
 
     positions = tables["positions"]
     for row in positions.iter_rows(named=True):
-        _check_position(checks, row, contracts.filter(contract=row["contract"], signed=False))
-    taken = positions.filter(point=1).with_columns(net_mw=pl.col("sold_mw") - pl.col("bought_mw"))
-    (new_mw, new), (old_mw, old) = contracted(horizon, taken), signed(horizon, contracts)
-    pool_mw = power.sum(axis=0) - new_mw - old_mw
+        _check_position(findings, row, contracts.filter(contract=row["contract"], signed=False))
+    chosen = positions.filter(point=1).with_columns(net_mw=pl.col("sold_mw") - pl.col("bought_mw"))
+    new_mw, new_revenue = contract_obligations(horizon, chosen)
+    signed_mw, signed_revenue = signed_obligations(horizon, contracts)
+    pool_mw = power.sum(axis=0) - new_mw - signed_mw
     if not pool_purchases:
-        checks.scenarios("delivery of the contracts", -pool_mw, "MW")
+        findings.check_scenarios("delivery of the contracts", -pool_mw, "MW")
 
-    price = by_scenario(tables["scenario_prices"], cascade, "price")
-    kept = volume[..., -1].T - cascade.initial_volume_hm3.to_numpy()
-    water = kept @ setup.water_value_per_hm3.to_numpy()
-    check_money(checks, tables, (price * pool_mw).sum(axis=1) * horizon.hours + new + old + water)
-    return checks.added_to(audit_water(cascade, hydro))
+    price = prices_by_scenario(tables["scenario_prices"], cascade, "price")
+    stored = volume[..., -1].T - cascade.initial_volume_hm3.to_numpy()
+    water = stored @ setup.water_value_per_hm3.to_numpy()
+    pool_revenue = (price * pool_mw).sum(axis=1) * horizon.hours
+    check_profit_and_cvar(findings, tables, pool_revenue + new_revenue + signed_revenue + water)
+    return findings.append_to(audit_water(cascade, hydro))
 
 
-def _check_position(checks: Checks, row: Mapping[str, float], blocks: pl.DataFrame) -> None:
-    """One side only, within the blocks, at the price that its best blocks give."""
+def _check_position(
+    findings: ScenarioFindings, row: Mapping[str, float], blocks: pl.DataFrame
+) -> None:
+    """Check that a position has one side, fits in the blocks, and has its best blocks' price."""
     name, selling = str(row["contract"]), row["sold_mw"] > row["bought_mw"]
     both = min(row["sold_mw"], row["bought_mw"])
-    checks.common.check(name, "one side of a contract", abs(both), "MW")
-    left, paid = max(row["sold_mw"], row["bought_mw"]), 0.0
-    claimed = left * (row["price"] or 0)
+    findings.common.check(name, "one side of a contract", abs(both), "MW")
+    remaining, paid = max(row["sold_mw"], row["bought_mw"]), 0.0
+    claimed = remaining * (row["price"] or 0)
     side = blocks.filter(side="sell" if selling else "buy").sort("price", descending=selling)
     for size, price in side["size_mw", "price"].rows():
-        left, paid = left - min(left, size), paid + min(left, size) * price
-    checks.common.check(name, "size of a contract", left, "MW")
-    checks.money(f"price of contract {name}", claimed, paid, abs(paid))
+        remaining, paid = remaining - min(remaining, size), paid + min(remaining, size) * price
+    findings.common.check(name, "size of a contract", remaining, "MW")
+    findings.check_money(f"price of contract {name}", claimed, paid, abs(paid))

@@ -1,16 +1,18 @@
-"""Replay each named unit: its states and times, and its flow and power at the exact head."""
+"""The audit of each hydro unit: its states and times, and its flow and power at the exact head."""
 
 import numpy as np
 import polars as pl
 
 from tailrace.aliases import Floats, Mask
-from tailrace.models.audit.findings import Findings, cut_short
+from tailrace.models.audit.findings import Findings, min_time_shortfall
 from tailrace.models.case.cascade import Cascade
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant, Point, Unit
 
+STOPPED = ("off", "maintenance")
+
 
 def exact_power_mw(plant: Plant, at: Point, unit_rows: pl.DataFrame) -> Floats:
-    """Where units have curves, that of the flows as they were shared, not the best sharing's."""
+    """Return a plant's exact power. Units with their own curves use their scheduled flows."""
     if not plant.depends_on_units_on:
         return plant.power_mw(at)
     head_m = plant.net_head_m(at)
@@ -27,35 +29,37 @@ def check_units(
     unit_rows: pl.DataFrame,
     head_m: Floats,
 ) -> None:
-    """`rows` is the plant's schedule; `unit_rows` is sorted by unit and time."""
+    """Check a plant's units and their sums in `rows`. `unit_rows` is sorted by unit and time."""
     periods = findings.horizon.periods
     names = unit_rows["unit"].to_numpy()[::periods].tolist()
     flow, power, state = (
         unit_rows[column].to_numpy().reshape(-1, periods)
         for column in ("turbined_m3s", "power_mw", "state")
     )
-    for rule, each, total, measure in (
+    for rule, by_unit, total, measure in (
         ("sum of the units' flows", flow, "turbined_m3s", "m³/s"),
         ("sum of the units' power", power, "power_mw", "MW"),
         ("number of units on", state == "generating", "units_on", "units"),
     ):
-        findings.check(plant.plant, rule, abs(each.sum(axis=0) - rows[total].to_numpy()), measure)
+        findings.check(
+            plant.plant, rule, abs(by_unit.sum(axis=0) - rows[total].to_numpy()), measure
+        )
 
     idle_m3s = np.zeros(periods)
     for unit in plant.units:
         place = names.index(unit.unit)
         exact = plant.unit_power_mw(unit, flow[place], head_m) * (flow[place] > 0)
         findings.claim(plant, power[place], exact, unit.unit)
-        _check_output(
-            findings, plant, unit, state[place] == "generating", flow[place], exact, head_m
-        )
-        available = cascade.available(plant.plant, unit.unit)
-        idle_m3s += _check_states(findings, plant, unit, state[place], available)
+        on, available = state[place] == "generating", cascade.available(plant.plant, unit.unit)
+        _check_unit_flow_and_power(findings, plant, unit, on, flow[place], exact, head_m)
+        _check_unit_states(findings, plant, unit, state[place], available)
+        _check_hydro_min_up_and_down_times(findings, plant, unit, state[place], available)
+        idle_m3s += _start_and_idle_water_m3s(unit, state[place], findings.horizon.hours)
     shortfall = (idle_m3s - rows["spilled_m3s"].to_numpy()) * (idle_m3s > 0)
     findings.check(plant.plant, "water for starts and idling", shortfall, "m³/s")
 
 
-def _check_output(
+def _check_unit_flow_and_power(
     findings: Findings,
     plant: Plant,
     unit: Unit,
@@ -64,6 +68,7 @@ def _check_output(
     exact_mw: Floats,
     head_m: Floats,
 ) -> None:
+    """Check a unit's limits on flow and on power, and its forbidden zones."""
     for rule, excess, measure in (
         ("flow through a unit that is off", abs(flow_m3s) * ~on, "m³/s"),
         ("unit's greatest flow", flow_m3s - plant.turbine_limit_m3s(unit, head_m), "m³/s"),
@@ -78,36 +83,48 @@ def _check_output(
         findings.check(plant.plant, rule, excess, measure, unit.unit)
 
 
-def _check_states(
+def _check_unit_states(
     findings: Findings, plant: Plant, unit: Unit, state: np.ndarray, available: Mask
-) -> Floats:
-    """Returns the water that the unit passes without generating."""
-    rules, step = unit.rules, findings.horizon.hours
-    modes = {mode.mode: mode for mode in rules.modes}
-    initial = rules.initial_mode or ("generating" if unit.initially_on else "off")
-    running = ~np.isin(state, ("off", "maintenance"))
-    entered = running & (state != np.r_[[initial], state[:-1]])
-    on, so_far = state == "generating", rules.initial_hours
-
-    def check(rule: str, excess: Floats | Mask | int, measure: str) -> None:
-        findings.check(plant.plant, rule, excess, measure, unit.unit)
-
-    check("maintenance", running & ~available, "units")
-    check("a state that the unit does not have", running & ~on & ~np.isin(state, [*modes]), "units")
+) -> None:
+    """Check maintenance, the states that the unit has, and its limit on starts."""
+    running = ~np.isin(state, STOPPED)
+    unknown = running & ~np.isin(state, ["generating", *(mode.mode for mode in unit.rules.modes)])
+    findings.check(plant.plant, "maintenance", running & ~available, "units", unit.unit)
+    findings.check(plant.plant, "a state that the unit does not have", unknown, "units", unit.unit)
     if unit.max_starts is not None:
-        check("limit on starts", int(entered.sum()) - unit.max_starts, "starts")
-    spells = [("minimum up time", "generating", rules.min_up_hours)]
-    spells += [(f"minimum time as {name}", name, mode.min_hours) for name, mode in modes.items()]
-    for rule, name, least in spells:
-        # Maintenance may end a spell that began before the study, but no other.
-        excused = ~available & (np.cumsum(entered) == 0)
-        check(rule, cut_short(state == name, initial == name, so_far, least, step) * ~excused, "h")
-    check(
-        "minimum down time",
-        cut_short(~on, not unit.initially_on, so_far, rules.min_down_hours, step),
-        "h",
-    )
+        excess = int(_starts(unit, state).sum()) - unit.max_starts
+        findings.check(plant.plant, "limit on starts", excess, "starts", unit.unit)
 
-    starting = entered & (state != "condenser")
-    idling = sum((state == name) * mode.water_m3s for name, mode in modes.items())
-    return np.asarray(starting * rules.start_water_hm3 / (HM3_PER_M3S_HOUR * step) + idling)
+
+def _check_hydro_min_up_and_down_times(
+    findings: Findings, plant: Plant, unit: Unit, state: np.ndarray, available: Mask
+) -> None:
+    """Check the minimum up time, the minimum time in each idle state and the minimum down time."""
+    rules, hours, initial = unit.rules, findings.horizon.hours, _initial_state(unit)
+    # Maintenance may shorten a stay that began before the study, but no other.
+    exempt = ~available & (np.cumsum(_starts(unit, state)) == 0)
+    times = [("minimum up time", "generating", rules.min_up_hours)]
+    times += [(f"minimum time as {mode.mode}", mode.mode, mode.min_hours) for mode in rules.modes]
+    for rule, name, minimum in times:
+        up = min_time_shortfall(state == name, initial == name, rules.initial_hours, minimum, hours)
+        findings.check(plant.plant, rule, up * ~exempt, "h", unit.unit)
+    off, was_off = state != "generating", not unit.initially_on
+    down = min_time_shortfall(off, was_off, rules.initial_hours, rules.min_down_hours, hours)
+    findings.check(plant.plant, "minimum down time", down, "h", unit.unit)
+
+
+def _start_and_idle_water_m3s(unit: Unit, state: np.ndarray, hours: float) -> Floats:
+    """Return the flow that passes through a unit without generating power."""
+    starting = _starts(unit, state) & (state != "condenser")
+    idling = sum((state == mode.mode) * mode.water_m3s for mode in unit.rules.modes)
+    return np.asarray(starting * unit.rules.start_water_hm3 / (HM3_PER_M3S_HOUR * hours) + idling)
+
+
+def _initial_state(unit: Unit) -> str:
+    return unit.rules.initial_mode or ("generating" if unit.initially_on else "off")
+
+
+def _starts(unit: Unit, state: np.ndarray) -> Mask:
+    """Mark the periods in which a unit enters a running state."""
+    changed = state != np.r_[[_initial_state(unit)], state[:-1]]
+    return np.asarray(changed & ~np.isin(state, STOPPED))

@@ -1,4 +1,4 @@
-"""Replay a schedule's water: where each release goes, and every limit on the way."""
+"""The audit of a schedule's water: travel times, channels, water balance and operating limits."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -12,6 +12,7 @@ from tailrace.models.case.cascade import Cascade
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant
 from tailrace.warehouse.schemas.system import LEVEL_RAMP
 
+# The unit of measure of a limited quantity, by the first of these endings that its name has.
 MEASURES = {
     "_hm3": "hm³",
     "_m": "m",
@@ -23,7 +24,7 @@ MEASURES = {
 
 @dataclass(frozen=True)
 class Flows:
-    """One plant's schedule."""
+    """One plant's flows and end-of-period volumes."""
 
     turbined_m3s: Floats
     spilled_m3s: Floats
@@ -36,19 +37,19 @@ class Flows:
         return self.turbined_m3s + self.spilled_m3s
 
 
-def follow_releases(
+def route_outflows(
     cascade: Cascade, flows: Mapping[str, Flows]
 ) -> tuple[dict[str, Floats], dict[str, Floats]]:
-    """What arrives at each plant in m³/s, and what each has in transit in hm³.
+    """Return the flow that arrives at each plant in m³/s, and its outflow in transit in hm³.
 
-    All that has arrived by some time is all that had been released a travel time earlier.
+    The volume that has arrived by any time is the volume released up to one travel time earlier.
     """
     edges, hours = cascade.horizon.edges, cascade.horizon.hours
     arriving = {name: cascade.outside_m3s.get(name, 0) + 0 * edges[1:] for name in flows}
     transit = {}
     for plant in cascade.plants:
         times, rates = edges, flows[plant.plant].outflow_m3s
-        if earlier := cascade.earlier_m3s.get(plant.plant):
+        if earlier := cascade.earlier_outflow_m3s.get(plant.plant):
             times, rates = np.r_[earlier.edges[:-1], times], np.r_[earlier.values, rates]
         released = np.r_[0, np.cumsum(rates * np.diff(times))]
         arrived = np.interp(edges - plant.travel_hours, times, released)
@@ -58,18 +59,21 @@ def follow_releases(
     return arriving, transit
 
 
-def follow_channels(
+def check_channels(
     findings: Findings, cascade: Cascade, rows: pl.DataFrame | None, flows: dict[str, Flows]
 ) -> dict[str, Floats]:
-    """What each plant gains through channels. `flows` gains what each diverts and pumps."""
+    """Check the channels' capacities, and return each plant's net inflow through channels.
+
+    This also sets each plant's diverted and pumped flow in `flows`.
+    """
     gained = {name: np.zeros(cascade.horizon.periods) for name in flows}
     for channel in cascade.channels:
         own = rows.filter(channel=channel.channel).sort("start") if rows is not None else None
-        whole = own is not None and own.height == cascade.horizon.periods
-        flow = own["flow_m3s"].to_numpy() if own is not None and whole else np.nan
-        most = np.inf if channel.flow_max_m3s is None else channel.flow_max_m3s
+        complete = own is not None and own.height == cascade.horizon.periods
+        flow = own["flow_m3s"].to_numpy() if own is not None and complete else np.nan
         rule = f"capacity of channel {channel.channel}"
-        findings.check(channel.from_plant, rule, np.maximum(flow - most, -flow), "m³/s")
+        excess = np.maximum(flow - channel.capacity_m3s, -flow)
+        findings.check(channel.from_plant, rule, excess, "m³/s")
         source = flows[channel.from_plant]
         flows[channel.from_plant] = (
             replace(source, pumped_m3s=source.pumped_m3s + flow)
@@ -82,16 +86,20 @@ def follow_channels(
     return gained
 
 
-def check_withdrawal(findings: Findings, plant: Plant, taken: Floats, asked: Floats) -> None:
-    findings.check(plant.plant, "withdrawal", asked - taken, "m³/s", kind="slack")
-    beyond = np.maximum(taken - asked, np.minimum(asked, 0) - taken)
-    findings.check(plant.plant, "withdrawal that was not asked for", beyond, "m³/s")
+def check_withdrawal(findings: Findings, plant: Plant, withdrawn: Floats, required: Floats) -> None:
+    """Record an unmet withdrawal as slack, and any other difference as a violation."""
+    findings.check(plant.plant, "withdrawal", required - withdrawn, "m³/s", kind="slack")
+    violation = np.maximum(withdrawn - required, np.minimum(required, 0) - withdrawn)
+    findings.check(plant.plant, "withdrawal that was not asked for", violation, "m³/s")
 
 
-def check_balance(findings: Findings, plant: Plant, flows: Flows, entering_m3s: Floats) -> None:
+def check_water_balance(
+    findings: Findings, plant: Plant, flows: Flows, entering_m3s: Floats
+) -> None:
+    """Check a reservoir's water balance, and that no flow is negative."""
     gained = HM3_PER_M3S_HOUR * findings.horizon.hours * (entering_m3s - flows.outflow_m3s)
     changes = np.diff(flows.volume_hm3, prepend=plant.initial_volume_hm3 or 0)
-    # Both ways round: one finds the period at fault, the other a drift too slow to show in any.
+    # The error of each period locates a fault. The total reveals a drift too slow to show in one.
     step, drift = np.abs(changes - gained), abs(changes.sum() - gained.sum())
     findings.check(plant.plant, "water balance", np.r_[step[:-1], max(step[-1], drift)], "hm³")
     findings.check(plant.plant, "turbined flow below zero", -flows.turbined_m3s, "m³/s")
@@ -99,7 +107,7 @@ def check_balance(findings: Findings, plant: Plant, flows: Flows, entering_m3s: 
 
 
 def check_limits(findings: Findings, plant: Plant, flows: Flows, limits: pl.DataFrame) -> None:
-    """A hard limit that is missed is a violation; any other is slack."""
+    """Check the operating limits. Exceeding a hard one is a violation, and any other is slack."""
     keys = ("rule", "quantity", "side", "firmness")
     for (rule, quantity, side, firmness), rows in limits.group_by(keys, maintain_order=True):
         periods = rows["period"].to_numpy()
@@ -114,9 +122,9 @@ def check_limits(findings: Findings, plant: Plant, flows: Flows, limits: pl.Data
             values = (flow[periods] - before) / findings.horizon.hours
         else:
             values = np.broadcast_to(getattr(flows, quantity), flows.volume_hm3.shape)[periods]
-        beyond = (values - rows["value"].to_numpy()) * (1 if side == "upper" else -1)
+        violation = (values - rows["value"].to_numpy()) * (1 if side == "upper" else -1)
         excess = np.zeros(findings.horizon.periods)
-        excess[periods] = beyond
+        excess[periods] = violation
         measure = next(measure for end, measure in MEASURES.items() if quantity.endswith(end))
         kind = "violation" if firmness == "hard" else "slack"
         findings.check(plant.plant, rule, excess, measure, kind=kind)

@@ -1,4 +1,4 @@
-"""A schedule written by hand passes, and each way of corrupting it is caught."""
+"""A schedule with known values passes the audit, and each way of corrupting it is caught."""
 
 from dataclasses import replace
 
@@ -40,18 +40,18 @@ UNITS = frame(
 )
 
 
-def changed(rows, row, column, value):
+def with_cell(rows, row, column, value):
     rows = rows.clone()
     rows[row, column] = value
     return rows
 
 
-def broken(case=None, hydro=HYDRO, machines=UNITS):
-    findings = audit(case or cascade(), hydro, machines).findings.filter(kind="violation")
+def violations(case=None, hydro=HYDRO, unit_rows=UNITS):
+    findings = audit(case or cascade(), hydro, unit_rows).findings.filter(kind="violation")
     return dict(findings["rule", "amount"].rows())
 
 
-def test_the_true_schedule_passes():
+def test_a_correct_schedule_passes():
     checked = audit(cascade(), HYDRO, UNITS)
     assert (checked.findings.height, checked.power_error_pct) == (0, 0)
 
@@ -71,7 +71,7 @@ def test_the_true_schedule_passes():
     ],
 )
 def test_a_corrupted_plant_row_is_caught(row, column, value, rule):
-    assert rule in broken(hydro=changed(HYDRO, row, column, value))
+    assert rule in violations(hydro=with_cell(HYDRO, row, column, value))
 
 
 @pytest.mark.parametrize(
@@ -83,11 +83,11 @@ def test_a_corrupted_plant_row_is_caught(row, column, value, rule):
     ],
 )
 def test_a_corrupted_unit_row_is_caught(row, column, value, rule):
-    assert rule in broken(machines=changed(UNITS, row, column, value))
+    assert rule in violations(unit_rows=with_cell(UNITS, row, column, value))
 
 
 def test_a_missing_period_is_caught():
-    assert "one row for each period and unit" in broken(hydro=HYDRO.slice(1))
+    assert "one row for each period and unit" in violations(hydro=HYDRO.slice(1))
 
 
 @pytest.mark.parametrize(
@@ -115,11 +115,13 @@ def test_a_missing_period_is_caught():
     ],
 )
 def test_the_same_schedule_fails_a_stricter_case(case, rule, amount):
-    assert broken(cascade(**case))[rule] == pytest.approx(amount)
+    assert violations(cascade(**case))[rule] == pytest.approx(amount)
 
 
 def test_power_error_is_weighted_by_exact_power_and_never_clipped():
-    checked = audit(cascade(unit={"power_max_mw": 73}), changed(HYDRO, 0, "power_mw", 73.0), UNITS)
+    checked = audit(
+        cascade(unit={"power_max_mw": 73}), with_cell(HYDRO, 0, "power_mw", 73.0), UNITS
+    )
     assert checked.power_error_pct == pytest.approx(100 * 7 / 140)
 
 
@@ -127,6 +129,6 @@ def test_a_wrong_downstream_level_is_caught():
     data = drowned_pair([20.0, 30.0])
     tables = solve(data, solver={"gap": 1e-3}).tables
     case = replace(set_up(self_schedule(data), data).cascade, held_levels_m={"up": 104.0})
-    assert "power that the water gives" in broken(
+    assert "power that the water gives" in violations(
         case, tables["hydro_schedule"], tables["unit_schedule"]
     )

@@ -1,4 +1,4 @@
-"""A dispatch written by hand passes, and fails each case that it should."""
+"""A dispatch with known values passes the audit, and fails each stricter case."""
 
 import polars as pl
 import pytest
@@ -22,8 +22,8 @@ def rows(key, column, **series):
     )
 
 
-def replay(unit=(), short=(30, 0, 60), **tables):
-    """The unit gives 40, 0 and 80 MW across two lines, and wind gives the rest of 50, 10 and 90."""
+def audit_dispatch(unit=(), short=(30, 0, 60), **tables):
+    """Audit 40, 0 and 80 MW from a unit across two lines, with 10 MW of wind at the load."""
     machines = [thermal("g", 10, bus="n", start_cost=7) | dict(unit)]
     wind = [DAY | {"unit": "w", "bus": "s", "available_mw": 10}]
     tables = {"lines": LINES, "renewables": wind} | tables
@@ -37,8 +37,8 @@ def replay(unit=(), short=(30, 0, 60), **tables):
     return audit_grid(commitment(data).case(data).grid, dispatch)
 
 
-def test_the_true_dispatch_passes_and_is_costed():
-    checked = replay()
+def test_a_correct_dispatch_passes_and_its_cost_is_recomputed():
+    checked = audit_dispatch()
     assert (checked.findings.height, checked.thermal_cost) == (0, 1200 + 2 * 7)
 
 
@@ -74,6 +74,6 @@ def test_the_true_dispatch_passes_and_is_costed():
         ({"min_units": [{"area": "r", "units_on": 1}]}, "least number of units", 1),
     ],
 )
-def test_it_fails_a_stricter_case(case, rule, amount):
-    findings = replay(**case).findings.filter(kind="violation", rule=rule)
+def test_the_same_dispatch_fails_a_stricter_case(case, rule, amount):
+    findings = audit_dispatch(**case).findings.filter(kind="violation", rule=rule)
     assert findings["amount"].max() == pytest.approx(amount)
