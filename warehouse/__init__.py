@@ -1,1 +1,1 @@
-"""Schemas, the Parquet store and the DuckDB catalog over it."""
+"""The table declarations, the Parquet store, and the DuckDB views over it."""

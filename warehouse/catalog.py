@@ -1,4 +1,4 @@
-"""Keep `warehouse.duckdb` up to date without blocking analysts or losing what they made in it."""
+"""Keep `warehouse.duckdb` up to date, without blocking its users or losing their own objects."""
 
 import hashlib
 import logging
@@ -19,51 +19,53 @@ from tailrace.warehouse.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
+# This DuckDB setting stops it from downloading extensions.
 OFFLINE: dict[str, str | bool | int | float | list[str]] = {"autoinstall_known_extensions": False}
-OBJECTS = """
+OBJECT_NAMES_SQL = """
     SELECT lower(concat_ws('.', nullif(table_schema, 'main'), table_name))
     FROM information_schema.tables
 """
 
 
 def ensure_catalog(workspace: Workspace) -> None:
-    """Does nothing unless the views have changed, the workspace has moved or a file is missing."""
+    """Update the catalog if the views changed, the workspace moved or a file is missing."""
 
-    def make_files() -> bool:
+    def write_files() -> bool:
         _write_templates(workspace)
         ensure_latest(workspace, anew=True)
         return True
 
     schemas = [f"{table.name} {table.dtypes}" for table in (*LAKE_TABLES, *RESULT_TABLES)]
-    _keep(workspace, "templates", schemas, make_files)
+    _rebuild_if_changed(workspace, "templates", schemas, write_files)
     ensure_latest(workspace)
-    wanted = views(workspace)
-    statements = [line for view in wanted for line in (view.creation, *view.comments)]
-    update = partial(_update, workspace, wanted)
-    _keep(workspace, "catalog", statements + schemas, update, workspace.catalog)
+    all_views = list(views(workspace))
+    statements = [line for view in all_views for line in (view.creation, *view.comments)]
+    update = partial(_update, workspace, all_views)
+    _rebuild_if_changed(workspace, "catalog", statements + schemas, update, workspace.catalog)
 
 
-def _keep(
-    workspace: Workspace, name: str, recipe: list[str], make: Callable[[], bool], *files: Path
+def _rebuild_if_changed(
+    workspace: Workspace, name: str, definition: list[str], build: Callable[[], bool], *files: Path
 ) -> None:
-    """Make something unless it was last made from this recipe. `make` says if it succeeded."""
-    record = workspace.private / f"{name}.sha256"
-    digest = hashlib.sha256("\n".join(recipe).encode()).hexdigest()
+    """Call `build`, which reports success, if `definition` changed or a file is missing."""
+    digest_file = workspace.private / f"{name}.sha256"
+    digest = hashlib.sha256("\n".join(definition).encode()).hexdigest()
 
-    def current() -> bool:
-        return all(path.exists() for path in (record, *files)) and record.read_text() == digest
+    def is_current() -> bool:
+        present = all(path.exists() for path in (digest_file, *files))
+        return present and digest_file.read_text() == digest
 
-    if not current():
+    if not is_current():
         with workspace.writing():
-            if not current() and make():
-                workspace.write(record, digest.encode())
+            if not is_current() and build():
+                workspace.write(digest_file, digest.encode())
 
 
 def _write_templates(workspace: Workspace) -> None:
-    """All at once in a new workspace; otherwise one by one, under whoever is reading them."""
+    """Write the empty files: as a new folder, or one by one if they may be in use."""
     frames = {
-        template_path(workspace, table): pl.DataFrame(schema={mark: pl.String(), **table.dtypes})
-        for tables, mark in ((LAKE_TABLES, "batch"), (RESULT_TABLES, "run_id"))
+        template_path(workspace, table): pl.DataFrame(schema={id_name: pl.String(), **table.dtypes})
+        for tables, id_name in ((LAKE_TABLES, "batch"), (RESULT_TABLES, "run_id"))
         for table in tables
     }
     (folder,) = {path.parent for path in frames}
@@ -78,17 +80,18 @@ def _write_templates(workspace: Workspace) -> None:
             parquet.write(frame, staged / path.name)
 
 
-def _update(workspace: Workspace, wanted: list[View]) -> bool:
+def _update(workspace: Workspace, all_views: list[View]) -> bool:
+    """Write the views into the catalog, and return whether that succeeded."""
     catalog = workspace.catalog
     try:
         if catalog.exists() and _can_open(catalog, read_only=False):
-            _define(catalog, wanted)
+            _create_views(catalog, all_views)
             return True
-        # Readers keep the file that they opened. A writer has changes that only it has seen.
+        # The file can be replaced under a reader, but a writer would lose its changes.
         if not catalog.exists() or _can_open(catalog, read_only=True):
             with workspace.staged(catalog) as staged:
                 _copy(catalog, staged)
-                _define(staged, wanted)
+                _create_views(staged, all_views)
             return True
         reason = "another program holds it for writing, or it is damaged"
     except (duckdb.Error, OSError) as error:
@@ -99,7 +102,7 @@ def _update(workspace: Workspace, wanted: list[View]) -> bool:
 
 @cache
 def _warn_once(catalog: Path, reason: str) -> None:
-    log.warning("The views in %s are out of date and were left so: %s.", catalog, reason)
+    log.warning("The views in %s are out of date and could not be updated: %s.", catalog, reason)
 
 
 def _can_open(catalog: Path, read_only: bool) -> bool:
@@ -117,21 +120,19 @@ def _copy(catalog: Path, staged: Path) -> None:
         shutil.copyfile(catalog, staged)
 
 
-def _define(path: Path, wanted: list[View]) -> None:
-    """Create our views. One whose name an analyst has taken is left to the analyst."""
+def _create_views(path: Path, all_views: list[View]) -> None:
+    """Create the views, except any whose name a user has given to an object of their own."""
     with duckdb.connect(path, config=OFFLINE) as connection:
         connection.begin()
         connection.execute("CREATE SCHEMA IF NOT EXISTS history")
         connection.execute("CREATE TABLE IF NOT EXISTS history.tailrace_views (name VARCHAR)")
-        ours = [name for (name,) in connection.execute("FROM history.tailrace_views").fetchall()]
-        taken = {name for (name,) in connection.execute(OBJECTS).fetchall()} - set(ours)
-        for view in wanted:
-            if view.name in taken:
-                log.warning(
-                    "%s has an object named %s, so that view was not made.", path, view.name
-                )
+        own = {name for (name,) in connection.execute("FROM history.tailrace_views").fetchall()}
+        user_objects = {name for (name,) in connection.execute(OBJECT_NAMES_SQL).fetchall()} - own
+        for view in all_views:
+            if view.name in user_objects:
+                log.warning("%s has an object named %s, so that view is skipped.", path, view.name)
                 continue
             connection.execute(";".join([view.creation, *view.comments]))
-            if view.name not in ours:
+            if view.name not in own:
                 connection.execute("INSERT INTO history.tailrace_views VALUES (?)", [view.name])
         connection.commit()

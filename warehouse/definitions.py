@@ -1,9 +1,9 @@
-"""The SQL of every view. Parquet is the record, and the views are all that DuckDB holds."""
+"""The SQL of every view. The data are in Parquet files, and DuckDB holds only these views."""
 
 import glob
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 
@@ -17,17 +17,20 @@ from tailrace.warehouse.workspace import Workspace
 
 BATCH = {"batch": "Id of the batch that stored the row; a later batch has a higher id"}
 RUN_ID = {"run_id": "Id of the run"}
+# These tables are only ever appended to, so they need no separate view of their history.
 LOGS = (BATCHES, REJECTS)
-# Views written by hand in views/NAME.sql, each after those that it reads.
+# The views that are defined in views/NAME.sql, each listed after the views that it reads.
 DERIVED = ("coverage", "freshness", "plant_days", "run_comparison", "data_lineage")
 
 
 @dataclass(frozen=True)
 class View:
+    """A DuckDB view, with its description (`doc`) and the description of each of its `columns`."""
+
     name: str
     query: str
     doc: str
-    columns: Mapping[str, str] = field(default_factory=dict)
+    columns: Mapping[str, str]
 
     @property
     def creation(self) -> str:
@@ -45,21 +48,19 @@ class View:
 
 
 def literal(text: str) -> str:
+    """Return the text quoted as an SQL string."""
     return "'" + text.replace("'", "''") + "'"
 
 
 def template_path(workspace: Workspace, table: Table) -> Path:
-    """A file with the table's columns and no rows: a view over no files cannot be made."""
+    """Return the path of the table's empty file, which a view needs if no data exist yet."""
     return workspace.private / "templates" / f"{table.name}.parquet"
 
 
-def views(workspace: Workspace, as_of: str | None = None) -> list[View]:
-    """Each view, after those that it reads. With `as_of`, the lake is as that batch left it."""
-    return list(_views(workspace, as_of))
+def views(workspace: Workspace, as_of: str | None = None) -> Iterator[View]:
+    """Yield each view after the views that it reads. Batches later than `as_of` are left out."""
 
-
-def _views(workspace: Workspace, as_of: str | None) -> Iterator[View]:
-    def parquet(table: Table, folder: Path) -> str:
+    def read_all(table: Table, folder: Path) -> str:
         template = glob.escape(template_path(workspace, table).as_posix())
         stored = f"{glob.escape(folder.as_posix())}/*/{table.name}.parquet"
         return (
@@ -71,14 +72,14 @@ def _views(workspace: Workspace, as_of: str | None) -> Iterator[View]:
     for table in LAKE_TABLES:
         name = table.name if table in LOGS else f"history.{table.name}"
         doc = table.doc if table in LOGS else f"All rows ever stored in {table.name}"
-        yield View(name, parquet(table, workspace.lake) + until, doc, _docs(table) | BATCH)
-    yield _derived("current_batches")
-    # The capacity of plants comes from their units.
+        yield View(name, read_all(table, workspace.lake) + until, doc, _docs(table) | BATCH)
+    yield _view_from_file("current_batches")
+    # `plants` comes last, because it reads the capacity from `units`.
     for table in sorted(LAKE_TABLES, key=lambda table: table.name == "plants"):
         if table not in LOGS:
-            yield View(table.name, _current(table), table.doc, _docs(table))
+            yield View(table.name, _current_rows_sql(table), table.doc, _docs(table))
     for table in RESULT_TABLES:
-        yield View(table.name, parquet(table, workspace.runs), table.doc, RUN_ID | _docs(table))
+        yield View(table.name, read_all(table, workspace.runs), table.doc, RUN_ID | _docs(table))
     for table in LATEST_TABLES:
         path = literal(glob.escape(latest_path(workspace, table).as_posix()))
         yield View(
@@ -87,35 +88,35 @@ def _views(workspace: Workspace, as_of: str | None) -> Iterator[View]:
             f"The rows of {table.name} for the latest run of each study",
             RUN_ID | {"study": "Name of the study"} | _docs(table),
         )
-    yield from map(_derived, DERIVED)
+    yield from map(_view_from_file, DERIVED)
 
 
 def _docs(table: Table) -> dict[str, str]:
     return {column.name: column.doc for column in table.columns}
 
 
-def _sql(name: str) -> str:
+def _read_sql(name: str) -> str:
     return files("tailrace.warehouse").joinpath("views", f"{name}.sql").read_text("utf-8")
 
 
-def _current(table: Table) -> str:
+def _current_rows_sql(table: Table) -> str:
     if table in SERIES_TABLES:
         precedence = "revision DESC, batch DESC" if "revision" in table.dtypes else "batch DESC"
         key = ", ".join(table.key)
-        return _sql("_series").format(table=table.name, key=key, precedence=precedence)
-    current = _sql("_system").format(table=table.name)
-    return _sql("plants").format(current=current) if table.name == "plants" else current
+        return _read_sql("_series").format(table=table.name, key=key, precedence=precedence)
+    current = _read_sql("_system").format(table=table.name)
+    return _read_sql("plants").format(current=current) if table.name == "plants" else current
 
 
-def _derived(name: str) -> View:
-    """The file's first comment describes the view, and each `-- column: text` a column."""
-    text = _sql(name)
-    doc, *notes = re.findall(r"^-- (.*)$", text, re.MULTILINE)
-    query = re.sub(r"^--.*\n", "", text, flags=re.MULTILINE).replace("{intervals}", _intervals())
-    return View(name, query, doc, dict(note.split(": ", 1) for note in notes))
+def _view_from_file(name: str) -> View:
+    """Read a view. The file's first comment describes it, and `-- name: text` a column."""
+    text = _read_sql(name).replace("{intervals}", _intervals_sql())
+    doc, *column_lines = re.findall(r"^-- (.*)$", text, re.MULTILINE)
+    query = re.sub(r"^--.*\n", "", text, flags=re.MULTILINE)
+    return View(name, query, doc, dict(line.split(": ", 1) for line in column_lines))
 
 
-def _intervals() -> str:
+def _intervals_sql() -> str:
     return " UNION ALL ".join(
         f"SELECT '{table.name}' AS table_name, "
         f"concat_ws('/', {', '.join(name for name in table.key if name != 'start')}) AS series, "

@@ -1,6 +1,6 @@
-"""Copies of each study's latest run, which are as quick to query after years as after a day.
+"""Copies of each study's latest run, in one file for each table.
 
-A view over `runs/*` opens a file for each run. These are one file for each table.
+A view over `runs/*` opens a file for each run, so it slows down as runs are added. These do not.
 """
 
 import logging
@@ -25,33 +25,36 @@ def latest_path(workspace: Workspace, table: Table) -> Path:
 
 
 def ensure_latest(workspace: Workspace, anew: bool = False) -> None:
-    """Make the copies from all the runs, unless they are known to be right."""
-    if anew or _sealed(workspace) is None:
+    """Rebuild the copies from all runs if they may be out of date, or if `anew` is set."""
+    if anew or _copied_runs(workspace) is None:
         with workspace.writing():
-            if anew or _sealed(workspace) is None:
-                _copy(workspace, _all_runs(workspace))
+            if anew or _copied_runs(workspace) is None:
+                _write_copies(workspace, _all_runs(workspace))
 
 
 @contextmanager
-def adding(workspace: Workspace, run_id: str) -> Iterator[None]:
-    """Around the storing of a run. The seal is off for as long as the copies may lack it."""
+def updating_latest(workspace: Workspace, run_id: str) -> Iterator[None]:
+    """Wrap the storing of a run. The manifest is absent until the copies include the run."""
     with workspace.writing():
-        known = _sealed(workspace)
-        _seal(workspace).unlink(missing_ok=True)
+        copied = _copied_runs(workspace)
+        _manifest_path(workspace).unlink(missing_ok=True)
         yield
-        _copy(workspace, [*known, workspace.runs / run_id] if known else _all_runs(workspace))
+        _write_copies(
+            workspace, [*copied, workspace.runs / run_id] if copied else _all_runs(workspace)
+        )
 
 
-def _seal(workspace: Workspace) -> Path:
-    """It lists the runs that were copied."""
+def _manifest_path(workspace: Workspace) -> Path:
+    """Return the path of the manifest, which lists the runs that were copied."""
     return workspace.private / "latest" / "complete"
 
 
-def _sealed(workspace: Workspace) -> list[Path] | None:
-    """None if a writer was stopped before it had made the copies, or a run was deleted by hand."""
+def _copied_runs(workspace: Workspace) -> list[Path] | None:
+    """Return the copied runs, or None if a copy was interrupted or a run has been deleted."""
     try:
         folders = [
-            workspace.runs / name for name in _seal(workspace).read_text("utf-8").splitlines()
+            workspace.runs / name
+            for name in _manifest_path(workspace).read_text("utf-8").splitlines()
         ]
     except FileNotFoundError:
         return None
@@ -62,21 +65,23 @@ def _all_runs(workspace: Workspace) -> list[Path]:
     return [path.parent for path in workspace.runs.glob(f"*/{RUNS.name}.parquet")]
 
 
-def _copy(workspace: Workspace, candidates: list[Path]) -> None:
-    """The runs are the record, so a failure here must not fail the command."""
+def _write_copies(workspace: Workspace, candidates: list[Path]) -> None:
+    """Copy each study's latest run. A failure only warns, since the runs are already stored."""
     rows = {
         run: parquet.read(run / f"{RUNS.name}.parquet").row(0, named=True) for run in candidates
     }
     in_order = sorted(rows, key=lambda folder: rows[folder]["created_at"])
     folders = {rows[folder]["study"]: folder for folder in in_order}
     try:
-        _seal(workspace).unlink(missing_ok=True)
+        _manifest_path(workspace).unlink(missing_ok=True)
         for table in reversed(LATEST_TABLES):
             with workspace.staged(latest_path(workspace, table)) as staged:
                 parquet.write(_rows(table, folders), staged)
-        workspace.write(_seal(workspace), "\n".join(run.name for run in folders.values()).encode())
+        workspace.write(
+            _manifest_path(workspace), "\n".join(run.name for run in folders.values()).encode()
+        )
     except OSError as error:
-        log.warning("The latest_ views lag until the next command: %s.", error.strerror)
+        log.warning("The latest_ views are out of date until the next command: %s.", error.strerror)
 
 
 def _rows(table: Table, folders: dict[str, Path]) -> pl.DataFrame:
@@ -84,6 +89,6 @@ def _rows(table: Table, folders: dict[str, Path]) -> pl.DataFrame:
     for study, folder in sorted(folders.items()):
         if (path := folder / f"{table.name}.parquet").exists():
             rows = table.conform(parquet.read(path))
-            marked = rows.with_columns(run_id=pl.lit(folder.name), study=pl.lit(study))
-            frames.append(marked.select(frames[0].columns))
+            labelled = rows.with_columns(run_id=pl.lit(folder.name), study=pl.lit(study))
+            frames.append(labelled.select(frames[0].columns))
     return pl.concat(frames)

@@ -1,4 +1,4 @@
-"""Parquet files at paths that may hold any character."""
+"""Reading and writing of Parquet files whose paths may contain any character."""
 
 from io import BytesIO
 from pathlib import Path
@@ -11,6 +11,6 @@ def read(paths: Path | list[Path]) -> pl.DataFrame:
 
 
 def write(frame: pl.DataFrame, path: Path) -> None:
-    """Python does the writing, so that a full disk is an OSError that names its cause."""
+    """Write a frame through Python, so that a full disk raises an OSError that names the cause."""
     frame.write_parquet(encoded := BytesIO())
     path.write_bytes(encoded.getbuffer())

@@ -1,4 +1,4 @@
-"""Stored runs: one folder each, whole or absent."""
+"""Stored runs. Each is one folder, which is written atomically."""
 
 import re
 from collections.abc import Mapping
@@ -14,7 +14,7 @@ from tailrace.aliases import Tables
 from tailrace.errors import InputError, suggest
 from tailrace.warehouse import parquet
 from tailrace.warehouse.catalog import ensure_catalog
-from tailrace.warehouse.latest import adding
+from tailrace.warehouse.latest import updating_latest
 from tailrace.warehouse.query import Reader
 from tailrace.warehouse.schemas.results import RESULT_TABLES, RUNS
 from tailrace.warehouse.workspace import Workspace
@@ -23,8 +23,8 @@ REPORT = "report.html"
 STUDY = "study.json"
 LOG = "run.log"
 RUN_ID = re.compile(r"\d{8}-\d{6}-[0-9a-f]{6}")
-# Where a study's latest run has no schedule, its last one that has is kept too.
-PRUNABLE = """
+# Each study keeps its latest run, and its latest run that has a schedule.
+PRUNABLE_RUNS_SQL = """
     WITH RECURSIVE kept AS (
         SELECT run_id FROM runs
         QUALIFY created_at >= ? OR created_at IN (
@@ -59,7 +59,7 @@ class Run:
 
     @property
     def facts(self) -> dict[str, str]:
-        """Its headline figures as text, by label."""
+        """Return the run's main figures as text, by label."""
         row = self.row
         objective = None if row["objective"] is None else f"{row['objective']:,.2f}"
         slack = self.table("findings").filter(kind="slack").height
@@ -71,16 +71,16 @@ class Run:
             ("Soft limits missed", slack or None, "{}"),
             ("Assumptions", self.table("run_notes").height or None, "{}, listed in the report"),
         )
-        return {label: form.format(value) for label, value, form in figures if value is not None}
+        return {label: text.format(value) for label, value, text in figures if value is not None}
 
     def table(self, name: str) -> pl.DataFrame:
-        """This run's rows of a result view, such as `hydro_schedule`."""
+        """Return this run's rows of a result table, such as `hydro_schedule`."""
         tables = {table.name: table for table in RESULT_TABLES}
         if name not in tables:
             raise InputError(f"a run has no table '{name}'.{suggest(name, tables)}")
         path = self.folder / f"{name}.parquet"
         rows = parquet.read(path) if path.exists() else tables[name].empty()
-        return _marked(tables[name].conform(rows), self.run_id)
+        return _with_run_id(tables[name].conform(rows), self.run_id)
 
 
 def new_run_id(created_at: datetime) -> str:
@@ -88,12 +88,13 @@ def new_run_id(created_at: datetime) -> str:
 
 
 def store_run(workspace: Workspace, run_id: str, tables: Tables, files: Mapping[str, str]) -> Run:
+    """Store a run's tables, and its text `files` by name, in a new folder."""
     ensure_catalog(workspace)
-    with adding(workspace, run_id), workspace.staged(workspace.runs / run_id) as staged:
+    with updating_latest(workspace, run_id), workspace.staged(workspace.runs / run_id) as staged:
         staged.mkdir()
         for name, frame in tables.items():
             if frame.height:
-                parquet.write(_marked(frame, run_id), staged / f"{name}.parquet")
+                parquet.write(_with_run_id(frame, run_id), staged / f"{name}.parquet")
         for name, text in files.items():
             (staged / name).write_text(text, "utf-8")
     return open_run(workspace.runs / run_id)
@@ -101,16 +102,17 @@ def store_run(workspace: Workspace, run_id: str, tables: Tables, files: Mapping[
 
 def open_run(folder: Path) -> Run:
     row = RUNS.conform(parquet.read(folder / f"{RUNS.name}.parquet"))
-    return Run(folder, _marked(row, folder.name).row(0, named=True))
+    return Run(folder, _with_run_id(row, folder.name).row(0, named=True))
 
 
 def stored_tables(run: Run) -> dict[str, pl.DataFrame]:
+    """Return the run's result tables that have rows, by name."""
     frames = {table.name: run.table(table.name) for table in RESULT_TABLES}
     return {name: frame for name, frame in frames.items() if frame.height}
 
 
 def find_run(workspace: Workspace, name: str | None = None) -> Run:
-    """The run with this id, else the latest of the study with this name, else the latest of all."""
+    """Return the run with this id, or this study's latest run; by default, the latest of all."""
     with Reader(workspace) as reader:
         runs = reader.sql("SELECT run_id, study FROM runs ORDER BY created_at DESC")
     if runs.is_empty():
@@ -128,15 +130,18 @@ def run_with_id(workspace: Workspace, run_id: str) -> Run | None:
 
 
 def prune_runs(workspace: Workspace, before: datetime, dry_run: bool = False) -> list[str]:
-    """Delete the runs made before a time, but no study's latest, nor a kept run's sources."""
+    """Delete the runs stored before a time, and return their ids.
+
+    Each study's latest run is kept, and so is every run from which a kept run took inputs.
+    """
     workspace.require()
     with workspace.writing():
         with Reader(workspace) as reader:
-            old = reader.sql(PRUNABLE, [before])["run_id"].to_list()
+            old = reader.sql(PRUNABLE_RUNS_SQL, [before])["run_id"].to_list()
         for run_id in [] if dry_run else old:
             workspace.discard(workspace.runs / run_id)
     return old
 
 
-def _marked(frame: pl.DataFrame, run_id: str) -> pl.DataFrame:
+def _with_run_id(frame: pl.DataFrame, run_id: str) -> pl.DataFrame:
     return frame.with_columns(run_id=pl.lit(run_id)).select("run_id", pl.exclude("run_id"))

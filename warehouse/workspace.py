@@ -1,4 +1,4 @@
-"""The folder that holds everything, and the one way in which things are written to it."""
+"""The workspace folder: its layout, its settings, and atomic writing under a lock."""
 
 import os
 import shutil
@@ -16,17 +16,18 @@ from filelock import FileLock
 
 from tailrace.errors import InputError, suggest
 
+# The version of the workspace's layout. A workspace with a higher one is refused.
 FORMAT = 1
 SETTINGS = "tailrace.toml"
 DEFAULT_TIMEZONE = "America/Sao_Paulo"
 NEW_SETTINGS = f"""\
-# The layout of this workspace. Tailrace keeps this number; leave it as it is.
+# The version of this workspace's layout. Tailrace manages this number; do not change it.
 format = {FORMAT}
 
-# The zone of times that carry no offset, of "tomorrow", and of the hours in reports.
+# The time zone of times that have no offset, of "tomorrow", and of the hours in reports.
 timezone = "{DEFAULT_TIMEZONE}"
 
-# Where to post when a refresh fails or finds stale data.
+# The address to post to when a refresh fails or finds stale data.
 # webhook = "https://example.org/hooks/tailrace"
 
 # A Dask scheduler whose workers solve the studies.
@@ -40,11 +41,11 @@ timezone = "{DEFAULT_TIMEZONE}"
 # url = "https://example.org/inflows/{{YYYY}}-{{MM}}-{{DD}}.csv"
 # system = "my-river"
 
-# When `tailrace serve` refreshes.
+# The times at which `tailrace serve` runs a refresh.
 # [schedules.working-hours]
 # cron = "*/15 6-20 * * *"
 
-# A series is stale once its last value ended this long ago.
+# A series is stale if its last value ended more than this many hours ago.
 # [stale_after_hours]
 # "PLD/SE" = 0
 """
@@ -52,17 +53,22 @@ timezone = "{DEFAULT_TIMEZONE}"
 
 @dataclass(frozen=True)
 class Workspace:
+    """The folder that holds a user's settings, data, studies and runs."""
+
     root: Path
 
     @classmethod
     def locate(cls, given: str | os.PathLike[str] | None = None) -> Self:
-        """`given`, else TAILRACE_WORKSPACE, else the nearest one upwards, else a new one here."""
+        """Return the workspace at `given`, or else at TAILRACE_WORKSPACE.
+
+        With neither, it is the nearest one at or above the current folder, or ./tailrace-workspace.
+        """
         here = Path.cwd()
         nearest = (folder for folder in (here, *here.parents) if (folder / SETTINGS).is_file())
         chosen = given or os.environ.get("TAILRACE_WORKSPACE") or next(nearest, None)
         workspace = cls(Path(chosen or "tailrace-workspace").expanduser().resolve())
         if workspace.root.is_file():
-            raise InputError(f"{workspace.root} is a file, and a workspace is a folder")
+            raise InputError(f"{workspace.root} is a file, but a workspace must be a folder")
         workspace._check_format()
         return workspace
 
@@ -100,14 +106,14 @@ class Workspace:
 
     @property
     def private(self) -> Path:
-        """What Tailrace can make again: locks, half-written things and Prefect's own files."""
+        """Return the folder of files that can be rebuilt: locks, staging and Prefect's own."""
         return self.root / ".tailrace"
 
     @cached_property
     def settings_text(self) -> str:
         data = (self.root / SETTINGS).read_bytes() if self.exists else b""
-        wide = data.startswith((b"\xff\xfe", b"\xfe\xff"))
-        return data.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+        is_utf16 = data.startswith((b"\xff\xfe", b"\xfe\xff"))
+        return data.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace")
 
     @cached_property
     def settings(self) -> dict[str, Any]:
@@ -121,11 +127,12 @@ class Workspace:
         return known_zone(self.settings.get("timezone", DEFAULT_TIMEZONE), self.root / SETTINGS)
 
     def portable(self, path: Path) -> str:
-        """From the workspace if it lies inside, so that it is the same path after a move."""
+        """Return a path as text, relative to the workspace if inside, so it survives a move."""
         path = path.resolve()
         return path.relative_to(self.root).as_posix() if self.root in path.parents else str(path)
 
     def require(self) -> None:
+        """Raise an InputError if the workspace does not exist."""
         if not self.exists:
             raise InputError(
                 f"there is no workspace at {self.root}; begin with `tailrace ingest` or "
@@ -134,9 +141,9 @@ class Workspace:
 
     @contextmanager
     def writing(self) -> Iterator[None]:
-        """Take the turn to write, which lasts only while files are put in place.
+        """Hold the write lock, and create the workspace if it is new. Hold it only briefly.
 
-        The system frees the lock of a writer that was killed, and what it left is swept here.
+        The operating system frees the lock of a killed writer, whose staged files are deleted here.
         """
         self.private.mkdir(parents=True, exist_ok=True)
         lock = FileLock(self.private / "write.lock", is_singleton=True)
@@ -151,7 +158,7 @@ class Workspace:
 
     @contextmanager
     def staged(self, destination: Path) -> Iterator[Path]:
-        """A path to make a file or folder at, which then appears at `destination` whole."""
+        """Yield a temporary path for a file or folder, then rename it to `destination`."""
         with self.writing():
             staged = self.private / "staging" / uuid4().hex / destination.name
             staged.parent.mkdir(parents=True)
@@ -168,12 +175,12 @@ class Workspace:
             staged.write_bytes(data)
 
     def discard(self, folder: Path) -> None:
-        """It vanishes whole, and is then deleted."""
+        """Delete a folder atomically, by moving it to the staging area first."""
         with self.writing():
-            doomed = self.private / "staging" / uuid4().hex
-            doomed.parent.mkdir(exist_ok=True)
-            folder.replace(doomed)
-            shutil.rmtree(doomed, ignore_errors=True)
+            trash = self.private / "staging" / uuid4().hex
+            trash.parent.mkdir(exist_ok=True)
+            folder.replace(trash)
+            shutil.rmtree(trash, ignore_errors=True)
 
     def _check_format(self) -> None:
         stated = self.settings.get("format", FORMAT)
@@ -186,18 +193,19 @@ class Workspace:
             )
 
 
-_zones = cache(available_timezones)
+_available_zones = cache(available_timezones)
 
 
 def known_zone(name: object, where: object) -> str:
-    zones = _zones()
+    """Return `name` if it is a time zone. Otherwise raise an InputError that names `where`."""
+    zones = _available_zones()
     if not isinstance(name, str) or name not in zones:
         raise InputError(f"{where}: {name!r} is not a time zone.{suggest(str(name), zones)}")
     return name
 
 
 def _flush(path: Path) -> None:
-    """Without this, a power cut can keep the rename and lose the content."""
+    """Force the files to disk. Otherwise a power cut can keep the rename but lose the content."""
     for file in path.iterdir() if path.is_dir() else [path]:
         with file.open("r+b") as handle:
             os.fsync(handle.fileno())

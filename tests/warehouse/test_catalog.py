@@ -28,16 +28,16 @@ def test_the_promised_views_exist_and_every_column_is_documented(home, river):
     with duckdb.connect(home / "warehouse.duckdb", read_only=True) as connection:
         for view, columns in INTERFACE.items():
             assert connection.sql(f"SELECT {columns} FROM {view}").columns == columns.split(", ")
-        bare = """SELECT table_name, column_name FROM duckdb_columns()
+        undocumented = """SELECT table_name, column_name FROM duckdb_columns()
             WHERE NOT internal AND comment IS NULL AND table_name <> 'tailrace_views'"""
-        assert connection.sql(bare).fetchall() == []
+        assert connection.sql(undocumented).fetchall() == []
 
 
 @pytest.mark.parametrize("holder", [None, True, False])
 def test_a_moved_workspace_works_and_keeps_the_analysts_objects(home, river, tmp_path, holder):
     tailrace.ingest(river, workspace=home)
     with duckdb.connect(home / "warehouse.duckdb") as connection:
-        connection.execute("CREATE TABLE mine AS SELECT 7; CREATE VIEW dear AS FROM prices")
+        connection.execute("CREATE TABLE mine AS SELECT 7; CREATE VIEW my_prices AS FROM prices")
     moved = home.rename(tmp_path / "moved")
     if holder is not None:
         with analyst(moved, read_only=holder):
@@ -45,4 +45,4 @@ def test_a_moved_workspace_works_and_keeps_the_analysts_objects(home, river, tmp
     if holder is not True:  # a writer's file is left alone until it lets go
         tailrace.sql("SELECT 1", workspace=moved)
     with analyst(moved, read_only=True) as ask:
-        assert ask("SELECT (FROM mine), count(*) FROM dear") == [[7, 4]]
+        assert ask("SELECT (FROM mine), count(*) FROM my_prices") == [[7, 4]]

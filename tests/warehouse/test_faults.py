@@ -1,4 +1,4 @@
-"""Kills, full disks and rival writers, each in real processes."""
+"""Kills, full disks and concurrent writers, each in real processes."""
 
 import json
 import os
@@ -24,21 +24,23 @@ COUNTS = """SELECT (SELECT count(*) FROM history.prices), (SELECT count(*) FROM 
 
 
 @pytest.fixture(scope="module")
-def forker():
-    command = [sys.executable, str(Path(__file__).with_name("faulty.py"))]
+def injector():
+    command = [sys.executable, str(Path(__file__).with_name("fault_injector.py"))]
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     environment = {k: v for k, v in os.environ.items() if not k.startswith("PREFECT")}
-    with subprocess.Popen(command, env=environment | {"PREFECT_HOME": os.devnull}, **pipes) as it:
-        yield it
+    with subprocess.Popen(
+        command, env=environment | {"PREFECT_HOME": os.devnull}, **pipes
+    ) as process:
+        yield process
 
 
 @pytest.fixture
-def together(forker, home):
+def run_jobs(injector, home):
     def call(*jobs):
         for job in jobs:
             job["commands"] = [["--workspace", home, *words] for words in job["commands"]]
-        print(json.dumps(jobs, default=str), file=forker.stdin, flush=True)
-        return json.loads(forker.stdout.readline())
+        print(json.dumps(jobs, default=str), file=injector.stdin, flush=True)
+        return json.loads(injector.stdout.readline())
 
     return call
 
@@ -54,8 +56,8 @@ def prices(tmp_path):
     return call
 
 
-def whole(home):
-    """How many price files and runs an analyst sees, before anything has had time to recover."""
+def consistent_counts(home):
+    """Return how many price files and runs a DuckDB client sees before any recovery."""
     with duckdb.connect(home / "warehouse.duckdb", read_only=True) as connection:
         rows, runs, periods, files = connection.sql(COUNTS).fetchall()[0]
         assert connection.sql("SELECT name FROM plants").fetchall() == [("Alto",)]
@@ -64,19 +66,19 @@ def whole(home):
     return files, runs
 
 
-def recovered(home):
+def latest_is_current(home):
     query = """SELECT (SELECT arg_max(run_id, created_at) FROM runs),
         (SELECT run_id FROM latest_runs), (SELECT DISTINCT run_id FROM latest_hydro_schedule)"""
     return len(set(tailrace.sql(query, workspace=home).row(0))) == 1
 
 
-def test_a_kill_at_each_stage_leaves_all_or_nothing(together, home, river, prices):
+def test_a_kill_at_each_stage_leaves_all_or_nothing(run_jobs, home, river, prices):
     for stage in (["open", "/templates/prices.parquet"], ["os.rename", "warehouse.duckdb"]):
-        assert together({"commands": [["ingest", river]], "kill_at": stage})[0][0] == KILLED
+        assert run_jobs({"commands": [["ingest", river]], "kill_at": stage})[0][0] == KILLED
     run = ["run", river / "day.toml"]
-    assert together({"commands": [["ingest", river], run]})[0][0] == 0
+    assert run_jobs({"commands": [["ingest", river], run]})[0][0] == 0
 
-    files, runs = whole(home)
+    files, runs = consistent_counts(home)
     for command, stage, more_files, more_runs in (
         (["ingest", prices("A")], ["log", "Ingest and validate"], 0, 0),
         (["ingest", prices("A")], ["open", "/prices.parquet"], 0, 0),
@@ -90,29 +92,29 @@ def test_a_kill_at_each_stage_leaves_all_or_nothing(together, home, river, price
         (run, ["os.rename", "/latest/hydro_schedule.parquet"], 0, 1),
         (["prune", "--older-than-days", "0"], ["os.remove", "study.json"], 0, -1),
     ):
-        assert together({"commands": [command], "kill_at": stage})[0][0] == KILLED, stage
+        assert run_jobs({"commands": [command], "kill_at": stage})[0][0] == KILLED, stage
         files, runs = files + more_files, runs + more_runs
-        assert whole(home) == (files, runs), stage
-        assert recovered(home), stage
+        assert consistent_counts(home) == (files, runs), stage
+        assert latest_is_current(home), stage
 
-    assert together({"commands": [["ingest", prices("A"), prices("B")], run]})[0][0] == 0
-    assert whole(home) == (files + 1, runs + 1)
+    assert run_jobs({"commands": [["ingest", prices("A"), prices("B")], run]})[0][0] == 0
+    assert consistent_counts(home) == (files + 1, runs + 1)
     assert not list((home / ".tailrace").glob("staging/*"))
 
 
-def test_a_write_that_finds_no_room_changes_nothing(together, home, river, prices):
+def test_a_write_to_a_full_disk_changes_nothing(run_jobs, home, river, prices):
     ingest, run = ["ingest", prices("A")], ["run", river / "day.toml"]
-    assert together({"commands": [["ingest", river], run]})[0][0] == 0
-    for command, room in ((ingest, 0), (ingest, 1500), (run, 1500)):
-        ((status, told),) = together({"commands": [command], "room": room})
-        assert (status, told.splitlines()[-1]) == (1, "error: [Errno 27] File too large")
-        assert whole(home) == (1, 1)
-        assert together({"commands": [["sql", "FROM latest_runs"]], "room": 0})[0][0] == 0
-    assert together({"commands": [ingest, run]})[0][0] == 0
-    assert (whole(home), recovered(home)) == ((2, 2), True)
+    assert run_jobs({"commands": [["ingest", river], run]})[0][0] == 0
+    for command, max_bytes in ((ingest, 0), (ingest, 1500), (run, 1500)):
+        ((status, stderr),) = run_jobs({"commands": [command], "max_file_bytes": max_bytes})
+        assert (status, stderr.splitlines()[-1]) == (1, "error: [Errno 27] File too large")
+        assert consistent_counts(home) == (1, 1)
+        assert run_jobs({"commands": [["sql", "FROM latest_runs"]], "max_file_bytes": 0})[0][0] == 0
+    assert run_jobs({"commands": [ingest, run]})[0][0] == 0
+    assert (consistent_counts(home), latest_is_current(home)) == ((2, 2), True)
 
 
-def test_four_writers_and_an_analyst_lose_nothing(together, home, river, prices, tmp_path):
+def test_four_writers_and_an_analyst_lose_nothing(run_jobs, home, river, prices, tmp_path):
     tailrace.ingest(river, workspace=home)
     for turn, read_only in enumerate((True, False), 1):
         zones = [f"Z{turn}{writer}" for writer in range(4)]
@@ -128,7 +130,7 @@ def test_four_writers_and_an_analyst_lose_nothing(together, home, river, prices,
         with analyst(home, read_only) as ask:
             if not read_only:
                 ask("CREATE TABLE mine AS SELECT 7")
-            assert [status for status, _ in together(*jobs)] == [0] * 4
+            assert [status for status, _ in run_jobs(*jobs)] == [0] * 4
             assert ask(COUNTS) == [[4 * (2 + 4 * turn), 4 * turn, 16 * turn, 2 + 4 * turn]]
             latest = (
                 "SELECT run_id = (SELECT arg_max(run_id, created_at) FROM runs) FROM latest_runs"
@@ -137,7 +139,7 @@ def test_four_writers_and_an_analyst_lose_nothing(together, home, river, prices,
 
     copy = shutil.copytree(home, tmp_path / "cópia d'Água")
     shutil.rmtree(home)
-    assert recovered(copy)
-    assert whole(copy) == (10, 8)
+    assert latest_is_current(copy)
+    assert consistent_counts(copy) == (10, 8)
     with analyst(copy, read_only=True) as ask:
         assert ask("FROM mine") == [[7]]

@@ -1,3 +1,5 @@
+"""Storing and superseding batches, and locating a workspace."""
+
 import shutil
 
 import pytest
@@ -16,7 +18,7 @@ def statuses(home, *paths, **options):
     return {outcome.status for outcome in outcomes} - {"skipped"}
 
 
-def test_the_same_bytes_add_nothing_wherever_they_lie(home, river, tmp_path):
+def test_the_same_bytes_add_nothing_from_any_path(home, river, tmp_path):
     assert statuses(home, river) == {"stored"}
     copy = shutil.copytree(river, tmp_path / "copy")
     assert statuses(home, river, copy, system="river") == {"unchanged"}

@@ -1,3 +1,5 @@
+"""Validation of rows against a table's declaration."""
+
 from datetime import UTC, datetime
 
 import polars as pl
@@ -9,7 +11,7 @@ from tailrace.warehouse.schemas.validation import describe, require, validate
 
 
 def releases(*rows):
-    """Each row is an hour of one day and a flow."""
+    """Return rows of `releases` from pairs of an hour of one day and a flow."""
     return pl.DataFrame(
         {
             "system": "s",
@@ -43,6 +45,6 @@ def test_repeats_count_once_and_conflicts_are_all_rejected():
     assert "on lines 4 and 5" in rejects["reason"][0]
 
 
-def test_a_frame_of_our_own_must_be_right():
+def test_an_invalid_computed_frame_raises():
     with pytest.raises(SchemaError):
         require(RELEASES, releases((0, -1)))

@@ -1,4 +1,4 @@
-"""Pass a frame through its table's pandera schema, and say which rows fail and why."""
+"""Validation of a frame against its table's declaration, with the reason for each invalid row."""
 
 from collections.abc import Iterator
 from functools import cache, reduce
@@ -14,38 +14,39 @@ from tailrace.warehouse.schemas import TABLES
 from tailrace.warehouse.schemas.ledger import REJECTS
 from tailrace.warehouse.schemas.table import Column, Rule, Table
 
+# The columns that say where a row was read from.
 PROVENANCE = ("file", "line")
 
 
 def line_column(table: Table) -> str:
-    """Where a reader puts each row's line in its file. In a grid, `line` is taken."""
+    """Return the name of the column of line numbers; `lines` already uses `line` for its ids."""
     return "file_line" if "line" in table.dtypes else "line"
 
 
 def validate(table: Table, frame: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Split a reader's rows into the good ones and a frame of `rejects`.
+    """Split the rows that a reader gives into the valid rows and a frame of `rejects`.
 
-    `frame` holds typed columns of the table, with `file` and `line`; the good rows keep those two.
-    Rows that repeat each other count once. Rows that share a key and disagree are all rejected.
+    `frame` holds typed columns of the table, and `file` and `line`, which the valid rows keep.
+    Identical rows count once. Rows that share a key but differ are all rejected.
     """
     frame = table.conform(frame, keep=("file", line_column(table)))
-    faults = _faults(table, frame)
-    if faults.height:
-        frame = _without(frame, faults["row"])
+    invalid = _invalid_rows(table, frame)
+    if invalid.height:
+        frame = _drop_rows(frame, invalid["row"])
     if not table.key:
-        return frame, REJECTS.conform(faults)
-    repeated, clashes = _duplicates(table, frame)
-    return _without(frame, repeated), pl.concat([REJECTS.conform(faults), clashes])
+        return frame, REJECTS.conform(invalid)
+    repeated, conflicts = _duplicates(table, frame)
+    return _drop_rows(frame, repeated), pl.concat([REJECTS.conform(invalid), conflicts])
 
 
 def require(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
-    """A frame that we made ourselves, in its table's form. A failure here is a bug."""
-    checked: pl.DataFrame = _schema(table.name, itemised=True).validate(table.conform(frame))
+    """Return a frame that Tailrace computed, conformed and validated. A failure here is a bug."""
+    checked: pl.DataFrame = _schema(table.name, separate_checks=True).validate(table.conform(frame))
     return checked
 
 
 def describe(rejects: pl.DataFrame) -> str:
-    """The first reject as one line, with a count of the rest."""
+    """Return a one-line message about the first reject, with a count of the others."""
     first = rejects.sort("file", "line", maintain_order=True).row(0, named=True)
     where = place(first["file"], first["line"])
     subject = f"{first['field']} " if first["field"] else ""
@@ -77,10 +78,10 @@ def _rules(table: Table) -> list[Rule]:
 
 
 @cache
-def _schema(name: str, itemised: bool) -> pa.DataFrameSchema:
-    """Types are never coerced, and nulls are left to the rules, which name the row.
+def _schema(name: str, separate_checks: bool) -> pa.DataFrameSchema:
+    """Return a table's pandera schema. It never coerces types, and it leaves nulls to the rules.
 
-    Pandera spends milliseconds on each check, so unless `itemised` the rules are checked as one.
+    Each pandera check takes milliseconds, so without `separate_checks` all rules form one check.
     """
 
     def check(holds: pl.Expr, error: str) -> pa.Check:
@@ -88,7 +89,7 @@ def _schema(name: str, itemised: bool) -> pa.DataFrameSchema:
 
     table = TABLES[name]
     rules = {f"{rule.field} {rule.reason}": rule.holds.fill_null(True) for rule in _rules(table)}
-    if not itemised:
+    if not separate_checks:
         rules = {"a rule is broken": pl.all_horizontal(rules.values()).all()}
     return pa.DataFrameSchema(
         {c.name: pa.Column(c.dtype, nullable=True, description=c.doc) for c in table.columns},
@@ -97,10 +98,10 @@ def _schema(name: str, itemised: bool) -> pa.DataFrameSchema:
     )
 
 
-def _faults(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
-    """The first rule that each failing row breaks."""
+def _invalid_rows(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
+    """Return each invalid row's position, with the first rule that it breaks."""
     try:
-        _schema(table.name, itemised=False).validate(frame)
+        _schema(table.name, separate_checks=False).validate(frame)
     except SchemaError:
         numbered = frame.with_row_index("row")
         return pl.concat(
@@ -118,17 +119,17 @@ def _faults(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
 
 
 def _duplicates(table: Table, frame: pl.DataFrame) -> tuple[pl.Series, pl.DataFrame]:
-    """The rows to leave out for sharing a key, and as rejects those of them that disagree."""
-    # Hashes narrow the search cheaply; the keys themselves then decide.
+    """Return the positions to drop for a repeated key, and the rejects for rows that differ."""
+    # Equal hashes find the candidates quickly. The keys themselves are compared afterwards.
     key = reduce(xor, (pl.col(name).hash(seed) for seed, name in enumerate(table.key)))
     hashes = frame.lazy().select(key).collect(engine="streaming").to_series()
     ordered = np.sort(hashes.to_numpy())
     shared = pl.Series(ordered[1:][ordered[1:] == ordered[:-1]])
     if shared.is_empty():
         return pl.Series(dtype=pl.UInt32), REJECTS.empty()
-    suspects = frame.with_row_index("row").filter(hashes.is_in(shared.implode()))
-    distinct = suspects.unique(table.dtypes.names(), keep="first", maintain_order=True)
-    clashes = pl.len().over(table.key) > 1
+    candidates = frame.with_row_index("row").filter(hashes.is_in(shared.implode()))
+    distinct = candidates.unique(table.dtypes.names(), keep="first", maintain_order=True)
+    conflicts = pl.len().over(table.key) > 1
     line = pl.col(line_column(table))
     rejects = distinct.with_columns(
         line=line,
@@ -143,11 +144,11 @@ def _duplicates(table: Table, frame: pl.DataFrame) -> tuple[pl.Series, pl.DataFr
                 line.max().over(table.key),
             )
         ),
-        clashes=clashes,
-    ).filter("clashes")
-    dropped = suspects.join(distinct.filter(~clashes), on="row", how="anti")
+        conflicts=conflicts,
+    ).filter("conflicts")
+    dropped = candidates.join(distinct.filter(~conflicts), on="row", how="anti")
     return dropped["row"], REJECTS.conform(rejects)
 
 
-def _without(frame: pl.DataFrame, rows: pl.Series) -> pl.DataFrame:
+def _drop_rows(frame: pl.DataFrame, rows: pl.Series) -> pl.DataFrame:
     return frame.filter(~pl.int_range(pl.len()).is_in(rows.implode())) if rows.len() else frame

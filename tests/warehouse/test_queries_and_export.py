@@ -18,8 +18,8 @@ FORMULAS = ["=HYPERLINK(1)", "{=1+1}", "http://127.0.0.1/"]
 
 
 @pytest.fixture
-def desk(home, river, monkeypatch):
-    """160 MWh go at 40 and 30; then the third hour is revised to 50, and they go at 50 and 40."""
+def two_runs(home, river, monkeypatch):
+    """Sell 160 MWh at 40 and 30; then revise the third hour to 50, and sell at 50 and 40."""
     monkeypatch.setattr("tailrace.flows.run.render", lambda tables: "")
     plants = river / "plants.csv"
     plants.write_text(plants.read_text().replace("Alto", FORMULAS[0]))
@@ -30,7 +30,7 @@ def desk(home, river, monkeypatch):
     return [*runs, tailrace.run(river / "day.toml", workspace=home)]
 
 
-def test_the_worked_queries_give_the_known_answers(desk, home, river):
+def test_the_worked_queries_give_the_known_answers(two_runs, home, river):
     tailrace.backtest(river / "day.toml", date(2030, 1, 1), date(2030, 1, 1), workspace=home)
     queries = re.findall(r"```sql\n(.*?)```", PAGE, re.DOTALL)
     with duckdb.connect(home / "warehouse.duckdb", read_only=True) as connection:
@@ -38,8 +38,8 @@ def test_the_worked_queries_give_the_known_answers(desk, home, river):
     assert [tailrace.sql(query, workspace=home).height for query in queries] == list(
         map(len, answers)
     )
-    stands, schedule, days, changed, months, behind, files, revised = answers
-    assert stands["study", "objective"].rows() == [
+    latest, schedule, days, changed, months, freshness, files, revised = answers
+    assert latest["study", "objective"].rows() == [
         ("day", approx(7400)),
         ("day-backtest", approx(7400)),
     ]
@@ -47,13 +47,13 @@ def test_the_worked_queries_give_the_known_answers(desk, home, river):
     assert days.row(0) == ("day", "a", date(2030, 1, 1), approx(160), approx(7400), approx(46.25))
     assert changed["power_change_mw"].to_list() == approx([-40, 100, -60])
     assert months.rows() == [("day-backtest", "2030-01", approx(160), approx(7400))]
-    assert behind["series"].to_list() == ["M/Z", "river/a"]
+    assert freshness["series"].to_list() == ["M/Z", "river/a"]
     assert [Path(path).name for path in files["path"][:2]] == ["river", "prices.csv"]
     assert revised["first_price", "last_price"].rows() == [(20, 50)]
 
 
-def test_a_run_is_exported_and_old_ones_are_pruned(cli, desk, home, tmp_path):
-    old, new = desk
+def test_a_run_is_exported_and_old_ones_are_pruned(cli, two_runs, home, tmp_path):
+    old, new = two_runs
     notes = new.folder / "run_notes.parquet"
     pl.DataFrame({"run_id": new.run_id, "note": FORMULAS}).write_parquet(notes)
     book = tmp_path / "out" / "day.xlsx"

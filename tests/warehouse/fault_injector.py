@@ -1,10 +1,10 @@
-"""Run commands as real processes that may be killed or starved of space, importing only once.
+"""Run commands in forked processes that can be killed or denied disk space, importing only once.
 
 Each line of input is a list of jobs to run at the same time. The answer is their exit statuses
-and standard errors. A job is a list of `commands`, and may have:
+and standard errors. A job has a list of `commands`, and may have:
 
-    kill_at  [event, text]: SIGKILL at the first audit event, or log line, with this text in it
-    room     the most bytes that any file may have
+    kill_at         [event, text]: SIGKILL at the first audit event, or log line, with this text
+    max_file_bytes  the maximum size of any file that it writes
 """
 
 import io
@@ -25,7 +25,7 @@ with suppress(ImportError):
 tailrace.flows.run.render = lambda tables: "<html></html>"
 
 
-def work(commands, kill_at=("", ""), room=None):
+def run_job(commands, kill_at=("", ""), max_file_bytes=None):
     def watch(event, arguments):
         if event == kill_at[0] and kill_at[1] in str(arguments):
             os.kill(os.getpid(), signal.SIGKILL)
@@ -34,8 +34,8 @@ def work(commands, kill_at=("", ""), room=None):
     listener = logging.Handler()
     listener.emit = lambda record: watch("log", record.getMessage())
     logging.getLogger("tailrace").addHandler(listener)
-    if room is not None:
-        resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
+    if max_file_bytes is not None:
+        resource.setrlimit(resource.RLIMIT_FSIZE, (max_file_bytes, max_file_bytes))
     for command in commands:
         sys.argv[1:] = command
         try:
@@ -54,7 +54,7 @@ def fork(job):
     status = 99
     try:
         sys.stdout, sys.stderr = io.StringIO(), os.fdopen(writing, "w", buffering=1)
-        status = work(**job)
+        status = run_job(**job)
     except BaseException as error:
         print("Traceback:", repr(error), file=sys.stderr)
     finally:
@@ -62,9 +62,9 @@ def fork(job):
 
 
 for line in sys.stdin:
-    ends = []
+    results = []
     for child, reading in [fork(job) for job in json.loads(line)]:
         with os.fdopen(reading) as stream:
-            told = stream.read()
-        ends.append([os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), told])
-    print(json.dumps(ends), flush=True)
+            stderr = stream.read()
+        results.append([os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]), stderr])
+    print(json.dumps(results), flush=True)
