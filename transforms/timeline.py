@@ -1,4 +1,4 @@
-"""Stored series as functions of time, in hours from any origin."""
+"""Stored series as step functions of time, in hours from any origin."""
 
 from dataclasses import dataclass
 from datetime import timedelta
@@ -20,19 +20,22 @@ class Steps:
     values: Floats
 
     @classmethod
-    def layered(cls, begins: Floats, ends: Floats, values: Floats, more: ArrayLike = ()) -> Self:
-        """Of intervals that overlap, the later holds, and a gap is NaN. `more` adds edges."""
-        edges = np.unique(np.r_[begins, ends, more])
+    def layered(
+        cls, begins: Floats, ends: Floats, values: Floats, extra_edges: ArrayLike = ()
+    ) -> Self:
+        """Build steps from intervals. The later of two that overlap applies, and a gap is NaN."""
+        edges = np.unique(np.r_[begins, ends, extra_edges])
         levels = np.full(len(edges) - 1, np.nan)
         for first, last, value in zip(*edges.searchsorted([begins, ends]), values, strict=True):
             levels[first:last] = value
         return cls(edges, levels)
 
     def total(self, until: ArrayLike) -> Floats:
-        """The integral up to each time."""
+        """Return the integral up to each time."""
         totals = np.r_[0, np.cumsum(self.values * np.diff(self.edges))]
         return np.asarray(np.interp(np.asarray(until), self.edges, totals))
 
     def mean(self, edges: Floats) -> Floats:
+        """Return the mean between each pair of consecutive edges."""
         means = np.diff(self.total(edges)) / np.diff(edges)
-        return np.asarray(means.round(9))  # a price of zero must not come back as 1e-13
+        return np.asarray(means.round(9))  # A price of zero must not become 1e-13.

@@ -1,1 +1,1 @@
-"""The exact physics of a plant, and the planes that stand for it in a linear model."""
+"""The exact production function of a hydro plant, and its piecewise linear form (the FPHA)."""

@@ -1,6 +1,6 @@
-"""Curves that stand in for the cadastre's constant productivity and head loss.
+"""Efficiency and loss curves that replace the cadastre's constant productivity and head loss.
 
-All are frozen and made of tuples, so units with the same curves compare equal and can be counted.
+They are frozen and hold only tuples, so units with the same curves compare equal.
 """
 
 from dataclasses import dataclass
@@ -11,13 +11,13 @@ from numpy.typing import ArrayLike
 
 from tailrace.aliases import Floats
 
-# The power of 1 m³/s of water that falls 1 m (Viviescas 2019, equation 3.24).
+# The power of 1 m³/s of water that falls 1 m (Viviescas 2019, eq. 3.24).
 WATER_MW_PER_M3S_M = 9.81e-3
 
 
 @dataclass(frozen=True)
-class Line:
-    """Straight between its knots, and level beyond the first and the last."""
+class Polyline:
+    """A function that is linear between its knots, and constant outside them."""
 
     knots: tuple[float, ...]
     values: tuple[float, ...]
@@ -32,7 +32,7 @@ class Line:
 
 
 @dataclass(frozen=True)
-class Friction:
+class QuadraticLoss:
     """A head loss of k · flow²."""
 
     m_per_m3s2: float
@@ -43,10 +43,10 @@ class Friction:
 
 @dataclass(frozen=True)
 class HillGrid:
-    """A turbine's efficiency against flow at each of several heads, and linear between heads."""
+    """A hill chart: efficiency against flow at several heads. A call gives productivity."""
 
     heads_m: tuple[float, ...]
-    efficiencies: tuple[Line, ...]
+    efficiencies: tuple[Polyline, ...]
 
     def __call__(self, flow_m3s: Floats, head_m: Floats) -> Floats:
         efficiency = sum(
@@ -58,12 +58,12 @@ class HillGrid:
 
 @dataclass(frozen=True)
 class HillPolynomial:
-    """A turbine's efficiency as Σ c · flowⁱ · headʲ over `terms` (i, j, c), held within 0 to 1."""
+    """A hill chart as Σ c · flowⁱ · headʲ over `terms` (i, j, c). A call gives productivity."""
 
     terms: tuple[tuple[int, int, float], ...]
 
     def efficiency(self, flow_m3s: Floats, head_m: Floats) -> Floats:
-        """As the polynomial gives it, possible or not."""
+        """Return the polynomial's value, before it is clipped to the range 0 to 1."""
         return np.asarray(sum(c * flow_m3s**i * head_m**j for i, j, c in self.terms))
 
     def __call__(self, flow_m3s: Floats, head_m: Floats) -> Floats:
@@ -72,16 +72,16 @@ class HillPolynomial:
 
 @dataclass(frozen=True)
 class AdditiveProductivity:
-    """f(flow) + g(head), as it is fitted to measurements."""
+    """A productivity of the form f(flow) + g(head), as fitted to measurements."""
 
-    by_flow: Line
-    by_head: Line
+    by_flow: Polyline
+    by_head: Polyline
 
     def __call__(self, flow_m3s: Floats, head_m: Floats) -> Floats:
         return self.by_flow(flow_m3s) + self.by_head(head_m)
 
 
-# Metres of head against flow.
-Loss = Friction | Line
-# MW per m³/s and metre, against a unit's flow and the head at its turbine.
+# A head loss (m) as a function of flow.
+Loss = QuadraticLoss | Polyline
+# A productivity (MW per m³/s per m) as a function of a unit's flow and the head at its turbine.
 Productivity = HillGrid | HillPolynomial | AdditiveProductivity

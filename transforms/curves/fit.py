@@ -1,16 +1,15 @@
-"""Every curve of a system, and how true each is: the tables that `tailrace fit` stores."""
+"""Fit a system's curves and measure their errors, to give the tables that `tailrace fit` stores."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import timedelta
-from typing import Any
 
 import numpy as np
 import polars as pl
 
-from tailrace.aliases import Tables
+from tailrace.aliases import Row, Tables
 from tailrace.errors import InputError
-from tailrace.transforms.curves.flags import flags_of
+from tailrace.transforms.curves.flags import curve_flags
 from tailrace.transforms.curves.fpha import MAX_PLANES, TOLERANCE_PCT, curve_mw, fit_planes
 from tailrace.transforms.curves.grid import check_points
 from tailrace.transforms.curves.measured.fit import fit_measurements, own_readings, with_measured
@@ -22,11 +21,11 @@ from tailrace.warehouse.schemas.ledger import CURVE_FLAGS, FIT_TABLES, FPHA_PLAN
 
 @dataclass(frozen=True)
 class FitOptions:
-    """A curve gets planes until its mean error is `tolerance_pct` or it has `max_planes`.
+    """The options of a fit. A curve has the planes that `tolerance_pct` needs, up to `max_planes`.
 
-    The window is what `window_hours` can reach from the initial volume. It is the whole reservoir
-    if that is None, and for a plant with no initial volume. With `measured`, the planes follow
-    the curves fitted to measurements, at the plants that have them.
+    The window is the range that `window_hours` can reach from the initial volume, or the whole
+    reservoir if either is missing. `per_unit_count` adds a curve for each number of units. With
+    `measured`, the planes follow the curves fitted to measurements, at the plants that have them.
     """
 
     max_planes: int = MAX_PLANES
@@ -44,13 +43,10 @@ class FitOptions:
             raise InputError(f"the window must be above 0 hours, not {self.window_hours:g}")
 
 
-def fit_system(
-    tables: Tables,
-    options: FitOptions = FitOptions(),
-) -> dict[str, pl.DataFrame]:
-    """The frames of `FIT_TABLES`, by name, from one system's tables and series."""
+def fit_system(tables: Tables, options: FitOptions = FitOptions()) -> dict[str, pl.DataFrame]:
+    """Return the frames of `FIT_TABLES` by name, given one system's tables and series."""
     cadastre = plants = plants_of(tables)
-    flags = [row for plant in plants.values() for row in flags_of(plant)]
+    flags = [row for plant in plants.values() for row in curve_flags(plant)]
     frames = fit_measurements(plants, own_readings(tables))
     if options.measured:
         plants = {name: with_measured(plant, frames) for name, plant in plants.items()}
@@ -58,7 +54,7 @@ def fit_system(
     windows = system_windows(plants, inflows, options.window_hours)
     planes, quality = [], []
     for name, plant in plants.items():
-        for units_on, curve, errors in _curves(plant, windows[name], options):
+        for units_on, curve, errors in _fit_curves(plant, windows[name], options):
             key = {"plant": name, "units_on": units_on}
             planes += [key | {"plane": n} | row for n, row in enumerate(curve.to_dicts(), start=1)]
             quality.append(key | errors | {"measured": plant is not cadastre[name]})
@@ -69,12 +65,12 @@ def fit_system(
     return {table.name: frames[table.name].with_columns(system=system) for table in FIT_TABLES}
 
 
-def _curves(
+def _fit_curves(
     plant: Plant, window: Window, options: FitOptions
-) -> Iterator[tuple[int | None, pl.DataFrame, dict[str, Any]]]:
-    """The whole plant's planes and errors, then those of each number of units."""
+) -> Iterator[tuple[int | None, pl.DataFrame, Row]]:
+    """Yield the unit count, planes and errors of the whole plant, then of each unit count."""
 
-    def fit(units_on: int | None) -> tuple[pl.DataFrame, dict[str, Any]]:
+    def fit(units_on: int | None) -> tuple[pl.DataFrame, Row]:
         planes = fit_planes(plant, window, units_on, options.max_planes, options.tolerance_pct)
         return planes, _quality(plant, window, units_on, planes)
 
@@ -88,9 +84,7 @@ def _curves(
         yield units_on, *(whole if same else fit(units_on))
 
 
-def _quality(
-    plant: Plant, window: Window, units_on: int | None, planes: pl.DataFrame
-) -> dict[str, Any]:
+def _quality(plant: Plant, window: Window, units_on: int | None, planes: pl.DataFrame) -> Row:
     points = check_points(plant, window, units_on)
     at, exact = points.at, points.power_mw
     error = np.abs(curve_mw(planes, at) - exact)
@@ -105,8 +99,8 @@ def _quality(
         "spill_error_pct": _percent(error_spilling.sum(), exact_spilling.sum()),
         "volume_min_hm3": window.volume_hm3[0],
         "volume_max_hm3": window.volume_hm3[1],
-        **_ends("downstream_{}_m", window.downstream_level_m),
-        **_ends("lateral_{}_m3s", window.lateral_m3s),
+        **_range_columns("downstream_{}_m", window.downstream_level_m),
+        **_range_columns("lateral_{}_m3s", window.lateral_m3s),
         "spill_max_m3s": spill_max_m3s,
     }
 
@@ -115,13 +109,13 @@ def _percent(part: float, whole: float) -> float:
     return 100 * part / whole if whole else 0.0
 
 
-def _ends(column: str, ends: Range) -> dict[str, float | None]:
+def _range_columns(column: str, ends: Range) -> dict[str, float | None]:
     low, high = (None if np.isnan(end) else float(end) for end in ends)
     return {column.format("min"): low, column.format("max"): high}
 
 
 def _inflow_ranges(tables: Tables, hours: float | None) -> dict[str, Range]:
-    """Each site's least and greatest inflow: within the window's hours, if it has any there."""
+    """Return each site's range of inflow, within the window's hours if it has data there."""
     if "inflows" not in tables:
         return {}
     inflows = tables["inflows"]

@@ -1,4 +1,7 @@
-"""A plant's exact production: the truth that curves are fitted to and schedules are audited on."""
+"""The exact production function of a hydro plant. Curves are fitted to it, and the audit uses it.
+
+Diniz 2022 is short for Diniz, Silva and Saboia, and Pereira 2016 for Pereira, Silva and Nepomuceno.
+"""
 
 from collections import Counter
 from collections.abc import Callable
@@ -10,26 +13,30 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 
-from tailrace.aliases import Floats
-from tailrace.transforms.curves.efficiency import WATER_MW_PER_M3S_M, Line, Loss, Productivity
+from tailrace.aliases import Floats, Row
+from tailrace.transforms.curves.efficiency import WATER_MW_PER_M3S_M, Loss, Polyline, Productivity
+from tailrace.transforms.curves.roots import first_root, secant_root
 from tailrace.transforms.curves.rules import Rules
-from tailrace.transforms.curves.sharing import Kind, Sharing, best_sharing
+from tailrace.transforms.curves.sharing import Sharing, UnitKind, best_sharing
 from tailrace.transforms.curves.tailrace import Tailrace
 from tailrace.warehouse.schemas.system import TURBINE_EXPONENTS
 
+# A flow of 1 m³/s for one hour is 3,600 m³.
 HM3_PER_M3S_HOUR = 0.0036
-# Flows are found by dividing by head, which a flood can drown to nothing.
+# Flow is power divided by head, and a flood can leave no head. A larger floor would alter real
+# heads, and a smaller one gives huge flows.
 MIN_HEAD_M = 0.01
-# The search for the flow that gives a power stops at the flow that this efficiency would need.
+# The search for the flow that gives a power ends at the flow that this efficiency needs. A higher
+# value could miss that flow, and a lower one makes the search coarser.
 MIN_EFFICIENCY = 0.2
 
 
 @dataclass(frozen=True)
 class Point:
-    """An operating point, or arrays of them that broadcast together.
+    """An operating point of a plant, or arrays of points that broadcast together.
 
-    `lateral_m3s` is Σ factor · flow over the plant's `laterals`. With `units_on` left at None, the
-    number of units that gives the most power runs.
+    `lateral_m3s` is Σ factor · flow over the plant's `laterals`. If `units_on` is None, the plant
+    runs the number of units that gives the most power.
     """
 
     volume_hm3: ArrayLike
@@ -42,7 +49,7 @@ class Point:
 
 @dataclass(frozen=True)
 class Lateral:
-    """Water that raises a plant's tailrace: another plant's outflow, or a site's inflow."""
+    """A flow that raises a plant's tailrace: another plant's outflow, or a site's inflow."""
 
     kind: Literal["outflow", "inflow"]
     source: str
@@ -51,7 +58,7 @@ class Lateral:
 
 @dataclass(frozen=True)
 class Unit:
-    """A row of `units`, with whatever curves it has. `generator` is efficiency by shaft power."""
+    """A row of `units`, with its optional curves. `generator` is efficiency against shaft power."""
 
     unit: str
     power_max_mw: float
@@ -65,22 +72,19 @@ class Unit:
     max_starts: int | None = None
     initially_on: bool = False
     productivity: Productivity | None = None
-    generator: Line | None = None
+    generator: Polyline | None = None
     penstock_loss: Loss | None = None
     rules: Rules = field(default_factory=Rules)
 
     @property
     def has_curves(self) -> bool:
-        """Whether its power is anything but proportional to its flow, at a given head."""
+        """Return whether it has an efficiency or loss curve, so power is nonlinear in flow."""
         return any((self.productivity, self.generator, self.penstock_loss))
 
 
 @dataclass(frozen=True)
 class Plant:
-    """A row of `plants`, with its tailrace and its units.
-
-    The two factors weigh the plant's own flows in its tailrace's.
-    """
+    """A row of `plants`, with its tailrace, its units and its production function."""
 
     plant: str
     name: str
@@ -106,7 +110,7 @@ class Plant:
 
     @property
     def label(self) -> str:
-        """How messages name the plant."""
+        """Return the plant's id and name, for messages."""
         return self.plant if self.name == self.plant else f"{self.plant} ({self.name})"
 
     @property
@@ -115,16 +119,18 @@ class Plant:
 
     @cached_property
     def depends_on_units_on(self) -> bool:
-        """Whether the same flow gives different power through different numbers of units."""
+        """Return whether the power of a given flow depends on how many units share it."""
         return any(unit.has_curves for unit in self.units)
 
     def forebay_m(self, volume_hm3: ArrayLike) -> Floats:
+        """Return the forebay level, Σ forebay_terms[k] · volume^k."""
         return np.asarray(polyval(np.asarray(volume_hm3, float), self.forebay_terms))
 
     def volume_hm3(self, level_m: float, highest: bool = False) -> float:
-        """The least volume that reaches a level, or the `highest` that does not pass it.
+        """Return the minimum volume that reaches a forebay level, found by bisection.
 
-        Beyond the reservoir's range it is the nearest end.
+        With `highest`, return the maximum volume that does not exceed the level. A level outside
+        the reservoir's range gives the nearest end of the range.
         """
         low, high = self.volume_min_hm3, self.volume_max_hm3
         for _ in range(60):
@@ -134,7 +140,12 @@ class Plant:
         return low if highest else high
 
     def tailrace_flow_m3s(self, at: Point) -> Floats:
-        """All that raises the tailrace (Diniz, Silva and Saboia 2022, 5.2)."""
+        """Return the total flow that raises the tailrace (after Diniz 2022, section 5.2).
+
+            flow = turbined_factor · turbined + spilled_factor · spilled + lateral
+
+        Spill counts only if `spill_raises_tailrace`.
+        """
         spilled = np.multiply(self.spill_raises_tailrace * self.spilled_factor, at.spilled_m3s)
         turbined = np.multiply(self.turbined_factor, at.turbined_m3s)
         return np.asarray(turbined + spilled + np.asarray(at.lateral_m3s))
@@ -143,7 +154,12 @@ class Plant:
         return self.tailrace.level_m(self.tailrace_flow_m3s(at), at.downstream_level_m)
 
     def net_head_m(self, at: Point) -> Floats:
-        """The head that all units share. A unit with a `penstock_loss` has that much less."""
+        """Return the net head that all units share, before any unit's own penstock loss.
+
+            head = (forebay − tailrace) · (1 − head_loss_pct / 100) − head_loss_m − conduit loss
+
+        This is Viviescas (2019, eq. 3.25) and Pereira (2016, eq. 10), with the loss in three parts.
+        """
         gross = self.forebay_m(at.volume_hm3) - self.tailrace_m(at)
         head = gross * (1 - self.head_loss_pct / 100) - self.head_loss_m
         if self.conduit_loss:
@@ -151,9 +167,11 @@ class Plant:
         return head
 
     def power_mw(self, at: Point) -> Floats:
-        """ρ · turbined flow · net head, or the units' best sum where they have curves.
+        """Return the exact power. It is never clipped, so that the audit can detect excess flow.
 
-        Never clipped: too much water is the audit's to find.
+            power = productivity · turbined flow · net head    (Diniz 2022, section 4.2)
+
+        If units have curves, it is their sum at the best `sharing` (Viviescas 2019, eq. 3.26).
         """
         if self.depends_on_units_on:
             return self.sharing(at).power_mw
@@ -161,15 +179,16 @@ class Plant:
         return np.asarray(self.productivity_mw_per_m3s_m * turbined * self.net_head_m(at))
 
     def sharing(self, at: Point) -> Sharing:
-        """The best way to run the units. Identical ones are one kind, in the order of `units`."""
+        """Return the loading of the units that gives the most power, in the order of `kinds_of`."""
         count = np.asarray(0 if at.units_on is None else at.units_on, float)
         arrays = np.broadcast_arrays(np.asarray(at.turbined_m3s, float), self.net_head_m(at), count)
         turbined, head, count = (array.ravel() for array in arrays)
         kinds = []
-        for unit, alike in kinds_of(self.units).items():
-            most = self.unit_max_flow_m3s(unit, head)
-            least = np.minimum(self.unit_min_flow_m3s(unit, head), most)
-            kinds.append(Kind(alike, least, most, partial(self.unit_power_mw, unit, head_m=head)))
+        for unit, unit_count in kinds_of(self.units).items():
+            max_flow = self.unit_max_flow_m3s(unit, head)
+            min_flow = np.minimum(self.unit_min_flow_m3s(unit, head), max_flow)
+            power = partial(self.unit_power_mw, unit, head_m=head)
+            kinds.append(UnitKind(unit_count, min_flow, max_flow, power))
         best = best_sharing(kinds, turbined, None if at.units_on is None else count)
         shape = arrays[0].shape
         return Sharing(
@@ -179,7 +198,13 @@ class Plant:
         )
 
     def unit_power_mw(self, unit: Unit, flow_m3s: ArrayLike, head_m: ArrayLike) -> Floats:
-        """η_generator · ρ(flow, h) · flow · h, where h is net head less the penstock's loss."""
+        """Return one unit's power at its own flow q and the plant's net head.
+
+            power = η · ρ(q, h) · q · h,    h = net head − penstock loss(q)
+
+        η is the generator's efficiency, and ρ is 0.00981 · the turbine's efficiency (Viviescas
+        2019, eq. 3.24; Pereira 2016, eq. 27). Without a curve, η · ρ is the plant's productivity.
+        """
         flow, head = np.asarray(flow_m3s, float), np.asarray(head_m, float)
         if unit.penstock_loss:
             head = head - unit.penstock_loss(flow)
@@ -191,98 +216,71 @@ class Plant:
     def flow_for_power_m3s(
         self, power_mw: float, head_m: ArrayLike, unit: Unit | None = None
     ) -> Floats:
-        """The least flow at which `unit`, by default the first, gives that power."""
+        """Return the minimum flow at which `unit`, by default the first, gives this power."""
         head = np.maximum(np.asarray(head_m, float), MIN_HEAD_M)
         unit = unit or next(iter(self.units), None)
         if unit is None or not unit.has_curves or power_mw == 0:
             return np.asarray(power_mw / (self.productivity_mw_per_m3s_m * head))
         ideal = power_mw / (WATER_MW_PER_M3S_M * head)
-        return _first_reaching(
+        return first_root(
             lambda flow: self.unit_power_mw(unit, flow, head) - power_mw,
             ideal / 2,
             ideal / MIN_EFFICIENCY,
         )
 
     def turbine_limit_m3s(self, unit: Unit, head_m: ArrayLike) -> Floats:
-        """Below its nominal head, a turbine swallows less (Diniz, Silva and Saboia 2022, 4.3)."""
+        """Return the maximum flow of a unit's turbine at a net head.
+
+            flow = nominal flow · min(head / nominal head, 1)^α
+
+        α depends on the type of turbine. This is Diniz (2022, section 4.3), but applied to each
+        unit and capped at the nominal flow.
+        """
         head = np.maximum(head_m, MIN_HEAD_M)
         share = np.minimum(head / unit.nominal_head_m, 1) if unit.nominal_head_m else head**0
         return np.asarray((unit.flow_max_m3s or np.inf) * share ** TURBINE_EXPONENTS[unit.turbine])
 
     def unit_max_flow_m3s(self, unit: Unit, head_m: ArrayLike) -> Floats:
-        """What the turbine swallows or what the generator takes, whichever is less."""
+        """Return the smaller of the turbine's limit and the flow at maximum power."""
         generator = self.flow_for_power_m3s(unit.power_max_mw, head_m, unit)
         return np.minimum(self.turbine_limit_m3s(unit, head_m), generator)
 
     def unit_min_flow_m3s(self, unit: Unit, head_m: ArrayLike) -> Floats:
+        """Return the larger of the minimum flow and the flow at minimum power."""
         generator = self.flow_for_power_m3s(unit.power_min_mw, head_m, unit)
         return np.maximum(unit.flow_min_m3s, generator)
 
     def max_turbined_m3s(self, at: Point, units: tuple[Unit, ...] | None = None) -> Floats:
-        """The flow of `units`, all by default, at full gate, with the tailrace that it raises."""
-        return self._settled_m3s(at, self.units if units is None else units, self.unit_max_flow_m3s)
+        """Return the flow of `units` (by default all) at full gate, at the resulting head."""
+        running = self.units if units is None else units
+        return self._flow_at_limit_m3s(at, running, self.unit_max_flow_m3s)
 
     def flow_range_m3s(self, at: Point) -> tuple[Floats, Floats]:
-        """The least and greatest flow of `at.units_on` units, a single number, or of the plant."""
+        """Return the minimum and maximum flow of `at.units_on` units (one number), or of all."""
         count = len(self.units) if at.units_on is None else int(np.asarray(at.units_on))
         largest = sorted(self.units, key=lambda unit: -unit.power_max_mw)[:count]
-        most = self.max_turbined_m3s(at, tuple(largest))
+        max_flow = self.max_turbined_m3s(at, tuple(largest))
         smallest = sorted(self.units, key=lambda u: (u.power_min_mw, u.flow_min_m3s))[:count]
         if at.units_on is None or not any(u.power_min_mw or u.flow_min_m3s for u in smallest):
-            return np.zeros_like(most), most
-        least = self._settled_m3s(at, tuple(smallest), self.unit_min_flow_m3s)
-        return np.minimum(least, most), most
+            return np.zeros_like(max_flow), max_flow
+        min_flow = self._flow_at_limit_m3s(at, tuple(smallest), self.unit_min_flow_m3s)
+        return np.minimum(min_flow, max_flow), max_flow
 
-    def _settled_m3s(
+    def _flow_at_limit_m3s(
         self, at: Point, units: tuple[Unit, ...], limit: Callable[[Unit, Floats], Floats]
     ) -> Floats:
-        """The flow at which every unit is at its `limit` under the head that this flow leaves."""
+        """Return the flow Q that solves Q = Σ limit(unit, net head at Q) over the units."""
         kinds = kinds_of(units)
 
         def excess(flow: Floats) -> Floats:
             head = self.net_head_m(replace(at, turbined_m3s=flow))
-            return (
-                sum((count * limit(unit, head) for unit, count in kinds.items()), 0 * head) - flow
-            )
+            return sum((n * limit(unit, head) for unit, n in kinds.items()), 0 * head) - flow
 
-        # The secant method, as a plain iteration crawls or swings at plants with little head.
-        flow = step = before = excess(np.zeros(()))
-        for _ in range(50):
-            now = excess(flow)
-            if (np.abs(now) <= 1e-9 * flow).all():
-                break
-            gain = np.divide(step, before - now, out=np.ones_like(now), where=before != now)
-            step, before = np.maximum(now * np.clip(gain, 0.01, 10), -flow / 2), now
-            flow = flow + step
-        return flow
+        return secant_root(excess)
 
 
 @lru_cache(maxsize=256)
 def kinds_of(units: tuple[Unit, ...]) -> Counter[Unit]:
-    """Units counted by all that bears on their power."""
-    return Counter(
-        replace(
-            unit,
-            unit="",
-            start_cost=0,
-            stop_cost=0,
-            max_starts=None,
-            initially_on=False,
-            rules=Rules(),
-        )
-        for unit in units
-    )
-
-
-def _first_reaching(excess: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
-    """The least flow from `low` to `high` at which `excess` is zero, else where it is greatest."""
-    for _ in range(4):
-        flows = np.linspace(low, high, 17)
-        values = excess(flows)
-        reached = (values >= 0).any(axis=0)
-        place = np.where(reached, (values >= 0).argmax(axis=0), values.argmax(axis=0))
-        around = np.clip([place - 1, place + ~reached], 0, len(flows) - 1)
-        low, high = np.take_along_axis(flows, around, axis=0)
-    below, above = np.take_along_axis(values, around, axis=0)
-    share = np.where(reached & (above > below), below / np.minimum(below - above, -1e-300), 0.5)
-    return np.asarray(low + share * (high - low))
+    """Return the number of units of each kind. Units of one kind have the same power function."""
+    ignored: Row = {"start_cost": 0, "stop_cost": 0, "max_starts": None, "initially_on": False}
+    return Counter(replace(unit, unit="", rules=Rules(), **ignored) for unit in units)

@@ -1,4 +1,4 @@
-"""How a hydro unit may be operated, beyond its limits on flow and power."""
+"""The operating rules of a hydro unit, other than its limits on flow and power."""
 
 from dataclasses import dataclass
 
@@ -17,9 +17,10 @@ class Mode:
 
 @dataclass(frozen=True)
 class Rules:
-    """`initial_mode` is set if the unit idles just before the start.
+    """A unit's data from `unit_limits`, `unit_modes` and `forbidden_zones`.
 
-    `initial_hours` is its time in its initial state; None is long enough for any rule.
+    `initial_mode` is set if the unit runs without generating just before the start.
+    `initial_hours` is the time spent in the initial state; None means long enough for any rule.
     """
 
     bus: str | None = None

@@ -1,4 +1,4 @@
-"""The operating ranges that a production curve must cover."""
+"""Windows: the ranges of operation that a production curve must cover."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -16,7 +16,7 @@ Range = tuple[float, float]
 class Window:
     """The ranges that a curve must cover. Any of them may be a single value.
 
-    `spill_max_m3s` is where the secant for spill ends: by default, the plant's flow at full gate.
+    The secant for spill is fitted up to `spill_max_m3s`; by default, up to the flow at full gate.
     """
 
     volume_hm3: Range
@@ -25,16 +25,14 @@ class Window:
     spill_max_m3s: float | None = None
 
 
-def reachable_window(
-    plant: Plant, hours: float, inflow_m3s: Range = (0.0, 0.0), start_hm3: float | None = None
-) -> Window:
-    """The volumes between `hours` at full gate on the least inflow and shut on the greatest.
+def reachable_window(plant: Plant, hours: float | None, inflow_m3s: Range = (0.0, 0.0)) -> Window:
+    """Return the volumes that a plant can reach within `hours`, given its range of total inflow.
 
-    `inflow_m3s` bounds the mean of all that enters. Spilling to draw the reservoir down is not
-    counted. With no `start_hm3` and no initial volume, the window is the whole reservoir.
+    The lowest is at full gate with the minimum inflow, and no spill. The highest is with no outflow
+    and the maximum inflow. Without `hours` or an initial volume, it is the whole reservoir.
     """
-    start = plant.initial_volume_hm3 if start_hm3 is None else start_hm3
-    if start is None:
+    start = plant.initial_volume_hm3
+    if start is None or not hours:
         return Window((plant.volume_min_hm3, plant.volume_max_hm3))
     net_m3s = [min(inflow_m3s[0] - _full_gate_m3s(plant, start), 0), max(inflow_m3s[1], 0)]
     ends = start + HM3_PER_M3S_HOUR * hours * np.array(net_m3s)
@@ -45,26 +43,22 @@ def reachable_window(
 def system_windows(
     plants: Mapping[str, Plant], inflows_m3s: Mapping[str, Range], hours: float | None
 ) -> dict[str, Window]:
-    """Each plant's window over `hours`, or over its whole reservoir if that is None.
+    """Return each plant's window over `hours`, or over its whole reservoir if that is None.
 
-    `inflows_m3s` is the range of each site's own inflow. A plant may also receive all that the
-    plants above it can turbine or must pass, and is drowned by any level of the one below.
+    `inflows_m3s` is the range of each site's incremental inflow. The maximum outflow of the plants
+    upstream is added to it. A drowned plant's window covers every level in the next plant's window.
     """
     windows: dict[str, Window] = {}
     outflow_max: dict[str, float] = {}
-    for name, upstream in _from_the_top(plants).items():
+    for name, upstream in _upstream_plants(plants).items():
         plant = plants[name]
-        least, most = inflows_m3s.get(name, (0.0, 0.0))
+        min_inflow, max_inflow = inflows_m3s.get(name, (0.0, 0.0))
         if not plant.inflow_includes_upstream:
-            most += sum(outflow_max[above] for above in upstream)
-        windows[name] = (
-            reachable_window(plant, hours, (least, most))
-            if hours
-            else Window((plant.volume_min_hm3, plant.volume_max_hm3))
-        )
-        top = windows[name].volume_hm3[1]
-        overflow = most if top >= plant.volume_max_hm3 else 0.0
-        outflow_max[name] = max(_full_gate_m3s(plant, top), overflow)
+            max_inflow += sum(outflow_max[above] for above in upstream)
+        windows[name] = reachable_window(plant, hours, (min_inflow, max_inflow))
+        max_volume = windows[name].volume_hm3[1]
+        overflow = max_inflow if max_volume >= plant.volume_max_hm3 else 0.0
+        outflow_max[name] = max(_full_gate_m3s(plant, max_volume), overflow)
 
     def with_neighbours(plant: Plant) -> Window:
         window = windows[plant.plant]
@@ -86,8 +80,8 @@ def _full_gate_m3s(plant: Plant, volume_hm3: float) -> float:
     return float(plant.max_turbined_m3s(Point(volume_hm3)))
 
 
-def _from_the_top(plants: Mapping[str, Plant]) -> dict[str, list[str]]:
-    """The plants just above each plant, headwaters first."""
+def _upstream_plants(plants: Mapping[str, Plant]) -> dict[str, list[str]]:
+    """Return the plants directly upstream of each plant, with the headwaters first."""
     upstream: dict[str, list[str]] = {name: [] for name in plants}
     for name, plant in plants.items():
         if plant.downstream in upstream:

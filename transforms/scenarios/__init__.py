@@ -1,1 +1,1 @@
-"""Scenarios: paths from history or from tables, combined, and reduced to a few."""
+"""Scenarios: paths taken from history or from tables, and their reduction to a few."""

@@ -1,4 +1,4 @@
-"""What some series may do over a study's periods, taken from a table or replayed from history."""
+"""Possible paths of series over a study's periods, taken from a table or replayed from history."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -13,21 +13,21 @@ from tailrace.aliases import Floats, Tables
 from tailrace.errors import InputError
 from tailrace.transforms.timeline import HOUR, Steps
 
-# Probabilities typed as 0.333 are meant to add up.
+# Probabilities may miss 1 by this much. Less would refuse three of 0.33; more would hide mistakes.
 PROBABILITY_TOLERANCE = 0.011
 
 
 @dataclass(frozen=True, eq=False)
 class Paths:
-    """`values[series]` is by path and period."""
+    """Named paths with their probabilities. `values[series]` is an array by path and period."""
 
     names: tuple[str, ...]
     probability: Floats
     values: Mapping[str, Floats]
 
-    def take(self, places: ArrayLike) -> Self:
-        """These paths alone, with their probabilities scaled to one."""
-        chosen = np.asarray(places, int)
+    def take(self, indices: ArrayLike) -> Self:
+        """Return only the paths at these indices, with their probabilities scaled to sum to one."""
+        chosen = np.asarray(indices, int)
         weights = self.probability[chosen]
         values = {series: values[chosen] for series, values in self.values.items()}
         return type(self)(tuple(self.names[n] for n in chosen), weights / weights.sum(), values)
@@ -35,7 +35,7 @@ class Paths:
 
 @dataclass(frozen=True, eq=False)
 class Periods:
-    """The equal periods of a study, and the zone whose calendar history is replayed on."""
+    """The equal periods of a study, and the time zone in whose calendar history is replayed."""
 
     starts: pl.Series
     hours: float
@@ -48,28 +48,29 @@ class Periods:
 
     @property
     def local(self) -> pl.Series:
+        """Return the start of each period as a local time with no zone."""
         return self.starts.dt.convert_time_zone(self.timezone).dt.replace_time_zone(None)
 
     def elapsed(self, times: pl.Series) -> Floats:
-        """Hours from the study's start."""
+        """Return the hours from the study's start to each time."""
         return np.asarray((times - self.start).dt.total_milliseconds().to_numpy() / 3.6e6, float)
 
     def earlier(self, count: int, unit: Literal["years", "days"]) -> Floats:
-        """When the wall clock showed the same time, that many years or days before each period."""
+        """Return each period's same local time `count` years or days ago, in elapsed hours."""
         wall = self.local.dt.offset_by(f"-{count}{unit[0]}")
-        placed = (
+        localised = (
             (wall + delay).dt.replace_time_zone(
                 self.timezone, ambiguous="earliest", non_existent="null"
             )
-            # An hour that a change of clocks skipped is stood in for by the next.
+            # An hour that a change of clocks skipped is replaced by the next hour.
             for delay in (0 * HOUR, HOUR)
         )
-        return self.elapsed(next(placed).fill_null(next(placed)).dt.convert_time_zone("UTC"))
+        return self.elapsed(next(localised).fill_null(next(localised)).dt.convert_time_zone("UTC"))
 
     def means(self, rows: pl.DataFrame, column: str, begins: Floats) -> Floats:
-        """A series' mean over a period from each of `begins`, or NaN where it has any gap.
+        """Return a series' mean over one period from each of `begins`, or NaN if it has a gap.
 
-        Of rows that overlap, the later holds.
+        Where rows overlap, the later row applies.
         """
         rows = rows.drop_nulls(column)
         if rows.is_empty():
@@ -79,50 +80,47 @@ class Periods:
         steps = Steps.layered(first, last, rows[column].to_numpy())
 
         def mean(rates: Floats) -> Floats:
-            own = Steps(steps.edges, rates)
-            return (own.total(begins + self.hours) - own.total(begins)) / self.hours
+            total = Steps(steps.edges, rates).total
+            return (total(begins + self.hours) - total(begins)) / self.hours
 
         covered = mean(1.0 - np.isnan(steps.values)) > 1 - 1e-6
-        # Rounding keeps equal prices equal, whatever was summed before them.
+        # Rounding removes the error of the cumulative sums, so that equal prices stay equal.
         return np.where(covered, mean(np.nan_to_num(steps.values)).round(6), np.nan)
 
 
 def from_history(
-    series: Tables,
-    column: str,
-    periods: Periods,
-    unit: Literal["years", "days"],
+    series: Tables, column: str, periods: Periods, unit: Literal["years", "days"]
 ) -> Paths:
-    """Every earlier year or day in which all the series are whole, oldest first, equally likely.
+    """Return an equally likely path for each earlier year or day with no gaps, oldest first.
 
-    A row that ends after the study's start is not history, and is never read.
+    A row that ends after the study's start is not history, so it is never read.
     """
     past = {
         name: rows.filter(periods.elapsed(rows["start"]) + rows["hours"].to_numpy() <= 1e-6)
         for name, rows in series.items()
     }
-    reach = min(-periods.elapsed(rows["start"]).min(initial=0) for rows in past.values())
-    counts = range(int(reach / (24 if unit == "days" else 24 * 365)) + 1, 0, -1)
+    history_hours = min(-periods.elapsed(rows["start"]).min(initial=0) for rows in past.values())
+    counts = range(int(history_hours / (24 if unit == "days" else 24 * 365)) + 1, 0, -1)
     begins = np.array([periods.earlier(count, unit) for count in counts])
     values = {name: periods.means(rows, column, begins) for name, rows in past.items()}
-    whole = np.flatnonzero(~np.isnan(sum(values.values(), 0 * begins)).any(axis=1))
+    complete = np.flatnonzero(~np.isnan(sum(values.values(), 0 * begins)).any(axis=1))
     day = periods.local[0]
     names = (
         str(day.year - count) if unit == "years" else f"{day - timedelta(days=count):%Y-%m-%d}"
         for count in counts
     )
-    return Paths(tuple(names), np.ones(len(counts)), values).take(whole)
+    return Paths(tuple(names), np.ones(len(counts)), values).take(complete)
 
 
 def from_table(
     rows: pl.DataFrame, table: str, series: Mapping[str, tuple[pl.Expr, str]], periods: Periods
 ) -> Paths:
-    """The scenarios of a user's table. `series` gives the rows and the column of each series."""
+    """Return the scenarios of a user's table. `series` maps a name to a filter and a column."""
     scenarios = rows.partition_by("scenario", as_dict=True, maintain_order=True)
     names, begins = [str(name) for (name,) in scenarios], periods.elapsed(periods.starts)
     values = {}
-    for key, (which, column) in series.items():
-        means = [periods.means(own.filter(which), column, begins) for own in scenarios.values()]
+    for key, (selection, column) in series.items():
+        means = [periods.means(s.filter(selection), column, begins) for s in scenarios.values()]
         values[key] = np.array(means)
         for path, period in np.argwhere(np.isnan(values[key]))[:1].tolist():
             what = column if key == column else f"{column} of plant {key}"
@@ -130,16 +128,20 @@ def from_table(
                 f"{table}: scenario '{names[path]}' lacks the {what} in the period from "
                 f"{periods.local[period]:%Y-%m-%d %H:%M} ({periods.timezone})"
             )
-    stated = [own["probability"].drop_nulls().unique().to_list() for own in scenarios.values()]
+    stated = [s["probability"].drop_nulls().unique().to_list() for s in scenarios.values()]
     return Paths(tuple(names), _probabilities(table, names, stated), values)
 
 
 def _probabilities(table: str, names: Sequence[str], stated: Sequence[list[float]]) -> Floats:
     if not any(stated):
         return np.full(len(names), 1 / len(names))
-    for name, own in zip(names, stated, strict=True):
-        if len(own) != 1:
-            fault = "more than one probability" if own else "no probability, though others have"
+    for name, given in zip(names, stated, strict=True):
+        if len(given) != 1:
+            fault = (
+                "more than one probability"
+                if given
+                else "no probability, but other scenarios have one"
+            )
             raise InputError(f"{table}: scenario '{name}' has {fault}")
     weights = np.ravel(stated)
     if abs(weights.sum() - 1) > PROBABILITY_TOLERANCE:

@@ -1,4 +1,4 @@
-"""Fewer scenarios that stand for many, by forward selection (Heitsch and Römisch 2003)."""
+"""Scenario reduction by forward selection (Heitsch and Römisch 2003)."""
 
 from collections.abc import Sequence
 
@@ -7,15 +7,16 @@ from scipy.spatial.distance import cdist
 
 from tailrace.aliases import Floats, Indices
 
-# Of more scenarios than this, a seeded sample may be kept; all still count towards probabilities.
+# With more scenarios than this, only a seeded sample can be kept, though all keep their weight.
+# A larger sample gives a better choice, but takes more time and memory.
 MAX_CANDIDATES = 2000
 
 
 def representatives(features: Floats, probability: Floats, count: int, seed: int) -> Indices:
-    """For each scenario, the kept scenario that stands for it.
+    """Keep up to `count` scenarios, and return the index of the nearest kept one for each scenario.
 
-    Each step keeps the scenario that most lowers Σ probability · distance to the nearest one kept.
-    `features` has a row for each scenario. The seed settles ties.
+    Each step keeps the scenario that most reduces Σ probability · distance to the nearest one kept.
+    `features` has a row for each scenario. The seed breaks ties.
     """
     if count >= len(features):
         return np.arange(len(features))
@@ -25,9 +26,9 @@ def representatives(features: Floats, probability: Floats, count: int, seed: int
     nearest = np.full(len(features), np.inf)
     kept: list[int] = []
     while len(kept) < count and nearest.any():
-        left = np.minimum(distance, nearest) @ probability
-        left[kept] = np.inf
-        kept.append(int(left.argmin()))
+        expected_distance = np.minimum(distance, nearest) @ probability
+        expected_distance[kept] = np.inf
+        kept.append(int(expected_distance.argmin()))
         nearest = np.minimum(nearest, distance[kept[-1]])
     return np.asarray(candidates[kept][distance[kept].argmin(axis=0)])
 
@@ -35,21 +36,23 @@ def representatives(features: Floats, probability: Floats, count: int, seed: int
 def branch(
     stages: Sequence[Floats], probability: Floats, branches: Sequence[int], seed: int
 ) -> Indices:
-    """A tree: for each stage and scenario, the scenario whose values it takes in that stage.
+    """Build a scenario tree. Return, by stage and scenario, the scenario whose values it takes.
 
-    The scenarios that share a node are reduced again on what the next stage reveals.
+    The scenarios of each node are reduced to `branches[stage]`, on the features of that stage.
     """
-    taken = np.zeros((len(stages), len(probability)), np.intp)
+    source = np.zeros((len(stages), len(probability)), np.intp)
     for stage, (features, count) in enumerate(zip(stages, branches, strict=True)):
-        parents = nodes(taken.T)
+        parents = nodes(source.T)
         for parent in np.unique(parents):
-            own = np.flatnonzero(parents == parent)
-            taken[stage, own] = own[representatives(features[own], probability[own], count, seed)]
-    return taken
+            members = np.flatnonzero(parents == parent)
+            source[stage, members] = members[
+                representatives(features[members], probability[members], count, seed)
+            ]
+    return source
 
 
 def nodes(*known: Floats | Indices) -> Indices:
-    """A number for each scenario, shared by those whose rows are the same in every array."""
+    """Return a node number for each scenario. Those with equal rows in every array share a node."""
     seen: dict[bytes, int] = {}
-    rows = np.column_stack(known) + 0.0  # which also makes −0.0 the same as 0.0
+    rows = np.column_stack(known) + 0.0  # Adding zero also turns −0.0 into 0.0.
     return np.array([seen.setdefault(row.tobytes(), len(seen)) for row in rows], np.intp)

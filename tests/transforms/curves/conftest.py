@@ -1,3 +1,5 @@
+"""Fixtures that read real decks and a user's own tables."""
+
 from functools import cache
 
 import pytest

@@ -26,14 +26,14 @@ a,110,100,0.90
 POLYNOMIAL = "plant,unit,flow_degree,head_degree,coefficient\na,{0},0,0,0.5\na,{0},1,1,0.00004\n"
 
 
-def peaked(name, best_m3s, peak=0.94):
+def quadratic_unit(name, best_m3s, peak=0.94):
     """Efficiency = peak − 0.4 · (flow / best − 1)², from 0.4 to 1.25 times the best flow."""
     terms = ((0, 0, peak - 0.4), (1, 0, 0.8 / best_m3s), (2, 0, -0.4 / best_m3s**2))
     limits = {"flow_min_m3s": 0.4 * best_m3s, "flow_max_m3s": 1.25 * best_m3s}
     return Unit(name, 1000, productivity=HillPolynomial(terms), **limits)
 
 
-def peaked_mw(flow, best_m3s, peak=0.94):
+def quadratic_mw(flow, best_m3s, peak=0.94):
     return 9.81e-3 * (peak - 0.4 * (flow / best_m3s - 1) ** 2) * flow * 100
 
 
@@ -53,7 +53,7 @@ def test_a_grid_is_interpolated_in_flow_and_head(own_tables):
     assert plant.power_mw(Point(0, 120, units_on=2)) == pytest.approx(9.81e-3 * 0.82 * 120 * 100)
 
 
-def test_the_best_number_of_units_runs_unless_told_otherwise(own_tables):
+def test_the_best_number_of_units_runs_unless_units_on_is_given(own_tables):
     plant = plants_of(own_tables(plants=PLANTS, units=UNITS, hill_charts=CHART))["a"]
     sharing = plant.sharing(Point(0, [80, 160, 240]))
     assert sharing.running.tolist() == [[1, 2, 3]]
@@ -62,7 +62,7 @@ def test_the_best_number_of_units_runs_unless_told_otherwise(own_tables):
     assert fixed == pytest.approx(9.81e-3 * np.array([0.90, 0.82]) * 180 * 100)
 
 
-def test_the_generator_takes_its_share(own_tables):
+def test_generator_efficiency_reduces_power(own_tables):
     generator = "plant,output_mw,efficiency\na,50,0.98\n"
     tables = own_tables(plants=PLANTS, units=UNITS, hill_charts=CHART, generator_curves=generator)
     assert plants_of(tables)["a"].power_mw(Point(0, 80)) == pytest.approx(0.98 * 0.92 * 0.981 * 80)
@@ -93,13 +93,17 @@ def test_a_unit_s_own_chart_comes_before_its_set_s(own_tables):
         ({"hill_charts": CHART.replace("0.94", "94")}, "line 6.*share of 1"),
     ],
 )
-def test_curves_that_make_no_sense_are_refused(own_tables, files, message):
+def test_invalid_curves_are_refused(own_tables, files, message):
     with pytest.raises(InputError, match=message):
         plants_of(own_tables(plants=PLANTS, units=UNITS, **files))
 
 
 def test_the_generator_s_limits_become_flows_through_the_chart():
-    unit = replace(peaked("1", 80), power_max_mw=peaked_mw(90, 80), power_min_mw=peaked_mw(50, 80))
+    unit = replace(
+        quadratic_unit("1", 80),
+        power_max_mw=quadratic_mw(90, 80),
+        power_min_mw=quadratic_mw(50, 80),
+    )
     plant = plant_with(unit)
     assert plant.unit_max_flow_m3s(unit, [100, 100]) == pytest.approx(90, rel=1e-8)
     assert plant.unit_min_flow_m3s(unit, 100) == pytest.approx(50, rel=1e-8)
@@ -107,26 +111,28 @@ def test_the_generator_s_limits_become_flows_through_the_chart():
 
 
 @pytest.mark.parametrize("total", [30, 75, 140, 200, 260, 310])
-def test_unlike_units_share_as_well_as_an_exhaustive_search(total):
-    plant = plant_with(peaked("1", 100), peaked("2", 100), peaked("3", 50, peak=0.88))
+def test_different_units_share_flow_as_well_as_an_exhaustive_search(total):
+    plant = plant_with(
+        quadratic_unit("1", 100), quadratic_unit("2", 100), quadratic_unit("3", 50, peak=0.88)
+    )
     large = np.r_[0, np.arange(40, 125.1, 0.25)]
     first, second = np.array(list(product(large, large))).T
     third = total - first - second
     possible = (third == 0) | ((third >= 20) & (third <= 62.5))
-    power = peaked_mw(first, 100) + peaked_mw(second, 100) + peaked_mw(third, 50, 0.88)
+    power = quadratic_mw(first, 100) + quadratic_mw(second, 100) + quadratic_mw(third, 50, 0.88)
     assert plant.power_mw(Point(0, total)) == pytest.approx(power[possible].max(), rel=2e-5)
 
 
 def test_twenty_different_units_are_shared_in_order_of_merit():
-    plant = plant_with(*(peaked(str(n), 100, peak=0.84 + n / 200) for n in range(20)))
+    plant = plant_with(*(quadratic_unit(str(n), 100, peak=0.84 + n / 200) for n in range(20)))
     sharing = plant.sharing(Point(0, 300))
     assert np.flatnonzero(sharing.running).tolist() == [17, 18, 19]
     assert sharing.running @ sharing.flow_m3s == pytest.approx(300)
 
 
-def test_no_flow_no_power_and_too_much_is_not_clipped():
-    power = plant_with(peaked("1", 80)).power_mw(Point(0, [[0], [110]], lateral_m3s=[0, 0]))
-    assert power == pytest.approx(np.array([[0, 0], [peaked_mw(110, 80)] * 2]))
+def test_zero_flow_gives_zero_power_and_excess_flow_is_not_clipped():
+    power = plant_with(quadratic_unit("1", 80)).power_mw(Point(0, [[0], [110]], lateral_m3s=[0, 0]))
+    assert power == pytest.approx(np.array([[0, 0], [quadratic_mw(110, 80)] * 2]))
 
 
 def test_a_curve_for_each_number_of_units_beats_one_for_the_plant(own_tables):

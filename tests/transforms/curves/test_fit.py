@@ -1,3 +1,5 @@
+"""The fit of whole systems, on real decks."""
+
 import numpy as np
 import polars as pl
 import pytest
@@ -37,7 +39,7 @@ def test_one_day_of_the_dessem_deck_is_fitted_closely(fitted, curves):
 
 
 @pytest.mark.parametrize("bad", [{"max_planes": 0}, {"tolerance_pct": -1}, {"window_hours": 0}])
-def test_senseless_options_are_refused(bad):
+def test_invalid_options_are_refused(bad):
     with pytest.raises(InputError):
         FitOptions(**bad)
 
@@ -57,7 +59,7 @@ def test_every_generating_plant_of_a_newave_deck_fits(tables_of, deck):
 
 
 def test_the_stored_planes_have_the_stated_error(deck, fitted):
-    """Measured afresh from the tables, on random points."""
+    """Recompute the error from the stored tables, at random points."""
     random = np.random.default_rng(0)
     for row in fitted["fpha_quality"].filter(pl.col("units_on").is_null()).iter_rows(named=True):
         ends = ("volume_{}_hm3", "downstream_{}_m", "lateral_{}_m3s")

@@ -1,4 +1,4 @@
-"""All plants here are synthetic."""
+"""Flags on polynomials that are not physical. All plants here are synthetic."""
 
 from dataclasses import replace
 
@@ -6,13 +6,13 @@ import numpy as np
 import pytest
 
 from tailrace.transforms.curves.efficiency import HillPolynomial
-from tailrace.transforms.curves.flags import flags_of
+from tailrace.transforms.curves.flags import curve_flags
 from tailrace.transforms.curves.physics import Plant, Unit
 from tailrace.transforms.curves.tailrace import Family, Tailrace
 
 UNIT = Unit("1", power_max_mw=500, flow_max_m3s=100)
 RISING = Family(10.0, (0.0,), 200.0, ((10.0, 0.01),))
-SOUND = Plant("a", "A", 0, 100, 0.01, (100.0, 0.1), Tailrace((RISING,)), (UNIT,))
+VALID = Plant("a", "A", 0, 100, 0.01, (100.0, 0.1), Tailrace((RISING,)), (UNIT,))
 
 
 def tailrace(*families):
@@ -39,13 +39,14 @@ def tailrace(*families):
     ],
 )
 def test_each_problem_is_found_and_sized(change, curve, problem, size):
-    (flag,) = flags_of(replace(SOUND, **change))
+    (flag,) = curve_flags(replace(VALID, **change))
     assert (flag["curve"], flag["problem"]) == (curve, problem)
     assert flag["size"] == pytest.approx(size, rel=1e-3)
 
 
-def test_a_sound_plant_and_a_fall_beyond_the_range_are_not_flagged():
-    assert flags_of(SOUND) == []
+def test_a_valid_plant_and_a_fall_beyond_the_range_are_not_flagged():
+    assert curve_flags(VALID) == []
     assert (
-        flags_of(replace(SOUND, **tailrace(Family(0, (0.0,), 100, ((10.0, 0.02, -1e-4),))))) == []
+        curve_flags(replace(VALID, **tailrace(Family(0, (0.0,), 100, ((10.0, 0.02, -1e-4),)))))
+        == []
     )

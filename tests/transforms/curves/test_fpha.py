@@ -1,4 +1,4 @@
-"""All plants here are synthetic."""
+"""The planes of the FPHA. All plants here are synthetic."""
 
 from dataclasses import replace
 from itertools import product
@@ -6,9 +6,10 @@ from itertools import product
 import numpy as np
 import pytest
 
-from tailrace.transforms.curves.fpha import Window, curve_mw, fit_planes
+from tailrace.transforms.curves.fpha import curve_mw, fit_planes
 from tailrace.transforms.curves.physics import Plant, Point, Unit
 from tailrace.transforms.curves.tailrace import Family, Tailrace
+from tailrace.transforms.curves.window import Window
 
 UNITS = tuple(Unit(str(n), power_max_mw=200, flow_max_m3s=100) for n in (1, 2, 3))
 FLAT = Plant("a", "A", 0, 100, 0.01, (100.0,), Tailrace.constant(20), UNITS)
@@ -28,12 +29,12 @@ def test_a_constant_head_takes_one_exact_plane():
     assert set(plane.values()) == {0}
 
 
-def test_no_units_no_planes():
+def test_a_plant_with_no_units_has_no_planes():
     assert fit_planes(replace(FLAT, units=()), WIDE).shape == (0, 6)
     assert fit_planes(FLAT, WIDE, units_on=0).is_empty()
 
 
-def test_no_head_no_power():
+def test_a_plant_with_no_head_has_no_power():
     planes = fit_planes(replace(FLAT, tailrace=Tailrace.constant(101)), WIDE)
     assert curve_mw(planes, Point(50, 100)) == 0
 
@@ -60,12 +61,12 @@ def test_every_axis_of_a_wide_window_counts():
     )
     exact = by_hand(volume, flow, 0, level, lateral)
     curve = curve_mw(fit_planes(DROWNED, WIDE), Point(volume, flow, 0, level, lateral))
-    blind = by_hand(50, flow, 0, 11, 25)
-    assert np.abs(curve - exact).sum() < 0.5 * np.abs(blind - exact).sum()
+    at_centre = by_hand(50, flow, 0, 11, 25)
+    assert np.abs(curve - exact).sum() < 0.5 * np.abs(at_centre - exact).sum()
 
 
 @pytest.mark.parametrize("budget", [1, 3, 10])
-def test_idle_units_give_exactly_nothing_at_every_corner_of_the_window(budget):
+def test_zero_flow_gives_zero_power_at_every_corner_of_the_window(budget):
     planes = fit_planes(DROWNED, replace(WIDE, spill_max_m3s=900), max_planes=budget)
     for volume, spill, level, lateral in product((0, 100), (0, 900), (10, 12), (0, 50)):
         assert curve_mw(planes, Point(volume, 0, spill, level, lateral)) == pytest.approx(
@@ -74,14 +75,14 @@ def test_idle_units_give_exactly_nothing_at_every_corner_of_the_window(budget):
 
 
 @pytest.mark.parametrize("spill_max_m3s", [200, None])
-def test_spill_at_full_gate_costs_what_it_should(spill_max_m3s):
+def test_the_power_lost_to_spill_at_full_gate_matches_the_exact_loss(spill_max_m3s):
     window = Window((0, 0), (10, 10), spill_max_m3s=spill_max_m3s)
     planes = fit_planes(DROWNED, window, tolerance_pct=0)
     loss = curve_mw(planes, Point(0, 300, 0, 10)) - curve_mw(planes, Point(0, 300, 200, 10))
     assert loss == pytest.approx(0.01 * 300 * 0.01 * 200, rel=0.2)
 
 
-def test_spill_that_misses_the_tailrace_costs_nothing():
+def test_spill_that_does_not_raise_the_tailrace_loses_no_power():
     planes = fit_planes(replace(DROWNED, spill_raises_tailrace=False), WIDE)
     assert planes["mw_per_spilled_m3s"].abs().max() < 1e-12
 
@@ -91,9 +92,9 @@ def test_an_unknown_downstream_level_is_the_middle_of_the_families():
     assert curve_mw(planes, Point(50, 200)) == pytest.approx(by_hand(50, 200, 0, 12, 0), rel=1e-3)
 
 
-@pytest.mark.parametrize(("least", "flows"), [(60, [120, 160, 200]), (100, [200])])
-def test_a_curve_for_two_units_covers_just_their_flows(least, flows):
-    plant = replace(DROWNED, units=tuple(replace(unit, flow_min_m3s=least) for unit in UNITS))
+@pytest.mark.parametrize(("min_flow", "flows"), [(60, [120, 160, 200]), (100, [200])])
+def test_a_curve_for_two_units_covers_just_their_flows(min_flow, flows):
+    plant = replace(DROWNED, units=tuple(replace(unit, flow_min_m3s=min_flow) for unit in UNITS))
     planes = fit_planes(plant, Window((0, 0), (10, 10)), units_on=2, max_planes=1)
     expected = by_hand(0, np.array(flows), 0, 10, 0)
     assert curve_mw(planes, Point(0, flows, 0, 10)) == pytest.approx(expected, rel=0.0015)

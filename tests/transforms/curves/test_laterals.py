@@ -50,8 +50,8 @@ def test_the_dessem_deck_s_laterals_and_drowning(deck):
     itaipu = deck["66"]
     assert (itaipu.turbined_factor, itaipu.spilled_factor) == (1.03, 1.03)
     assert itaipu.laterals == (Lateral("outflow", "83", 1.17),)
-    assert deck["88"].tailrace.floored
-    assert not deck["33"].tailrace.floored
+    assert deck["88"].tailrace.explicit_drowning
+    assert not deck["33"].tailrace.explicit_drowning
 
 
 def test_decomp_s_first_week(tables_of):
@@ -73,7 +73,7 @@ def test_laterals_of_absent_plants_are_counted_and_damage_is_named():
         read_vazaolateral(File("v.csv", f"{INFLUENCE}USINA;1;9\n".encode()), {"1", "9"})
 
 
-def test_a_plant_s_own_answer_comes_before_the_default():
+def test_a_plant_s_own_drowning_flag_overrides_the_default():
     plants = [{"plant": "1"}, {"plant": "2"}]
     file = File("p.csv", f"{DROWNING}USINA;0002;nao\n{DROWNING}PADRAO;sim\n".encode())
     mark_drowned(file, plants, Counter())

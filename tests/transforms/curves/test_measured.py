@@ -1,4 +1,4 @@
-"""Known curves must come back from synthetic readings with noise and bad values."""
+"""Known curves must be recovered from synthetic readings with noise and bad values."""
 
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -20,7 +20,7 @@ from tailrace.warehouse.schemas.validation import require
 HOURS, BAD_SHARE = 4000, 0.08
 UNITS = tuple(Unit(str(n), power_max_mw=150, flow_max_m3s=200) for n in range(4))
 STRAIGHT = Tailrace((Family(0.0, (0.0,), np.inf, ((21.0, 0.002),)),))
-# Its volume is its level, which keeps the points below short.
+# Its forebay level equals its volume, so the points below can give a level directly.
 CADASTRE = Plant("a", "A", 80, 90, 0.009, (0.0, 1.0), STRAIGHT, UNITS, 1.0, downstream="b")
 
 
@@ -52,9 +52,9 @@ def operation(seed, count, margin=0.0):
 def readings(seed=0):
     at, random = operation(seed, HOURS), np.random.default_rng(seed + 100)
 
-    def gauge(true, noise, jump):
+    def gauge(exact, noise, jump):
         """Of the bad readings, half are zeros and half are too high."""
-        value, bad = true + random.normal(0, noise, HOURS), random.random(HOURS) / BAD_SHARE
+        value, bad = exact + random.normal(0, noise, HOURS), random.random(HOURS) / BAD_SHARE
         return np.where(bad < 0.5, 0, value + (bad < 1) * random.uniform(0.3, 1, HOURS) * jump)
 
     first = datetime(2025, 1, 1, tzinfo=UTC)
@@ -91,7 +91,7 @@ def recovered(request):
 UNSEEN = operation(99, 2000, margin=0.03)
 
 
-def test_the_tailrace_comes_back_to_within_the_noise_of_one_reading(recovered):
+def test_the_tailrace_is_recovered_within_the_noise_of_one_reading(recovered):
     error = recovered[0].tailrace_m(UNSEEN) - tailrace_m(
         UNSEEN.turbined_m3s, UNSEEN.downstream_level_m
     )
@@ -99,13 +99,13 @@ def test_the_tailrace_comes_back_to_within_the_noise_of_one_reading(recovered):
     assert abs(error).max() < 0.05
 
 
-def test_the_losses_come_back_to_within_the_noise_of_one_reading(recovered):
+def test_the_losses_are_recovered_within_the_noise_of_one_reading(recovered):
     error = head_loss_m(recovered[0], UNSEEN) - loss_m(UNSEEN.turbined_m3s, UNSEEN.units_on)
     print(f"loss: mean {abs(error).mean():.3f} m, worst {abs(error).max():.3f} m")
     assert abs(error).max() < 0.05
 
 
-def test_power_comes_back_to_within_the_noise_of_one_reading(recovered):
+def test_power_is_recovered_within_the_noise_of_one_reading(recovered):
     error = recovered[0].power_mw(UNSEEN) / power_mw(UNSEEN) - 1
     print(f"power: mean {abs(error).mean():.3%}, worst {abs(error).max():.3%}")
     assert abs(error).max() < 0.005
@@ -147,15 +147,15 @@ def test_a_gauge_that_falls_with_flow_gives_a_level_curve():
     assert np.ptp(plant.tailrace.level_m([100, 400, 790], np.nan)) < 1e-9
 
 
-def test_a_free_tailrace_gets_one_family():
+def test_a_plant_that_is_not_drowned_gets_one_family():
     noise = np.random.default_rng(0).normal(0, 0.05, 2 * HOURS)
     free = readings().with_columns(tailrace_m=20 + pl.col("turbined_m3s").sqrt() / 10 + noise)
     assert not fit(free.drop("spilled_m3s"))[0].tailrace.drowned
 
 
-def test_a_stuck_plant_and_an_unknown_number_of_units_still_fit():
-    stuck = {"turbined_m3s": 300.0, "forebay_m": 85.0, "tailrace_m": 22.0, "power_mw": 170.0}
-    rows = readings().select("source", "plant", "start", "hours", **stuck)
+def test_constant_readings_and_an_unknown_number_of_units_still_fit():
+    constant = {"turbined_m3s": 300.0, "forebay_m": 85.0, "tailrace_m": 22.0, "power_mw": 170.0}
+    rows = readings().select("source", "plant", "start", "hours", **constant)
     plant, _ = fit(rows)
     assert plant.power_mw(Point(85, 300, 0, 85)) == pytest.approx(170)
 

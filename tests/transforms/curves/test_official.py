@@ -1,4 +1,4 @@
-"""Against what DECOMP and DESSEM themselves printed. Run with -s for the table of errors."""
+"""Comparisons with the reports of DECOMP and DESSEM. Run with -s for the table of errors."""
 
 from collections import Counter
 from dataclasses import replace
@@ -8,10 +8,11 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tailrace.transforms.curves.fpha import Window, curve_mw, fit_planes
+from tailrace.transforms.curves.fpha import curve_mw, fit_planes
 from tailrace.transforms.curves.physics import Plant, Point, Unit
 from tailrace.transforms.curves.plants import plants_of
 from tailrace.transforms.curves.tailrace import Tailrace
+from tailrace.transforms.curves.window import Window
 from tailrace.transforms.readers.base import File
 from tailrace.transforms.readers.cepel.entdados import read_entdados
 from tailrace.transforms.readers.cepel.hidr import read_hidr
@@ -34,7 +35,7 @@ LAST_KINK_M3S = {
 
 
 def report(path):
-    """The rows of a report's table, with numbers where there are numbers."""
+    """Return the rows of a report's table, with numeric cells as floats."""
 
     def value(cell):
         try:
@@ -53,7 +54,7 @@ def code(number):
 
 @pytest.fixture(scope="module")
 def decomp(data, tables_of):
-    """Each week of each plant: the plant, our point, and DECOMP's levels."""
+    """Return, for each plant and week, the plant, its operating point and DECOMP's levels."""
     plants, folder = plants_of(tables_of(DECOMP)), data / "cepel" / DECOMP
     levels = {(row["Ip"], code(row["Num"])): row for row in report(folder / "avl_turb_max.csv")}
     operation = report(folder / "dec_oper_usih.csv")
@@ -135,14 +136,14 @@ def test_dessem_exact_power(data):
         plant = Plant("a", "A", 0, 0, row["PdtEsp"], *levels, head_loss_m=row["PerdHid"])
         at = Point(0, row["Qtur"])
         # DESSEM clips power at the generators' limit, which Marimbondo's flow exceeds.
-        most = replace(plant, units=(Unit("1", row["Pinst"]),)).max_turbined_m3s(at)
-        power = plant.power_mw(replace(at, turbined_m3s=min(row["Qtur"], most)))
+        max_flow = replace(plant, units=(Unit("1", row["Pinst"]),)).max_turbined_m3s(at)
+        power = plant.power_mw(replace(at, turbined_m3s=min(row["Qtur"], max_flow)))
         assert power == pytest.approx(row["Ghid (FPH)"], abs=0.1), row["NomeUsih"]
 
 
 @pytest.fixture(scope="module")
 def august(data):
-    """By plant: the plant as DESSEM 19.3 saw it, the official planes, and its first period."""
+    """Return, by plant, DESSEM 19.3's plant, planes, window and first period."""
 
     def file(name):
         return File(name, (data / "cepel" / name).read_bytes())
@@ -200,8 +201,8 @@ def test_our_planes_are_closer_than_dessem_s(august):
     for name, (plant, official, window, _) in august.items():
         ours = fit_planes(plant, window, max_planes=official.height, tolerance_pct=0)
         at = Point(random.uniform(*window.volume_hm3, 5000), 0, 0, window.downstream_level_m[0])
-        most = np.minimum(plant.max_turbined_m3s(at), LAST_KINK_M3S[name] * 4 / 3)
-        at = replace(at, turbined_m3s=random.uniform(0, most))
+        max_flow = np.minimum(plant.max_turbined_m3s(at), LAST_KINK_M3S[name] * 4 / 3)
+        at = replace(at, turbined_m3s=random.uniform(0, max_flow))
         exact = plant.power_mw(at)
         errors = [100 * abs(curve_mw(p, at) - exact).sum() / exact.sum() for p in (official, ours)]
         table.append((plant.label, official.height, errors[0], ours.height, errors[1]))

@@ -1,3 +1,5 @@
+"""The exact production function, at points whose answers are known."""
+
 from dataclasses import replace
 
 import pytest

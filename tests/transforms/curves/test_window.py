@@ -1,4 +1,4 @@
-"""All plants here are synthetic."""
+"""The windows that curves must cover. All plants here are synthetic."""
 
 from dataclasses import replace
 
@@ -18,33 +18,34 @@ UPPER = replace(
 )
 
 
-def test_ten_hours_at_full_gate_or_shut():
+def test_the_window_spans_full_gate_to_no_outflow():
     # 100 m³/s for ten hours is 3.6 hm³.
     assert reachable_window(LOWER, 10, (50, 200)).volume_hm3 == pytest.approx((48.2, 57.2))
 
 
 def test_the_window_holds_the_start_and_stays_in_the_reservoir():
-    assert reachable_window(LOWER, 10, (500, 500), start_hm3=99).volume_hm3 == (99, 100)
+    nearly_full = replace(LOWER, initial_volume_hm3=99)
+    assert reachable_window(nearly_full, 10, (500, 500)).volume_hm3 == (99, 100)
 
 
 def test_with_no_start_the_window_is_the_whole_reservoir():
     assert reachable_window(replace(LOWER, initial_volume_hm3=None), 10).volume_hm3 == (0, 100)
 
 
-def test_a_cascade_passes_water_down_and_levels_up():
+def test_windows_include_upstream_outflow_and_downstream_levels():
     windows = system_windows({"b": LOWER, "a": UPPER}, {}, 10)
     assert windows["b"].volume_hm3 == pytest.approx((46.4, 53.6))
     assert windows["a"].downstream_level_m == pytest.approx((14.64, 15.36))
 
 
 def test_lateral_flows_add_up():
-    beside = replace(
+    neighbour = replace(
         LOWER, plant="c", laterals=(Lateral("outflow", "b", 2), Lateral("inflow", "b"))
     )
-    windows = system_windows({"b": LOWER, "c": beside}, {"b": (10, 30)}, 10)
+    windows = system_windows({"b": LOWER, "c": neighbour}, {"b": (10, 30)}, 10)
     assert windows["c"].lateral_m3s == pytest.approx((10, 230))
 
 
-def test_a_circle_is_named():
+def test_a_cycle_in_the_cascade_is_refused():
     with pytest.raises(InputError, match="circle"):
         system_windows({"a": UPPER, "b": replace(LOWER, downstream="a")}, {}, 10)

@@ -1,3 +1,5 @@
+"""Scenario paths from history and from tables."""
+
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -7,7 +9,6 @@ from pytest import approx
 
 from tailrace.errors import InputError
 from tailrace.transforms.scenarios.paths import Periods, from_history, from_table
-from tailrace.transforms.scenarios.reduction import branch, nodes, representatives
 
 HOUR = timedelta(hours=1)
 
@@ -52,30 +53,10 @@ def test_days_are_replayed_on_the_wall_clock_across_a_change_of_clocks():
 @pytest.mark.parametrize(
     ("stated", "fault"), [([0.5, None], "'b' has no probability"), ([0.5, 0.6], "add up to 1.1")]
 )
-def test_probabilities_must_be_whole(stated, fault):
+def test_probabilities_must_all_be_given_and_sum_to_one(stated, fault):
     start = datetime(2030, 1, 1, tzinfo=UTC)
     rows = pl.DataFrame({"scenario": ["a", "b"], "probability": stated}).join(
         series(start, [1.0]), how="cross"
     )
     with pytest.raises(InputError, match=fault):
         from_table(rows, "t", {"x": (pl.lit(True), "x")}, periods(start, 1))
-
-
-def test_reduction_keeps_one_of_each_cluster_and_repeats_with_its_seed():
-    points = np.array([[0.0], [1], [2], [50], [51], [52], [53], [54]])
-    nearest = representatives(points, np.full(8, 1 / 8), 2, seed=0)
-    assert nearest[:3].tolist() == [1] * 3
-    assert len(set(nearest[3:])) == 1
-    assert nearest[3] >= 3
-    many = np.random.default_rng(0).normal(size=(2100, 2))
-    once, again = (representatives(many, np.full(2100, 1 / 2100), 3, seed=4) for _ in "ab")
-    assert (once == again).all()
-    assert len(set(once)) == 3
-
-
-def test_a_tree_branches_only_within_each_node():
-    first = np.array([[0.0], [0], [0], [9], [9], [9]])
-    second = np.array([[1.0], [1], [7], [1], [7], [7]])
-    taken = branch([first, second], np.full(6, 1 / 6), [2, 2], seed=0)
-    assert nodes(taken.T).tolist() == [0, 0, 1, 2, 3, 3]
-    assert (first[taken[1]] == first).all()

@@ -1,1 +1,1 @@
-"""Curves fitted to what was measured at a plant, to stand in for those of the cadastre."""
+"""Curves fitted to a plant's measurements, which can replace those of the cadastre."""

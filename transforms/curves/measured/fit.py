@@ -1,4 +1,4 @@
-"""Fit every curve that a plant's readings allow, and test each beside the cadastre's."""
+"""Fit every curve that a plant's readings allow, and compare each with the cadastre's curve."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -7,16 +7,25 @@ import numpy as np
 import polars as pl
 
 from tailrace.aliases import Floats, Tables
-from tailrace.transforms.curves.measured import production, tailrace
+from tailrace.transforms.curves.measured import production
 from tailrace.transforms.curves.measured.readings import point_of_readings, readings_by_plant
-from tailrace.transforms.curves.measured.smoothing import Smooth
+from tailrace.transforms.curves.measured.smoothing import SplineFit
+from tailrace.transforms.curves.measured.tailrace import fit_tailrace, with_tailrace
 from tailrace.transforms.curves.physics import Plant, Point
-from tailrace.warehouse.schemas import ledger
+from tailrace.warehouse.schemas.ledger import (
+    MEASURED_LOSSES,
+    MEASURED_PRODUCTIVITY,
+    MEASURED_QUALITY,
+    MEASURED_TAILRACES,
+)
 from tailrace.warehouse.schemas.series import MEASUREMENTS
 from tailrace.warehouse.schemas.table import Table
 
 CEPEL_FORMATS = ("DESSEM", "NEWAVE", "DECOMP", "CEPEL")
+# A curve needs this many training readings. Fewer give unreliable curves; more leave plants out.
 MIN_READINGS = 30
+# A forebay reading further outside the reservoir's range is dropped. A wider margin admits gauge
+# faults, and a narrower one drops real floods.
 FOREBAY_MARGIN_M = 2.0
 
 
@@ -26,30 +35,24 @@ class Quantity:
 
     column: str
     table: Table
-    fit: Callable[[Plant, Point, Floats], tuple[pl.DataFrame, Smooth]]
+    fit: Callable[[Plant, Point, Floats], tuple[pl.DataFrame, SplineFit]]
     apply: Callable[[Plant, pl.DataFrame], Plant]
     predict: Callable[[Plant, Point], Floats]
 
 
-# Each is fitted on the heads that those before it give.
+# The order matters: each curve is fitted on the heads that the earlier curves give.
 QUANTITIES = (
-    Quantity(
-        "tailrace_m",
-        ledger.MEASURED_TAILRACES,
-        tailrace.fit_tailrace,
-        tailrace.with_tailrace,
-        Plant.tailrace_m,
-    ),
+    Quantity("tailrace_m", MEASURED_TAILRACES, fit_tailrace, with_tailrace, Plant.tailrace_m),
     Quantity(
         "head_loss_m",
-        ledger.MEASURED_LOSSES,
+        MEASURED_LOSSES,
         production.fit_losses,
         production.with_losses,
         production.head_loss_m,
     ),
     Quantity(
         "power_mw",
-        ledger.MEASURED_PRODUCTIVITY,
+        MEASURED_PRODUCTIVITY,
         production.fit_productivity,
         production.with_productivity,
         Plant.power_mw,
@@ -58,19 +61,19 @@ QUANTITIES = (
 
 
 def own_readings(tables: Tables) -> pl.DataFrame:
-    """A system's own measurements, and ONS's if its plants bear CEPEL's codes."""
+    """Return a system's own measurements, and those of ONS if its plants have CEPEL's codes."""
     readings = tables.get(MEASUREMENTS.name, MEASUREMENTS.empty())
     formats = tables["systems"]["format"].to_list() if "systems" in tables else []
-    coded = any(word in name for name in formats for word in CEPEL_FORMATS)
+    has_cepel_codes = any(word in name for name in formats for word in CEPEL_FORMATS)
     own = pl.col("source").is_in(tables["plants"]["system"].unique().to_list())
-    return readings.filter(own | (pl.col("source").str.starts_with("ONS") & coded))
+    return readings.filter(own | (pl.col("source").str.starts_with("ONS") & has_cepel_codes))
 
 
 def fit_measurements(
     plants: Mapping[str, Plant], measurements: pl.DataFrame
 ) -> dict[str, pl.DataFrame]:
-    """The `measured_*` tables. A curve is tested on held-out readings, then fitted to them all."""
-    tables = (*(quantity.table for quantity in QUANTITIES), ledger.MEASURED_QUALITY)
+    """Return the `measured_*` tables. Curves are tested on held-out readings, then refitted."""
+    tables = (*(quantity.table for quantity in QUANTITIES), MEASURED_QUALITY)
     frames = {table.name: [table.empty()] for table in tables}
     for plant, readings in readings_by_plant(plants, measurements):
         for table, frame in _fit_plant(plant, readings):
@@ -79,7 +82,7 @@ def fit_measurements(
 
 
 def with_measured(plant: Plant, fitted: Tables) -> Plant:
-    """The plant with whatever curves one system's fit tables have for it, else as it was."""
+    """Return the plant with any measured curves that the `fitted` tables hold for it."""
     for quantity in QUANTITIES:
         knots = fitted.get(quantity.table.name, quantity.table.empty()).filter(plant=plant.plant)
         plant = quantity.apply(plant, knots) if knots.height else plant
@@ -87,12 +90,12 @@ def with_measured(plant: Plant, fitted: Tables) -> Plant:
 
 
 def _fit_plant(plant: Plant, readings: pl.DataFrame) -> Iterator[tuple[Table, pl.DataFrame]]:
-    # The forebay was measured, so its level stands where a point's volume would.
+    # These points hold the measured forebay level as their volume, so forebay(volume) = volume.
     cadastre = trained = final = replace(plant, forebay_terms=(0.0, 1.0))
     for quantity in QUANTITIES:
         rows = readings.drop_nulls(quantity.column)
-        if quantity.table is not ledger.MEASURED_TAILRACES:
-            rows = _generating(plant, rows)
+        if quantity.table is not MEASURED_TAILRACES:
+            rows = _generating_rows(plant, rows)
         training, held_out = rows.filter(held_out=False), rows.filter(held_out=True)
         if training.height < MIN_READINGS:
             continue
@@ -108,12 +111,12 @@ def _fit_plant(plant: Plant, readings: pl.DataFrame) -> Iterator[tuple[Table, pl
             "measured_error": _median_error(quantity, trained, held_out),
         }
         yield quantity.table, knots
-        yield ledger.MEASURED_QUALITY, pl.DataFrame([quality])
+        yield MEASURED_QUALITY, pl.DataFrame([quality])
 
 
-def _generating(plant: Plant, rows: pl.DataFrame) -> pl.DataFrame:
-    """Rows with flow and a credible head; of those, the ones that count the units, if enough do."""
-    # The loss shields a fit from bad values of what it predicts, but not from a wild head.
+def _generating_rows(plant: Plant, rows: pl.DataFrame) -> pl.DataFrame:
+    """Return the rows with flow and a credible head; if enough give `units_on`, only those."""
+    # A robust loss protects a fit from bad values of its target, but not from a bad head.
     low, high = sorted(plant.forebay_m([plant.volume_min_hm3, plant.volume_max_hm3]))
     credible = pl.col("forebay_m").is_between(low - FOREBAY_MARGIN_M, high + FOREBAY_MARGIN_M)
     rows = rows.filter(credible, pl.col("turbined_m3s") > 0, bool(plant.units))
@@ -122,12 +125,12 @@ def _generating(plant: Plant, rows: pl.DataFrame) -> pl.DataFrame:
     return counted if enough else rows.with_columns(units_on=pl.lit(None, pl.Int64))
 
 
-def _fit(quantity: Quantity, plant: Plant, rows: pl.DataFrame) -> tuple[pl.DataFrame, Smooth]:
+def _fit(quantity: Quantity, plant: Plant, rows: pl.DataFrame) -> tuple[pl.DataFrame, SplineFit]:
     return quantity.fit(plant, point_of_readings(rows), rows[quantity.column].to_numpy())
 
 
 def _median_error(quantity: Quantity, plant: Plant, rows: pl.DataFrame) -> float | None:
-    """The median, because the held-out readings have their share of bad ones."""
+    """Return the median absolute error, which bad readings do not distort."""
     if rows.is_empty():
         return None
     predicted = quantity.predict(plant, point_of_readings(rows))

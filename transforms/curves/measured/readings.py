@@ -1,4 +1,4 @@
-"""From the table of measurements to each plant's observed operating points."""
+"""Turn the table `measurements` into each plant's observed operating points."""
 
 from collections.abc import Iterator, Mapping
 
@@ -9,17 +9,19 @@ from tailrace.warehouse.schemas.series import MEASUREMENTS
 
 INTERVAL = ("start", "hours")
 LATERAL_COLUMNS = {"outflow": "outflow_m3s", "inflow": "incremental_m3s"}
+# A plant with more readings is sampled down to this many. More are slower, and fewer are noisier.
 MAX_READINGS = 10_000
+# One in five blocks of time is held out. Shorter blocks resemble their neighbours and make the test
+# too easy. Longer ones may hold out a whole season.
 BLOCKS, HOLD_OUT_EVERY = 20, 5
 
 
 def readings_by_plant(
     plants: Mapping[str, Plant], measurements: pl.DataFrame
 ) -> Iterator[tuple[Plant, pl.DataFrame]]:
-    """Each measured plant's rows, with `downstream_level_m`, `lateral_m3s` and `held_out`.
+    """Yield each measured plant's rows, with `downstream_level_m`, `lateral_m3s` and `held_out`.
 
-    Sources that cover the same interval fill each other's gaps. Whole stretches of time are held
-    out, because a reading is too like its neighbours to test a curve that has seen them.
+    Sources that cover the same interval fill each other's gaps.
     """
     turbined, spilled, outflow = map(pl.col, ("turbined_m3s", "spilled_m3s", "outflow_m3s"))
     measured = (
@@ -36,7 +38,7 @@ def readings_by_plant(
         .partition_by("plant", as_dict=True)
     )
 
-    def beside(rows: pl.DataFrame, plant: str | None, column: str) -> pl.Series:
+    def aligned(rows: pl.DataFrame, plant: str | None, column: str) -> pl.Series:
         other = measured.get((plant,), rows.clear()).select(*INTERVAL, column)
         return rows.select(INTERVAL).join(other, INTERVAL, "left", maintain_order="left")[column]
 
@@ -44,10 +46,10 @@ def readings_by_plant(
         if (rows := measured.get((name,))) is None:
             continue
         laterals = (
-            f.factor * beside(rows, f.source, LATERAL_COLUMNS[f.kind]) for f in plant.laterals
+            f.factor * aligned(rows, f.source, LATERAL_COLUMNS[f.kind]) for f in plant.laterals
         )
         rows = rows.with_columns(
-            downstream_level_m=beside(rows, plant.downstream, "forebay_m"),
+            downstream_level_m=aligned(rows, plant.downstream, "forebay_m"),
             lateral_m3s=sum(laterals, pl.zeros(rows.height, eager=True)),
         ).filter(turbined >= 0, spilled >= 0, pl.col("lateral_m3s").is_not_null())
         if rows.height > MAX_READINGS:
@@ -57,7 +59,7 @@ def readings_by_plant(
 
 
 def point_of_readings(rows: pl.DataFrame) -> Point:
-    """The readings as points of a plant whose forebay polynomial is `forebay = volume`."""
+    """Return the readings as points whose `volume_hm3` holds the measured forebay level."""
     columns = ("forebay_m", "turbined_m3s", "spilled_m3s", "downstream_level_m", "lateral_m3s")
     units_on = None if rows["units_on"].has_nulls() else rows["units_on"].to_numpy()
     volume, turbined, spilled, downstream, lateral = (rows[name].to_numpy() for name in columns)

@@ -1,4 +1,4 @@
-"""Tailrace families from gauge readings (Diniz, Silva and Saboia 2022, 5.1)."""
+"""Tailrace families fitted to gauge readings (after Diniz, Silva and Saboia 2022, 5.1)."""
 
 from dataclasses import replace
 
@@ -7,39 +7,49 @@ import polars as pl
 from scipy.linalg import block_diag
 
 from tailrace.aliases import Floats
-from tailrace.transforms.curves.measured.smoothing import Smooth, bends, knots_for, ramps, smooth
+from tailrace.transforms.curves.measured.smoothing import (
+    SplineFit,
+    choose_knots,
+    fit_spline,
+    ramp_basis,
+    slope_changes,
+)
 from tailrace.transforms.curves.physics import Plant, Point
 from tailrace.transforms.curves.tailrace import Family, Tailrace
 
+# More knots or families can follow finer detail, but need more readings.
 FLOW_KNOTS, FAMILIES, KNOTS_BEYOND = 12, 4, 6
-# Families must cut the scatter about a single curve to this share of it.
-WORTH_FAMILIES = 0.9
-# How far beyond the readings the curves go, as a multiple of the greatest flow.
-REACH = 4
+# Several families are used if they cut the residuals' deviation to this fraction of one curve's.
+# A higher value mistakes noise for drowning, and a lower one misses slight drowning.
+MAX_SIGMA_RATIO = 0.9
+# The curves end at this multiple of the highest measured flow, and are constant beyond it. A
+# smaller value understates floods, and a larger one spreads the extra knots thinly.
+EXTRAPOLATION = 4
 
 
-def fit_tailrace(plant: Plant, at: Point, level_m: Floats) -> tuple[pl.DataFrame, Smooth]:
-    """Rows of `measured_tailraces`: continuous curves that never fall with flow.
+def fit_tailrace(plant: Plant, at: Point, level_m: Floats) -> tuple[pl.DataFrame, SplineFit]:
+    """Return rows of `measured_tailraces`, and the fit. The curves never decrease with flow.
 
-    Beyond the flows and downstream levels that were seen, they rise as the cadastre's do.
+    Outside the measured flows and downstream levels, they rise as the cadastre's curves do.
     """
     flow_m3s, downstream_m = plant.tailrace_flow_m3s(at), np.asarray(at.downstream_level_m, float)
-    flows = knots_for(flow_m3s, FLOW_KNOTS)
+    flows = choose_knots(flow_m3s, FLOW_KNOTS)
     plausible = _plausible(downstream_m)
-    usual = np.median(downstream_m[plausible], keepdims=True) if plausible.any() else [np.nan]
-    levels = np.asarray(usual)
+    median = np.median(downstream_m[plausible], keepdims=True) if plausible.any() else [np.nan]
+    levels = np.asarray(median)
     fit = _fit(flows, levels, flow_m3s, downstream_m, level_m)
     if plausible.mean() > 0.5:
-        several = knots_for(downstream_m[plausible], FAMILIES)
+        family_levels = choose_knots(downstream_m[plausible], FAMILIES)
         known = (array[plausible] for array in (flow_m3s, downstream_m, level_m))
-        families = _fit(flows, several, *known)
-        if families.scatter < WORTH_FAMILIES * fit.scatter:
-            levels, fit = several, families
+        families = _fit(flows, family_levels, *known)
+        if families.sigma < MAX_SIGMA_RATIO * fit.sigma:
+            levels, fit = family_levels, families
     table = fit.terms.reshape(len(levels), -1).cumsum(axis=1)
-    return _extended(plant.tailrace, flows, levels, table), fit
+    return _extrapolate(plant.tailrace, flows, levels, table), fit
 
 
 def with_tailrace(plant: Plant, knots: pl.DataFrame) -> Plant:
+    """Return the plant with its rows of `measured_tailraces` as its tailrace families."""
     slope = (pl.col("tailrace_m").diff() / pl.col("flow_m3s").diff()).shift(-1).fill_null(0)
     families = (
         knots.sort("downstream_level_m", "flow_m3s")
@@ -54,16 +64,18 @@ def with_tailrace(plant: Plant, knots: pl.DataFrame) -> Plant:
 
 
 def _plausible(level_m: Floats) -> np.ndarray:
-    """Readings of the next reservoir that exist and are not far from all the others."""
+    """Return which readings of the next reservoir exist and are not far from the others."""
     if np.isnan(level_m).all():
         return np.zeros(len(level_m), bool)
     low, high = np.nanquantile(level_m, [0.1, 0.9])
     return np.asarray(np.abs(level_m - (low + high) / 2) <= 1.5 * (high - low))
 
 
-def _fit(flows: Floats, levels: Floats, flow: Floats, downstream: Floats, level: Floats) -> Smooth:
-    """For each family in turn, the terms are its first level and its rise over each span."""
-    along = np.column_stack([np.ones(len(flow)), ramps(flow, flows)])
+def _fit(
+    flows: Floats, levels: Floats, flow: Floats, downstream: Floats, level: Floats
+) -> SplineFit:
+    """Fit a family at each of `levels`. Its terms are its first level and its rise in each span."""
+    along = np.column_stack([np.ones(len(flow)), ramp_basis(flow, flows)])
     shares = [
         np.interp(downstream, levels, weights) if len(levels) > 1 else np.ones(len(flow))
         for weights in np.eye(len(levels))
@@ -72,36 +84,37 @@ def _fit(flows: Floats, levels: Floats, flow: Floats, downstream: Floats, level:
     across = np.diff(np.eye(len(levels)), axis=0)
     roughness = np.vstack(
         [
-            block_diag(*[np.pad(bends(flows), ((0, 0), (1, 0)))] * len(levels)),
+            block_diag(*[np.pad(slope_changes(flows), ((0, 0), (1, 0)))] * len(levels)),
             # Where a family has no readings, it keeps the shape of its neighbours.
             np.kron(across, np.eye(len(flows))[1:]),
         ]
     )
     rising = np.tile(np.arange(len(flows)) > 0, len(levels))
     datum = np.median(level)
-    fit = smooth(design, level - datum, roughness, rising)
-    return Smooth(fit.terms + datum * ~rising, fit.outliers, fit.scatter)
+    fit = fit_spline(design, level - datum, roughness, rising)
+    return replace(fit, terms=fit.terms + datum * ~rising)
 
 
-def _extended(cadastre: Tailrace, flows: Floats, levels: Floats, table: Floats) -> pl.DataFrame:
-    """`table` holds the fitted level by family and flow."""
+def _extrapolate(cadastre: Tailrace, flows: Floats, levels: Floats, table: Floats) -> pl.DataFrame:
+    """Return the fitted `table` (by family and flow) as rows, extended with the cadastre."""
     references = np.array(cadastre.reference_levels_m if len(cadastre.families) > 1 else [])
     unseen = references[(references < levels[0]) | (references > levels[-1])]
     all_levels = np.union1d(levels, unseen)
     nearest = np.abs(np.nan_to_num(all_levels[:, None] - levels)).argmin(axis=1)
     below = np.linspace(0, flows[0], KNOTS_BEYOND // 2)
-    all_flows = np.unique([*below, *flows, *flows[-1] * np.geomspace(1, REACH, KNOTS_BEYOND)])
+    above = flows[-1] * np.geomspace(1, EXTRAPOLATION, KNOTS_BEYOND)
+    all_flows = np.unique([*below, *flows, *above])
     seen = np.clip(all_flows, flows[0], flows[-1])
 
     fitted = np.array([np.interp(seen, flows, table[family]) for family in nearest])
     beyond = cadastre.level_m(all_flows, all_levels[:, None]) - cadastre.level_m(
         seen, levels[nearest, None]
     )
-    rough = fitted + beyond
-    # A dip in the cadastre is flattened without moving the part that was measured.
-    rises = np.diff(rough, axis=1, prepend=rough[:, :1]).clip(0).cumsum(axis=1)
+    extended = fitted + beyond
+    # Any decrease in the cadastre's curve is removed, without moving the measured part.
+    rises = np.diff(extended, axis=1, prepend=extended[:, :1]).clip(0).cumsum(axis=1)
     first = np.searchsorted(all_flows, flows[0])
-    level = rises + (rough - rises)[:, [first]]
+    level = rises + (extended - rises)[:, [first]]
     return pl.DataFrame(
         {
             "downstream_level_m": np.nan_to_num(all_levels).repeat(len(all_flows)),
