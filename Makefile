@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/.installed
 
-.PHONY: demo install test lint wheel bench
+.PHONY: demo install test lint docs wheel bench
 
 demo: $(INSTALLED)
 	@$(BIN)/tailrace demo
@@ -18,6 +18,10 @@ lint: $(INSTALLED)
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-logo
+
+# Regenerates the reference pages of keys, settings, tables and views.
+docs: $(INSTALLED)
+	$(BIN)/python tools/reference.py
 
 wheel: $(INSTALLED)
 	$(PYTHON) tools/check_wheel.py $(VENV)

@@ -129,7 +129,7 @@ def test_a_study_runs_after_the_one_that_it_starts_from(refresh, home, write):
 
 
 def test_the_manual_has_valid_settings_and_names_every_key():
-    page = (Path(__file__).parents[2] / "docs" / "operations.md").read_text("utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "reference" / "settings.md").read_text("utf-8")
     blocks = re.findall(r"```toml\n(.*?)```", page, re.DOTALL)
     assert [Settings.model_validate(tomllib.loads(block)) for block in blocks]
     assert [key for key in (*SourceSettings.model_fields, *FEEDS) if f"`{key}`" not in page] == []

@@ -13,7 +13,7 @@ from pytest import approx
 
 import tailrace
 
-PAGE = (Path(__file__).parents[2] / "docs" / "queries.md").read_text("utf-8")
+PAGE = (Path(__file__).parents[2] / "docs" / "how-to" / "query.md").read_text("utf-8")
 FORMULAS = ["=HYPERLINK(1)", "{=1+1}", "http://127.0.0.1/"]
 
 

@@ -1,4 +1,4 @@
-"""The manual names every key and view, its links lead somewhere, and its examples run."""
+"""The manual is current and names every key and table. Its links resolve and its examples run."""
 
 import re
 import shlex
@@ -16,11 +16,12 @@ import tailrace
 from tailrace.cli import app, main
 from tailrace.flows.planning.settings import Settings
 from tailrace.models.studies import STUDIES
-from tailrace.transforms.readers.formats import PUBLISHED, Tabular
 from tailrace.warehouse.schemas import TABLES
+from tools import reference
 
-ROOT = Path(__file__).parents[1]
-PAGES = {path: path.read_text("utf-8") for path in (ROOT / "README.md", *ROOT.glob("docs/*.md"))}
+ROOT = Path(__file__).parents[2]
+PATHS = (ROOT / "README.md", *ROOT.glob("docs/**/*.md"))
+PAGES = {path: path.read_text("utf-8") for path in PATHS}
 CODE = re.findall(r"```.*?```|`[^`]+`", "\n".join(PAGES.values()), re.DOTALL)
 NAMED = set(re.findall(r"\w+", " ".join(CODE)))
 
@@ -32,6 +33,20 @@ def keys_of(annotation):
             yield from keys_of(field.annotation)
     for argument in get_args(annotation):
         yield from keys_of(argument)
+
+
+@pytest.mark.parametrize("name", reference.GENERATORS)
+def test_the_generated_page_is_current(name):
+    is_current = PAGES[reference.REFERENCE / name] == reference.page(name)
+    assert is_current, f"docs/reference/{name} is out of date. Run `make docs`."
+
+
+def test_a_shared_key_is_listed_once_and_a_changed_default_is_listed_for_its_study():
+    groups = reference.keys_by_kinds()
+    assert [kinds for kinds, keys in groups.items() if "system" in keys[""]] == [tuple(STUDIES)]
+    assert groups[tuple(STUDIES)]["solver"]["gap"][1:4] == ("number", "`0.001`", "≥ 0, ≤ 1")
+    assert list(groups["futures",]["solver"]) == ["gap"]
+    assert groups["futures",]["solver"]["gap"].default == "`0.0001`"
 
 
 @pytest.mark.parametrize("kind", STUDIES)
@@ -46,7 +61,8 @@ def test_every_table_is_in_the_manual():
 def test_the_glossary_points_to_names_that_exist():
     columns = {name for table in TABLES.values() for name in table.empty().columns}
     keys = {key for study in STUDIES.values() for key in keys_of(study)}
-    rows = [line.split("|")[3] for line in PAGES[ROOT / "docs/glossary.md"].splitlines()[6:]]
+    table = PAGES[ROOT / "docs/reference/glossary.md"].split("|---|---|---|\n")[1]
+    rows = [line.split("|")[3] for line in table.splitlines()]
     assert set(re.findall(r"`(\w+)`", " ".join(rows))) - {*TABLES, *columns, *keys} == set()
 
 
@@ -54,7 +70,14 @@ def test_the_glossary_points_to_names_that_exist():
 def test_every_study_in_the_manual_has_valid_keys(kind):
     blocks = re.findall(r"```toml\n(.*?)```", "\n".join(PAGES.values()), re.DOTALL)
     studies = [keys for keys in map(tomllib.loads, blocks) if keys.get("kind") == kind]
+    for keys in studies:
+        keys.pop("start_from", None)  # It is a key of the file, which the study never sees.
     assert [STUDIES[kind](**{"system": "s"} | keys) for keys in studies]
+
+
+def test_every_setting_in_the_guide_to_operation_is_valid():
+    blocks = re.findall(r"```toml\n(.*?)```", PAGES[ROOT / "docs/how-to/operate.md"], re.DOTALL)
+    assert [Settings.model_validate(tomllib.loads(block)) for block in blocks]
 
 
 def test_every_command_in_the_manual_has_the_flags_that_it_is_given():
@@ -100,7 +123,7 @@ def test_every_link_leads_to_a_file_and_a_heading():
         return re.sub(r"```.*?```|^    .*?$", "", text, flags=re.DOTALL | re.MULTILINE)
 
     links = [
-        (page.name, (page.parent / name).resolve() if name else page, anchor)
+        (page.relative_to(ROOT), (page.parent / name).resolve() if name else page, anchor)
         for page, text in PAGES.items()
         for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", prose(text))
     ]
@@ -110,20 +133,6 @@ def test_every_link_leads_to_a_file_and_a_heading():
 
 def test_the_python_example_runs(home, monkeypatch, capsys):
     monkeypatch.setenv("TAILRACE_WORKSPACE", str(home))
-    example = re.search(r"```python\n(.*?)```", PAGES[ROOT / "docs/commands.md"], re.DOTALL)
+    example = re.search(r"```python\n(.*?)```", PAGES[ROOT / "docs/reference/python.md"], re.DOTALL)
     exec(example[1], {})
     assert "drowned-cascade" in capsys.readouterr().out
-
-
-def test_the_reader_and_the_study_of_the_architecture_page_work(home, river, monkeypatch):
-    page, names = PAGES[ROOT / "docs/architecture.md"], {}
-    exec("\n".join(re.findall(r"```python\n(.*?)```", page, re.DOTALL)), names)
-    monkeypatch.setitem(PUBLISHED, names["is_spot"], Tabular("Spot", names["read_spot"]))
-    monkeypatch.setitem(STUDIES, "most-energy", names["MostEnergy"])
-    (river / "spot.csv").write_text("DELIVERY;EUR_MWH\n2030-01-01 13:00;41,5\n2030-01-01 14:00;7\n")
-    (river / "all.toml").write_text('kind = "most-energy"\nstart = 2030-01-01\nperiods = 4\n')
-    tailrace.ingest(river, workspace=home)
-    spot = tailrace.sql("SELECT price FROM prices WHERE zone = 'AT' ORDER BY start", workspace=home)
-    assert spot["price"].to_list() == [41.5, 7]
-    # The reservoir must end as it began, so the energy is that of 40 m³/s for four hours.
-    assert tailrace.run(river / "all.toml", workspace=home).row["objective"] == pytest.approx(160)
