@@ -14,8 +14,8 @@ from tailrace.models.components.commitment import add_commitment
 from tailrace.models.portfolio.water import add_operation
 from tailrace.models.solve.algebra import gather, new_model
 from tailrace.models.solve.persistent import PersistentModel
-from tailrace.models.studies.bidding.case import Case
-from tailrace.models.studies.bidding.markets import Supply, add_markets
+from tailrace.models.studies.bidding.model import Case, Supply, add_markets
+from tailrace.models.studies.bidding.setup import set_up_case
 from tailrace.models.studies.bidding.study import Bidding
 
 THESIS_GAP = 0.0433
@@ -86,7 +86,7 @@ def ours(gap, time_limit):
         f"{result.gap:.2%}, {result.violations} violations, {wall:.0f} s, {cpu:.0f} CPU s",
         flush=True,
     )
-    return study.case(inputs), cpu
+    return set_up_case(study, inputs), cpu
 
 
 def race():

@@ -14,6 +14,7 @@ from benchmarks.common import DATA, ingested, peak_gb, timed, within_cpu
 from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.solve.solver import Solver
 from tailrace.models.studies.commitment.model import build_model
+from tailrace.models.studies.commitment.setup import set_up_case
 from tailrace.models.studies.commitment.study import Commitment
 from tailrace.transforms.curves.fit import fit_system
 
@@ -58,7 +59,7 @@ def dispatch():
     print(f"DC dispatch of {GRID.stem}")
     inputs = ingested(GRID)
     result, _ = solve(inputs, solver={"gap": 1e-9})
-    grid, network = Commitment(system="case").case(inputs).grid, pypsa.Network()
+    grid, network = set_up_case(Commitment(system="case"), inputs).grid, pypsa.Network()
     for bus, demand in grid.demand_mw.items():
         network.add("Bus", bus)
         network.add("Load", bus, bus=bus, p_set=demand[0])
@@ -108,7 +109,7 @@ def baseline():
     inputs = ingested(DECK, UNIT_LIMITS)
     _, ours = solve(inputs)
     study, solver = Commitment(system="case"), Solver()
-    built = build_model(study.case(inputs), solver, group=False)
+    built = build_model(set_up_case(study, inputs), solver, group=False)
     problem = PersistentModel(built.model)
     problem.configure({"mip_rel_gap": study.solver.gap})
     found, _, theirs = timed(lambda: within_cpu(problem, FASTER * ours))

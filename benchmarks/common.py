@@ -52,8 +52,7 @@ def timed(work):
 def within_cpu(problem, seconds):
     """HiGHS's own limit is in wall time, which a busy machine would stretch."""
     end = process_time() + seconds
-    problem._run_until(perf_counter() + 1e6, lambda _: process_time() > end)
-    return problem._solution()
+    return problem.run(1e6, lambda *_: process_time() > end)
 
 
 def peak_gb():

@@ -13,10 +13,10 @@ import polars as pl
 from benchmarks.common import DATA, example, ingested, peak_gb, timed
 from tailrace.flows.planning.examples import example_folder
 from tailrace.models.solve.solver import Solver
+from tailrace.models.studies.robust.decomposition import Decomposition
 from tailrace.models.studies.robust.evaluation import outcomes
-from tailrace.models.studies.robust.methods import solve
-from tailrace.models.studies.robust.setup import exposed, set_up_wind
-from tailrace.models.studies.robust.stages import Recourse, Stages
+from tailrace.models.studies.robust.model import Recourse, TwoStageModel
+from tailrace.models.studies.robust.setup import set_up_robust_case
 from tailrace.models.studies.robust.study import Robust
 
 GAP, FASTER, SECONDS = 0.001, 10, 400
@@ -28,15 +28,12 @@ RTS_FARMS = {"317_WIND_1": "BUS-1", "303_WIND_1": "BUS-7-8", "122_WIND_1": "BUS-
 def system(name):
     """A bundled system's uncertainty set, and a function that builds its model."""
     keys, inputs = example(name)
-    study = Robust(**keys)
-    case = study.case(inputs)
-    wind, _ = set_up_wind(study, case.grid, inputs.tables)
-    case = replace(case, grid=exposed(case.grid, wind))
-    return wind, lambda: Stages.of(case, wind, Solver(), True, None)
+    case, wind, _ = set_up_robust_case(Robust(**keys), inputs)
+    return wind, lambda: TwoStageModel.of(case, wind, Solver(), True, None)
 
 
-def timed_solve(stages, wind, method, gap, seconds=SECONDS):
-    found, _, took = timed(lambda: solve(stages, wind, method, gap, seconds))
+def timed_solve(model, wind, method, gap, seconds=SECONDS):
+    found, _, took = timed(Decomposition(model, wind, method, gap, seconds).run)
     print(
         f"  {method}, budget {wind.budgets[0]}: {found.upper:,.0f}, "
         f"gap {1 - found.lower / found.upper:.3%}, {len(found.history)} iterations, "
@@ -49,9 +46,9 @@ def timed_solve(stages, wind, method, gap, seconds=SECONDS):
 def budgets(name, chosen=range(2, 11)):
     print(name)
     wind, build = system(name)
-    stages = build()
+    model = build()
     for budget in chosen:
-        timed_solve(stages, replace(wind, budgets=(budget,)), "ccg", GAP)
+        timed_solve(model, replace(wind, budgets=(budget,)), "ccg", GAP)
 
 
 def system_a():
@@ -65,16 +62,16 @@ def system_b():
 def race():
     print(f"System B, to a gap of {GAP:.1%}")
     wind, build = system("robust-wind-b")
-    stages = build()
-    found, took = timed_solve(stages, wind, "ccg", GAP)
+    model = build()
+    found, took = timed_solve(model, wind, "ccg", GAP)
     # The limit is by the clock, which a busy machine stretches.
-    _, other = timed_solve(stages, wind, "benders", GAP, 1.3 * FASTER * took)
+    _, other = timed_solve(model, wind, "benders", GAP, 1.3 * FASTER * took)
     print(f"  Benders was given {other / took:.1f}× as long")
 
     winds, began = wind.sample(1000, 0), process_time()
-    kept = [cost for cost, _ in outcomes(Recourse(stages, found.plan), winds)]
+    kept = [cost for cost, _ in outcomes(Recourse(model, found.commitment), winds)]
     each, began = (process_time() - began) / len(winds), process_time()
-    rebuilt = [Recourse(build(), found.plan).cost(wind_mw) for wind_mw in winds[:3]]
+    rebuilt = [Recourse(build(), found.commitment).cost(wind_mw) for wind_mw in winds[:3]]
     ratio = (process_time() - began) / len(rebuilt) / each
     np.testing.assert_allclose(rebuilt, kept[:3], rtol=1e-6)
     print(f"  sampling: {1000 * each:.1f} ms each, {ratio:.0f}× faster than rebuilding")

@@ -1,8 +1,8 @@
 """What every study returns."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from typing import Literal
+from dataclasses import dataclass, field, replace
+from typing import Literal, Self
 
 import polars as pl
 
@@ -14,7 +14,10 @@ Status = Literal["optimal", "feasible", "infeasible", "failed"]
 
 @dataclass(frozen=True)
 class Result:
-    """The study's own columns of `runs`, and its result frames by table name."""
+    """A study's own columns of `runs`, and its result rows by table name.
+
+    `files` holds the rows to write into the run's folder as CSV, by file name.
+    """
 
     status: Status
     tables: Tables = field(default_factory=dict)
@@ -27,13 +30,18 @@ class Result:
     solve_seconds: float | None = None
     currency: str | None = None
     message: str | None = None
-    # Frames to leave in the run's folder as CSV, by file name.
     files: Tables = field(default_factory=dict)
+
+    def with_tables(self, tables: Tables) -> Self:
+        """Return the result with these tables added, in place of any of the same name."""
+        return replace(self, tables={**self.tables, **tables})
 
 
 def figures_frame(figures: Iterable[tuple[str, float, str]]) -> pl.DataFrame:
+    """Return the rows of `run_figures` for each (name, value, unit of measure)."""
     return pl.DataFrame(list(figures), RUN_FIGURES.dtypes, orient="row")
 
 
 def notes_frame(notes: Iterable[str]) -> pl.DataFrame:
+    """Return the rows of `run_notes`, with each note once."""
     return pl.DataFrame({"note": list(dict.fromkeys(notes))}, RUN_NOTES.dtypes)

@@ -1,4 +1,4 @@
-"""The frontier of expected profit against CVaR, by weights and by ε-constraint."""
+"""The efficient frontier of expected profit and CVaR, by weighted sums and by ε-constraints."""
 
 import logging
 from collections.abc import Callable, Sequence
@@ -8,12 +8,13 @@ from typing import Generic, TypeVar
 import numpy as np
 import polars as pl
 
-from tailrace.aliases import Floats
+from tailrace.aliases import Floats, Tables
 from tailrace.models.audit.cascade import Audit
 from tailrace.models.case.result import Result
 from tailrace.models.components.risk import Goal, cvar_of
 from tailrace.models.portfolio.keys import PortfolioStudy
 from tailrace.models.portfolio.scenarios import Scenarios
+from tailrace.models.scheduling.status import make_result, with_audit
 from tailrace.models.solve.solution import relative_gap
 from tailrace.warehouse.schemas.portfolio import FRONTIER
 
@@ -21,7 +22,8 @@ log = logging.getLogger(__name__)
 
 Decisions = TypeVar("Decisions")
 
-# A little weight on the mean, so that of the safest plans the most profitable is taken.
+# The small weight on the mean picks the most profitable of the safest plans. A larger one would
+# give up some CVaR.
 SAFEST = Goal(beta=1.0, weight=1e-4)
 
 
@@ -65,7 +67,7 @@ class Point(Generic[Decisions]):
         return relative_gap(self.objective, max(self.bound - self.objective, 0))
 
     def or_better(self, plans: Sequence[Plan[Decisions] | None]) -> "Point[Decisions]":
-        """The same point, with the best of these plans if that beats its own."""
+        """Return this point, with the best of these plans if that beats its own."""
         best = self
         for other in (replace(self, plan=plan) for plan in plans):
             best = other if other.objective > best.objective else best
@@ -73,7 +75,7 @@ class Point(Generic[Decisions]):
 
 
 def count_goals(study: PortfolioStudy) -> int:
-    """How many times `trace` will ask for a solve, at most."""
+    """Return the maximum number of solves that `trace` asks for."""
     ends = (1 + (0 not in study.beta or study.min_cvar is not None)) * bool(study.epsilon_points)
     return len(study.beta) + ends + study.epsilon_points
 
@@ -81,10 +83,10 @@ def count_goals(study: PortfolioStudy) -> int:
 def trace(
     study: PortfolioStudy, solve: Callable[[Goal], Point[Decisions]]
 ) -> list[Point[Decisions]]:
-    """A point for each β, then the ε-constraint's. If the first has no plan, only that.
+    """Return a point for each β, and then the ε-constraint points. Stop if the first has no plan.
 
-    Weights reach only the corners of the frontier's convex hull. Holding CVaR above evenly spaced
-    levels reaches the points between them, and those in its hollows.
+    Weighted sums reach only the corners of the frontier's convex hull. Keeping CVaR above evenly
+    spaced levels also reaches the points between them, where the frontier may not be convex.
     """
     solved: dict[Goal, Point[Decisions]] = {}
 
@@ -92,8 +94,8 @@ def trace(
         if goal not in solved:
             solved[goal] = found = solve(goal)
             if found.plan:
-                told = found.plan.expected, found.plan.cvar, 100 * found.gap
-                log.info("Expected profit {:,.0f}, CVaR {:,.0f}, gap {:.4f}%".format(*told))
+                figures = found.plan.expected, found.plan.cvar, 100 * found.gap
+                log.info("Expected profit {:,.0f}, CVaR {:,.0f}, gap {:.4f}%".format(*figures))
         return solved[goal]
 
     floor = -np.inf if study.min_cvar is None else study.min_cvar
@@ -109,10 +111,10 @@ def trace(
     return [each for each in (each.or_better(plans) for each in points) if each.plan]
 
 
-def verdict(
+def frontier_tables(
     study: PortfolioStudy, scenarios: Scenarios, points: Sequence[Point[Decisions]]
-) -> Result:
-    """The run's status and figures, with `frontier` and `scenario_profits`."""
+) -> dict[str, pl.DataFrame]:
+    """Return the rows of `frontier` and `scenario_profits`."""
     rows, profits = [], []
     for number, point in enumerate(points, 1):
         assert point.plan
@@ -126,30 +128,20 @@ def verdict(
             | {"expected_profit": plan.expected}
         )
         profits.append(scenarios.origins.with_columns(point=number, profit=plan.profits))
-    frontier = FRONTIER.from_rows(rows)
-    tables = {"frontier": frontier, "scenario_profits": pl.concat(profits)}
-    result = Result("optimal", tables, **frontier["objective", "bound", "gap"].row(0, named=True))
-
-    asked, widest = study.solver.gap, max(point.gap for point in points)
-    if missing := len(study.beta) + study.epsilon_points - len(points):
-        message = f"Time ran out with no plan for {missing} of the frontier's points."
-    elif np.isinf(widest):
-        message = "Time ran out before every point of the frontier had a bound."
-    elif widest > asked + 1e-9:
-        whose = "The plan's gap" if widest == points[0].gap else "The frontier's widest gap"
-        message = f"{whose} is {widest:.3%}, above the {asked:.3%} asked."
-    else:
-        return result
-    return replace(result, status="feasible", message=message)
+    return {"frontier": FRONTIER.from_rows(rows), "scenario_profits": pl.concat(profits)}
 
 
-def audited(result: Result, audit: Audit) -> Result:
-    tables = {**result.tables, "hydro_schedule": audit.hydro, "findings": audit.findings}
-    result = replace(
-        result, tables=tables, power_error_pct=audit.power_error_pct, violations=audit.violations
+def frontier_result(
+    study: PortfolioStudy, points: Sequence[Point[Decisions]], tables: Tables, audit: Audit
+) -> Result:
+    """Return the result of the first point, which is `optimal` only if every point is."""
+    first, complete = points[0], len(points) == len(study.beta) + study.epsilon_points
+    result = make_result(
+        first.objective,
+        max(first.bound - first.objective, 0),
+        study.solver,
+        maximised=True,
+        passes_audit=not audit.violations,
+        other_gap=max(point.gap for point in points) if complete else np.inf,
     )
-    if audit.violations:
-        return replace(
-            result, status="failed", message="The plan fails the audit; see its findings."
-        )
-    return result
+    return with_audit(result.with_tables(tables), audit)

@@ -14,9 +14,9 @@ from tailrace.aliases import Floats, Indices
 from tailrace.errors import InputError, StudyError
 from tailrace.models.case.horizon import Horizon
 from tailrace.models.case.keys import Inputs
-from tailrace.models.case.result import Result, notes_frame
+from tailrace.models.case.result import Result
 from tailrace.models.portfolio.keys import PortfolioStudy
-from tailrace.models.results.tables import plants_frame
+from tailrace.models.results.tables import with_case
 from tailrace.models.setup.cascade import Setup, set_up
 from tailrace.models.setup.plants import chosen_ids, specs_by_id
 from tailrace.transforms.curves.plants import plants_of
@@ -60,18 +60,11 @@ class Scenarios:
         prices = rows.with_columns(pl.Series(n, each.ravel()) for n, each in self.prices.items())
         return {"run_scenarios": self.origins, "scenario_prices": prices}
 
-    def completed(self, result: Result, build_seconds: float, solve_seconds: float) -> Result:
+    def completed(self, result: Result, began: float, solve_seconds: float) -> Result:
         """Return the result with the case's plants, scenarios, notes, currency and timings."""
         notes = [*self.setup.notes, "Each scenario is operated knowing its own future."]
-        plants = plants_frame(self.setup.cascade.plants, self.setup.cascade.limits)
-        context = {"run_plants": plants, "run_notes": notes_frame(notes)}
-        return replace(
-            result,
-            tables={**result.tables, **context, **self.tables()},
-            currency=self.currency,
-            build_seconds=build_seconds,
-            solve_seconds=solve_seconds,
-        )
+        result = result.with_tables(self.tables())
+        return with_case(result, self.setup.cascade, notes, self.currency, began, solve_seconds)
 
 
 def _periods(horizon: Horizon) -> Periods:

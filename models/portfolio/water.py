@@ -15,8 +15,9 @@ from tailrace.models.case.result import Result
 from tailrace.models.components.hydro import SLACK_PRICES
 from tailrace.models.components.limits import HARD, add_limits
 from tailrace.models.components.water import Water, add_water
-from tailrace.models.scheduling.infeasibility import explain
+from tailrace.models.scheduling.infeasibility import as_remedy, explain
 from tailrace.models.solve.algebra import new_model
+from tailrace.models.solve.matrix_form import MatrixForm
 from tailrace.models.solve.solver import Solver
 
 # The limits that become bounds on the variables, which cost the solver nothing.
@@ -91,13 +92,11 @@ def conflict(cascade: Cascade, advice: str = "") -> Result | None:
         operation = add_operation(model, own, elastic=True)
         bound_turbined_flow(operation.water)
         model.add_objective(operation.slack.sum())
-        if not (relaxed := Solver().solve(model)).found:
+        if not (relaxed := Solver().solve(MatrixForm.of(model))).found:
             message = f"In scenario {name}, a reservoir cannot be kept between its volume limits."
             return Result("infeasible", message=message)
         rows = flow_rows(own, relaxed.values[operation.labels]).with_columns(power_mw=0.0)
-        violations = audit_water(own, rows).findings.filter(kind="violation")
-        if violations.height:
-            remedy = violations.with_columns(kind=pl.lit("conflict"), remedy=1)
+        if (remedy := as_remedy(audit_water(own, rows).findings)).height:
             message = f"In scenario {name}: {explain(remedy, own.labels, own.horizon)}{advice}"
             return Result("infeasible", {"findings": remedy}, message=message)
     return None

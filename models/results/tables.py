@@ -1,17 +1,20 @@
 """The tables and figures that every study of a cascade derives from its case and its rows."""
 
 from collections.abc import Iterable
+from dataclasses import replace
+from time import perf_counter
 
 import numpy as np
 import polars as pl
 
 from tailrace.models.case.cascade import Cascade
+from tailrace.models.case.result import Result, notes_frame
 from tailrace.transforms.curves.physics import Plant
 from tailrace.warehouse.schemas.results import RUN_PLANTS
 
 
 def unit_costs(cascade: Cascade, units: pl.DataFrame) -> float:
-    """What the named units' starts, stops and idling cost."""
+    """Return the cost of the starts, stops and idle hours in the rows of `unit_schedule`."""
     total = 0.0
     by_unit = units.sort("start").partition_by("plant", "unit", as_dict=True)
     for plant in cascade.plants:
@@ -28,8 +31,25 @@ def unit_costs(cascade: Cascade, units: pl.DataFrame) -> float:
     return float(total)
 
 
+def with_case(
+    result: Result,
+    cascade: Cascade | None,
+    notes: Iterable[str],
+    currency: str | None,
+    began: float,
+    solve_seconds: float,
+) -> Result:
+    """Return a result with what describes its case, and the time since `began` split in two."""
+    tables = {"run_notes": notes_frame(notes)}
+    if cascade:
+        tables["run_plants"] = plants_frame(cascade.plants, cascade.limits)
+    build_seconds = perf_counter() - began - solve_seconds
+    result = replace(result, build_seconds=build_seconds, solve_seconds=solve_seconds)
+    return replace(result, currency=currency).with_tables(tables)
+
+
 def plants_frame(plants: Iterable[Plant], limits: pl.DataFrame) -> pl.DataFrame:
-    """Rows of `run_plants`."""
+    """Return the rows of `run_plants`."""
     targets = dict(limits.filter(rule="end volume")["plant", "value"].rows())
     copied = ("plant", "name", "downstream", "travel_hours", "capacity_mw", "initial_volume_hm3")
     return RUN_PLANTS.from_rows(

@@ -1,6 +1,6 @@
-"""A smaller LP that still bounds a model, and what its solution says about the integers.
+"""A smaller LP that still bounds a model of a cascade.
 
-Simplex slows with every row, and most rows about units say nothing until integers are asked for.
+The simplex method slows with every row, and most rows about units matter only to the integers.
 """
 
 from dataclasses import dataclass, replace
@@ -10,91 +10,98 @@ import numpy as np
 import xarray as xr
 from linopy import Model
 
-from tailrace.aliases import Mask
+from tailrace.aliases import Indices, Mask
 from tailrace.models.components.flow_limits import BY_HEAD
 from tailrace.models.components.hydro import Hydro, can_idle_at_zero_flow, has_free_switching
+from tailrace.models.solve.algebra import constraint_labels
 from tailrace.models.solve.lagrangian import CouplingRows
 from tailrace.models.solve.solution import Bounds, Solution
 
 
 @dataclass(eq=False)
 class Relaxation:
-    """Drops the rows that tie flow to head, and the least flows of units that start for nothing.
+    """Drops the flow limits that depend on head, and the minimum flows of units that switch freely.
 
-    The number of such units is then read from their flow. Those of `counted` plants keep their
-    rows, because something else depends on how many are on.
+    The number of such units that run is then derived from their flow. The units of
+    `counted_plants` keep their minimum flows, because another constraint counts those units. The
+    methods that do nothing here are for a model of a whole power system.
     """
 
+    model: Model
     hydro: Hydro
-    counted: frozenset[str] = frozenset()
-
-    def rows(self, model: Model) -> np.ndarray:
-        """The labels of the rows to drop."""
-        if "unit_min_flow" not in model.constraints:
-            return row_labels(model, BY_HEAD)
-        least = model.constraints["unit_min_flow"].labels.to_numpy()[self._loose]
-        return np.concatenate([row_labels(model, BY_HEAD), least.ravel()])
+    counted_plants: frozenset[str] = frozenset()
 
     @property
-    def uncounted(self) -> np.ndarray:
-        """The labels of the counts of units whose least flows are dropped."""
-        return np.asarray(self.hydro.units.running[self._loose].ravel())
+    def unit_mw(self) -> float:
+        """The mean rating of the hydro units."""
+        plants = self.hydro.cascade.plants
+        return float(np.mean([unit.power_max_mw for plant in plants for unit in plant.units]))
 
-    def eased(self, start: Solution | None) -> list[Bounds]:
-        """Bounds that grant the slack which `start` has paid for, so that no gap is made of it."""
+    @property
+    def free_counts(self) -> Indices:
+        """The labels of the counts of running units that this relaxation leaves undetermined."""
+        return np.asarray(self.hydro.units.running[self._drops_min_flow].ravel())
+
+    def dropped_rows(self) -> Indices:
+        dropped = constraint_labels(self.model, BY_HEAD)
+        if "unit_min_flow" not in self.model.constraints:
+            return dropped
+        min_flow = self.model.constraints["unit_min_flow"].labels.to_numpy()
+        return np.concatenate([dropped, min_flow[self._drops_min_flow].ravel()])
+
+    def paid_slack(self, schedule: Solution | None) -> list[Bounds]:
+        """Return bounds that take at least a schedule's slack, so that its penalty is no gap."""
         return []
 
-    def bounds(self) -> list[Bounds]:
-        """Columns that are held, on a guess that `stands` then checks."""
+    def priced_out_columns(self) -> list[Bounds]:
+        """Return bounds that fix at zero the columns that are unlikely to be used."""
         return []
 
-    def stands(self, model: Model, relaxed: Solution) -> bool:
-        """Whether no held column could improve this solution. Any that could is freed."""
-        return True
+    def price_in(self, relaxed: Solution) -> bool:
+        """Free each priced-out column that could improve the LP. Return whether there was any."""
+        return False
 
-    def needs_lower_envelope(self, model: Model, relaxed: Solution) -> xr.DataArray:
-        """By plant and period: where claiming less power than the water gives may come to pay."""
+    def needs_lower_envelope(self, relaxed: Solution) -> xr.DataArray:
+        """Return the plants and periods in which claiming less power than the water gives pays."""
         return xr.zeros_like(self.hydro.production.at_equality)
 
-    def ties(self, model: Model) -> CouplingRows | None:
-        """What ties the model's blocks together, if it has any."""
+    def coupling_rows(self) -> CouplingRows | None:
+        """Return the rows that link the model's blocks, or None if it does not split."""
         return None
 
-    def held(self, relaxed: Solution) -> list[Bounds]:
-        """Bounds that keep the slack on the rivers' limits from growing."""
+    def slack_caps(self, relaxed: Solution) -> list[Bounds]:
+        """Return bounds that keep each slack on the rivers' limits at or below its LP value."""
         return [Bounds(slack.labels, upper=relaxed[slack]) for slack in self.hydro.slacks]
 
-    def counts(self, relaxed: Solution) -> Solution:
-        """The solution with a count of units that suits each flow: whole where one does."""
-        units, limits, free = self.hydro.units, self.hydro.production.flow_limits, self._costless
-        if not free.any():
+    def with_unit_counts(self, relaxed: Solution) -> Solution:
+        """Return the LP solution with a number of running units that suits each flow.
+
+        Where no whole number suits the flow, the count lies halfway between the two nearest.
+        """
+        units, limits = self.hydro.units, self.hydro.production.flow_limits
+        if not (free := self._switches_freely).any():
             return relaxed
         flow, on = relaxed[units.flow_m3s].to_numpy(), relaxed.values[units.running]
-        most, least = (np.maximum(limit, 1e-9) for limit in (limits.max_m3s, limits.min_m3s))
-        loose = self._loose.reshape(-1, *[1] * (flow.ndim - 1))
-        fewest = np.ceil(np.where(loose, flow / most, on) - 1e-6)
-        at_most = np.minimum(np.floor(flow / least + 1e-6), units.available)
-        # The middle of the range leaves room to move both ways.
-        whole = np.rint(2 * flow / (most + least)).clip(fewest, np.maximum(at_most, fewest))
+        max_flow, min_flow = (np.maximum(m3s, 1e-9) for m3s in (limits.max_m3s, limits.min_m3s))
+        dropped = self._drops_min_flow.reshape(-1, *[1] * (flow.ndim - 1))
+        low = np.ceil(np.where(dropped, flow / max_flow, on) - 1e-6)
+        high = np.minimum(np.floor(flow / min_flow + 1e-6), units.available)
+        # Units in the middle of their range can move both ways.
+        count = np.rint(2 * flow / (max_flow + min_flow)).clip(low, np.maximum(high, low))
         values = relaxed.values.copy()
-        values[units.running[free]] = np.where(fewest <= at_most, whole, fewest - 0.5)[free]
+        values[units.running[free]] = np.where(low <= high, count, low - 0.5)[free]
         return replace(relaxed, values=values)
 
     @cached_property
-    def _costless(self) -> Mask:
+    def _switches_freely(self) -> Mask:
+        """By band: whether its units have a minimum, but no rule that links periods."""
         units = self.hydro.units
         by_scenario = units.running.shape == units.flow_m3s.shape
-        costless = [
-            has_free_switching(b.group) and not can_idle_at_zero_flow(b.group) for b in units.bands
-        ]
-        return np.array([by_scenario and each for each in costless])
+        groups = (band.group for band in units.bands)
+        free = [has_free_switching(group) and not can_idle_at_zero_flow(group) for group in groups]
+        return np.logical_and(free, by_scenario)
 
     @cached_property
-    def _loose(self) -> Mask:
-        counted = [band.plant.plant in self.counted for band in self.hydro.units.bands]
-        return np.array(self._costless & ~np.array(counted))
-
-
-def row_labels(model: Model, names: tuple[str, ...]) -> np.ndarray:
-    present = (model.constraints[name].labels for name in names if name in model.constraints)
-    return np.concatenate([[], *(labels.to_numpy().ravel() for labels in present)])
+    def _drops_min_flow(self) -> Mask:
+        counted = [band.plant.plant in self.counted_plants for band in self.hydro.units.bands]
+        return np.array(self._switches_freely & ~np.array(counted))

@@ -1,4 +1,4 @@
-"""What the components need of linopy beyond its own algebra."""
+"""Helpers that build linopy expressions and constraints."""
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any, Literal
@@ -11,18 +11,22 @@ from linopy import Constraint, LinearExpression, Model, Variable
 from numpy.typing import ArrayLike
 
 TERM = "_term"
-# Coefficients, and a variable or an array of its labels.
+# One term of a constraint: its coefficients, and a variable or an array of a variable's labels.
 Term = tuple[Any, Any]
 
 
 def new_model() -> Model:
+    """Return an empty linopy model."""
     # The legacy semantics would reorder or zero-fill coordinates that do not match.
     linopy.options["semantics"] = "v1"
     return Model()
 
 
 def previous(variable: Variable) -> LinearExpression:
-    """The variable a period earlier, and zero before the first. A bare shift drops that row."""
+    """Return the variable one period earlier, with zero for the first period.
+
+    linopy's own `shift` would silently drop the first period's constraint.
+    """
     period = variable.indexes["period"]
     earlier = xr.DataArray(np.arange(len(period)) - 1, [period])
     return gather(variable, earlier >= 0, period=earlier.clip(0))
@@ -31,9 +35,9 @@ def previous(variable: Variable) -> LinearExpression:
 def gather(
     variable: Variable | LinearExpression, weights: xr.DataArray, **positions: xr.DataArray
 ) -> LinearExpression:
-    """weights · variable[positions], summed over the dimension TERM if they have it.
+    """Return weights · variable[positions], summed over the dimension TERM if they have it.
 
-    Sparse links, such as a river's, cost one term each where a matrix product would be dense.
+    Each link, such as one between two plants, takes one term. A matrix product would be dense.
     """
     if isinstance(variable, Variable):
         labels = variable.labels.drop_vars(list(positions)).isel(positions)
@@ -48,7 +52,7 @@ def gather(
 
 
 def window_sum(variable: Variable, first: xr.DataArray, end: xr.DataArray) -> LinearExpression:
-    """Σ variable[t − lag] over first ≤ lag < end, as far back as the first period."""
+    """Return Σ variable[t − lag] over first ≤ lag < end, as far back as the first period."""
     period = variable.indexes["period"]
     lags = xr.DataArray(np.arange(max(min(float(end.max()), len(period)), 1), dtype=int), dims=TERM)
     earlier = xr.DataArray(np.arange(len(period)), [period]) - lags
@@ -56,7 +60,7 @@ def window_sum(variable: Variable, first: xr.DataArray, end: xr.DataArray) -> Li
 
 
 def pad_rows(rows: Sequence[Sequence[float]], index: pd.Index) -> xr.DataArray:
-    """Lists of unequal length as one array over `index` and TERM, padded with zeros."""
+    """Return lists of unequal length as one array over `index` and TERM, padded with zeros."""
     padded = np.zeros((len(rows), max(1, *map(len, rows))))
     for place, row in enumerate(rows):
         padded[place, : len(row)] = row
@@ -64,9 +68,10 @@ def pad_rows(rows: Sequence[Sequence[float]], index: pd.Index) -> xr.DataArray:
 
 
 class RowBuilder:
-    """Constraints that are replaced together, as at every refit.
+    """Adds constraints from plain arrays, and can remove them all again.
 
-    They are made from plain arrays: aligning labelled ones would take longer than the solve.
+    It serves constraints that are replaced at each linearisation, where aligning labelled arrays
+    would take longer than the solve.
     """
 
     def __init__(self, model: Model) -> None:
@@ -82,7 +87,7 @@ class RowBuilder:
         bound: ArrayLike = 0.0,
         where: ArrayLike = True,
     ) -> None:
-        """Σ terms (sign) bound, wherever `where` holds. All are plain arrays shaped as `like`."""
+        """Add Σ terms (sign) bound where `where` is true. All arrays broadcast to `like`."""
         if not np.any(where):
             return
         pairs = [(w, v.labels if isinstance(v, Variable) else v) for w, v in terms]
@@ -113,7 +118,7 @@ class RowBuilder:
 def weighted_sums(
     variable: Variable, dim: str, members: Sequence[Mapping[int, float]], index: pd.Index
 ) -> LinearExpression:
-    """For each label of `index`, Σ weight · variable[position] over its {position: weight}."""
+    """Return Σ weight · variable[position] for each {position: weight} of `members`."""
     weights = pad_rows([list(row.values()) for row in members], index)
     return gather(
         variable, weights, **{dim: pad_rows([list(r) for r in members], index).astype(int)}
@@ -127,7 +132,7 @@ def sum_by(
     index: pd.Index,
     weights: ArrayLike = 1.0,
 ) -> LinearExpression:
-    """For each label of `index`, the sum of the members of `dim` that it owns."""
+    """Return the sum of a variable along `dim` for each owner in `index`."""
     members: dict[Hashable, dict[int, float]] = {owner: {} for owner in index}
     each = np.broadcast_to(weights, len(owners)).tolist()
     for place, owner in enumerate(owners):
@@ -136,5 +141,11 @@ def sum_by(
 
 
 def axes_of(array: xr.DataArray) -> list[pd.Index]:
-    """Coordinates for a variable shaped as `array`. Left to itself, linopy may reorder them."""
+    """Return the coordinates of `array` in order. Without them, linopy may reorder dimensions."""
     return [array.indexes[dim] for dim in array.dims]
+
+
+def constraint_labels(model: Model, names: Iterable[str]) -> np.ndarray:
+    """Return the labels of the constraints with these names, skipping any that are absent."""
+    present = (model.constraints[name].labels for name in names if name in model.constraints)
+    return np.concatenate([np.empty(0, int), *(labels.to_numpy().ravel() for labels in present)])

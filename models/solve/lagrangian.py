@@ -1,204 +1,136 @@
-"""A large MILP as many small ones, around the solution of its relaxation.
+"""Lagrangian relaxation of a large MILP into small blocks.
 
-A few rows, such as the balance of power, are all that ties each plant to the rest. Priced at their
-duals, they leave blocks that HiGHS solves in a moment. Each block's own optimum then raises the
-bound (Lagrangian relaxation), and the blocks solved in turn give whole integers.
+A few coupling rows, such as the power balance, are all that links one plant or scenario to the
+others. When they are moved into the objective at their LP duals, the model separates into blocks
+that HiGHS solves quickly. The blocks' integer optima add up to a better bound than the LP's.
 """
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field, replace
+from os import cpu_count
+from time import perf_counter
 
 import numpy as np
-from linopy import Model
-from scipy import sparse
 
 from tailrace.aliases import Floats, Indices
-from tailrace.models.solve.bound_tightening import propagated
+from tailrace.models.solve.bound_tightening import tighten_bounds
 from tailrace.models.solve.matrix_form import MatrixForm
-from tailrace.models.solve.options import NODE_LIMITED_OPTIONS
+from tailrace.models.solve.options import Options
 from tailrace.models.solve.persistent import PersistentModel
-from tailrace.models.solve.solution import Bounds, Solution
-from tailrace.models.solve.solver import Solver
+from tailrace.models.solve.solution import FEASIBILITY_TOLERANCE, Solution
 
-HOLDS = 1e-6
-LEEWAY = 1e-3
-MAX_SHARE_OF_TIME = 0.02
-MAX_NODES = 2000
+# Implied bounds are widened by this much, so that their rounding error cuts off no solution.
+IMPLIED_BOUND_MARGIN = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class CouplingRows:
-    """Labels of the rows that tie a model together.
+    """The labels of the rows that link the blocks of a model.
 
-    Any block may miss the `shared` rows, of which `step` is a usual step. `columns` has a line for
-    each plant, upstream first. That plant must keep its line of `rows`, and others may miss them.
+    The `shared` rows belong to no block. A model may also have a chain of members, such as the
+    plants of a river from the top down. `member_columns` then has a line of variables for each,
+    which stay in one block, and `member_rows` a line of coupling rows that belong to that member.
     """
 
     shared: Indices
-    step: float
-    columns: Indices
-    rows: Indices
-
-
-@dataclass(frozen=True)
-class Sweep:
-    """Missing a shared row costs its dual. Beyond `play` steps it costs `spread` of the usual dual
-    besides, and `short` more where that breaks an inequality."""
-
-    play: float
-    spread: float
-    short: float
-
-
-# The first sweep rounds the cheap way, trusting later blocks to make up for it. The second settles.
-SWEEPS = (Sweep(play=3.0, spread=0.03, short=0.0), Sweep(play=0.1, spread=0.15, short=0.7))
-# With its dual alone, a plant's release would wander wherever prices are flat.
-DOWNSTREAM_SPREAD = 1e-3
-# This many usual duals are the price of a deficit or of slack, and not of a dearer unit.
-STEEP = 5.0
+    member_columns: Indices = field(default_factory=lambda: np.empty((0, 1), int))
+    member_rows: Indices = field(default_factory=lambda: np.empty((0, 1), int))
 
 
 class Blocks:
-    """`bounds` must be no tighter than those that `relaxed` was solved within."""
+    """A MILP split into blocks at the solution of its LP relaxation, stated as a minimisation.
 
-    def __init__(
-        self,
-        model: Model,
-        relaxed: Solution,
-        ties: CouplingRows,
-        bounds: Iterable[Bounds],
-        solver: Solver,
-    ) -> None:
-        self.relaxed, self.step, self.solver = relaxed, ties.step, solver
-        self.whole = whole = PersistentModel(model)
-        self.sign = -1 if model.sense == "max" else 1
-        self.shared = np.isin(whole.row_labels, ties.shared)
-        self.cut = self.shared | np.isin(whole.row_labels, ties.rows)
-        self.duals = self.sign * relaxed.duals[whole.row_labels] * self.cut
-        prices = abs(self.duals[self.shared])
-        self.usual = float(np.median(prices[prices > 0])) if prices.any() else 1.0
-        # What falling short of each row, or exceeding it, has been seen to cost beyond its dual.
-        self.steep = np.zeros((2, len(self.duals)))
-        self.integer = np.isin(np.arange(len(whole.labels)), whole.integers)
-        self.lp = lp = self._within(bounds)
+    The bounds of `form` must be no tighter than those with which `relaxed` was solved. `columns`
+    and `rows` are by block. Blocks without a member come first, then the others in chain order.
+    """
 
-        plants = whole.columns[ties.columns]
-        part, free = lp.apart(self.cut, plants), lp.lower < lp.upper
-        last = dict(zip(part[plants[:, 0]], range(len(plants)), strict=True))
-        kept = (np.isin(whole.row_labels, ties.rows[part[plants[:, 0]] == each]) for each in last)
-        self.kept = dict(zip(last, map(np.flatnonzero, kept), strict=True))
-        order = sorted({*part[free & self.integer], *last}, key=lambda each: last.get(each, -1))
-        self.columns = {each: np.flatnonzero(free & (part == each)) for each in order}
-        self.rows = {each: lp.rows_of(columns) for each, columns in self.columns.items()}
+    def __init__(self, form: MatrixForm, relaxed: Solution, coupling: CouplingRows) -> None:
+        self.relaxed, self.sign = relaxed, -1 if form.maximise else 1
+        self.form = form = replace(form, costs=self.sign * form.costs, maximise=False)
+        self.is_shared = np.isin(form.row_labels, coupling.shared)
+        self.is_coupling = self.is_shared | np.isin(form.row_labels, coupling.member_rows)
+        self.duals = self.sign * relaxed.duals[form.row_labels] * self.is_coupling
 
-    def loss(self, tolerance: float) -> float:
-        """What whole integers cost at the least, beyond the relaxation."""
-        lp, values = self.lp, self.relaxed.values[self.whole.labels]
-        # What only a cut row defined would run off without it, so it gets its implied bounds.
-        implied, free = propagated(lp, self.whole.integers) or lp, np.isinf(lp.lower)
-        priced = replace(
-            lp,
-            costs=lp.costs - self.duals @ lp.matrix,
-            lower=np.where(free, implied.lower - LEEWAY, lp.lower),
-            upper=np.where(free, np.minimum(implied.upper + LEEWAY, lp.upper), lp.upper),
-        )
-        total = 0.0
-        for each, columns in self.columns.items():
-            if not self._settled(lp, each, values):
-                part = self._alone(priced, each, values)
-                found = self._solve(part, columns, tolerance, needed=False)
-                total += float(np.fmax(found.bound - part.costs @ values[columns], 0))
-        return total
+        members = form.column_of[coupling.member_columns]
+        block_of = form.connected_components(self.is_coupling, members)
+        owners, free = block_of[members[:, 0]], form.lower < form.upper
+        last_member = dict(zip(owners, range(len(owners)), strict=True))
+        self.member_rows = {
+            block: np.flatnonzero(np.isin(form.row_labels, coupling.member_rows[owners == block]))
+            for block in last_member
+        }
+        blocks = {*block_of[free & form.is_integer], *last_member}
+        order = sorted(blocks, key=lambda block: last_member.get(block, -1))
+        self.columns = {block: np.flatnonzero(free & (block_of == block)) for block in order}
+        self.rows = {block: form.rows_of(columns) for block, columns in self.columns.items()}
 
-    def rounded(
-        self, bounds: Iterable[Bounds], tolerance: float, start: Solution | None = None
-    ) -> Solution | None:
-        """Whole integers within `bounds`, or None if some block has none that will do.
-
-        The rows may be missed a little, so only the integers are of use: an LP does the rest.
-        """
-        lp = self._within(bounds)
-        values = (start or self.relaxed).values[self.whole.labels].clip(lp.lower, lp.upper)
-        # At first, a block that is whole already and away from the rivers stays as it is.
-        warned = self.steep.any()
-        waiting = [
-            n for n in self.columns if warned or n in self.kept or not self._settled(lp, n, values)
-        ]
-        for sweep in SWEEPS[-1:] if warned else SWEEPS:
-            for each in waiting:
-                columns, rows = self.columns[each], self.rows[each]
-                missable = self.cut[rows] & ~np.isin(rows, self.kept.get(each, ()))
-                part = lp.part(columns, rows, values)
-                elastic = self._elastic(part, rows, np.flatnonzero(missable), sweep)
-                warm = values[columns] if start or sweep is not SWEEPS[0] else None
-                if not (found := self._solve(elastic, columns, tolerance, warm)).found:
-                    return None
-                values[columns] = found.values[: len(columns)]
-        rounded = self.relaxed.values.copy()
-        rounded[self.whole.labels] = np.where(self.integer, np.rint(values), values)
-        return replace(self.relaxed, values=rounded)
-
-    def warn(self, fixed: Solution) -> bool:
-        """Learn from the LP with the integers held where a miss is dear. Whether that is news."""
-        beyond = (self.sign * fixed.duals[self.whole.row_labels] - self.duals) * self.shared
-        steep = np.array([beyond, -beyond])
-        news = (steep > STEEP * self.usual) & (self.steep == 0)
-        self.steep[news] = steep[news]
-        return bool(news.any())
-
-    def _within(self, bounds: Iterable[Bounds]) -> MatrixForm:
-        self.whole.narrow(bounds)
-        lp = self.whole.arrays()
-        return replace(lp, costs=self.sign * lp.costs)
-
-    def _alone(self, lp: MatrixForm, block: int, values: Floats) -> MatrixForm:
+    def subproblem(self, form: MatrixForm, block: int, values: Floats) -> MatrixForm:
+        """Return one block of `form`, without the coupling rows."""
         rows = self.rows[block]
-        return lp.part(self.columns[block], rows[~self.cut[rows]], values)
+        return form.submodel(self.columns[block], rows[~self.is_coupling[rows]], values)
 
-    def _settled(self, lp: MatrixForm, block: int, values: Floats) -> bool:
-        part, columns = self._alone(lp, block, values), self.columns[block]
-        own = values[columns]
-        rows, whole = part.matrix @ own, own[self.integer[columns]]
-        missed = np.r_[part.row_lower - rows, rows - part.row_upper, abs(whole - np.rint(whole))]
-        return bool(missed.max(initial=0) <= HOLDS)
+    def is_integer_feasible(self, form: MatrixForm, block: int, values: Floats) -> bool:
+        """Return whether `values` is a solution of a block's subproblem, integers included."""
+        problem, own = self.subproblem(form, block, values), values[self.columns[block]]
+        rows, integers = problem.matrix @ own, own[problem.integers]
+        fractions = abs(integers - np.rint(integers))
+        violations = np.r_[problem.row_lower - rows, rows - problem.row_upper, fractions]
+        return bool(violations.max(initial=0) <= FEASIBILITY_TOLERANCE)
 
-    def _elastic(
-        self, part: MatrixForm, rows: Indices, missable: Indices, sweep: Sweep
-    ) -> MatrixForm:
-        """Three more columns for each row that may be missed: up, down, and within the play."""
-        dual, shared = self.duals[rows[missable]], self.shared[rows[missable]]
-        usual, (under, over) = self.usual, self.steep[:, rows[missable]]
-        spread = usual * np.where(shared, sweep.spread, DOWNSTREAM_SPREAD)
-        short = usual * sweep.short * np.isinf(part.row_upper[missable]) + under
-        play = sweep.play * self.step * shared * (short + over == 0)
-        missed = sparse.eye_array(len(rows), format="csc")[:, missable]
-        return replace(
-            part,
-            costs=np.r_[part.costs, spread + short + dual, spread + over - dual, dual],
-            lower=np.r_[part.lower, np.zeros(2 * len(dual)), -play],
-            upper=np.r_[part.upper, np.full(2 * len(dual), np.inf), play],
-            matrix=sparse.hstack([part.matrix, missed, -missed, missed], format="csr"),
-        )
-
-    def _solve(
+    def bound(
         self,
-        part: MatrixForm,
-        columns: Indices,
-        tolerance: float,
-        start: Floats | None = None,
-        needed: bool = True,
-    ) -> Solution:
-        block = PersistentModel.of(part, np.flatnonzero(self.integer[columns]))
-        block.configure(
-            NODE_LIMITED_OPTIONS
-            | {"mip_rel_gap": 0.0, "mip_abs_gap": tolerance / len(self.columns)}
+        options: Options,
+        seconds: float,
+        incumbent: Solution | None = None,
+        target: float = np.inf,
+    ) -> float:
+        """Return the Lagrangian bound, solving the blocks on all cores within `seconds` in all.
+
+        With an `incumbent`, the blocks start from it, and stop once the bound reaches `target`.
+        """
+        values, priced = self.relaxed.values[self.form.labels], self._lagrangian()
+        blocks = [n for n in self.columns if not self.is_integer_feasible(self.form, n, values)]
+        gains, workers = np.zeros(len(blocks)), min(cpu_count() or 1, max(len(blocks), 1))
+        needed, quotas = np.inf, gains + np.inf
+        if incumbent:
+            needed = self.sign * (target - self.relaxed.objective)
+        if incumbent and workers < len(blocks):
+            # So that the blocks that wait also get time, each stops at its share of the gain.
+            change = priced.costs * (incumbent.values[self.form.labels] - values)
+            possible = np.array([change[self.columns[block]].sum() for block in blocks]).clip(1e-9)
+            quotas = needed * possible / possible.sum()
+        deadline = perf_counter() + seconds
+
+        def solve(position: int) -> None:
+            columns = self.columns[blocks[position]]
+            lp_value = priced.costs[columns] @ values[columns]
+
+            def is_enough(_: float, bound: float) -> bool:
+                gains[position] = np.fmax(bound - lp_value, 0)
+                return bool(gains.sum() >= needed or gains[position] >= quotas[position])
+
+            model = PersistentModel(self.subproblem(priced, blocks[position], values))
+            model.configure(options)
+            if incumbent:
+                start = incumbent.values[self.form.labels[columns]]
+                model.start_from(Solution("stopped", values=start))
+            share = min(workers / (len(blocks) - position), 1)
+            found = model.run(share * (deadline - perf_counter()), is_enough, confirm=False)
+            gains[position] = np.fmax(found.bound - lp_value, 0)
+
+        with ThreadPoolExecutor(workers) as pool:
+            list(pool.map(solve, range(len(blocks))))
+        return self.relaxed.objective + self.sign * float(gains.sum())
+
+    def _lagrangian(self) -> MatrixForm:
+        """Return the model with the coupling rows priced into its objective at their duals."""
+        form = self.form
+        # A free variable that only a coupling row defined would be unbounded without that row.
+        implied, free = tighten_bounds(form) or form, np.isinf(form.lower)
+        upper = np.minimum(implied.upper + IMPLIED_BOUND_MARGIN, form.upper)
+        return replace(
+            form,
+            costs=form.costs - self.duals @ form.matrix,
+            lower=np.where(free, implied.lower - IMPLIED_BOUND_MARGIN, form.lower),
+            upper=np.where(free, upper, form.upper),
         )
-        if start is not None:
-            block.start_from(Solution("stopped", values=start))
-        seconds = MAX_SHARE_OF_TIME * self.solver.remaining
-        found = self.solver.run(block, seconds, sure=False)
-        if needed and found.status == "stopped" and not found.found:
-            # A ramp across the gap between two counts can hide every schedule from a glance.
-            block.configure({"mip_max_nodes": MAX_NODES})
-            found = self.solver.run(block, seconds, sure=False)
-        return found

@@ -1,20 +1,30 @@
-"""A linear model as plain arrays."""
+"""A linear or mixed-integer model as plain arrays."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Self
 
-import highspy
 import numpy as np
+from linopy import LinearExpression, Model
 from numpy.typing import ArrayLike
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from tailrace.aliases import Floats, Indices, Mask
+from tailrace.models.solve.solution import Bounds
+
+# HiGHS ignores coefficients up to this size, so they must not seem to link two variables.
+NEGLIGIBLE_COEFFICIENT = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class MatrixForm:
-    """lower ≤ x ≤ upper and row_lower ≤ matrix · x ≤ row_upper"""
+    """Optimise costs · x,  with lower ≤ x ≤ upper and row_lower ≤ matrix · x ≤ row_upper.
+
+    `integers` lists the integer columns. `labels` and `row_labels` give linopy's label for each
+    column and row.
+    """
 
     costs: Floats
     lower: Floats
@@ -22,60 +32,106 @@ class MatrixForm:
     matrix: sparse.csr_array
     row_lower: Floats
     row_upper: Floats
+    integers: Indices
+    labels: Indices
+    row_labels: Indices
+    maximise: bool = False
 
     @classmethod
-    def of(cls, highs: highspy.Highs) -> Self:
-        lp = highs.getLp()
-        stored = lp.a_matrix_
-        by_column = stored.format_ == highspy.MatrixFormat.kColwise
-        matrix = (sparse.csc_array if by_column else sparse.csr_array)(
-            (stored.value_, stored.index_, stored.start_), (lp.num_row_, lp.num_col_)
-        )
-        costs, lower, upper = np.array([lp.col_cost_, lp.col_lower_, lp.col_upper_])
-        sides = np.array(lp.row_lower_), np.array(lp.row_upper_)
-        return cls(costs, lower, upper, matrix.tocsr(), *sides)
+    def of(cls, model: Model) -> Self:
+        """Return the matrices of a linopy model as it is now."""
+        source = model.matrices
+        matrix = sparse.csr_array((0, len(source.c)) if source.A is None else source.A, copy=True)
+        matrix.data[abs(matrix.data) <= NEGLIGIBLE_COEFFICIENT] = 0
+        matrix.eliminate_zeros()
+        lower = np.where(source.sense == "<", -np.inf, source.b)
+        upper = np.where(source.sense == ">", np.inf, source.b)
+        integers, labels = np.flatnonzero(source.vtypes != "C"), (source.vlabels, source.clabels)
+        columns = source.c, source.lb, source.ub
+        return cls(*columns, matrix, lower, upper, integers, *labels, model.sense == "max")
 
-    def load(self, integers: ArrayLike = (), maximise: bool = False) -> highspy.Highs:
-        highs, rows, whole = highspy.Highs(), self.matrix, np.asarray(integers, np.int32)
-        highs.setOptionValue("output_flag", False)
-        if maximise:
-            highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
-        count = len(self.costs)
-        highs.addVars(count, self.lower, self.upper)
-        highs.changeColsCost(count, np.arange(count, dtype=np.int32), self.costs)
-        highs.changeColsIntegrality(whole.size, whole, np.ones(whole.size, "u1"))
-        bounds = self.row_lower, self.row_upper
-        added = highs.addRows(
-            rows.shape[0], *bounds, rows.nnz, rows.indptr, rows.indices, rows.data
+    @classmethod
+    def numbered(
+        cls,
+        columns: tuple[Floats, Floats, Floats],
+        matrix: sparse.csr_array,
+        sides: tuple[Floats, Floats],
+        integers: Indices,
+    ) -> Self:
+        """Return a minimisation whose labels are positions. `columns` is (costs, lower, upper)."""
+        row_count, column_count = matrix.shape
+        return cls(
+            *columns, matrix, *sides, integers, np.arange(column_count), np.arange(row_count)
         )
-        if added == highspy.HighsStatus.kError:
-            raise ValueError("HiGHS refused the model's rows")
-        return highs
 
-    def part(self, columns: Indices, rows: Indices, values: Floats) -> Self:
-        """Some of the columns and rows, with all other columns held at `values`."""
-        own, others = self.matrix[rows], values.copy()
+    @cached_property
+    def column_of(self) -> Indices:
+        """The column of each label. A spare last entry gives −1 for the label −1."""
+        columns = np.full(self.labels.max(initial=0) + 2, -1)
+        columns[self.labels] = np.arange(len(self.labels))
+        return columns
+
+    @cached_property
+    def is_integer(self) -> Mask:
+        return np.isin(np.arange(len(self.costs)), self.integers)
+
+    @property
+    def integer_labels(self) -> Indices:
+        return self.labels[self.integers]
+
+    def relaxed(self) -> Self:
+        """Return the LP relaxation."""
+        return replace(self, integers=self.integers[:0])
+
+    def within(self, bounds: Iterable[Bounds]) -> Self:
+        """Return the model with these narrower bounds."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        for each in bounds:
+            each.apply(lower, upper, self.column_of)
+        return replace(self, lower=lower, upper=upper)
+
+    def without(self, row_labels: ArrayLike) -> Self:
+        """Return the model with no bounds on these rows."""
+        dropped = np.isin(self.row_labels, row_labels)
+        lower = np.where(dropped, -np.inf, self.row_lower)
+        return replace(self, row_lower=lower, row_upper=np.where(dropped, np.inf, self.row_upper))
+
+    def minimising(self, objective: LinearExpression) -> Self:
+        """Return the model with another objective."""
+        labels, weights = objective.vars.to_numpy(), objective.coeffs.to_numpy()
+        columns, weights = self.column_of[labels[labels >= 0]], weights[labels >= 0]
+        costs = np.bincount(columns, weights, len(self.costs)).astype(float)
+        return replace(self, costs=costs, maximise=False)
+
+    def submodel(self, columns: Indices, rows: Indices, values: Floats) -> Self:
+        """Return some columns and rows of a minimisation, with the other columns at `values`."""
+        matrix, others = self.matrix[rows], values.copy()
         others[columns] = 0
-        held = own @ others
-        bounds = self.costs[columns], self.lower[columns], self.upper[columns]
-        sides = self.row_lower[rows] - held, self.row_upper[rows] - held
-        return type(self)(*bounds, own[:, columns], *sides)
+        constant = matrix @ others
+        return self.numbered(
+            (self.costs[columns], self.lower[columns], self.upper[columns]),
+            matrix[:, columns],
+            (self.row_lower[rows] - constant, self.row_upper[rows] - constant),
+            np.flatnonzero(self.is_integer[columns]),
+        )
 
     def rows_of(self, columns: Indices) -> Indices:
+        """Return the rows in which any of these columns appears."""
         chosen = np.zeros(len(self.costs))
         chosen[columns] = 1
         return np.flatnonzero(abs(self.matrix) @ chosen)
 
-    def apart(self, cut: Mask, joined: Indices | None = None) -> Indices:
-        """A number for each column, shared by those that rows other than `cut` tie together.
+    def connected_components(self, ignored_rows: Mask, together: Indices) -> Indices:
+        """Return a number for each column, which is the same for columns that rows link.
 
-        A fixed column ties nothing. The columns in each row of `joined` stay together anyway.
+        A fixed column links nothing. The columns in each row of `together` always count as linked.
         """
-        count, links = len(self.costs), self.matrix[~cut].tocoo()
-        ties = (self.lower < self.upper)[links.col] & (links.data != 0)
-        ends = np.array([links.col[ties], count + links.row[ties]])
-        if joined is not None:
-            ends = np.c_[ends, [joined.ravel(), np.repeat(joined[:, 0], joined.shape[1])]]
-        size = count + links.shape[0]
-        graph = sparse.csr_array((np.ones(ends.shape[1]), tuple(ends)), (size, size))
+        count, entries = len(self.costs), self.matrix[~ignored_rows].tocoo()
+        free = (self.lower < self.upper)[entries.col]
+        edges = np.c_[
+            [entries.col[free], count + entries.row[free]],
+            [together.ravel(), np.repeat(together[:, 0], together.shape[1])],
+        ]
+        size = count + entries.shape[0]
+        graph = sparse.csr_array((np.ones(edges.shape[1]), tuple(edges)), (size, size))
         return np.asarray(connected_components(graph, directed=False)[1][:count])

@@ -1,98 +1,225 @@
-"""A model that stays in HiGHS while its costs, bounds and rows change between solves."""
+"""A model that stays loaded in HiGHS while its costs, bounds and rows change between solves.
+
+linopy's own interface to HiGHS prints to standard output, and reports a time-out with no incumbent
+as a solution of zeros. So the matrices are passed to HiGHS directly.
+"""
 
 import copyreg
-from collections.abc import Callable
-from copy import deepcopy
+import logging
+from collections.abc import Callable, Iterable
+from dataclasses import replace
+from threading import Thread
 from time import perf_counter
-from typing import Any, Self
+from typing import Any
 
 import highspy
 import numpy as np
+from linopy import Model
 from numpy.typing import ArrayLike
+from scipy import sparse
 
+from tailrace.aliases import Floats
 from tailrace.models.solve.matrix_form import MatrixForm
-from tailrace.models.solve.problem import INFEASIBLE, Problem, Status
-from tailrace.models.solve.solution import Solution
+from tailrace.models.solve.options import Options
+from tailrace.models.solve.solution import Bounds, Solution
 
-MIP_EVENT = highspy.cb.HighsCallbackType.kCallbackMipInterrupt
+log = logging.getLogger(__name__)
+
+# Given a MILP's best objective and its bound so far, it returns whether to stop the solve.
+StopRule = Callable[[float, float], bool]
+
+Status = highspy.HighsModelStatus
+INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
+NORMAL_ENDS = (
+    *(Status.kOptimal, Status.kTimeLimit, Status.kSolutionLimit),
+    *(Status.kObjectiveTarget, Status.kInterrupt),
+)
+# HiGHS sometimes overruns its time limit, and is interrupted this much later. With less, it would
+# be interrupted while it ends by itself.
+GRACE_SECONDS = 5.0
+PROGRESS_LOG_SECONDS = 30.0
 
 
-class PersistentModel(Problem):
-    """Columns and rows are named by linopy's labels. It can be copied and pickled, bar options."""
+class PersistentModel:
+    """A model in HiGHS, whose columns and rows are addressed by linopy's labels.
+
+    It can be pickled, without its options.
+    """
+
+    def __init__(self, model: Model | MatrixForm) -> None:
+        form = model if isinstance(model, MatrixForm) else MatrixForm.of(model)
+        self.labels, self.row_labels, self.column_of = form.labels, form.row_labels, form.column_of
+        self.lower, self.upper, self.integers = form.lower.copy(), form.upper.copy(), form.integers
+        self.highs = _load(form)
+
+    def configure(self, options: Options) -> None:
+        for name, value in options.items():
+            if self.highs.setOptionValue(name, value) != highspy.HighsStatus.kOk:
+                raise ValueError(f"HiGHS has no option {name} = {value!r}")
+
+    def narrow(self, bounds: Iterable[Bounds]) -> None:
+        """Narrow the model's own bounds, in place of any earlier narrowing."""
+        lower, upper = self.lower.copy(), self.upper.copy()
+        for each in bounds:
+            each.apply(lower, upper, self.column_of)
+        _change(self.highs.changeColsBounds, np.arange(len(lower)), lower, upper)
 
     def set_costs(self, labels: ArrayLike, costs: ArrayLike) -> None:
-        flat, values = _flat(labels, costs)
-        self._set(self.highs.changeColsCost, self.columns[flat], values)
+        flat, values = _flatten(labels, costs)
+        _change(self.highs.changeColsCost, self.column_of[flat], values)
 
     def set_bounds(self, labels: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
-        """Unlike `narrow`, this replaces the model's own bounds."""
-        flat, low, high = _flat(labels, lower, upper)
-        columns = self.columns[flat]
+        """Replace the model's own bounds on these variables."""
+        flat, low, high = _flatten(labels, lower, upper)
+        columns = self.column_of[flat]
         self.lower[columns], self.upper[columns] = low, high
-        self._set(self.highs.changeColsBounds, columns, low, high)
+        _change(self.highs.changeColsBounds, columns, low, high)
 
-    def set_sides(self, labels: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
-        """The bounds of rows."""
-        flat, low, high = _flat(labels, lower, upper)
+    def set_row_bounds(self, labels: ArrayLike, lower: ArrayLike, upper: ArrayLike) -> None:
+        flat, low, high = _flatten(labels, lower, upper)
         change = self.highs.changeRowsBounds  # type: ignore[attr-defined]
-        self._set(change, self.row_labels.searchsorted(flat), low, high)
+        _change(change, self.row_labels.searchsorted(flat), low, high)
 
     def add_rows(self, labels: ArrayLike, weights: ArrayLike, upper: ArrayLike) -> None:
-        """Σ weights · columns ≤ upper, with one row of `labels` and of `weights` for each."""
+        """Add Σ weights · variables ≤ upper, for each row of `labels` and `weights`."""
         labels, weights = np.broadcast_arrays(labels, np.asarray(weights, float))
         count, width = labels.shape
-        starts, columns = np.arange(count) * width, self.columns[labels.ravel()]
+        starts, columns = np.arange(count) * width, self.column_of[labels.ravel()]
         bounds = np.full(count, -np.inf), np.asarray(upper, float)
         self.highs.addRows(count, *bounds, labels.size, starts, columns, weights.ravel())
-        fresh = self.row_labels.max(initial=0) + 1 + np.arange(count)
-        self.row_labels = np.r_[self.row_labels, fresh]
+        new_labels = self.row_labels.max(initial=0) + 1 + np.arange(count)
+        self.row_labels = np.r_[self.row_labels, new_labels]
 
-    def rerun(self, basis: highspy.HighsBasis | None = None) -> Solution:
-        """A solve too short to be worth a time limit, or a thread that can interrupt it."""
+    def start_from(self, start: Solution) -> None:
+        """Give a MILP the integer values of `start` as a first solution."""
+        if start.found:
+            values = np.rint(start.values[self.labels[self.integers]])
+            _change(self.highs.setSolution, self.integers, values)
+
+    def run(self, seconds: float, stop: StopRule | None = None, confirm: bool = True) -> Solution:
+        """Solve within a time limit. If `confirm`, infeasibility is checked by a second solve."""
+        deadline = perf_counter() + seconds
+        self._run_until(deadline, stop)
+        status = self.highs.getModelStatus()
+        if status not in NORMAL_ENDS and (confirm or status not in INFEASIBLE):
+            # Presolve has called feasible models infeasible, and an old basis can break simplex.
+            self.highs.clearSolver()
+            self.configure({"presolve": "off"})
+            self._run_until(deadline, stop)
+            self.configure({"presolve": "choose"})
+        return self._solution()
+
+    def reoptimise(self, basis: highspy.HighsBasis | None = None) -> Solution:
+        """Solve from the last basis, with no time limit. It is for solves that are very short."""
         if basis is not None:
             self.highs.setBasis(basis)
-        self.settle()
+        self.optimal_value()
         return self._solution()
 
-    def settle(self) -> bool:
-        """Like `rerun`, but it reads no solution. Whether there is an optimum."""
+    def optimal_value(self) -> float | None:
+        """Solve as `reoptimise` does, and return only the optimal objective, if there is one."""
         self.highs.run()
         if self.highs.getModelStatus() not in (Status.kOptimal, *INFEASIBLE):
-            # A stale basis can derail simplex.
-            self.highs.clearSolver()
+            self.highs.clearSolver()  # an old basis can break simplex
             self.highs.run()
-        return bool(self.highs.getModelStatus() == Status.kOptimal)
+        optimal = self.highs.getModelStatus() == Status.kOptimal
+        return float(self.highs.getObjectiveValue()) if optimal else None
 
-    def run_until(self, seconds: float, enough: Callable[[float, float], bool]) -> Solution:
-        """Like `run`, but `enough` is shown a MILP's best objective and bound, and may stop it."""
+    def column_values(self) -> Floats:
+        """Return the value of each column in the last solve."""
+        return np.array(self.highs.getSolution().col_value)
 
-        def stop(event: Any) -> bool:
-            # An LP's events carry neither.
-            mixed, now = event.callback_type == MIP_EVENT, event.data_out
-            return bool(mixed and enough(now.mip_primal_bound, now.mip_dual_bound))
+    def reduced_costs(self) -> Floats:
+        """Return the reduced cost of each column in the last solve."""
+        return np.array(self.highs.getSolution().col_dual)
 
-        self._run_until(perf_counter() + seconds, stop)
-        if self.highs.getModelStatus() in INFEASIBLE:
-            return self.run(seconds)
-        return self._solution()
-
-    def arrays(self) -> MatrixForm:
-        """The model as HiGHS holds it now."""
-        return MatrixForm.of(self.highs)
-
-    def copy(self) -> Self:
-        return deepcopy(self)
+    def matrix_form(self) -> MatrixForm:
+        """Return the model as HiGHS holds it now."""
+        lp = self.highs.getLp()
+        stored = lp.a_matrix_
+        by_column = stored.format_ == highspy.MatrixFormat.kColwise
+        matrix = (sparse.csc_array if by_column else sparse.csr_array)(
+            (stored.value_, stored.index_, stored.start_), (lp.num_row_, lp.num_col_)
+        )
+        costs, lower, upper = np.array([lp.col_cost_, lp.col_lower_, lp.col_upper_])
+        sides = np.array(lp.row_lower_), np.array(lp.row_upper_)
+        form = MatrixForm.numbered((costs, lower, upper), matrix.tocsr(), sides, self.integers)
+        maximise = lp.sense_ == highspy.ObjSense.kMaximize
+        return replace(form, labels=self.labels, row_labels=self.row_labels, maximise=maximise)
 
     def __getstate__(self) -> dict[str, Any]:
-        maximise = self.highs.getObjectiveSense()[1] == highspy.ObjSense.kMaximize
-        return vars(self) | {"highs": (self.arrays(), maximise)}
+        return vars(self) | {"highs": self.matrix_form()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        arrays, maximise = state["highs"]
-        vars(self).update(state, highs=arrays.load(state["integers"], maximise))
+        vars(self).update(state, highs=_load(state["highs"]))
+
+    def _run_until(self, deadline: float, stop: StopRule | None) -> None:
+        highs, cancelled = self.highs, False
+        # HiGHS counts its limit from the first of a model's solves.
+        self.configure({"time_limit": highs.getRunTime() + max(deadline - perf_counter(), 0.0)})
+        for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
+            callback.clear()
+            callback.subscribe(lambda event: event.interrupt(cancelled or _stops(event, stop)))
+        # With HiGHS in a thread of its own, this thread can receive Ctrl-C or a cancellation.
+        worker = Thread(target=highs.run, daemon=True)
+        worker.start()
+        began = logged = perf_counter()
+        try:
+            while worker.is_alive() and perf_counter() < deadline + GRACE_SECONDS:
+                worker.join(0.1)
+                if perf_counter() > logged + PROGRESS_LOG_SECONDS:
+                    logged = perf_counter()
+                    log.info("HiGHS has worked on this model for %.0f s", logged - began)
+        finally:
+            cancelled = True
+            worker.join()
+
+    def _solution(self) -> Solution:
+        status, info = self.highs.getModelStatus(), self.highs.getInfo()
+        if status in INFEASIBLE:
+            return Solution("infeasible")
+        optimal, objective = status == Status.kOptimal, info.objective_function_value
+        bound = info.mip_dual_bound if self.integers.size else objective if optimal else np.nan
+        if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+            log.debug("HiGHS stopped with no solution: %s", self.highs.modelStatusToString(status))
+            return Solution("stopped", bound=bound)
+        found, values = self.highs.getSolution(), np.zeros(len(self.column_of))
+        values[self.labels] = found.col_value
+        solution = Solution("optimal" if optimal else "stopped", objective, bound, values)
+        if self.integers.size:
+            return solution
+        duals, basis = np.zeros(self.row_labels.max(initial=0) + 2), self.highs.getBasis()
+        duals[self.row_labels] = found.row_dual
+        return replace(solution, duals=duals, basis=basis if basis.valid else None)
 
 
-def _flat(labels: ArrayLike, *values: ArrayLike) -> list[np.ndarray]:
+def _load(form: MatrixForm) -> highspy.Highs:
+    highs, rows, count = highspy.Highs(), form.matrix, len(form.costs)
+    highs.setOptionValue("output_flag", False)
+    if form.maximise:
+        highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
+    highs.addVars(count, form.lower, form.upper)
+    _change(highs.changeColsCost, np.arange(count), form.costs)
+    _change(highs.changeColsIntegrality, form.integers, np.ones(form.integers.size, "u1"))
+    sides, entries = (form.row_lower, form.row_upper), (rows.indptr, rows.indices, rows.data)
+    if highs.addRows(rows.shape[0], *sides, rows.nnz, *entries) == highspy.HighsStatus.kError:
+        raise ValueError("HiGHS refused the model's rows")
+    return highs
+
+
+def _stops(event: Any, stop: StopRule | None) -> bool:
+    """Return whether `stop` ends a solve at this event. Only a MILP's events have both figures."""
+    if stop is None or event.callback_type != highspy.cb.HighsCallbackType.kCallbackMipInterrupt:
+        return False
+    return bool(stop(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound))
+
+
+def _change(method: Callable[..., object], positions: np.ndarray, *values: ArrayLike) -> None:
+    if positions.size:
+        method(positions.size, positions.astype(np.int32), *values)
+
+
+def _flatten(labels: ArrayLike, *values: ArrayLike) -> list[np.ndarray]:
     arrays = np.broadcast_arrays(np.asarray(labels), *(np.asarray(v, float) for v in values))
     return [array.ravel() for array in arrays]
 
@@ -104,7 +231,7 @@ def _basis(columns: bytes, rows: bytes) -> highspy.HighsBasis:
     return basis
 
 
-# So that a scenario's basis can follow it to another process.
+# A basis can be pickled, so that it can go to another process with its scenario.
 copyreg.pickle(
     highspy.HighsBasis,
     lambda basis: (_basis, (bytes(map(int, basis.col_status)), bytes(map(int, basis.row_status)))),

@@ -1,28 +1,22 @@
-"""The one way in which a linopy model reaches HiGHS."""
+"""The solver of a study, which shares one time limit among all its solves."""
 
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from time import perf_counter
 
 import numpy as np
-from linopy import LinearExpression, Model
-from numpy.typing import ArrayLike, NDArray
 
+from tailrace.models.solve.matrix_form import MatrixForm
 from tailrace.models.solve.options import DEVEX, Options
-from tailrace.models.solve.problem import Problem
+from tailrace.models.solve.persistent import PersistentModel, StopRule
 from tailrace.models.solve.solution import Bounds, Solution
 
 log = logging.getLogger(__name__)
 
 
-def integer_labels(model: Model) -> NDArray[np.int64]:
-    variables = [*model.integers.items(), *model.binaries.items()]
-    labels = np.concatenate([[], *(var.labels.to_numpy().ravel() for _, var in variables)])
-    return labels[labels >= 0].astype(np.int64)
-
-
 class Solver:
-    """Solves a study's models within one time limit, and keeps count of the time."""
+    """Solves models with HiGHS. `seconds` counts the time that they take, up to `time_limit`."""
 
     def __init__(self, time_limit: float = np.inf) -> None:
         self.time_limit = time_limit
@@ -32,50 +26,56 @@ class Solver:
     def remaining(self) -> float:
         return max(self.time_limit - self.seconds, 0.0)
 
+    @contextmanager
+    def timed(self) -> Iterator[None]:
+        """Count the time of a `with` block against the limit."""
+        began = perf_counter()
+        yield
+        self.seconds += perf_counter() - began
+
     def solve(
         self,
-        model: Model,
+        form: MatrixForm,
+        bounds: Iterable[Bounds] = (),
         *,
+        tentative_bounds: Sequence[Bounds] = (),
         seconds: float | None = None,
         gap: float = 0.0,
         absolute_gap: float = 1e-6,
-        relax: bool = False,
-        bounds: Iterable[Bounds] = (),
         start: Solution | None = None,
-        minimise: LinearExpression | None = None,
         options: Options | None = None,
-        tentative_bounds: Sequence[Bounds] = (),
-        without: ArrayLike = (),
+        stop: StopRule | None = None,
     ) -> Solution:
-        """Solve `model`, which is left as it is.
+        """Solve a model within `bounds`, in `seconds` or else in all the remaining time.
 
-        `relax` drops integrality, `without` the rows with these labels, and `minimise` stands in
-        for the objective. `start` lends its integers to a MILP or its basis to an LP of the same
-        shape. `tentative_bounds` let presolve shrink the model, and are dropped if infeasible.
+        `tentative_bounds` are likely to hold at the optimum, and let presolve shrink the model. If
+        they make it infeasible, it is solved again without them. `start` is a MIP start.
         """
-        problem, bounds = Problem(model, relax=relax, minimise=minimise), list(bounds)
-        problem.drop(without)
-        problem.configure(DEVEX if relax else {})
-        problem.configure({"mip_rel_gap": gap, "mip_abs_gap": absolute_gap, **(options or {})})
-        for hoped in (tentative_bounds, ()) if tentative_bounds else ((),):
-            problem.narrow([*bounds, *hoped])
+        model, bounds = PersistentModel(form), list(bounds)
+        model.configure({} if form.integers.size else DEVEX)
+        model.configure({"mip_rel_gap": gap, "mip_abs_gap": absolute_gap, **(options or {})})
+        for tentative in (tentative_bounds, ()) if tentative_bounds else ((),):
+            model.narrow([*bounds, *tentative])
             if start is not None:
-                problem.start_from(start)
-            solution = self.run(problem, seconds, sure=not hoped)
+                model.start_from(start)
+            solution = self.run(model, seconds, stop, confirm=not tentative)
             if solution.status != "infeasible":
                 break
-            problem.highs.clearSolver()
+            model.highs.clearSolver()
         return solution
 
-    def run(self, problem: Problem, seconds: float | None = None, sure: bool = True) -> Solution:
-        began = perf_counter()
-        solution = problem.run(self.remaining if seconds is None else seconds, sure)
-        took = perf_counter() - began
-        self.seconds += took
-        size = (
-            len(problem.row_labels),
-            problem.highs.getInfo().simplex_iteration_count,
-            problem.integers.size,
-        )
-        log.debug("%d rows, %d iterations, %d integers: %r in %.1f s", *size, solution, took)
+    def run(
+        self,
+        model: PersistentModel,
+        seconds: float | None = None,
+        stop: StopRule | None = None,
+        confirm: bool = True,
+    ) -> Solution:
+        """Solve a model that is already loaded; see `PersistentModel.run`."""
+        before = self.seconds
+        with self.timed():
+            solution = model.run(self.remaining if seconds is None else seconds, stop, confirm)
+        iterations = model.highs.getInfo().simplex_iteration_count
+        facts = len(model.row_labels), model.integers.size, iterations, self.seconds - before
+        log.debug("%d rows, %d integers: %d iterations in %.1f s, %r", *facts, solution)
         return solution

@@ -16,7 +16,7 @@ MOVED = {
     "tailrace.models.setup.spec": {"CascadeStudy": "tailrace.models.setup.keys"},
     "tailrace.models.solver": {"Solver": "tailrace.models.solve.solver"},
     "tailrace.models.verdict": {
-        "judge": "tailrace.models.scheduling.status",
+        "judge": "tailrace.models.scheduling.status:result_of",
         "no_schedule": "tailrace.models.scheduling.status",
         "with_audit": "tailrace.models.scheduling.status",
     },

@@ -1,24 +1,49 @@
-"""The tables of a bidding run, and the file that goes to the trading desk."""
+"""The result of a bidding study, with the file of bids for the trading desk."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from tailrace.models.portfolio.frontier import Point
-from tailrace.models.studies.bidding.case import Case
-from tailrace.models.studies.bidding.planners import Day
-from tailrace.models.studies.bidding.tree import firsts
+from tailrace.models.audit.bidding import audit_bidding
+from tailrace.models.case.result import Result, figures_frame
+from tailrace.models.portfolio.frontier import Point, frontier_result, frontier_tables
+from tailrace.models.studies.bidding.keys import BiddingKeys
+from tailrace.models.studies.bidding.model import Case, Day
+from tailrace.models.studies.bidding.tree import first_scenarios
 
-# A smaller step of a curve is the solver's rounding.
+# A smaller step of a curve is the solver's rounding error.
 TRACE_MW = 1e-5
 CURVE = ("point", "plant", "start")
 
 
+def bidding_result(keys: BiddingKeys, case: Case, points: Sequence[Point[Day]]) -> Result:
+    """Return the audited result for a frontier whose first point has a plan."""
+    scenarios, plan, curves = case.scenarios, points[0].plan, bid_curves(case, points)
+    assert plan
+    figures = {"expected profit": plan.expected, "conditional value at risk": plan.cvar}
+    figures |= revenues(case, plan.decisions)
+    tables = frontier_tables(keys, scenarios, points) | schedules(case, plan.decisions)
+    tables |= {
+        "offers": scenarios.setup.cascade.cube_rows(**plan.decisions.offers),
+        "bid_curves": curves,
+        "run_figures": figures_frame((*each, scenarios.currency) for each in figures.items()),
+    }
+    audited = tables | scenarios.tables() | {"contracts": case.signed.rows}
+    audit = audit_bidding(scenarios.setup, case.rules, audited)
+    result = frontier_result(keys, points, tables, audit)
+    if result.status == "failed":
+        return result
+    return replace(result, files={"bids.csv": bid_sheet(case, curves)})
+
+
 def schedules(case: Case, day: Day) -> dict[str, pl.DataFrame]:
-    """Each scenario gets the rows of the operation that it was merged into."""
+    """Return the schedules with rows for every scenario, copied from its operation node."""
     names, operation = case.scenarios.origins["scenario"], case.tree.operation
-    merged = pl.DataFrame({"own": names, "scenario": names.gather(firsts(operation)[operation])})
+    merged = pl.DataFrame(
+        {"own": names, "scenario": names.gather(first_scenarios(operation)[operation])}
+    )
     return {
         name: merged.join(rows, "scenario", maintain_order="left_right")
         .drop("scenario")
@@ -28,7 +53,7 @@ def schedules(case: Case, day: Day) -> dict[str, pl.DataFrame]:
 
 
 def bid_curves(case: Case, points: Sequence[Point[Day]]) -> pl.DataFrame:
-    """A step at each scenario's price that sells more than the one below."""
+    """Return the rows of `bid_curves`: a step at each price that sells more than the one below."""
     cascade, price = case.scenarios.setup.cascade, case.price("price")
     prices = np.broadcast_to(price, cascade.inflow_m3s.shape)
     offers = pl.concat(
@@ -47,7 +72,7 @@ def bid_curves(case: Case, points: Sequence[Point[Day]]) -> pl.DataFrame:
 
 
 def bid_sheet(case: Case, curves: pl.DataFrame) -> pl.DataFrame:
-    """The plan's curves in local time, with periods counted from 1, in steps of 0.1 MW.
+    """Return the plan's curves in local time, with periods counted from 1, in steps of 0.1 MW.
 
     Each total is rounded down and each price too, so that every scenario still clears its step and
     none sells power that it does not have.
@@ -77,8 +102,8 @@ def bid_sheet(case: Case, curves: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def figures(case: Case, day: Day) -> dict[str, float]:
-    """Expected revenue by market."""
+def revenues(case: Case, day: Day) -> dict[str, float]:
+    """Return the expected revenue in each market."""
     sold = {name: each.sum(axis=0) for name, each in day.offers.items()}
     paid = case.price("adjustment_price") + case.price("adjustment_slope") * sold["adjustment_mw"]
     earned = {

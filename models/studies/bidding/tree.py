@@ -1,4 +1,4 @@
-"""What is known at each decision: a three-stage tree, found from the scenarios themselves."""
+"""The three-stage scenario tree, which says what is known when each decision is chosen."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,12 +15,12 @@ STAGES = (("price",), ("regulation_price",), ("adjustment_price", "adjustment_sl
 
 @dataclass(frozen=True, eq=False)
 class Tree:
-    """Each scenario's node at each decision. A decision is one variable for its whole node, so it
-    cannot anticipate what its scenarios do not share.
+    """Each scenario's node at each decision.
 
-    Day-ahead offers and regulation bands know the day-ahead prices. Adjustment offers also know the
-    regulation prices, and the operation also knows the inflows. Nothing waits for the adjustment
-    price, so scenarios that differ only in that are merged.
+    A decision is one variable for its whole node, which makes it non-anticipative (Silva 2019,
+    eq. 8.2, 8.4 and 8.5). Day-ahead offers and regulation bands depend on the day-ahead prices.
+    Adjustment offers also depend on the regulation prices, and the operation also on the inflows.
+    No decision follows the adjustment price, so scenarios that differ only in that are merged.
     """
 
     day_ahead: Indices
@@ -35,20 +35,20 @@ class Tree:
         return cls(nodes(price), nodes(price, regulation), nodes(price, regulation, *inflows))
 
 
-def firsts(node: Indices) -> Indices:
-    """The first scenario of each node."""
+def first_scenarios(node: Indices) -> Indices:
+    """Return the first scenario of each node."""
     return np.unique(node, return_index=True)[1]
 
 
-def branched(paths: Paths, branches: Sequence[int], seed: int) -> Paths:
-    """The paths as a tree with at most this many branches at each node of each stage."""
+def reduce_to_tree(paths: Paths, branches: Sequence[int], seed: int) -> Paths:
+    """Return the paths as a tree with at most this many branches at each node of each stage."""
     empty = np.empty((len(paths.names), 0))
     known = [[name for name in stage if name in paths.values] for stage in STAGES]
     stages = [np.hstack([empty, *(paths.values[name] for name in stage)]) for stage in known]
     counts = [count if stage else 1 for count, stage in zip(branches, known, strict=True)]
-    taken = branch(stages, paths.probability, counts, seed)
-    leaf = nodes(taken.T)
-    sources = taken[:, firsts(leaf)]
+    chosen = branch(stages, paths.probability, counts, seed)
+    leaf = nodes(chosen.T)
+    sources = chosen[:, first_scenarios(leaf)]
     used = sources[[bool(stage) for stage in known]]
     return Paths(
         tuple(" / ".join(paths.names[n] for n in path) for path in used.T),

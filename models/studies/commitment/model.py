@@ -1,4 +1,4 @@
-"""The model of a commitment study."""
+"""The case and the model of a commitment study."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,23 +7,53 @@ import numpy as np
 import xarray as xr
 from linopy import LinearExpression, Model
 
+from tailrace.models.case.grid import Grid
+from tailrace.models.case.keys import Extension
 from tailrace.models.components.future_cost import add_water_cost
 from tailrace.models.components.hydro import Hydro, add_hydro
 from tailrace.models.components.power_system import PowerSystem, add_power_system
-from tailrace.models.scheduling.refinement import allow_min_slack
+from tailrace.models.scheduling.slack import allow_min_slack
+from tailrace.models.setup.cascade import Setup
 from tailrace.models.solve.algebra import new_model
 from tailrace.models.solve.solution import Solution
 from tailrace.models.solve.solver import Solver
-from tailrace.models.studies.commitment.keys import Case
 
-# When power is worthless, this price per MWh of water turbined for nothing makes a plant spill
-# instead, and claim all that its turbines do give.
-IDLE_FLOW_PRICE = 0.01
+# The penalty per MWh on turbined water that gives no power. When power is worth nothing, it makes a
+# plant spill and claim all that its turbines give. A larger one would distort the dispatch.
+WASTED_FLOW_PENALTY = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Built:
-    """`cost` is the study's objective, and `water_cost` its part that looks beyond the horizon."""
+class Case:
+    """A power system and its cascade, if it has hydro plants. `notes` says what was assumed."""
+
+    grid: Grid
+    hydro: Setup | None
+    currency: str | None
+    notes: list[str]
+
+    @property
+    def water_price(self) -> float:
+        """The typical value of stored water per MWh, or zero if the study gives it none."""
+        if self.hydro is None:
+            return 0.0
+        values, cuts = self.hydro.water_value_per_hm3, self.hydro.cuts
+        values = values + (cuts.value_per_hm3.mean("cut") if cuts else 0)
+        energy = self.hydro.cascade.mwh_per_hm3
+        return float((values * energy).sum() / max(float((energy**2).sum()), 1e-9))
+
+    @property
+    def thermal_price(self) -> float:
+        """The mean cost of a thermal MWh at full load."""
+        units = self.grid.thermal
+        capacity = sum(unit.max_mw.sum() for unit in units)
+        total = sum(np.sum(unit.hourly_cost(unit.max_mw) * unit.available) for unit in units)
+        return float(total / capacity) if capacity else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class CommitmentModel:
+    """The model, with its total `cost` and the part of it that is the value of the water used."""
 
     model: Model
     hydro: Hydro | None
@@ -33,38 +63,51 @@ class Built:
     min_slack: Solution | None
 
 
-def build_model(case: Case, solver: Solver, group: bool = True, elastic: bool = False) -> Built:
-    """minimise  thermal costs + deficit + hydro units' costs + the value of the water used
+def build_model(
+    case: Case,
+    solver: Solver,
+    group: bool = True,
+    extend: Extension | None = None,
+    elastic: bool = False,
+) -> CommitmentModel:
+    """Build the hydrothermal unit commitment model (after Viviescas 2019, eq. 3.9).
+
+        minimise  thermal costs + cost of deficit + hydro units' costs + value of the water used
 
     `solver` finds the slack that the cascade's soft limits need, while the model is still small.
     """
-    model, hydro, least = new_model(), None, None
+    model, hydro, min_slack = new_model(), None, None
     if case.hydro:
         hydro = add_hydro(model, case.hydro.cascade, group)
-        least = allow_min_slack(model, hydro, solver)
+        min_slack = allow_min_slack(model, hydro, solver)
     system = add_power_system(model, case.grid, hydro, elastic)
     cost, penalty, water = system.cost, system.penalty, None
     if case.hydro and hydro:
         cascade = hydro.cascade
         water = add_water_cost(model, hydro.water, case.hydro.water_value_per_hm3, case.hydro.cuts)
         cost += water + hydro.units.cost
-        max_value_per_hm3 = _usual_price(case) * float(cascade.mwh_per_hm3.max())
-        penalty += hydro.penalty(max(max_value_per_hm3, case.hydro.max_value_per_hm3, 1))
-        water_mw = cascade.by_plant(1.2 * cascade.mw_per_m3s) * hydro.water.turbined_m3s
-        penalty += IDLE_FLOW_PRICE * (water_mw - hydro.production.power_mw).sum()
+        saving_per_hm3 = max(case.thermal_price, 100.0) * float(cascade.mwh_per_hm3.max())
+        penalty += hydro.penalty(max(saving_per_hm3, case.hydro.max_value_per_hm3, 1))
+        potential_mw = cascade.by_plant(1.2 * cascade.mw_per_m3s) * hydro.water.turbined_m3s
+        penalty += WASTED_FLOW_PENALTY * (potential_mw - hydro.production.power_mw).sum()
     model.add_objective(cost + penalty)
-    return Built(model, hydro, system, cost, water, least)
+    if extend:
+        extend(model)
+    return CommitmentModel(model, hydro, system, cost, water, min_slack)
 
 
-def add_capacity_rows(built: Built, uncertain: Sequence[str] = ()) -> np.ndarray:
-    """Σ most · on + hydro + renewables + deficit ≥ demand, and with no hydro, + reserve.
+def add_committed_capacity(built: CommitmentModel, uncertain: Sequence[str] = ()) -> None:
+    """Add the valid inequality that committed capacity covers demand (own formulation).
 
-    The other rows imply this, but HiGHS finds its cuts on a row of binaries. Renewables count at
-    their limits, unless `uncertain`. Returns the labels.
+        Σ max power · on + hydro power + renewable power + deficit ≥ demand
+
+    With no hydro plants, the upward reserve is added to demand. Renewables count at their maximum,
+    except the `uncertain` ones. The other constraints imply this one, but HiGHS derives its cover
+    cuts only from a row that has the binaries in it.
     """
     system, grid = built.system, built.system.grid
     if system.thermal is None:
-        return np.empty(0)
+        return
     on = system.thermal.commitment.on
     capacity = (on.labels.copy(data=[unit.max_mw for unit in grid.thermal]) * on).sum("unit")
     supply = capacity + system.balance.deficit_mw.sum("bus")
@@ -77,13 +120,5 @@ def add_capacity_rows(built: Built, uncertain: Sequence[str] = ()) -> np.ndarray
         supply += built.hydro.production.power_mw.sel(plant=generating).sum("plant")
     else:
         needed += np.max([0 * needed, *(a.up_mw for a in grid.areas if not a.soft)], axis=0)
-    least = xr.DataArray(needed, [grid.horizon.index])
-    return built.model.add_constraints(supply >= least, name="capacity").labels.to_numpy()
-
-
-def _usual_price(case: Case) -> float:
-    """The thermal fleet's mean cost of a MWh at full load."""
-    units = case.grid.thermal
-    capacity = sum(unit.max_mw.sum() for unit in units)
-    total = sum(np.sum(unit.hourly_cost(unit.max_mw) * unit.available) for unit in units)
-    return max(float(total / capacity) if capacity else 0, 100.0)
+    demand = xr.DataArray(needed, [grid.horizon.index])
+    built.model.add_constraints(supply >= demand, name="capacity")

@@ -1,26 +1,28 @@
-"""What a power system adds to the relaxation of a cascade: sleeping units, and blocks."""
+"""What a power system adds to the relaxation of a cascade: column pricing, and coupling rows."""
 
 from dataclasses import dataclass, field
 from typing import Self
 
 import numpy as np
 import xarray as xr
-from linopy import Model
 
-from tailrace.aliases import Mask
+from tailrace.aliases import Floats, Mask
 from tailrace.models.case.grid import Thermal
-from tailrace.models.components.hydro import Hydro
 from tailrace.models.components.power_system import PowerSystem
-from tailrace.models.scheduling.relaxation import Relaxation, row_labels
+from tailrace.models.scheduling.relaxation import Relaxation
+from tailrace.models.solve.algebra import constraint_labels
 from tailrace.models.solve.lagrangian import CouplingRows
 from tailrace.models.solve.solution import Bounds, Solution
+from tailrace.models.studies.commitment.model import CommitmentModel
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 
-# A unit sleeps at first if it costs this many times what water is worth.
-DEAR = 1.25
-# A reservoir that holds this many hours of full flow takes whatever rounding upstream sends it.
-AMPLE_HOURS = 24.0
-SHARED = (
+# A thermal unit is priced out at first if it costs this many times the value of water. A lower
+# ratio gives a smaller LP, but more often needs a second solve with the unit back in.
+PRICE_OUT_RATIO = 1.25
+# A river is split above a reservoir that holds this many hours of full flow. A smaller reservoir
+# may not absorb what rounding changes upstream, and a larger threshold gives larger blocks.
+SPLIT_STORAGE_HOURS = 24.0
+SHARED_ROWS = (
     *("power_balance", "reserve_up", "reserve_down", "units_synchronised"),
     *("future_cuts", "soft_slack", "target_slack"),
 )
@@ -28,84 +30,86 @@ SHARED = (
 
 @dataclass(eq=False)
 class SystemRelaxation(Relaxation):
-    """Also keeps dear thermal units off, until a price shows that one of them would pay."""
+    """A relaxation that also keeps expensive thermal units off until prices show that they pay."""
 
     system: PowerSystem = field(kw_only=True)
-    asleep: Mask = field(kw_only=True)
+    priced_out: Mask = field(kw_only=True)
 
     @classmethod
-    def of(cls, hydro: Hydro, system: PowerSystem, water_price: float) -> Self:
-        grid = system.grid
-        # A unit may sleep only if energy at its bus is all that anything could want of it.
-        wanted = {unit for area in grid.areas for unit in area.thermal}
+    def of(cls, built: CommitmentModel, water_price: float) -> Self:
+        assert built.hydro
+        grid = built.system.grid
+        # The energy price cannot show the value of a unit that gives reserve or meets a limit.
+        needed = {unit for area in grid.areas for unit in area.thermal}
         for limit in grid.limits:
             if limit.lower_mw.max() > 0 or not limit.sums_thermal:
-                wanted.update(term.member for term in limit.terms if term.kind == "thermal")
-        asleep = [
-            not (unit.initially_on or unit.must_run.any() or unit.unit in wanted)
-            and 0 < DEAR * water_price < _cheapest(unit).min()
+                needed.update(term.member for term in limit.terms if term.kind == "thermal")
+        expensive = [
+            not (unit.initially_on or unit.must_run.any() or unit.unit in needed)
+            and 0 < PRICE_OUT_RATIO * water_price < _min_average_cost(unit).min()
             for unit in grid.thermal
         ]
         counted = frozenset(plant for area in grid.areas for plant in area.plants)
-        return cls(hydro, counted, system=system, asleep=np.array(asleep, bool))
+        priced_out = np.array(expensive, bool)
+        return cls(built.model, built.hydro, counted, system=built.system, priced_out=priced_out)
 
-    def eased(self, start: Solution | None) -> list[Bounds]:
-        slacks = (each.variable for each in self.system.slacks)
-        return [Bounds(slack.labels, start[slack]) for slack in slacks] if start else []
+    def paid_slack(self, schedule: Solution | None) -> list[Bounds]:
+        if schedule is None or not schedule.found:
+            return []
+        return [
+            Bounds(each.variable.labels, schedule[each.variable]) for each in self.system.slacks
+        ]
 
-    def bounds(self) -> list[Bounds]:
+    def priced_out_columns(self) -> list[Bounds]:
         thermal = self.system.thermal
-        return [Bounds(thermal.commitment.on.labels[self.asleep], upper=0)] if thermal else []
+        return [Bounds(thermal.commitment.on.labels[self.priced_out], upper=0)] if thermal else []
 
-    def needs_lower_envelope(self, model: Model, relaxed: Solution) -> xr.DataArray:
-        """Where upward reserve has a price, since less power is more reserve."""
-        needs_lower_envelope = super().needs_lower_envelope(model, relaxed)
-        if "reserve_up" in model.constraints:
-            scarce = relaxed.dual(model.constraints["reserve_up"]) > 1e-6
+    def price_in(self, relaxed: Solution) -> bool:
+        grid, freed = self.system.grid, self.priced_out
+        if relaxed.found and freed.any():
+            duals = relaxed.dual(self.model.constraints["power_balance"]).transpose("bus", "period")
+            prices = dict(zip(grid.buses, duals.to_numpy() / grid.horizon.hours, strict=True))
+            pays = [(prices[u.bus] > _min_average_cost(u) + 1e-6).any() for u in grid.thermal]
+            freed = freed & pays
+        self.priced_out = self.priced_out & ~freed
+        return bool(freed.any())
+
+    def needs_lower_envelope(self, relaxed: Solution) -> xr.DataArray:
+        """Return where upward reserve has a price, since claiming less power gives more reserve."""
+        needed = super().needs_lower_envelope(relaxed)
+        if "reserve_up" in self.model.constraints:
+            scarce = relaxed.dual(self.model.constraints["reserve_up"]) > 1e-6
             for area in self.system.grid.areas:
-                needs_lower_envelope |= needs_lower_envelope.plant.isin(
-                    list(area.plants)
-                ) & scarce.sel(area=area.area, drop=True)
-        return needs_lower_envelope
+                in_area = needed.plant.isin(list(area.plants))
+                needed |= in_area & scarce.sel(area=area.area, drop=True)
+        return needed
 
-    def ties(self, model: Model) -> CouplingRows:
-        """A river comes apart above each ample reservoir, and where only a level ties it."""
+    def coupling_rows(self) -> CouplingRows:
+        """Return the system's rows, and those that link plants at large or drowning reservoirs."""
         cascade, water = self.hydro.cascade, self.hydro.water
-        plants = cascade.plants
+        plants, constraints = cascade.plants, self.model.constraints
         order = np.argsort([-len(cascade.downstream_path(plant)) for plant in plants], stable=True)
-        fed = {below.plant for below in map(cascade.receiver, plants) if below}
-        fed |= {end for way in cascade.channels for end in (way.from_plant, way.to_plant) if end}
-        pond_hm3 = np.array([plant.volume_max_hm3 - plant.volume_min_hm3 for plant in plants])
-        hours = pond_hm3 / HM3_PER_M3S_HOUR / np.maximum(cascade.full_flow_m3s, 1)
-        cuts = {
-            "water_balance": cascade.index.isin(fed) & (hours >= AMPLE_HOURS),
+        linked = {below.plant for below in map(cascade.receiver, plants) if below}
+        linked |= {end for way in cascade.channels for end in (way.from_plant, way.to_plant) if end}
+        useful_hm3 = np.array([plant.volume_max_hm3 - plant.volume_min_hm3 for plant in plants])
+        hours = useful_hm3 / HM3_PER_M3S_HOUR / np.maximum(cascade.full_flow_m3s, 1)
+        splits = {
+            "water_balance": cascade.index.isin(linked) & (hours >= SPLIT_STORAGE_HOURS),
             "downstream_level": np.array([bool(cascade.drowned_by(plant)) for plant in plants]),
         }
-        rows = (
-            np.where(cut[:, None], model.constraints[name].labels.transpose("plant", "period"), -1)
-            for name, cut in cuts.items()
-        )
-        own = [water.stored_hm3, *self.hydro.production.axes.values()]
-        own += [] if water.unmet_m3s is None else [water.unmet_m3s]
-        return CouplingRows(
-            shared=row_labels(model, SHARED),
-            step=float(np.mean([unit.power_max_mw for plant in plants for unit in plant.units])),
-            columns=np.hstack([variable.labels.to_numpy() for variable in own])[order],
-            rows=np.hstack(list(rows))[order],
-        )
-
-    def stands(self, model: Model, relaxed: Solution) -> bool:
-        grid, woken = self.system.grid, self.asleep
-        if relaxed.found and woken.any():
-            duals = relaxed.dual(model.constraints["power_balance"]).transpose("bus", "period")
-            prices = dict(zip(grid.buses, duals.to_numpy() / grid.horizon.hours, strict=True))
-            woken = woken & [(prices[u.bus] > _cheapest(u) + 1e-6).any() for u in grid.thermal]
-        self.asleep = self.asleep & ~woken
-        return not woken.any()
+        rows = [
+            np.where(split[:, None], constraints[name].labels.transpose("plant", "period"), -1)
+            for name, split in splits.items()
+        ]
+        variables = [water.stored_hm3, *self.hydro.production.axes.values()]
+        variables += [] if water.unmet_m3s is None else [water.unmet_m3s]
+        columns = np.hstack([variable.labels.to_numpy() for variable in variables])
+        shared = constraint_labels(self.model, SHARED_ROWS)
+        return CouplingRows(shared, columns[order], np.hstack(rows)[order])
 
 
-def _cheapest(unit: Thermal) -> np.ndarray:
-    """The least that a MWh costs at any output, by period; infinite in an outage."""
+def _min_average_cost(unit: Thermal) -> Floats:
+    """Return the lowest cost of a MWh at any output, by period. It is infinite in an outage."""
     corners = [unit.min_mw, unit.max_mw, *(power + 0 * unit.max_mw for power, _ in unit.curve)]
     powers = np.clip(corners, np.maximum(unit.min_mw, 1e-6), np.maximum(unit.max_mw, 1e-6))
     return np.where(unit.available, (unit.hourly_cost(powers) / powers).min(axis=0), np.inf)

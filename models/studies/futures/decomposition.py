@@ -60,7 +60,7 @@ class Benders:
 
     def _solve_master(self, *bounds: Bounds) -> Solution:
         self.master.narrow(bounds)
-        return self.master.rerun()
+        return self.master.reoptimise()
 
     def _feasible_plan(self, min_cvar: Bounds) -> Plan[Floats] | None:
         portfolio, values = self.portfolio, self.subproblems.values

@@ -1,7 +1,6 @@
 """The result rows and the status of a futures run."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import polars as pl
@@ -9,7 +8,7 @@ import polars as pl
 from tailrace.aliases import Floats
 from tailrace.models.audit.portfolio import audit_futures
 from tailrace.models.case.result import Result, figures_frame
-from tailrace.models.portfolio.frontier import Point, audited, verdict
+from tailrace.models.portfolio.frontier import Point, frontier_result, frontier_tables
 from tailrace.models.portfolio.keys import PortfolioStudy
 from tailrace.models.portfolio.water import flow_rows
 from tailrace.models.studies.futures.model import Case
@@ -24,8 +23,8 @@ def run_result(
     """Return the audited result of a frontier, given the flows of its first point."""
     scenarios, plan = case.scenarios, points[0].plan
     assert plan
-    result = verdict(study, scenarios, points)
-    tables = {**result.tables, **scenarios.tables(), "positions": _position_rows(case, points)}
+    tables = frontier_tables(study, scenarios, points) | scenarios.tables()
+    tables["positions"] = _position_rows(case, points)
     contracts = pl.concat([case.offered.rows, case.signed.rows], how="diagonal")
     rows = {"hydro_schedule": _schedule_rows(case, flows), "contracts": contracts}
     audit = audit_futures(scenarios.setup, tables | rows, case.pool_purchases)
@@ -36,7 +35,7 @@ def run_result(
         ("energy", float(targets["energy_mwh"].sum()), "MWh"),
     ]
     tables |= {"targets": targets, "run_figures": figures_frame(figures)}
-    return audited(replace(result, tables=tables), audit)
+    return frontier_result(study, points, tables, audit)
 
 
 def _position_rows(case: Case, points: Sequence[Point[Floats]]) -> pl.DataFrame:

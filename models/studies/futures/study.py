@@ -34,7 +34,7 @@ class Futures(FuturesKeys):
         solved = self.solve(case, extend)
         seconds = perf_counter() - built
         result = solved if isinstance(solved, Result) else run_result(self, case, *solved)
-        return case.scenarios.completed(result, built - began, seconds)
+        return case.scenarios.completed(result, began, seconds)
 
     def solve(
         self, case: Case, extend: Extension | None = None

@@ -87,7 +87,7 @@ class Subproblem:
         # Devex pricing avoids computing exact edge weights for each scenario's basis.
         self.problem.configure(DEVEX)
         entering_m3s = self.known_m3s + job.inflow_m3s
-        self.problem.set_sides(self.balance, entering_m3s, entering_m3s)
+        self.problem.set_row_bounds(self.balance, entering_m3s, entering_m3s)
         if job.min_slack is None:
             found = self._solve_with_min_slack(job)
             return self._read(job, found) if found.found else None
@@ -108,7 +108,7 @@ class Subproblem:
         if not found.found or found.values[self.slack] <= 1e-9:
             return found
         self._set_auxiliary_objective(slack_cost=-1, owed_value=0)
-        self._limit_slack(float(self.problem.rerun().values[self.slack][0]))
+        self._limit_slack(float(self.problem.reoptimise().values[self.slack][0]))
         return self._maximise_value(job, nothing, found.basis)
 
     def _limit_slack(self, slack: float) -> None:
@@ -121,7 +121,7 @@ class Subproblem:
         problem.set_costs(self.slack, -self.slack_price)
         problem.set_costs(self.owed, 0)
         problem.set_bounds(self.owed, owed_mw, owed_mw)
-        return problem.rerun(basis)
+        return problem.reoptimise(basis)
 
     def _set_auxiliary_objective(self, slack_cost: float, owed_value: float) -> None:
         self.problem.set_costs(np.r_[self.turbined.ravel(), self.last_stored], 0)
@@ -132,7 +132,7 @@ class Subproblem:
         """Return the most of the power owed that can be delivered, and its feasibility cut."""
         self._set_auxiliary_objective(slack_cost=0, owed_value=1)
         self.problem.set_bounds(self.owed, -np.inf, job.owed_mw)
-        nearest = self.problem.rerun()
+        nearest = self.problem.reoptimise()
         if not nearest.found:
             raise RuntimeError(SOLVER_FAILURE)
         return nearest.values[self.owed], self._slope(nearest)

@@ -1,6 +1,7 @@
-"""The worst wind for a plan: branch and bound over the set's vertices, on the dispatch LP itself.
+"""The worst wind for a commitment, by branch and bound over the vertices of the uncertainty set.
 
-A node holds some periods low and some at the forecast. `Policy` bounds what the others can cost.
+A node fixes the wind at its lowest in some periods and at the forecast in others. A decision rule
+bounds what the remaining periods can cost. This replaces the dual MILP of Viviescas (2019, 4.2).
 """
 
 from dataclasses import dataclass
@@ -11,19 +12,20 @@ from time import perf_counter
 import numpy as np
 
 from tailrace.aliases import Floats, Mask
-from tailrace.models.studies.robust.policy import NOISE, Policy
-from tailrace.models.studies.robust.stages import Recourse
+from tailrace.models.studies.robust.decision_rule import ZERO, DecisionRule
+from tailrace.models.studies.robust.model import Recourse
 from tailrace.models.studies.robust.uncertainty import WindSet
 
-# Longer runs are tried for as long as each length closes this share of a node's gap.
+# The rule gets responses to longer intervals while each length closes this share of a node's gap.
+# A smaller share gives a tighter bound for more LPs, and a larger one branches sooner.
 MIN_GAIN = 0.05
-# Without the responses to single periods a bound says little, so they may run this late.
+# The responses to single periods may run this long past the deadline, as the bound needs them.
 GRACE_SECONDS = 30.0
 
 
 @dataclass(frozen=True, eq=False)
-class Worst:
-    """The dearest vertex found, its cost, and what no wind in the set can exceed."""
+class WorstCase:
+    """The most expensive vertex found, its cost, and a bound on the cost of any wind in the set."""
 
     low: Mask
     cost: float
@@ -32,71 +34,78 @@ class Worst:
 
 @dataclass(eq=False)
 class Adversary:
-    """It stops within `gap` of its bound, at the deadline, or at a cost above `enough`."""
+    """It stops within `gap` of its bound, at the deadline, or at a cost above `cutoff`."""
 
     recourse: Recourse
     wind: WindSet
     gap: float
     deadline: float
-    enough: float = np.inf
+    cutoff: float = np.inf
 
-    def worst(self) -> Worst:
+    def worst_case(self) -> WorstCase:
         wind, order = self.wind, count()
-        self._low, self._cost = wind.calm, -np.inf
-        nodes = [(-np.inf, next(order), wind.calm, wind.losses(1) > 0)]
+        self._low, self._cost = wind.no_drops, -np.inf
+        # Each node is (−bound, tie-break, periods fixed low, free periods).
+        nodes = [(-np.inf, next(order), wind.no_drops, wind.can_drop)]
         while nodes:
-            above, _, taken, free = heappop(nodes)
-            bound, doubt = self._bound(taken, free)
+            negative_bound, _, fixed, free = heappop(nodes)
+            bound, scores = self._bound_node(fixed, free)
             if not np.isfinite(self._cost):
-                return Worst(self._low, np.inf, np.inf)
-            if (bound := min(bound, -above)) > self._cost and doubt.any():
-                split = np.arange(free.size).reshape(free.shape) == doubt.argmax()
-                heappush(nodes, (-bound, next(order), taken, free & ~split))
-                if wind.best(1.0 * split, taken, split)[split].all():
-                    heappush(nodes, (-bound, next(order), taken | split, free & ~split))
-            if nodes and self._done(-nodes[0][0]):
+                return WorstCase(self._low, np.inf, np.inf)
+            if (bound := min(bound, -negative_bound)) > self._cost and scores.any():
+                branch = np.arange(free.size).reshape(free.shape) == scores.argmax()
+                heappush(nodes, (-bound, next(order), fixed, free & ~branch))
+                if wind.fill_budget(1.0 * branch, fixed, branch)[branch].all():
+                    heappush(nodes, (-bound, next(order), fixed | branch, free & ~branch))
+            if nodes and self._may_stop(-nodes[0][0]):
                 break
-        return Worst(self._low, self._cost, max(self._cost, -nodes[0][0] if nodes else -np.inf))
+        return WorstCase(self._low, self._cost, max(self._cost, -nodes[0][0] if nodes else -np.inf))
 
-    def _done(self, bound: float) -> bool:
+    def _may_stop(self, bound: float) -> bool:
         closed = bound <= self._cost + self.gap * abs(self._cost) + 1e-7
-        return closed or self._cost > self.enough or perf_counter() > self.deadline
+        return closed or self._cost > self.cutoff or perf_counter() > self.deadline
 
-    def _try(self, low: Mask) -> float:
-        cost = self.recourse.cost(self.wind.at(low))
+    def _evaluate(self, low: Mask) -> float:
+        """Return the cost of a vertex. If it is the worst so far, follow its prices to another."""
+        wind, cost = self.wind, self.recourse.cost(self.wind.at(low))
         if cost > self._cost:
             self._low, self._cost = low, cost
             if np.isfinite(cost):
-                self._try(self.wind.best(self._losses(), self.wind.calm, self.wind.losses(1) > 0))
+                self._evaluate(
+                    wind.fill_budget(self._marginal_costs(), wind.no_drops, wind.can_drop)
+                )
         return cost
 
-    def _losses(self) -> Floats:
-        """Each drop at the last solve's marginal prices."""
-        prices = -self.recourse.reduced_costs()[self.recourse.stages.wind]
-        return self.wind.losses(prices.clip(0))
+    def _marginal_costs(self) -> Floats:
+        """Return the cost of each drop in wind at the marginal prices of the last solve."""
+        prices = -self.recourse.lp.reduced_costs()[self.recourse.model.wind]
+        return self.wind.value_of_drops(prices.clip(0))
 
-    def _bound(self, taken: Mask, free: Mask) -> tuple[float, Floats]:
-        """A node's bound, and how worthwhile it is to branch on each open period."""
-        wind, base = self.wind, taken | free
-        fullest = wind.best(wind.losses(1), taken, free)
-        if (fullest == base).all() or (fullest == taken).all():
-            return self._try(fullest), np.zeros(free.shape)
-        cost = self.recourse.cost(wind.at(base))
+    def _bound_node(self, fixed: Mask, free: Mask) -> tuple[float, Floats]:
+        """Return a node's bound, and a branching score for each of its free periods."""
+        wind, all_low = self.wind, fixed | free
+        largest = wind.fill_budget(wind.value_of_drops(1), fixed, free)
+        if (largest == all_low).all() or (largest == fixed).all():
+            return self._evaluate(largest), np.zeros(free.shape)
+        cost = self.recourse.cost(wind.at(all_low))
         if not np.isfinite(cost):
-            self._try(fullest)
+            self._evaluate(largest)
             return np.inf, free.astype(float)
-        marginal, policy = self._losses(), Policy(self.recourse, wind, taken, free, cost)
-        bound, low = cost, fullest
-        for length in range(1, max(map(len, policy.open)) + 1):
-            for bus, periods in enumerate(policy.open):
+        marginal, rule = (
+            self._marginal_costs(),
+            DecisionRule(self.recourse, wind, fixed, free, cost),
+        )
+        bound, low = cost, largest
+        for length in range(1, max(map(len, rule.free_periods)) + 1):
+            for bus, periods in enumerate(rule.free_periods):
                 for begin in range(len(periods) - length + 1):
                     if perf_counter() < self.deadline + (length == 1) * GRACE_SECONDS:
-                        policy.respond(bus, begin, length)
-            before, (bound, low) = bound, policy.dearest()
-            self._try(low)
-            if self._done(bound) or before - bound < MIN_GAIN * (before - self._cost):
+                        rule.add_response(bus, begin, length)
+            before, (bound, low) = bound, rule.max_cost()
+            self._evaluate(low)
+            if self._may_stop(bound) or before - bound < MIN_GAIN * (before - self._cost):
                 break
-        savings = policy.savings
-        # Best is a saving that is understated, and so small that its low branch soon ends.
-        doubt = (marginal - savings).clip(0) + savings.max() - savings + NOISE
-        return bound, (free & ~low) * doubt
+        # Branch where the rule understates the saving, or a small saving ends the low branch.
+        savings = rule.savings
+        scores = (marginal - savings).clip(0) + savings.max() - savings + ZERO
+        return bound, (free & ~low) * scores

@@ -1,4 +1,4 @@
-"""What a robust study may say."""
+"""The keys of a robust study."""
 
 from typing import Literal, Self
 
@@ -6,17 +6,25 @@ from pydantic import Field, model_validator
 
 from tailrace.models.case.keys import Amount, Count, Number, Percent, PriceName, Spec, optional
 from tailrace.models.case.selection import Selection
-from tailrace.models.studies.commitment.keys import PowerStudy
+from tailrace.models.studies.commitment.keys import CommitmentKeys
 
 
 class WindSpec(Spec):
-    """How far one wind farm may stray from its forecast."""
+    """How far one wind farm may deviate from its forecast, given in one of three ways."""
 
-    lowest_mw: Amount | list[Amount] | None = optional("Its least output: one, or one a period")
-    highest_mw: Amount | list[Amount] | None = optional("Its most; the forecast by default")
-    deviation_pct: Percent | None = optional("Or how far it may stray, in % of the forecast")
-    history: PriceName | None = optional("Or a stored wind series, as SOURCE/SITE")
-    scale: Amount = Field(1, gt=0, description="MW of this farm for each MW of the history")
+    lowest_mw: Amount | list[Amount] | None = optional(
+        "The farm's lowest output in MW: one number, or one for each period"
+    )
+    highest_mw: Amount | list[Amount] | None = optional(
+        "The farm's highest output in MW, given in the same way; the forecast by default"
+    )
+    deviation_pct: Percent | None = optional(
+        "How far the output may deviate either way, in % of the forecast"
+    )
+    history: PriceName | None = optional(
+        "A series of the table `wind` as SOURCE/SITE, whose quantiles give the bounds"
+    )
+    scale: Amount = Field(1, gt=0, description="The MW of this farm for each MW of `history`")
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -33,23 +41,41 @@ class WindSpec(Spec):
         return dict(zip(("source", "site"), (self.history or "/").split("/"), strict=True))
 
 
-class RobustKeys(PowerStudy):
-    wind: dict[str, WindSpec] = Field({}, description="The uncertain wind farms, by id")
+class RobustKeys(CommitmentKeys):
+    wind: dict[str, WindSpec] = Field(
+        {}, description="The wind farms whose output is uncertain, by id"
+    )
     budget: Count | dict[str, Count] | None = optional(
-        "In how many periods a bus's wind may stray: one number, or one for each bus"
+        "The number of periods in which a bus's wind may deviate: one number, or a table by bus"
     )
     probability: Number | None = optional(
-        "Or the chance that the plan holds; 0.95 by default", ge=0.5, lt=1
+        "In place of `budget`, the probability that the commitment holds; 0.95 by default",
+        ge=0.5,
+        lt=1,
     )
-    total_budget: Count | None = optional("The most such periods over all buses together")
-    sweep: list[Count] = Field([], max_length=50, description="Other budgets to compare")
+    total_budget: Count | None = optional(
+        "The maximum number of periods with a deviation, over all buses together"
+    )
+    sweep: list[Count] = Field(
+        [], max_length=50, description="Other budgets to solve and compare, each for every bus"
+    )
     method: Literal["ccg", "benders"] = Field(
         "ccg", description="Column-and-constraint generation, or Benders decomposition"
     )
-    quantile_pct: Amount = Field(5, le=50, description="The share of history beyond each bound")
-    held_out_pct: Amount = Field(25, le=90, description="The latest days, kept for evaluation")
-    samples: Count = Field(1000, le=100_000, description="How many winds to try each plan on")
-    seed: Count = Field(0, description="The seed of the samples")
+    quantile_pct: Amount = Field(
+        5, le=50, description="The share of history beyond each bound, in %"
+    )
+    held_out_pct: Amount = Field(
+        25,
+        le=90,
+        description="The share of history, in %, that is kept for evaluation: its latest days",
+    )
+    samples: Count = Field(
+        1000,
+        le=100_000,
+        description="The number of random winds on which each commitment is evaluated",
+    )
+    seed: Count = Field(0, description="The seed of the random winds")
 
     @model_validator(mode="after")
     def _one_budget(self) -> Self:

@@ -1,112 +1,90 @@
-"""The master problem: commitments for the winds that are known to matter."""
+"""The master problem, which chooses a commitment for the winds that have been found so far."""
 
-from collections.abc import Callable
-from dataclasses import replace
-from time import perf_counter
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse
 
 from tailrace.aliases import Floats
+from tailrace.models.scheduling.search import Search
 from tailrace.models.solve.matrix_form import MatrixForm
-from tailrace.models.solve.options import DEVEX, FAST_MIP_OPTIONS, NODE_LIMITED_OPTIONS
-from tailrace.models.solve.persistent import PersistentModel
-from tailrace.models.solve.solution import Solution, relative_gap
-from tailrace.models.studies.robust.stages import Recourse, Stages
+from tailrace.models.solve.persistent import StopRule
+from tailrace.models.solve.solution import Solution
+from tailrace.models.solve.solver import Solver
+from tailrace.models.studies.robust.model import Recourse, TwoStageModel
+
+# The weights of the first stage in a constraint, and its lower bound.
+Cut = tuple[Floats, float]
 
 
+@dataclass(eq=False)
 class Master:
-    """minimise  first-stage cost + η,  with η ≥ the cost of each dispatch, and above each cut."""
+    """Minimise  first-stage cost + η  (Viviescas 2019, eq. 4.10).
 
-    def __init__(self, stages: Stages, wind_mw: Floats) -> None:
-        self.stages, self.winds = stages, [wind_mw]
-        self.cuts: list[tuple[Floats, float]] = []
-        self.floors: list[tuple[Floats, float]] = []
+    For each of `winds` it has a copy of the dispatch, with  η ≥ that dispatch's cost  (Zeng and
+    Zhao 2013).
+    """
 
-    def holds(self, wind_mw: Floats) -> bool:
-        return any(np.array_equal(wind_mw, held) for held in self.winds)
+    model: TwoStageModel
+    winds: list[Floats]
+    benders_cuts: list[Cut] = field(default_factory=list)
+    capacity_cuts: list[Cut] = field(default_factory=list)
 
-    def cut(self, recourse: Recourse, wind_mw: Floats) -> None:
-        """first-stage cost + η ≥ cost + reduced costs · (integers − plan)"""
-        stages, cost = self.stages, recourse.cost(wind_mw)
-        slopes, weights = recourse.reduced_costs()[stages.integers], stages.arrays.costs.copy()
-        weights[stages.integers] -= slopes
-        self.cuts.append((weights[stages.first], cost - float(slopes @ recourse.plan)))
+    def has_wind(self, wind_mw: Floats) -> bool:
+        return any(np.array_equal(wind_mw, known) for known in self.winds)
+
+    def add_benders_cut(self, recourse: Recourse, wind_mw: Floats) -> None:
+        """Add the optimality cut of one commitment and wind (Viviescas 2019, eq. 4.36 to 4.40).
+
+        first-stage cost + η ≥ cost + reduced costs · (integers − commitment)
+        """
+        form, cost = self.model.form, recourse.cost(wind_mw)
+        slopes, weights = recourse.lp.reduced_costs()[form.integers], form.costs.copy()
+        weights[form.integers] -= slopes
+        constant = cost - float(slopes @ recourse.commitment)
+        self.benders_cuts.append((weights[self.model.first_stage], constant))
 
     def solve(
-        self,
-        gap: float,
-        seconds: float,
-        start: Floats | None = None,
-        enough: Callable[[float, float], bool] = lambda *_: False,
+        self, gap: float, seconds: float, stop: StopRule = lambda *_: False
     ) -> tuple[Solution, Floats]:
-        """The solution, and its plan. `enough` is shown the best cost and the bound.
+        """Return the solution and its commitment, which is empty if none was found."""
+        form = self._matrix_form()
+        found = Search(Solver(seconds), gap, target_share=1, stop=stop).run(form)
+        return found, np.rint(found.values[form.integers]) if found.found else np.empty(0)
 
-        HiGHS is slow to find the plans next to the relaxation, so those are tried first.
-        """
-        arrays, deadline = self._arrays(), perf_counter() + seconds
-        integers = self.stages.first.searchsorted(self.stages.integers)
-        problem = PersistentModel.of(arrays)
-        problem.configure(DEVEX)
-        relaxed = problem.run(seconds)
-        if relaxed.status != "optimal":
-            return Solution(relaxed.status), np.empty(0)
-
-        def done(cost: float, bound: float) -> bool:
-            bound = max(bound, relaxed.objective)
-            return relative_gap(cost, cost - bound) <= gap or enough(cost, bound)
-
-        near = PersistentModel.of(arrays, integers)
-        near.narrow([relaxed.around(integers)])
-        near.configure(NODE_LIMITED_OPTIONS | {"mip_rel_gap": gap / 2})
-        left = deadline - perf_counter()
-        found = near.run(left / 2, sure=False)
-        cost = found.objective if found.found else np.inf
-        found = replace(found, status="stopped", bound=relaxed.objective)
-        if not done(cost, -np.inf):
-            whole = PersistentModel.of(arrays, integers)
-            whole.configure(FAST_MIP_OPTIONS | {"mip_rel_gap": gap})
-            if found.found:
-                whole.start_from(found)
-            elif start is not None and start.size:
-                whole.highs.setSolution(start.size, integers.astype("i4"), start)
-            solved = whole.run_until(deadline - perf_counter(), done)
-            bound = float(np.fmax(solved.bound, relaxed.objective))
-            found = replace(solved if solved.found or not found.found else found, bound=bound)
-        return found, np.rint(found.values[integers]) if found.found else np.empty(0)
-
-    def _arrays(self) -> MatrixForm:
-        """The columns are the first stage, η, and a second stage for each wind."""
-        own, first, copies = self.stages.arrays, self.stages.first, len(self.winds)
-        second = np.setdiff1d(np.arange(len(own.costs)), first)
-        left = sparse.hstack([own.matrix[:, first], sparse.csr_array((len(own.row_lower), 1))])
-        left, right = sparse.csr_array(left), own.matrix[:, second]
-        each = np.diff(right.indptr) > 0
+    def _matrix_form(self) -> MatrixForm:
+        """Return the master, whose columns are the first stage, η, and a dispatch for each wind."""
+        form, first, copies = self.model.form, self.model.first_stage, len(self.winds)
+        second = np.setdiff1d(np.arange(len(form.costs)), first)
+        left = sparse.hstack([form.matrix[:, first], sparse.csr_array((len(form.row_lower), 1))])
+        left, right = sparse.csr_array(left), form.matrix[:, second]
+        per_wind = np.diff(right.indptr) > 0
         eta = np.r_[np.zeros(len(first)), 1]
-        shared = sparse.vstack([left[each], sparse.csr_array(eta[None])])
-        dispatch = sparse.vstack([right[each], sparse.csr_array(-own.costs[second][None])])
-        rows = [(np.r_[weights, 1], least) for weights, least in self.cuts]
-        # A floor is stated again on the integers alone, where HiGHS finds its covers.
-        whole = np.isin(first, self.stages.integers)
-        rows += [(np.r_[w * kept, 0], least) for w, least in self.floors for kept in (1, whole)]
-        cuts = np.reshape([weights for weights, _ in rows], (-1, len(eta)))
-        once = sparse.vstack([left[~each], sparse.csr_array(cuts)])
-        blocks = [sparse.vstack([shared] * copies), sparse.block_diag([dispatch] * copies)]
-        uppers = np.tile(own.upper, (copies, 1))
-        uppers[:, self.stages.wind] = self.winds
-        return MatrixForm(
-            np.r_[own.costs[first], 1, np.zeros(copies * len(second))],
-            np.r_[own.lower[first], -np.inf, np.tile(own.lower[second], copies)],
-            np.r_[own.upper[first], np.inf, uppers[:, second].ravel()],
-            sparse.csr_array(sparse.bmat([[once, None], blocks])),
-            np.r_[
-                own.row_lower[~each],
-                [side for _, side in rows],
-                np.tile(np.r_[own.row_lower[each], 0], copies),
-            ],
-            np.r_[
-                own.row_upper[~each],
-                np.full(len(cuts), np.inf),
-                np.tile(np.r_[own.row_upper[each], np.inf], copies),
-            ],
+        linking = sparse.vstack([left[per_wind], sparse.csr_array(eta[None])])
+        dispatch = sparse.vstack([right[per_wind], sparse.csr_array(-form.costs[second][None])])
+
+        cuts = [(np.r_[weights, 1], bound) for weights, bound in self.benders_cuts]
+        # Each capacity cut is repeated on the integers alone, from which HiGHS derives cover cuts.
+        parts = 1, form.is_integer[first]
+        cuts += [(np.r_[w * part, 0], bound) for w, bound in self.capacity_cuts for part in parts]
+        cut_rows = np.reshape([weights for weights, _ in cuts], (-1, len(eta)))
+        once = sparse.vstack([left[~per_wind], sparse.csr_array(cut_rows)])
+        copied = [sparse.vstack([linking] * copies), sparse.block_diag([dispatch] * copies)]
+
+        def sides(model_sides: Floats, cut_sides: list[float], eta_side: float) -> Floats:
+            repeated = np.tile(np.r_[model_sides[per_wind], eta_side], copies)
+            return np.concatenate([model_sides[~per_wind], cut_sides, repeated])
+
+        uppers = np.tile(form.upper, (copies, 1))
+        uppers[:, self.model.wind] = self.winds
+        columns = (
+            np.r_[form.costs[first], 1, np.zeros(copies * len(second))],
+            np.r_[form.lower[first], -np.inf, np.tile(form.lower[second], copies)],
+            np.r_[form.upper[first], np.inf, uppers[:, second].ravel()],
+        )
+        lower = sides(form.row_lower, [bound for _, bound in cuts], 0)
+        upper = sides(form.row_upper, [np.inf] * len(cuts), np.inf)
+        matrix = sparse.csr_array(sparse.bmat([[once, None], copied]))
+        return MatrixForm.numbered(
+            columns, matrix, (lower, upper), first.searchsorted(form.integers)
         )

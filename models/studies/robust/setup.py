@@ -1,4 +1,4 @@
-"""From a study's keys and the stored wind to its uncertainty set."""
+"""The case of a robust study, with its uncertainty set from the keys and the stored wind."""
 
 from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
@@ -9,19 +9,39 @@ from zoneinfo import ZoneInfo
 import numpy as np
 import polars as pl
 
-from tailrace.aliases import Floats, Tables
+from tailrace.aliases import Floats, Mask, Tables
 from tailrace.errors import InputError, StudyError, suggest
 from tailrace.models.case.grid import Grid, Tier
 from tailrace.models.case.horizon import Horizon
+from tailrace.models.case.keys import Inputs
+from tailrace.models.studies.commitment.model import Case
+from tailrace.models.studies.commitment.setup import set_up_case
 from tailrace.models.studies.robust.keys import RobustKeys, WindSpec
 from tailrace.models.studies.robust.uncertainty import WindSet
 
+# With fewer days of history, a quantile says nothing.
 MIN_DAYS = 5
-USUAL_PROBABILITY = 0.95
+DEFAULT_PROBABILITY = 0.95
 
 
-def set_up_wind(study: RobustKeys, grid: Grid, tables: Tables) -> tuple[WindSet, list[Floats]]:
-    """The set, and the real days that were kept out of it."""
+def set_up_robust_case(
+    keys: RobustKeys, inputs: Inputs, wind: WindSet | None = None
+) -> tuple[Case, WindSet, list[Floats]]:
+    """Return the case, its uncertainty set unless that is given, and the held-out days of wind."""
+    case = set_up_case(keys, inputs)
+    wind, held_out_days = (wind, []) if wind else _set_up_wind(keys, case.grid, inputs.tables)
+    return replace(case, grid=_with_wind_deficits(case.grid, wind)), wind, held_out_days
+
+
+def with_wind(case: Case, wind: WindSet, low: Mask) -> Case:
+    """Return the case with the wind of one vertex of the set."""
+    max_mw = dict(zip(wind.farms, wind.at(low), strict=True))
+    renewables = (replace(r, max_mw=max_mw.get(r.unit, r.max_mw)) for r in case.grid.renewables)
+    return replace(case, grid=replace(case.grid, renewables=tuple(renewables)))
+
+
+def _set_up_wind(study: RobustKeys, grid: Grid, tables: Tables) -> tuple[WindSet, list[Floats]]:
+    """Return the uncertainty set, and the days of history that were held out of it."""
     known = {each.unit: each for each in grid.renewables if each.kind != "solar"}
     listed = f" There are {', '.join(list(known)[:8])}." if known else " The system has none."
     if not study.wind:
@@ -31,7 +51,7 @@ def set_up_wind(study: RobustKeys, grid: Grid, tables: Tables) -> tuple[WindSet,
         raise StudyError(f"there is no wind farm '{name}'.{hint}", ("wind", name))
     forecast = {name: known[name].max_mw for name in study.wind}
     past = {
-        name: _past(tables["wind"], spec, grid.horizon, forecast[name])
+        name: _historical_winds(tables["wind"], spec, grid.horizon, forecast[name])
         for name, spec in study.wind.items()
         if spec.history
     }
@@ -48,7 +68,7 @@ def set_up_wind(study: RobustKeys, grid: Grid, tables: Tables) -> tuple[WindSet,
             shares = [study.quantile_pct, 100 - study.quantile_pct]
             low, high = np.percentile([past[name][day] for day in days[:used]], shares, axis=0)
         else:
-            low, high = _stated(name, spec, forecast[name])
+            low, high = _stated_bounds(name, spec, forecast[name])
         bounds.append((np.minimum(low, forecast[name]), np.maximum(high, forecast[name])))
     lowest, highest = np.array(bounds).swapaxes(0, 1)
     buses = tuple(known[name].bus for name in forecast)
@@ -60,28 +80,28 @@ def set_up_wind(study: RobustKeys, grid: Grid, tables: Tables) -> tuple[WindSet,
     return replace(wind, budgets=_budgets(study, wind), total=study.total_budget), held_out
 
 
-def exposed(grid: Grid, wind: WindSet) -> Grid:
-    """Any lost wind may become deficit at its own bus, so that every plan has a dispatch."""
+def _with_wind_deficits(grid: Grid, wind: WindSet) -> Grid:
+    """Return the grid with a deficit allowed at each wind bus, so that a dispatch always exists."""
     if not grid.tiers:
         message = "deficit_cost is missing, and the system has no deficit tiers"
         raise StudyError(message, ("deficit_cost",))
-    dearest = max(tier.cost_per_mwh for tier in grid.tiers)
-    most = wind.forecast_mw.sum(0) + sum(load.clip(0) for load in grid.demand_mw.values())
+    max_cost = max(tier.cost_per_mwh for tier in grid.tiers)
+    max_mw = wind.forecast_mw.sum(0) + sum(load.clip(0) for load in grid.demand_mw.values())
     lowest = dict(zip(wind.farms, wind.lowest_mw, strict=True))
     renewables = (
         replace(each, min_mw=np.minimum(each.min_mw, lowest.get(each.unit, np.inf)))
         for each in grid.renewables
     )
-    tiers = (*grid.tiers, *(Tier(bus, most, dearest) for bus in wind.buses))
+    tiers = (*grid.tiers, *(Tier(bus, max_mw, max_cost) for bus in wind.buses))
     return replace(grid, tiers=tiers, renewables=tuple(renewables))
 
 
 def _budgets(study: RobustKeys, wind: WindSet) -> tuple[int, ...]:
-    """Equation 2.6: budget = Φ⁻¹(probability) · √periods, rounded up."""
+    """Return the budgets, by default ⌈Φ⁻¹(probability) · √periods⌉ (Viviescas 2019, eq. 2.6)."""
     budget = study.budget
     if budget is None:
-        spread = NormalDist().inv_cdf(study.probability or USUAL_PROBABILITY)
-        budget = ceil(spread * sqrt(wind.calm.shape[1]))
+        spread = NormalDist().inv_cdf(study.probability or DEFAULT_PROBABILITY)
+        budget = ceil(spread * sqrt(wind.no_drops.shape[1]))
     if isinstance(budget, int):
         return (budget,) * len(wind.buses)
     if set(budget) != set(wind.buses):
@@ -90,10 +110,10 @@ def _budgets(study: RobustKeys, wind: WindSet) -> tuple[int, ...]:
     return tuple(budget[bus] for bus in wind.buses)
 
 
-def _stated(name: str, spec: WindSpec, forecast_mw: Floats) -> tuple[Floats, Floats]:
+def _stated_bounds(name: str, spec: WindSpec, forecast_mw: Floats) -> tuple[Floats, Floats]:
     if spec.deviation_pct is not None:
-        reach = spec.deviation_pct / 100 * forecast_mw
-        return forecast_mw - reach, forecast_mw + reach
+        deviation = spec.deviation_pct / 100 * forecast_mw
+        return forecast_mw - deviation, forecast_mw + deviation
     bounds = []
     for key, given in (("lowest_mw", spec.lowest_mw), ("highest_mw", spec.highest_mw)):
         if isinstance(given, list) and len(given) != len(forecast_mw):
@@ -103,13 +123,16 @@ def _stated(name: str, spec: WindSpec, forecast_mw: Floats) -> tuple[Floats, Flo
     return bounds[0], bounds[1]
 
 
-def _past(
+def _historical_winds(
     table: pl.DataFrame, spec: WindSpec, horizon: Horizon, forecast_mw: Floats
 ) -> dict[date, Floats]:
-    """The wind that each whole stored day implies: the forecast plus that day's error where the
-    series has forecasts, and else that day's output. The study's own days are left out."""
+    """Return a wind for each whole day of history, except the study's own days.
+
+    If the series has forecasts, it is the study's forecast plus that day's forecast error.
+    Otherwise it is that day's output.
+    """
     rows = table.filter(**spec.series)
-    actual, foreseen = rows.filter(kind="actual"), rows.filter(kind="forecast")
+    actual, predicted = rows.filter(kind="actual"), rows.filter(kind="forecast")
     zone = ZoneInfo(horizon.timezone)
     clock = horizon.start.astimezone(zone).time()
     length = timedelta(hours=horizon.periods * horizon.hours)
@@ -126,8 +149,8 @@ def _past(
             continue
         try:
             power = mean(actual, then)
-            if foreseen.height:
-                power += forecast_mw - mean(foreseen, then)
+            if predicted.height:
+                power += forecast_mw - mean(predicted, then)
         except InputError:
             continue  # a day with a gap
         winds[day] = power.clip(0)

@@ -5,6 +5,7 @@ import pytest
 
 from tailrace.models.audit.grid import audit_grid
 from tailrace.models.case.schedule import Dispatch
+from tailrace.models.studies.commitment.setup import set_up_case
 from tests.cases import at, commitment, power_system, thermal
 
 DAY = {"start": at(0), "hours": 3}
@@ -34,7 +35,7 @@ def audit_dispatch(unit=(), short=(30, 0, 60), **tables):
         rows("line", "flow_mw", short=short, long=[10, 0, 20]),
         rows("bus", "deficit_mw", n=[0] * 3, s=[0] * 3),
     )
-    return audit_grid(commitment(data).case(data).grid, dispatch)
+    return audit_grid(set_up_case(commitment(data), data).grid, dispatch)
 
 
 def test_a_correct_dispatch_passes_and_its_cost_is_recomputed():

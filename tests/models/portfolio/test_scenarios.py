@@ -10,7 +10,7 @@ from tailrace.errors import StudyError
 from tailrace.models.case.keys import Inputs
 from tailrace.models.components.risk import cvar_of
 from tailrace.models.studies import STUDIES
-from tailrace.models.studies.bidding.tree import branched
+from tailrace.models.studies.bidding.tree import reduce_to_tree
 from tailrace.models.studies.futures.setup import set_up
 from tailrace.transforms.scenarios.paths import Paths
 from tailrace.warehouse.schemas import TABLES
@@ -56,7 +56,7 @@ def test_a_plant_that_is_left_out_passes_on_each_years_own_inflow():
 def test_days_become_a_tree_whose_branches_share_their_earlier_prices():
     prices = {"price": [10, 11, 50, 51], "adjustment_price": [1, 2, 3, 4]}
     days = Paths(tuple("abcd"), np.full(4, 0.25), {k: np.c_[v] for k, v in prices.items()})
-    tree = branched(days, [2, 2, 2], seed=0)
+    tree = reduce_to_tree(days, [2, 2, 2], seed=0)
     low, also_low, high, also_high = tree.values["price"].ravel()
     assert low == also_low < 20 < high == also_high
     assert tree.values["adjustment_price"].ravel().tolist() == [1, 2, 3, 4]

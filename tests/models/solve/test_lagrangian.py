@@ -7,7 +7,8 @@ from pytest import approx
 from tailrace.models.scheduling import search
 from tailrace.models.solve import lagrangian
 from tailrace.models.solve.algebra import new_model
-from tailrace.models.solve.bound_tightening import implied_bounds
+from tailrace.models.solve.bound_tightening import implied_integer_bounds
+from tailrace.models.solve.matrix_form import MatrixForm
 from tests.cases import commit, commitment, plant, power_system, thermal, units
 
 
@@ -18,18 +19,18 @@ def test_a_plant_with_less_water_than_a_unit_needs_runs_none():
     inflow = model.add_constraints(flow + spill == 95)
     model.add_constraints(flow >= 40 * on)
     model.add_objective(1 * spill)
-    assert implied_bounds(model, [])[0].upper.tolist() == [2]
+    assert implied_integer_bounds(MatrixForm.of(model))[0].upper.tolist() == [2]
     inflow.update(rhs=39)
-    assert implied_bounds(model, [])[0].upper.tolist() == [0]
+    assert implied_integer_bounds(MatrixForm.of(model))[0].upper.tolist() == [0]
 
 
 def rivers(seed):
-    """Narrow ranges of flow, a least outflow and a plant with no pond, which an LP sees through."""
+    """Narrow ranges of flow, a minimum outflow and a run-of-river plant: a weak LP."""
     random = np.random.default_rng(seed)
-    pondless = {"volume_min_hm3": 50.0, "volume_max_hm3": 50.0}
+    no_storage = {"volume_min_hm3": 50.0, "volume_max_hm3": 50.0}
     plants = [
         plant("top", 10, downstream="run"),
-        plant("run", random.uniform(5, 15), downstream="low", **pondless),
+        plant("run", random.uniform(5, 15), downstream="low", **no_storage),
         plant("low", 0),
         plant("other", 20),
     ]
@@ -44,11 +45,17 @@ def test_blocks_bracket_the_optimum_and_raise_the_bound(seed, monkeypatch):
     keys = {"water_value_per_mwh": 30, "plant": {"other": {"outflow_min_m3s": 12}}}
     optimum = commit(data, **keys).objective
 
-    losses, loss = [], lagrangian.Blocks.loss
-    monkeypatch.setattr(search, "MIN_FOR_BLOCKS", 0)
-    monkeypatch.setattr(lagrangian.Blocks, "loss", lambda *a: losses.append(loss(*a)) or losses[-1])
+    gains, bound = [], lagrangian.Blocks.bound
+
+    def recorded(blocks, *arguments):
+        value = bound(blocks, *arguments)
+        gains.append(value - blocks.relaxed.objective)
+        return value
+
+    monkeypatch.setattr(search, "MIN_INTEGERS_FOR_BLOCKS", 0)
+    monkeypatch.setattr(lagrangian.Blocks, "bound", recorded)
     rough = commitment(data, solver={"gap": 0.002}, **keys).run(data)
     assert (rough.status, rough.violations) == ("optimal", 0)
-    assert max(losses) > 0
+    assert max(gains) > 0
     assert rough.bound <= optimum * (1 + 1e-6)
     assert rough.objective == approx(optimum, rel=0.002)

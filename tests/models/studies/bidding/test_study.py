@@ -9,8 +9,9 @@ from pytest import approx
 
 from tailrace.errors import InputError
 from tailrace.models.audit.bidding import audit_bidding
-from tailrace.models.studies.bidding import study
-from tailrace.models.studies.bidding.search import Search
+from tailrace.models.scheduling.milp import Milp
+from tailrace.models.studies.bidding import results
+from tailrace.models.studies.bidding.curve_search import CurveMethod
 from tailrace.warehouse.export import as_csv
 from tests.cases import HM3, at, plant, units
 from tests.models.portfolio.cases import broken, contract, inflow_rows, proved, run, worst_mean
@@ -166,10 +167,11 @@ def test_the_bound_from_each_node_alone_never_cuts_off_the_best_plan(monkeypatch
     def without(*steps):
         with monkeypatch.context() as patch:
             for step in steps:
-                patch.setattr(Search, step, lambda *_: None)
+                patch.setattr(Milp if hasattr(Milp, step) else CurveMethod, step, lambda *_: None)
             return bidding(paths, curves, **case)
 
-    plain, by_node = without("_round", "_improve", "_bound_by_node"), without("_improve", "_finish")
+    plain = without("_round", "_fix_and_optimise", "_tighten_bound")
+    by_node = without("_fix_and_optimise", "branch_and_bound")
     # The relaxation alone is 20% above the best plan.
     assert plain.gap < 1e-5
     assert plain.objective - 1e-6 <= by_node.bound < 1.1 * plain.objective
@@ -213,7 +215,7 @@ def audited():
     }
     seen = []
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(study, "audit_bidding", lambda *a: seen.append(a) or audit_bidding(*a))
+        patch.setattr(results, "audit_bidding", lambda *a: seen.append(a) or audit_bidding(*a))
         proved(bidding(paths, regulation_pct=20))
     return seen[0]
 

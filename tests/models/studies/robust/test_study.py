@@ -11,10 +11,10 @@ from scipy.optimize import linprog
 from tailrace.errors import StudyError
 from tailrace.models.solve.solver import Solver
 from tailrace.models.studies.robust.adversary import Adversary
-from tailrace.models.studies.robust.floors import Floors
-from tailrace.models.studies.robust.methods import solve
-from tailrace.models.studies.robust.setup import exposed, set_up_wind
-from tailrace.models.studies.robust.stages import Recourse, Stages
+from tailrace.models.studies.robust.capacity_cuts import CapacityCuts
+from tailrace.models.studies.robust.decomposition import Decomposition
+from tailrace.models.studies.robust.model import Recourse, TwoStageModel
+from tailrace.models.studies.robust.setup import set_up_robust_case
 from tailrace.models.studies.robust.study import Robust
 from tests.cases import at, commit, plant, power_system, thermal, units
 
@@ -48,10 +48,9 @@ def solved(data, **keys):
     return result
 
 
-def staged(keys, data):
-    case = keys.case(data)
-    wind, _ = set_up_wind(keys, case.grid, data.tables)
-    return wind, Stages.of(replace(case, grid=exposed(case.grid, wind)), wind, Solver(), True, None)
+def two_stage(keys, data):
+    case, wind, _ = set_up_robust_case(keys, data)
+    return wind, TwoStageModel.of(case, wind, Solver(), True, None)
 
 
 def dispatch_cost(gas_on, wind):
@@ -108,57 +107,58 @@ def test_the_adversary_finds_the_worst_vertex_of_two_buses_with_scarce_water(see
     )
     farms = {bus: {"deviation_pct": 70} for bus in "ab"}
     keys = study(data, wind=farms, budget={"a": 2, "b": 3}, total_budget=4, water_value_per_mwh=5)
-    wind, stages = staged(keys, data)
-    recourse = Recourse(stages, solve(stages, replace(wind, total=0), "ccg", 1e-6, np.inf).plan)
+    wind, model = two_stage(keys, data)
+    deterministic = Decomposition(model, replace(wind, total=0), "ccg", 1e-6, np.inf).run()
+    recourse = Recourse(model, deterministic.commitment)
     vertices = [np.isin(np.arange(10), low).reshape(2, 5) for low in combinations(range(10), 4)]
-    dearest = max(recourse.cost(wind.at(z)) for z in vertices if (z.sum(1) <= [2, 3]).all())
-    worst = Adversary(recourse, wind, 0, np.inf).worst()
-    assert (worst.cost, worst.bound) == approx((dearest, dearest))
-    hurried = Adversary(recourse, wind, 0, deadline=0).worst()
-    assert hurried.cost - 1e-6 <= dearest <= hurried.bound + 1e-6
-    assert max(map(recourse.cost, wind.sample(50, seed))) <= dearest + 1e-6
+    highest = max(recourse.cost(wind.at(z)) for z in vertices if (z.sum(1) <= [2, 3]).all())
+    worst = Adversary(recourse, wind, 0, np.inf).worst_case()
+    assert (worst.cost, worst.bound) == approx((highest, highest))
+    hurried = Adversary(recourse, wind, 0, deadline=0).worst_case()
+    assert hurried.cost - 1e-6 <= highest <= hurried.bound + 1e-6
+    assert max(map(recourse.cost, wind.sample(50, seed))) <= highest + 1e-6
 
 
 @pytest.fixture(scope="module", params=range(4))
-def every_plan(request):
-    """A case whose hydro unit has a least flow, and each plan's worst case, cheapest first."""
+def every_commitment(request):
+    """A case whose hydro unit has a minimum flow, and each commitment's worst case, in order."""
     random = np.random.default_rng(request.param)
     demand, forecast = random.uniform(90, 160, 3), random.uniform(40, 70, 3)
     river = {"plants": [plant("p", 5)], "machines": units("p", 1, 25, flow_min_m3s=20)}
     data = power_system(demand, FLEET, renewables=farm(forecast), **river)
     keys = study(data, wind={"w": {"deviation_pct": 80}}, budget=1, water_value_per_mwh=35)
-    wind, stages = staged(keys, data)
-    lower, upper = stages.arrays.lower[stages.integers], stages.arrays.upper[stages.integers]
+    wind, model = two_stage(keys, data)
+    lower, upper = model.form.lower[model.form.integers], model.form.upper[model.form.integers]
     tried = []
-    for plan in product(*map(np.arange, lower, upper + 1)):
-        recourse = Recourse(stages, np.array(plan))
+    for commitment in product(*map(np.arange, lower, upper + 1)):
+        recourse = Recourse(model, np.array(commitment))
         costs = [recourse.cost(wind.at(low[None])) for low in np.eye(3, dtype=bool)]
-        tried.append((max(costs), int(np.argmax(costs)), recourse.activities()[stages.first]))
-    return wind, stages, sorted(tried, key=lambda each: each[0])
+        tried.append((max(costs), int(np.argmax(costs)), recourse.activities()[model.first_stage]))
+    return wind, model, sorted(tried, key=lambda each: each[0])
 
 
 @pytest.mark.parametrize("gap", [1e-6, 0.01, 0.1])
 @pytest.mark.parametrize("poor_start", [False, True])
-def test_the_bounds_hold_the_best_of_all_plans(every_plan, gap, poor_start):
-    wind, stages, tried = every_plan
-    assert stages.loose.size
-    first = stages.arrays.lower[stages.integers] if poor_start else None
-    found = solve(stages, wind, "ccg", gap, np.inf, first)
+def test_the_bounds_hold_the_best_of_all_commitments(every_commitment, gap, poor_start):
+    wind, model, tried = every_commitment
+    assert model.free_counts.size
+    first = model.form.lower[model.form.integers] if poor_start else None
+    found = Decomposition(model, wind, "ccg", gap, np.inf).run(first)
     assert (1 - gap) * found.upper <= found.lower <= tried[0][0] + 1e-6 <= found.upper + 2e-6
 
 
-def test_no_floor_cuts_off_a_plan_as_good_as_the_best_known(every_plan):
-    wind, stages, tried = every_plan
+def test_no_capacity_cut_removes_a_commitment_as_good_as_the_best_known(every_commitment):
+    wind, model, tried = every_commitment
     known, period, _ = tried[3]
-    floors = Floors(stages, wind)
+    cuts = CapacityCuts(model, wind)
     for _ in range(3):
-        floors.lift(np.eye(3, dtype=bool)[period][None], known, np.inf)
-    kept = [all(w @ first >= least for w, least in floors.rows(known)) for *_, first in tried]
+        cuts.strengthen(np.eye(3, dtype=bool)[period][None], known, np.inf)
+    kept = [all(w @ first >= bound for w, bound in cuts.rows(known)) for *_, first in tried]
     assert all(kept[:4])
     assert not all(kept)
 
 
-def test_only_the_deterministic_plan_has_deficits():
+def test_only_the_deterministic_commitment_has_deficits():
     result = solved(small(), budget=2, samples=200, deficit_cost=5000)
     rows = {row["policy"]: row for row in result.tables["robustness"].to_dicts()}
     assert rows["deterministic"]["deficit_samples"] > 0
@@ -187,7 +187,7 @@ def test_bounds_come_from_the_early_days_and_the_latest_are_held_out(kinds, lowe
 def test_a_probability_gives_the_thesis_budget():
     data = power_system([50] * 24, FLEET, renewables=farm([10] * 24))
     keys = study(data, probability=0.948, wind={"w": {"lowest_mw": 0}})
-    assert set_up_wind(keys, keys.case(data).grid, data.tables)[0].budgets == (8,)
+    assert set_up_robust_case(keys, data)[1].budgets == (8,)
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
-"""Production from non-concave curves by band of volume (Silva 2019, 8.16 to 8.30), as a hull.
+"""Production from tabulated, non-concave power curves, one for each band of volume.
 
-The thesis switches each curve's equation off with a big-M. Here a running plant chooses one concave
-piece of one curve, and its flow, power and volume range are those of the piece chosen.
+Silva (2019, eq. 8.16 to 8.30) switches each curve off with a big-M. Here a running plant chooses
+one concave piece of one curve, in the convex-hull formulation of that choice.
 """
 
 from collections.abc import Iterator, Sequence
@@ -22,17 +22,16 @@ from tailrace.models.portfolio.water import Operation, add_operation, flow_rows
 from tailrace.models.solve.algebra import gather, new_model, sum_by
 from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.solve.solution import Bounds, Solution
-from tailrace.models.studies.bidding.case import Case
-from tailrace.models.studies.bidding.markets import Supply
+from tailrace.models.studies.bidding.model import Case, Supply
 from tailrace.transforms.curves.bands import Band
 
-# Limits that care whether water goes through the turbines or over the spillway.
-SPLITTING = QUANTITY.str.starts_with("turbined") | QUANTITY.str.starts_with("spilled")
+# The limits that depend on whether water goes through the turbines or over the spillway.
+ON_FLOW_SPLIT = QUANTITY.str.starts_with("turbined") | QUANTITY.str.starts_with("spilled")
 
 
 @dataclass(frozen=True, eq=False)
-class Reach:
-    """The least slack that each operation needs, and the range of `stored_hm3` that it leaves."""
+class ReachableVolumes:
+    """The minimum slack of each operation node, and the range of `stored_hm3` with that slack."""
 
     slack: Floats
     low_hm3: Floats
@@ -40,16 +39,16 @@ class Reach:
 
 
 @dataclass(frozen=True, eq=False)
-class Doubt:
-    """In one period of one operation, none of `pieces` is chosen unless `volume` holds."""
+class Probe:
+    """One band in one period and node: none of its `pieces` can be chosen outside `volume`."""
 
     pieces: np.ndarray
     volume: Bounds
 
 
 @dataclass(frozen=True, eq=False)
-class Banded:
-    """`pieces` holds the position of each piece's plant, and its curve."""
+class PowerCurves:
+    """The variables of the curves. `pieces` has each piece's plant position and its curve."""
 
     operation: Operation
     commitment: Commitment
@@ -57,80 +56,88 @@ class Banded:
     chosen: Variable
     pieces: Sequence[tuple[int, Band]]
 
-    def in_bands_of(self, solution: Solution) -> Bounds:
-        """Bounds that leave only the pieces whose band holds this solution's volume."""
+    def bands_of(self, solution: Solution) -> Bounds:
+        """Return bounds that allow only the pieces whose band holds this solution's volume."""
         water = self.operation.water
         volume = (solution[water.stored_hm3] + water.cascade.initial_volume_hm3).to_numpy()
         holds = [
-            (piece.from_hm3 - 1e-6 <= volume[place]) & (volume[place] <= piece.to_hm3 + 1e-6)
-            for place, piece in self.pieces
+            (piece.from_hm3 - 1e-6 <= volume[position]) & (volume[position] <= piece.to_hm3 + 1e-6)
+            for position, piece in self.pieces
         ]
         return Bounds(self.chosen.labels, upper=holds)
 
-    def doubts(self, relaxed: Solution) -> Iterator[list[Doubt]]:
-        """For each band that a relaxation uses from outside it: its periods, the furthest first."""
+    def probes(self, relaxed: Solution) -> Iterator[list[Probe]]:
+        """Yield the probes of each band that the LP uses at a volume outside it, furthest first."""
         water, labels = self.operation.water, self.chosen.labels.to_numpy()
         initial, stored = water.cascade.initial_volume_hm3, water.stored_hm3.labels.to_numpy()
-        bands = [(place, piece.from_hm3, piece.to_hm3) for place, piece in self.pieces]
+        bands = [(position, piece.from_hm3, piece.to_hm3) for position, piece in self.pieces]
         for band, operation in product(dict.fromkeys(bands), range(labels.shape[1])):
             own = [n for n, each in enumerate(bands) if each == band]
             pieces, volume = labels[own, operation], stored[band[0], operation]
             low, high = np.subtract(band[1:], float(initial[band[0]]))
-            away = abs(relaxed.values[volume] - relaxed.values[volume].clip(low, high))
-            if away @ relaxed.values[pieces].sum(axis=0) > 1e-6:
+            distance = abs(relaxed.values[volume] - relaxed.values[volume].clip(low, high))
+            if distance @ relaxed.values[pieces].sum(axis=0) > 1e-6:
                 possible = self.chosen.upper.to_numpy()[own[0], operation] > 0
-                order = (t for t in np.argsort(-away) if possible[t] and away[t] > 0)
-                yield [Doubt(pieces[:, t], Bounds(volume[t], low, high)) for t in order]
+                order = (t for t in np.argsort(-distance) if possible[t] and distance[t] > 0)
+                yield [Probe(pieces[:, t], Bounds(volume[t], low, high)) for t in order]
 
     def rows(self, solution: Solution) -> pl.DataFrame:
-        """Rows of `hydro_schedule`. Where power is below its curve, needless flow is spilled."""
+        """Return the rows of `hydro_schedule`. Flow that the power does not need becomes spill."""
         flows = solution.values[self.operation.labels]
         on = np.rint(solution[self.commitment.on].to_numpy())
         power = solution[self.supply.power_mw].to_numpy() * on
         turbined = flows[0] * on
-        for (place, piece), chosen in zip(
+        for (position, piece), chosen in zip(
             self.pieces, solution[self.chosen].to_numpy(), strict=True
         ):
             if len(piece.power_mw) > 2:
-                needed = np.interp(power[place], piece.power_mw, piece.turbined_m3s)
-                turbined[place] = np.where(chosen > 0.5, needed, turbined[place])
+                needed = np.interp(power[position], piece.power_mw, piece.turbined_m3s)
+                turbined[position] = np.where(chosen > 0.5, needed, turbined[position])
         flows[0], flows[1] = turbined, flows[0] + flows[1] - turbined
         cascade = self.operation.water.cascade
         return flow_rows(cascade, flows, power_mw=power, units_on=on.astype(int))
 
 
-def reach(cascade: Cascade) -> Reach | None:
-    """By one small LP for each end of each volume; None if the limits on water cannot be met.
+def reachable_volumes(cascade: Cascade) -> ReachableVolumes | None:
+    """Return each volume's range, or None if the limits on water cannot be met.
 
-    A band that a reservoir cannot reach in a period is dropped, and the narrower the range, the
-    less a relaxation gains by mixing bands.
+    This is optimisation-based bound tightening, by two small LPs for each plant and period. The
+    narrower the ranges, the less the LP relaxation gains by mixing bands.
     """
     model = new_model()
     operation = add_operation(model, cascade)
     model.add_objective(operation.slack.sum())
     problem, stored = PersistentModel(model), operation.water.stored_hm3.labels.to_numpy()
-    if not (least := problem.rerun()).found:
+    if not (minimum := problem.reoptimise()).found:
         return None
-    slack = least[operation.slack].to_numpy().clip(0) * (1 + 1e-9)
+    slack = minimum[operation.slack].to_numpy().clip(0) * (1 + 1e-9)
     problem.set_bounds(operation.slack.labels, 0, slack)
     ends = np.zeros((2, *stored.shape))
     for end, sign in zip(ends, (1, -1), strict=True):
         for plant, period in np.ndindex(stored[:, 0].shape):
             labels = stored[plant, :, period]
             problem.set_costs(labels, sign)
-            end[plant, :, period] = problem.rerun().values[labels] - sign * 1e-6
+            end[plant, :, period] = problem.reoptimise().values[labels] - sign * 1e-6
             problem.set_costs(labels, 0)
-    return Reach(slack, *ends)
+    return ReachableVolumes(slack, *ends)
 
 
-def add_banded(model: Model, case: Case, within: Reach) -> Banded:
-    """Each plant is one equivalent unit, which takes the sum of its units' costs and limits."""
+def add_power_curves(model: Model, case: Case, reachable: ReachableVolumes) -> PowerCurves:
+    """Add each plant as one equivalent unit on its curves (own formulation; see the module).
+
+        Σ chosen = on,   Σ band floor · chosen ≤ volume ≤ Σ band ceiling · chosen  when on
+        (flow, power) = Σ (first point · chosen + Σ segment widths · filled),   filled ≤ chosen
+
+    Each piece has its own room for a regulation band (Silva 2019, eq. 8.10 and 8.11):
+
+        min power · chosen + room / 2 ≤ the piece's power ≤ max power · chosen − room / 2
+    """
     cascade = case.cascade
     operation = add_operation(model, cascade)
     water, like = operation.water, operation.water.turbined_m3s.labels
     coords = [like.indexes[dim] for dim in like.dims]
-    operation.slack.update(upper=xr.DataArray(within.slack, [coords[1]]))
-    ready_mw = xr.DataArray(
+    operation.slack.update(upper=xr.DataArray(reachable.slack, [coords[1]]))
+    available_mw = xr.DataArray(
         [
             sum(u.power_max_mw * cascade.available(p.plant, u.unit) for u in p.units)
             + 0 * coords[2]
@@ -138,14 +145,14 @@ def add_banded(model: Model, case: Case, within: Reach) -> Banded:
         ],
         [coords[0], coords[2]],
     )
-    commitment = _add_equivalent_units(model, cascade, (ready_mw > 0).broadcast_like(like))
+    commitment = _add_equivalent_units(model, cascade, (available_mw > 0).broadcast_like(like))
     power = model.add_variables(0, coords=coords, name="power_mw")
 
     pieces = _pieces(case)
-    owners = [place for place, _ in pieces]
+    owners = [position for position, _ in pieces]
     index, names = pd.RangeIndex(len(pieces), name="piece"), cascade.index[owners].to_list()
     initial = cascade.initial_volume_hm3.to_numpy()[owners, None, None]
-    low, high = within.low_hm3[owners], within.high_hm3[owners]
+    low, high = reachable.low_hm3[owners], reachable.high_hm3[owners]
     floor, ceiling = (
         np.array([[p.from_hm3, p.to_hm3] for _, p in pieces]).T[..., None, None] - initial
     )
@@ -156,8 +163,8 @@ def add_banded(model: Model, case: Case, within: Reach) -> Banded:
     )
     owns = cascade.by_plant(range(len(cascade.plants))) == xr.DataArray(owners, [index])
     for name, edge, inside, sign in (
-        ("band_floor", within.low_hm3, floor.clip(low, high) - low, 1),
-        ("band_ceiling", within.high_hm3, high - ceiling.clip(low, high), -1),
+        ("band_floor", reachable.low_hm3, floor.clip(low, high) - low, 1),
+        ("band_ceiling", reachable.high_hm3, high - ceiling.clip(low, high), -1),
     ):
         moved = xr.DataArray(inside, possible.coords) * chosen
         total = (moved * owns).sum("piece")
@@ -184,18 +191,18 @@ def add_banded(model: Model, case: Case, within: Reach) -> Banded:
     cost = commitment.cost(summed("start_cost"), summed("stop_cost"))
     cost += water.cost(case.scenarios.setup.water_value_per_hm3)
 
-    # A relaxation would otherwise borrow room for its band from a sliver of a higher piece.
+    # With one room for the plant, the LP would take it from a small fraction of a higher piece.
     def of_owner(values: xr.DataArray) -> xr.DataArray:
         return (values * owns).sum("plant")
 
     room = model.add_variables(0, coords=possible.coords, name="piece_room_mw")
-    above, below = of_owner(ready_mw) * chosen, of_owner(summed("power_min_mw")) * chosen
+    above, below = of_owner(available_mw) * chosen, of_owner(summed("power_min_mw")) * chosen
     widest = of_owner(cascade.by_plant(case.rules.regulation_mw))
     model.add_constraints(room <= widest * chosen, name="piece_band")
     model.add_constraints(given["power_mw"] + 0.5 * room <= above, name="piece_room_above")
     model.add_constraints(given["power_mw"] - 0.5 * room >= below, name="piece_room_below")
     supply = Supply(power, commitment.on - commitment.starts, (room * owns).sum("piece"), cost)
-    return Banded(operation, commitment, supply, chosen, pieces)
+    return PowerCurves(operation, commitment, supply, chosen, pieces)
 
 
 def _add_equivalent_units(model: Model, cascade: Cascade, available: xr.DataArray) -> Commitment:
@@ -210,12 +217,15 @@ def _add_equivalent_units(model: Model, cascade: Cascade, available: xr.DataArra
 
 
 def _pieces(case: Case) -> list[tuple[int, Band]]:
-    """Blocks of a concave piece need no binaries. Filled out of order they only waste water, which
-    is the same as spilling it, provided that the curve rises and that nothing limits the spill."""
+    """Return the pieces of every curve, each with the position of its plant.
+
+    The segments of a concave piece need no binaries. Filling them out of order only wastes water,
+    which equals spilling it, if the curve rises and no limit tells spill from turbined flow.
+    """
     cascade, pieces = case.cascade, []
-    fussy = set(cascade.limits.filter(SPLITTING)["plant"])
-    for name, place in cascade.position.items():
+    split_limited = set(cascade.limits.filter(ON_FLOW_SPLIT)["plant"])
+    for name, position in cascade.position.items():
         for band in case.rules.bands.get(name, ()):
-            concave = name not in fussy and bool((np.diff(band.power_mw) > 0).all())
-            pieces += [(place, piece) for piece in band.pieces(concave)]
+            concave = name not in split_limited and bool((np.diff(band.power_mw) > 0).all())
+            pieces += [(position, piece) for piece in band.pieces(concave)]
     return pieces

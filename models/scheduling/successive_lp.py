@@ -1,0 +1,123 @@
+"""Successive linear programming, which turns commitments into a schedule on the exact physics."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+from linopy import Model
+
+from tailrace.models.audit.cascade import Audit, audit
+from tailrace.models.audit.findings import POWER_TOLERANCE_PCT
+from tailrace.models.case.schedule import Schedule
+from tailrace.models.components.hydro import Hydro
+from tailrace.models.results.schedule import read_schedule
+from tailrace.models.solve.matrix_form import MatrixForm
+from tailrace.models.solve.solution import Bounds, Solution
+from tailrace.models.solve.solver import Solver
+
+log = logging.getLogger(__name__)
+
+# Given a solution and its schedule, it returns findings on what a model holds besides its cascade.
+ExtraAudit = Callable[[Solution, Schedule], pl.DataFrame]
+
+# Most schedules need three or four steps. The limit ends a sequence that does not converge.
+MAX_STEPS = 14
+# The trust region shrinks by this factor at each step. A larger one converges in fewer steps, but
+# may stop short of the optimum.
+SHRINK_FACTOR = 6.0
+# With more plant-periods, the first step has a trust region too, as a free step takes much longer.
+LARGE_MODEL = 2000
+# Where tangents touch the production curve, in shares of full flow from the present flow. They are
+# densest near it, where the optimum is likely. Each one more is a column per plant and period.
+WIDE_OFFSETS = [sign * share for share in (1 / 27, 1 / 9, 1 / 3, 2 / 3, 1) for sign in (1, -1)]
+# The same inside a trust region, in shares of its radius.
+NEAR_OFFSETS = [1 / 3, -1 / 3, 1, -1]
+# The power error that ends the steps. A larger one saves a step, but blurs the gap.
+TARGET_ERROR_PCT = POWER_TOLERANCE_PCT / 100
+# An LP with fixed integers gets this long even after the time limit, or the work would be lost.
+MIN_LP_SECONDS = 30.0
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A solution, its schedule as rows, and the audit of those rows."""
+
+    solution: Solution
+    schedule: Schedule
+    audit: Audit
+
+    @property
+    def passes_audit(self) -> bool:
+        return not self.audit.violations and self.audit.power_error_pct <= POWER_TOLERANCE_PCT
+
+
+def solve_with_fixed_integers(
+    form: MatrixForm, solution: Solution, solver: Solver, tentative_bounds: Sequence[Bounds] = ()
+) -> Solution:
+    """Return the optimum of the LP that is left when the integers keep their values."""
+    fixed = solution.fix(form.integer_labels, rounded=True)
+    seconds = max(solver.remaining, MIN_LP_SECONDS)
+    return solver.solve(form.relaxed(), [fixed], tentative_bounds=tentative_bounds, seconds=seconds)
+
+
+@dataclass(frozen=True, eq=False)
+class SuccessiveLP:
+    """Polishes solutions of a model, for a study that asks for this relative `gap`."""
+
+    model: Model
+    hydro: Hydro
+    solver: Solver
+    gap: float
+    extra_audit: ExtraAudit | None = None
+    tentative_bounds: Sequence[Bounds] = ()
+
+    def polish(self, start: Solution) -> Candidate | None:
+        """Keep the commitments, and linearise and solve again in a shrinking trust region.
+
+        Return the last schedule reached, whether or not it passes the audit.
+        """
+        production = self.hydro.production
+        radius = 1 / SHRINK_FACTOR if production.power_mw.size > LARGE_MODEL else 1.0
+        candidate, centre = None, start
+        for _ in range(MAX_STEPS):
+            production.enforce_equality_where_understated(centre)
+            step = self.step(centre, radius)
+            if step.status == "infeasible" and radius < 1:
+                radius = min(radius * SHRINK_FACTOR**2, 1.0)
+                continue
+            if step.status != "optimal":
+                break
+            candidate = self.audited(step)
+            error = candidate.audit.power_error_pct
+            log.info(f"Linearised around the schedule: the power error is {error:.4f}%")
+            # An error of a fortieth of the gap no longer matters to the gap.
+            if candidate.passes_audit and error <= max(TARGET_ERROR_PCT, 100 * self.gap / 40):
+                break
+            centre, radius = step, radius / SHRINK_FACTOR
+        return candidate
+
+    def step(self, centre: Solution, radius: float = 1.0) -> Solution:
+        """Linearise at `centre` and solve with its commitments. A radius of 1 limits nothing."""
+        offsets = WIDE_OFFSETS if radius == 1 else [radius * share for share in NEAR_OFFSETS]
+        self.hydro.production.use_tangents(centre, offsets, committed=True)
+        form = MatrixForm.of(self.model).within(self._trust_region(centre, radius))
+        return solve_with_fixed_integers(form, centre, self.solver, self.tentative_bounds)
+
+    def audited(self, solution: Solution) -> Candidate:
+        """Return a solution with its schedule and its audit."""
+        schedule = read_schedule(self.hydro, solution)
+        checked = audit(self.hydro.cascade, schedule.hydro, schedule.units, schedule.channels)
+        if self.extra_audit:
+            findings = pl.concat([checked.findings, self.extra_audit(solution, schedule)])
+            checked = replace(checked, findings=findings)
+        return Candidate(solution, schedule, checked)
+
+    def _trust_region(self, centre: Solution, radius: float) -> list[Bounds]:
+        water, cascade = self.hydro.water, self.hydro.cascade
+        full_flow, region = cascade.by_plant(np.maximum(cascade.full_flow_m3s, 1)), []
+        for flow in (water.turbined_m3s, water.spilled_m3s) if radius < 1 else ():
+            width = radius * np.maximum(centre[flow], full_flow)
+            region.append(Bounds(flow.labels, centre[flow] - width, centre[flow] + width))
+        return region

@@ -1,0 +1,165 @@
+"""Offers for plants that follow tabulated power curves, whose LP relaxation is weak.
+
+The shared stages solve the MILP. Particular to this model are its rounding, which first takes each
+band from the LP's volume, the probing of bands, and the neighbourhoods of fix-and-optimise.
+"""
+
+import logging
+from collections import deque
+from collections.abc import Iterator
+
+import numpy as np
+
+from tailrace.aliases import Indices
+from tailrace.models.case.keys import Extension, SolverSpec
+from tailrace.models.components.risk import Goal
+from tailrace.models.portfolio.frontier import Point
+from tailrace.models.scheduling.milp import OPTIMAL_SHARE, Milp
+from tailrace.models.scheduling.search import STAGE_TIME_SHARE
+from tailrace.models.scheduling.successive_lp import MIN_LP_SECONDS
+from tailrace.models.solve.algebra import constraint_labels, new_model
+from tailrace.models.solve.lagrangian import Blocks, CouplingRows
+from tailrace.models.solve.options import NODE_LIMITED_OPTIONS
+from tailrace.models.solve.persistent import PersistentModel
+from tailrace.models.solve.solution import Bounds, Solution
+from tailrace.models.solve.solver import Solver
+from tailrace.models.studies.bidding.model import COUPLING_ROWS, Case, Day, add_markets
+from tailrace.models.studies.bidding.power_curves import add_power_curves, reachable_volumes
+
+log = logging.getLogger(__name__)
+
+# The periods that fix-and-optimise frees at once. A longer window finds more, in a harder MILP.
+WINDOW_PERIODS = 6
+# A band that probing nearly closes is tried again this often, after the others. Each try is an LP.
+MAX_PROBE_RETRIES = 2
+# Each round of tangents about halves the error in the price impact, so this many remove it.
+MAX_TANGENT_ROUNDS = 30
+
+
+class CurveMethod:
+    """Solves one model for every goal. Each search starts from the plans of the earlier goals."""
+
+    def __init__(self, case: Case, asked: SolverSpec, extend: Extension | None) -> None:
+        self.gap, self.model, self.earlier = asked.gap, new_model(), list[Solution]()
+        if reachable := reachable_volumes(case.cascade):
+            self.curves = add_power_curves(self.model, case, reachable)
+            self.markets = add_markets(self.model, case, self.curves.supply)
+            self.model.add_objective(1 * self.markets.risk.expected, sense="max")
+            if extend:
+                extend(self.model)
+
+    def solve(self, goal: Goal, solver: Solver) -> Point[Day]:
+        if not self.model.variables:  # the limits on water cannot be met
+            return Point(goal, None, -np.inf)
+        loaded = PersistentModel(self.model)
+        loaded.narrow([self.markets.risk.aim(loaded, goal)])
+        form = loaded.matrix_form()
+        lp = PersistentModel(form.relaxed())
+        if (root := solver.run(lp)).status != "optimal":
+            return Point(goal, None, -np.inf if root.status == "infeasible" else np.inf)
+        milp = Milp(form, solver, self.gap, root.objective)
+        for solution in self.earlier:
+            milp.polish(solution)
+        if not milp.best.found:
+            self._round(milp, lp, root)
+        if milp.best.found and not milp.is_solved():
+            self._tighten_bound(milp, lp, root)
+        self._fix_and_optimise(milp)
+        if not milp.is_solved():
+            milp.branch_and_bound(OPTIMAL_SHARE, solver.remaining)
+        if not milp.best.found:
+            return Point(goal, None, milp.bound)
+        self.earlier.append(milp.best)
+        best = self._with_exact_price_impact(milp, lp)
+        plan = self.markets.plan(best, hydro_schedule=self.curves.rows(best))
+        return Point[Day](goal, None, milp.bound).or_better([plan])
+
+    def _round(self, milp: Milp, lp: PersistentModel, root: Solution) -> None:
+        """Allow only the bands that hold the LP's volumes, then dive and search nearby."""
+        bands = self.curves.bands_of(root)
+        lp.narrow([bands])
+        if not (relaxed := milp.solver.run(lp)).found:
+            return
+        milp.dive(lp, [bands])
+        if not milp.is_solved():
+            near = relaxed.floor_and_ceiling(milp.form.integer_labels)
+            milp.search_neighbourhood([bands, near], OPTIMAL_SHARE, NODE_LIMITED_OPTIONS)
+
+    def _tighten_bound(self, milp: Milp, lp: PersistentModel, root: Solution) -> None:
+        """Close bands by probing, and bound the rest by Lagrangian relaxation over the nodes."""
+        target = milp.best.objective + 0.999 * OPTIMAL_SHARE * milp.allowed_gap
+        closed, closed_bound = self._probe(milp.solver, lp, root, target)
+        lp.narrow(closed)
+        rest = milp.solver.run(lp)
+        bound = -np.inf if rest.status == "infeasible" else np.nan_to_num(rest.bound, nan=np.inf)
+        log.info(f"Probing closed {len(closed)} bands, and the rest allow {bound:,.0f}")
+        if rest.status == "optimal" and bound > target:
+            coupling = CouplingRows(constraint_labels(self.model, COUPLING_ROWS))
+            blocks = Blocks(milp.form.within(closed), rest, coupling)
+            with milp.solver.timed():
+                seconds = STAGE_TIME_SHARE * milp.solver.remaining
+                bound = blocks.bound({"mip_rel_gap": 0.0}, seconds, milp.best, target)
+        milp.offer_bound(max(bound, closed_bound, milp.best.objective))
+        log.info(f"The best plan is worth {milp.best.objective:,.0f}, of at most {milp.bound:,.0f}")
+
+    def _probe(
+        self, solver: Solver, lp: PersistentModel, root: Solution, target: float
+    ) -> tuple[list[Bounds], float]:
+        """Return bounds that close each band which cannot beat `target`, and those bands' bound.
+
+        The LP uses a fraction of a better curve without filling the reservoir to its band. With the
+        volume forced into the band, one LP often shows what branching is slow to find.
+        """
+        closed, closed_bound, until = list[Bounds](), -np.inf, solver.remaining / 2
+        queue = deque((0, deque(band)) for band in self.curves.probes(root))
+        while queue and solver.remaining > until:
+            retries, band = queue.popleft()
+            while band and solver.remaining > until:
+                lp.narrow([*closed, band[0].volume])
+                forced = solver.run(lp)
+                if forced.status != "infeasible" and not forced.bound <= target:
+                    if retries < MAX_PROBE_RETRIES and forced.bound < (root.objective + target) / 2:
+                        queue.append((retries + 1, band))
+                    break
+                closed.append(Bounds(band.popleft().pieces, upper=0))
+                closed_bound = float(np.fmax(closed_bound, forced.bound))
+        return closed, closed_bound
+
+    def _fix_and_optimise(self, milp: Milp) -> None:
+        """Free one neighbourhood at a time, until a whole pass gains little of the gap."""
+        while milp.best.found:
+            before = milp.best.objective
+            for fixed in self._neighbourhoods():
+                if milp.is_solved() or not milp.solver.remaining:
+                    return
+                bounds = [milp.best.fix(fixed, rounded=True)]
+                milp.search_neighbourhood(bounds, OPTIMAL_SHARE, NODE_LIMITED_OPTIONS)
+            if milp.best.objective - before <= max(milp.allowed_gap, milp.bound - before) / 20:
+                return
+
+    def _neighbourhoods(self) -> Iterator[Indices]:
+        """Yield the integers to fix: all but one plant's, then all but those of a few periods."""
+        curves, capacity_mw = self.curves, self.markets.case.capacity_mw
+        variables = curves.commitment.on, self.markets.regulating, curves.chosen
+        labels = np.concatenate([variable.labels.to_numpy() for variable in variables])
+        plants, periods = np.arange(len(capacity_mw)), np.arange(labels.shape[-1])
+        owners = np.r_[plants, plants, [position for position, _ in curves.pieces]]
+        for plant in np.argsort(-capacity_mw):
+            yield labels[owners != plant]
+        for first in range(0, max(len(periods) - WINDOW_PERIODS // 2, 1), WINDOW_PERIODS * 2 // 3):
+            yield labels[..., (periods < first) | (periods >= first + WINDOW_PERIODS)]
+
+    def _with_exact_price_impact(self, milp: Milp, lp: PersistentModel) -> Solution:
+        """Polish the best plan, with tangents added at the amounts sold until they are exact."""
+        best, markets = milp.best, self.markets
+        sold, square = (v.labels.to_numpy().ravel() for v in (markets.sold_mw, markets.square))
+        lp.narrow([best.fix(milp.form.integer_labels, rounded=True)])
+        for _ in range(MAX_TANGENT_ROUNDS):
+            if (polished := lp.run(MIN_LP_SECONDS)).status != "optimal":
+                break
+            best, at = polished, polished.values[sold]
+            if not (under := at**2 - best.values[square] > 1e-6).any():
+                break
+            slopes = np.column_stack([2 * at, -np.ones_like(at)])
+            lp.add_rows(np.column_stack([sold, square])[under], slopes[under], at[under] ** 2)
+        return best

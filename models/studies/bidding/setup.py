@@ -1,0 +1,67 @@
+"""The case of a bidding study, from its keys and the stored prices."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tailrace.aliases import Tables
+from tailrace.errors import InputError, StudyError
+from tailrace.models.audit.bidding import Rules
+from tailrace.models.case.cascade import Cascade
+from tailrace.models.case.keys import Inputs
+from tailrace.models.portfolio.contracts import signed_blocks
+from tailrace.models.portfolio.scenarios import combine, draw_inflows, draw_prices
+from tailrace.models.setup.plants import specs_by_id
+from tailrace.models.studies.bidding.keys import BiddingKeys
+from tailrace.models.studies.bidding.model import Case
+from tailrace.models.studies.bidding.tree import reduce_to_tree
+from tailrace.transforms.curves.bands import bands_of
+from tailrace.transforms.curves.plants import plants_of
+
+# More branches describe the prices better, but the MILP grows with each day-ahead node.
+DEFAULT_BRANCHES = [5, 2, 2]
+
+
+def set_up_case(keys: BiddingKeys, inputs: Inputs) -> Case:
+    prices, currency = draw_prices(keys, inputs, "days")
+    if keys.adjustment_slope is not None:
+        if "adjustment_price" not in prices.values:
+            raise StudyError("there is no adjustment price for it to move", ("adjustment_slope",))
+        slope = np.full_like(prices.values["price"], keys.adjustment_slope)
+        prices = replace(prices, values={**prices.values, "adjustment_slope": slope})
+    spec, drawn = keys.scenarios, len(prices.names)
+    if branches := spec.branches or (DEFAULT_BRANCHES if keys.price and not spec.count else None):
+        prices = reduce_to_tree(prices, branches, spec.seed)
+    scenarios = combine(keys, inputs, prices, draw_inflows(keys, inputs, False), currency)
+    cascade, notes = scenarios.setup.cascade, scenarios.setup.notes
+    if len(prices.names) < drawn:
+        notes.append(f"{drawn} paths of price are reduced to a tree of {len(prices.names)}.")
+    rules = _plant_rules(keys, cascade, inputs.tables)
+    if rules.regulation_mw.any() != ("regulation_price" in prices.values):
+        notes.append("No regulation is sold, since that needs both a price and regulation_pct.")
+    signed = signed_blocks(inputs.tables["contracts"], cascade.horizon)
+    return Case(scenarios, rules, signed, keys.alpha)
+
+
+def _plant_rules(keys: BiddingKeys, cascade: Cascade, tables: Tables) -> Rules:
+    """Return each plant's regulation band, ramp limit, initial power and power curves."""
+    specs, rows = specs_by_id(plants_of(tables), keys), []
+    for plant in cascade.plants:
+        stated = specs[plant.plant].model_dump(exclude_none=True)
+        running = any(unit.initially_on for unit in plant.units)
+        if stated.get("initial_power_mw", 0) > plant.capacity_mw:
+            cause = f"plant {plant.label} has only {plant.capacity_mw:g} MW"
+            raise StudyError(cause, ("plant", plant.plant, "initial_power_mw"))
+        band = stated.get("regulation_max_mw", keys.regulation_pct / 100 * plant.capacity_mw)
+        initial = stated.get("initial_power_mw", np.nan if running else 0)
+        rows.append((band, stated.get("power_ramp_mw_per_h", np.inf), initial))
+    curves, generating = tables["power_curves"], [plant for plant in cascade.plants if plant.units]
+    bands = {
+        plant.plant: bands_of(curves.filter(plant=plant.plant), plant.label)
+        for plant in generating
+        if plant.plant in curves["plant"]
+    }
+    if bands and (without := [p.label for p in generating if p.plant not in bands]):
+        raise InputError(f"power_curves has other plants of this study, but not {without[0]}")
+    regulation_mw, ramp_mw_per_h, initial_mw = np.array(rows, float).T
+    return Rules(regulation_mw, ramp_mw_per_h, initial_mw, keys.power_profile == "ramped", bands)

@@ -1,0 +1,71 @@
+"""The result of a commitment study."""
+
+from dataclasses import replace
+
+from tailrace.models.audit.grid import GridAudit, audit_grid
+from tailrace.models.case.keys import SolverSpec
+from tailrace.models.case.result import Result, figures_frame
+from tailrace.models.case.schedule import Schedule
+from tailrace.models.results.dispatch import read_dispatch
+from tailrace.models.results.tables import unit_costs
+from tailrace.models.scheduling.status import make_result, with_audit
+from tailrace.models.scheduling.successive_lp import Candidate
+from tailrace.models.solve.solution import Solution
+from tailrace.models.studies.commitment.model import Case, CommitmentModel
+from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
+
+ENERGIES = ("demand", "hydro", "thermal", "renewable", "deficit")
+
+
+def audit_system(
+    built: CommitmentModel, solution: Solution, schedule: Schedule | None = None
+) -> GridAudit:
+    """Audit the power system's side of a solution. `schedule` holds its hydro side."""
+    cascade = built.hydro.cascade if built.hydro else None
+    return audit_grid(built.system.grid, read_dispatch(built.system, solution), cascade, schedule)
+
+
+def commitment_result(
+    case: Case,
+    built: CommitmentModel,
+    best: Candidate | Solution,
+    pricing: Solution,
+    absolute_gap: float | None,
+    asked: SolverSpec,
+) -> Result:
+    """Return the result for the best schedule, which is a bare solution if there is no hydro.
+
+    `pricing` is the LP with that schedule's commitments, whose duals are the marginal prices.
+    """
+    hours, constraints = case.grid.horizon.hours, built.model.constraints
+    hydro = best if isinstance(best, Candidate) else None
+    solution = best.solution if isinstance(best, Candidate) else best
+    checked = audit_system(built, solution, hydro.schedule if hydro else None)
+    tables, violations = dict(checked.tables), checked.findings.filter(kind="violation").height
+    costs = {"thermal cost": checked.thermal_cost, "cost of deficit": checked.deficit_cost}
+    if hydro and built.hydro and built.water_cost is not None:
+        costs["hydro units' costs"] = unit_costs(built.hydro.cascade, hydro.schedule.units)
+        costs["value of the water used"] = float(solution[built.water_cost])
+    passes, cost = hydro.passes_audit if hydro else not violations, sum(costs.values())
+    result = make_result(cost, absolute_gap, asked, maximised=False, passes_audit=passes)
+
+    powers = {name: tables["bus_schedule"][f"{name}_mw"] for name in ENERGIES}
+    powers["curtailed"] = tables["renewable_schedule"]["curtailed_mw"]
+    figures = [(f"{name} energy", float(mw.sum()) * hours, "MWh") for name, mw in powers.items()]
+    figures += [(name, cost, case.currency or "money") for name, cost in costs.items()]
+    tables |= {"run_figures": figures_frame(figures), "findings": checked.findings}
+    result = replace(result, tables=tables, violations=violations, power_error_pct=0.0)
+    if hydro:
+        result = with_audit(result, hydro.audit, hydro.schedule)
+
+    def add_duals(table: str, column: str, constraint: str, scale: float) -> Result:
+        duals = pricing.dual(constraints[constraint]).transpose(..., "period").to_numpy().ravel()
+        rows = result.tables[table].with_columns(**{column: duals / scale + 0.0})
+        return result.with_tables({table: rows})
+
+    if pricing.status == "optimal":
+        result = add_duals("bus_schedule", "price", "power_balance", hours)
+    if pricing.status == "optimal" and hydro:
+        hm3 = -HM3_PER_M3S_HOUR * hours
+        result = add_duals("hydro_schedule", "water_value_per_hm3", "water_balance", hm3)
+    return result

@@ -1,0 +1,144 @@
+"""The case of a commitment study, with what it assumes where a DESSEM deck gives no value."""
+
+from collections.abc import Container
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from tailrace.aliases import Floats, Tables
+from tailrace.errors import StudyError
+from tailrace.models.case.cascade import Cascade
+from tailrace.models.case.grid import Thermal
+from tailrace.models.case.horizon import Horizon
+from tailrace.models.case.keys import Inputs
+from tailrace.models.components.water import known_arrivals
+from tailrace.models.setup.cascade import Setup, set_up
+from tailrace.models.setup.grid import set_up_grid
+from tailrace.models.setup.thermal import thermal_units
+from tailrace.models.studies.commitment.keys import CommitmentKeys
+from tailrace.models.studies.commitment.model import Case
+
+# The power below which each type of turbine usually runs roughly, in % of a unit's maximum.
+MIN_POWER_PCT = {"francis": 50.0, "kaplan": 30.0, "pelton": 10.0}
+# An assumed minimum is at most this share of the lowest output that the deck may require. Nearer
+# to 1, a small rise in head could make that output infeasible.
+HEAD_MARGIN = 0.9
+MINIMUMS_NOTE = (
+    "Units with no minimum in the deck generate at least "
+    + ", ".join(f"{pct:g}% ({name.title()})" for name, pct in MIN_POWER_PCT.items())
+    + " of their maximum, or less where the plant's inflow or its own minimums require that."
+)
+
+
+def set_up_case(keys: CommitmentKeys, inputs: Inputs) -> Case:
+    tables, horizon = inputs.tables, keys.horizon(inputs)
+    if tables["plants"].is_empty() and (keys.plants or keys.plant):
+        raise StudyError(f"system '{keys.system}' has no hydro plants", ("plants",))
+    is_deck = tables["systems"]["format"].first() == "DESSEM deck"
+    hydro = (_set_up_deck if is_deck else set_up)(keys, inputs) if tables["plants"].height else None
+    grid = set_up_grid(
+        tables, horizon, hydro, keys.thermal, keys.deficit_cost, keys.spinning_reserve_pct
+    )
+    currency = keys.currency or tables["systems"]["currency"].first()
+    notes = [*(hydro.notes if hydro else []), *grid.notes, *_ignored_record_notes(tables)]
+    return Case(grid, hydro, currency if isinstance(currency, str) else None, notes)
+
+
+def _set_up_deck(keys: CommitmentKeys, inputs: Inputs) -> Setup:
+    """Return a deck's cascade, with a default water value and default minimums for its units."""
+    tables, notes = inputs.tables, []
+    no_water_value = keys.water_value_per_mwh is None and tables["future_cuts"].is_empty()
+    if no_water_value and (price := implied_price(tables, keys.horizon(inputs))) is not None:
+        keys = keys.model_copy(update={"water_value_per_mwh": price})
+        notes.append(
+            f"The deck has no cuts, so water is valued at {price:,.2f} a MWh: the price that "
+            "best explains which thermal units are on at the start."
+        )
+    setup = set_up(keys, inputs)
+    stated = {
+        name
+        for name, spec in setup.river.specs.items()
+        if any((s.min_flow_pct, s.min_power_pct) != (None, None) for s in (spec, keys.units))
+    }
+    cascade = with_default_minimums(setup.cascade, tables, exempt=stated)
+    setup.notes[:0] = notes + [MINIMUMS_NOTE] * (cascade is not setup.cascade)
+    return replace(setup, cascade=cascade)
+
+
+def with_default_minimums(cascade: Cascade, tables: Tables, exempt: Container[str]) -> Cascade:
+    """Return the cascade with a minimum power for each unit that has no minimum.
+
+    A default never contradicts the deck: one unit can always take its plant's natural flow, its
+    minimum outflow and its minimum generation.
+    """
+    plants, caps_mw = [], HEAD_MARGIN * _lowest_required_mw(cascade, tables)
+    for plant, cap_mw in zip(cascade.plants, caps_mw, strict=True):
+        units = (
+            unit
+            if unit.power_min_mw or unit.flow_min_m3s or plant.plant in exempt
+            else replace(
+                unit,
+                power_min_mw=min(MIN_POWER_PCT[unit.turbine] / 100 * unit.power_max_mw, cap_mw),
+            )
+            for unit in plant.units
+        )
+        plants.append(replace(plant, units=tuple(units)))
+    return cascade if tuple(plants) == cascade.plants else replace(cascade, plants=tuple(plants))
+
+
+def _lowest_required_mw(cascade: Cascade, tables: Tables) -> Floats:
+    """Return the lowest positive output that each plant's inflow or limits may require of it."""
+    net_inflow = cascade.inflow_m3s - cascade.by_period(cascade.withdrawals_m3s)
+    natural = np.zeros(len(cascade.plants))
+    for plant, flow in zip(cascade.plants, net_inflow.mean("period").to_numpy(), strict=True):
+        natural[[cascade.position[each.plant] for each in cascade.downstream_path(plant)]] += flow
+    arriving = (net_inflow + known_arrivals(cascade)).isel(period=0).to_numpy()
+    no_storage = [plant.volume_min_hm3 == plant.volume_max_hm3 for plant in cascade.plants]
+    is_flow = pl.col("quantity").is_in(["outflow_m3s", "turbined_m3s"])
+    single = tables["power_limit_terms"].filter(pl.len().over("limit_id") == 1, kind="hydro")
+    min_powers = single.join(tables["power_limits"], "limit_id").select(
+        plant="member", value=pl.col("lower_mw") / pl.col("factor")
+    )
+
+    def lowest(rows: pl.DataFrame) -> Floats:
+        found = dict(rows.filter(pl.col("value") > 0).group_by("plant").agg(pl.min("value")).rows())
+        return np.array([found.get(name, np.inf) for name in cascade.position])
+
+    min_flows = lowest(cascade.limits.filter(is_flow, side="lower"))
+    flows = np.array([natural, np.where(no_storage, arriving, np.inf), min_flows])
+    flow = np.where(flows > 0, flows, np.inf).min(axis=0)
+    return np.asarray(np.fmin(flow * np.maximum(cascade.mw_per_m3s, 1e-9), lowest(min_powers)))
+
+
+def implied_price(tables: Tables, horizon: Horizon) -> float | None:
+    """Return the price at which the merit order best matches the thermal units' initial states.
+
+    A unit with a minimum generation says nothing about the price. Among the configurations of one
+    plant, the one that is on counts, or else the largest.
+    """
+    floors = tables["power_limits"].filter(pl.col("lower_mw") > 0)
+    terms = tables["power_limit_terms"].filter(kind="thermal").join(floors, "limit_id", how="semi")
+    units = thermal_units(tables, horizon, {}, lambda bus, _: bus or "")
+    inflexible, plants = set(terms["member"]), dict[str, Thermal]()
+    for unit in sorted(units, key=lambda unit: (unit.initially_on, unit.max_mw[0])):
+        if unit.available[0] and unit.unit not in inflexible:
+            plants[unit.exclusive or unit.unit] = unit
+    order = sorted(plants.values(), key=lambda unit: unit.cost_per_mwh[0])
+    if not any(unit.initially_on for unit in order):
+        return None
+    matched_mw = np.cumsum([u.max_mw[0] * (1 if u.initially_on else -1) for u in order])
+    last = int(matched_mw.argmax())
+    return float(np.mean([unit.cost_per_mwh[0] for unit in order[last : last + 2]]))
+
+
+def _ignored_record_notes(tables: Tables) -> list[str]:
+    """Return a note on each file of a deck that holds records which no model uses."""
+    records = tables["ignored_records"]
+    files = records.filter(record="*")["file"].to_list()
+    notes = [f"These files of the deck are not used: {', '.join(files)}."] if files else []
+    partly_used = records.filter(pl.col("record") != "*")
+    for (file,), rows in partly_used.group_by("file", maintain_order=True):
+        listed = "; ".join(f"{name} ({count})" for name, count in rows["record", "count"].rows())
+        notes.append(f"These records of {file} are not used: {listed}.")
+    return notes
