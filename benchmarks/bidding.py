@@ -11,7 +11,7 @@ import xarray as xr
 
 from benchmarks.common import example, timed, within_cpu
 from tailrace.models.components.commitment import add_commitment
-from tailrace.models.portfolio.water import add_operation
+from tailrace.models.portfolio.operation import add_operation
 from tailrace.models.solve.algebra import gather, new_model
 from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.studies.bidding.model import Case, Supply, add_markets

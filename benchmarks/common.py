@@ -10,7 +10,7 @@ import polars as pl
 
 import tailrace
 from tailrace.flows.planning.examples import example_folder
-from tailrace.flows.storage.snapshot import load
+from tailrace.flows.storage.snapshot import load_snapshot
 from tailrace.models.case.keys import Inputs
 from tailrace.models.case.selection import Selection
 from tailrace.transforms.readers.base import Options
@@ -35,7 +35,9 @@ def ingested(*paths):
     with TemporaryDirectory() as folder:
         for path in paths:
             tailrace.ingest(path, system="case", workspace=folder)
-        return Inputs(load(Workspace(Path(folder)), "case", series).tables, "America/Sao_Paulo")
+        return Inputs(
+            load_snapshot(Workspace(Path(folder)), "case", series).tables, "America/Sao_Paulo"
+        )
 
 
 def example(name, **keys):

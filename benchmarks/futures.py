@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.common import DATA, example, peak_gb, read, timed, within_cpu
-from tailrace.models.components.risk import Goal
+from tailrace.models.components.risk import RiskObjective
 from tailrace.models.solve.solver import Solver
 from tailrace.models.studies.futures.extensive import ExtensiveForm
 from tailrace.models.studies.futures.setup import set_up
@@ -58,7 +58,7 @@ def frontier():
     )
     case = set_up(study, inputs)
     extensive = ExtensiveForm(case, Subproblems(case).min_slack, study.solver.gap, Solver())
-    extensive.set_goal(Goal(beta=1))
+    extensive.set_goal(RiskObjective(beta=1))
     found, _, spent = timed(lambda: within_cpu(extensive.problem, CPU_LIMIT_FACTOR * cpu))
     outcome = "solved in" if found.status == "optimal" else "unsolved when stopped after"
     print(f"Extensive form, β = 1 alone: {outcome} {spent:.0f} CPU s, {spent / cpu:.1f}× as long")

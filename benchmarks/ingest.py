@@ -34,10 +34,10 @@ def work(name: str, path: str) -> None:
     with TemporaryDirectory() as folder:
         if name == "tailrace":
             import tailrace
-            from tailrace.flows.planning.examples import initialise
+            from tailrace.flows.planning.examples import create_workspace
             from tailrace.warehouse.workspace import Workspace
 
-            initialise(Workspace.locate(folder))
+            create_workspace(Workspace.locate(folder))
             ingest = tailrace.ingest
         elif name == "inewave":
             from inewave.newave import Vazoes

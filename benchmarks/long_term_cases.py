@@ -11,7 +11,7 @@ import polars as pl
 from scipy.optimize import minimize
 
 import tailrace
-from tailrace.flows.storage.snapshot import load
+from tailrace.flows.storage.snapshot import load_snapshot
 from tailrace.models.case.keys import Inputs
 from tailrace.models.studies.long_term.model import Case
 from tailrace.transforms.curves.physics import Point
@@ -46,7 +46,7 @@ RESERVOIRS = ["24", "31", "33", "25", "6", "7", "17", "18"]
 def read_deck(data: Path) -> Inputs:
     with TemporaryDirectory() as folder:
         tailrace.ingest(data / "cepel" / DECK, workspace=folder)
-        return Inputs(load(Workspace(Path(folder)), DECK).tables, "America/Sao_Paulo")
+        return Inputs(load_snapshot(Workspace(Path(folder)), DECK).tables, "America/Sao_Paulo")
 
 
 def thermal(demand_mw: float, shape: str = "quadratic") -> dict[str, Any]:
@@ -134,7 +134,7 @@ def optimum(case: Case, inflow_m3s: np.ndarray) -> float:
         mean, hydro = (volume[:, 1:] + volume[:, :-1]) / 2, 0.0
         rows = [((outflow - low) / flow_scale) for low in (turbined, bounds.outflow_min_m3s)]
         for n, plant in enumerate(plants):
-            level = case.held_levels_m.get(plant.plant, np.nan)
+            level = case.fixed_downstream_levels_m.get(plant.plant, np.nan)
             if (below := case.position.get(plant.downstream)) is not None:
                 level = plants[below].forebay_m(mean[..., below])
             at = Point(mean[..., n], turbined[..., n], outflow[..., n] - turbined[..., n], level)

@@ -54,7 +54,7 @@ def pile_up(workspace: Workspace, run: tailrace.Run, numbers: range) -> None:
         for name, frame in tables.items():
             changes = {"run_id": pl.lit(folder.name), **(own if name == "runs.parquet" else {})}
             parquet.write(frame.with_columns(**changes), folder / name)
-    ensure_latest(workspace, anew=True)
+    ensure_latest(workspace, force=True)
 
 
 def query_seconds(workspace: Workspace) -> dict[str, float]:

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from tailrace.errors import InputError
 from tailrace.flows.ingest import ingest_example
 from tailrace.flows.planning.study_file import MEASUREMENTS, PREVIOUS, START_FROM, StudyFile
-from tailrace.flows.report.outcomes import Backtest, failure
+from tailrace.flows.report.outcomes import BacktestResult, failure_reason
 from tailrace.flows.run import run_study
 from tailrace.flows.runtime.steps import Steps
 from tailrace.models.setup.keys import CascadeStudy
@@ -17,7 +17,7 @@ from tailrace.warehouse.workspace import Workspace
 
 def backtest(
     steps: Steps, workspace: Workspace, file: StudyFile, first: date, last: date
-) -> Backtest:
+) -> BacktestResult:
     """Run the study for each day from `first` to `last`, until a day has no schedule.
 
     The runs are stored as NAME-backtest, so that none becomes the study's latest run.
@@ -40,11 +40,11 @@ def backtest(
         }
         daily = replace(file, name=f"{file.name}-backtest", changes=changes, example=None)
         runs[day] = run_study(steps.with_prefix(str(day)), workspace, daily)
-        if failure(runs[day]):
+        if failure_reason(runs[day]):
             break
         if start_from != MEASUREMENTS:
             start_from = runs[day].run_id
-    return Backtest(runs)
+    return BacktestResult(runs)
 
 
 def _time_of_day(study: CascadeStudy, workspace: Workspace) -> time:

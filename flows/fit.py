@@ -11,14 +11,14 @@ import polars as pl
 from tailrace.errors import InputError
 from tailrace.flows.report.curves import render_curves
 from tailrace.flows.runtime.steps import Steps
-from tailrace.flows.storage.snapshot import choose_system, load, system_names
+from tailrace.flows.storage.snapshot import choose_system, load_snapshot, system_names
 from tailrace.models.case.selection import Selection
 from tailrace.transforms.curves.fit import FitOptions, fit_system
 from tailrace.warehouse.lake import Lake, Origin
 from tailrace.warehouse.query import Reader
-from tailrace.warehouse.schemas import OF_A_SYSTEM, TABLES
-from tailrace.warehouse.schemas.ledger import FIT_TABLES, FPHA_QUALITY
-from tailrace.warehouse.schemas.validation import require
+from tailrace.warehouse.schemas import SYSTEM_TABLE_NAMES, TABLES
+from tailrace.warehouse.schemas.fit import FIT_TABLES, FPHA_QUALITY
+from tailrace.warehouse.schemas.validation import checked_frame
 from tailrace.warehouse.workspace import Workspace
 
 FORMAT = "fitted curves"
@@ -45,7 +45,7 @@ def fit(
 
 def fit_if_needed(steps: Steps, workspace: Workspace, system: str) -> None:
     """Fit with the default options if the system has no fit, or has changed since its last."""
-    affects_fit = pl.col("table_name").is_in(OF_A_SYSTEM) | (pl.col("format") == FORMAT)
+    affects_fit = pl.col("table_name").is_in(SYSTEM_TABLE_NAMES) | (pl.col("format") == FORMAT)
     batches = Lake(workspace).ledger().filter(affects_fit, system=system)
     if "plants" in batches["table_name"] and batches["format"].last() != FORMAT:
         fit(steps, workspace, system, FitOptions())
@@ -73,20 +73,20 @@ def fit_options(
 def fit_curves(workspace: Workspace, system: str, options: FitOptions) -> pl.DataFrame:
     """Fit and store the curves unless the same fit is stored, and return `fpha_quality`."""
     lake = Lake(workspace)
-    snapshot = load(workspace, system, [Selection("measurements", {})])
+    snapshot = load_snapshot(workspace, system, [Selection("measurements", {})])
     content = repr((system, snapshot.batches, options, version("tailrace"))).encode()
     origin = Origin(FORMAT, f"{FORMAT} of {system}", hashlib.sha256(content).hexdigest(), system)
     if snapshot.tables["plants"].height and not lake.holds(origin):
         fitted = fit_system(snapshot.tables, options)
-        tables = {name: require(TABLES[name], frame) for name, frame in fitted.items()}
-        with workspace.writing():
+        tables = {name: checked_frame(TABLES[name], frame) for name, frame in fitted.items()}
+        with workspace.write_lock():
             if not lake.holds(origin):
                 lake.add(origin, tables)
     with Reader(workspace) as reader:
         return reader.table(FPHA_QUALITY.name, {"system": system})
 
 
-def curves_page(workspace: Workspace, system: str) -> Path:
+def curves_page_path(workspace: Workspace, system: str) -> Path:
     """Return the path of a system's page. A name that is unsafe in a path gets a hash suffix."""
     safe_name = re.sub(r"[^\w-]", "_", system)[:80]
     suffix = "" if safe_name == system else f"-{hashlib.sha256(system.encode()).hexdigest()[:6]}"
@@ -94,8 +94,8 @@ def curves_page(workspace: Workspace, system: str) -> Path:
 
 
 def write_curves_page(workspace: Workspace, system: str) -> None:
-    tables = load(workspace, system, [Selection("measurements", {})]).tables
+    tables = load_snapshot(workspace, system, [Selection("measurements", {})]).tables
     with Reader(workspace) as reader:
         tables |= {table.name: reader.table(table.name, {"system": system}) for table in FIT_TABLES}
     if tables["fpha_quality"].height:
-        workspace.write(curves_page(workspace, system), render_curves(tables).encode())
+        workspace.write(curves_page_path(workspace, system), render_curves(tables).encode())

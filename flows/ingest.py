@@ -7,7 +7,7 @@ from pathlib import Path
 from tailrace.errors import InputError
 from tailrace.flows.planning.examples import example_folder
 from tailrace.flows.runtime.steps import Steps
-from tailrace.flows.storage.sources import Ingested, ingest_path, refusals
+from tailrace.flows.storage.sources import Ingested, ingest_path, refusal_messages
 from tailrace.transforms.readers.sources import Options
 from tailrace.warehouse.lake import Lake
 from tailrace.warehouse.workspace import Workspace
@@ -31,7 +31,7 @@ def ingest(
 
 def ingest_example(steps: Steps, workspace: Workspace, name: str) -> None:
     """Store the tables of a bundled example. Raise InputError if any is refused."""
-    if refused := refusals(ingest(steps, workspace, [example_folder(name)], Options())):
+    if refused := refusal_messages(ingest(steps, workspace, [example_folder(name)], Options())):
         raise InputError(refused)
 
 

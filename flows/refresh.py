@@ -17,7 +17,7 @@ from tailrace.flows.planning.chain import dependency_levels, upstream_studies
 from tailrace.flows.planning.prepare import prepare_study
 from tailrace.flows.planning.settings import Settings, read_settings
 from tailrace.flows.planning.study_file import StudyFile, read_study
-from tailrace.flows.report.outcomes import Problem, Refreshed
+from tailrace.flows.report.outcomes import Problem, RefreshResult
 from tailrace.flows.run import solve_and_store
 from tailrace.flows.runtime.alerts import send_alert, stale_series
 from tailrace.flows.runtime.dispatch import dispatch
@@ -41,18 +41,20 @@ LAST_FINGERPRINTS = """
 """
 
 
-def refresh_on_prefect(location: Path | None) -> Refreshed:
+def refresh_on_prefect(location: Path | None) -> RefreshResult:
     workspace = Workspace.locate(location)
     workspace.require()
     read_settings(workspace)  # report bad settings before the slow start of Prefect
     pipeline = partial(refresh, workspace=workspace)
     with _refresh_lock(workspace):  # two embedded servers would share one database
-        return dispatch("refresh", workspace, pipeline, lambda r: r.fault, always_tracked=True)
+        return dispatch(
+            "refresh", workspace, pipeline, lambda r: r.error_message, always_tracked=True
+        )
 
 
-def refresh(steps: Steps, workspace: Workspace, now: datetime | None = None) -> Refreshed:
+def refresh(steps: Steps, workspace: Workspace, now: datetime | None = None) -> RefreshResult:
     """Bring a workspace up to date. A step that fails is recorded, and the others go on."""
-    settings, done = read_settings(workspace), Refreshed()
+    settings, done = read_settings(workspace), RefreshResult()
     with _refresh_lock(workspace):
         now = now or datetime.now(UTC)
         _ingest_sources(steps, workspace, settings, now, done)
@@ -84,7 +86,7 @@ def _refresh_lock(workspace: Workspace) -> Iterator[None]:
 
 
 def _ingest_sources(
-    steps: Steps, workspace: Workspace, settings: Settings, now: datetime, done: Refreshed
+    steps: Steps, workspace: Workspace, settings: Settings, now: datetime, done: RefreshResult
 ) -> None:
     """Ingest each source and then the inbox, so that a manual correction replaces a download."""
     lake, today = Lake(workspace), now.astimezone(ZoneInfo(settings.timezone)).date()
@@ -122,7 +124,7 @@ def _ingest_watched(lake: Lake, folder: Path, options: Options) -> list[Ingested
     return [outcome for outcome in outcomes if outcome.message != empty]
 
 
-def _run_studies(steps: Steps, workspace: Workspace, now: datetime, done: Refreshed) -> None:
+def _run_studies(steps: Steps, workspace: Workspace, now: datetime, done: RefreshResult) -> None:
     """Run the studies that are out of date, each after those that it depends on."""
     with Reader(workspace) as reader:
         last_fingerprints = dict(reader.sql(LAST_FINGERPRINTS).iter_rows())
@@ -149,7 +151,7 @@ def _run_studies(steps: Steps, workspace: Workspace, now: datetime, done: Refres
 
 
 def _find_studies(
-    steps: Steps, workspace: Workspace, done: Refreshed
+    steps: Steps, workspace: Workspace, done: RefreshResult
 ) -> tuple[list[StudyFile], dict[str, set[str]]]:
     """Return the studies in studies/ and upstream of them, and what each depends on, by name."""
     files: dict[str, StudyFile] = {}

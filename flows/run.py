@@ -14,7 +14,7 @@ from tailrace.flows.planning.chain import current_run, upstream_studies
 from tailrace.flows.planning.prepare import PACKAGES, PreparedStudy, prepare_study
 from tailrace.flows.planning.study_file import StudyFile
 from tailrace.flows.report import render
-from tailrace.flows.report.outcomes import failure
+from tailrace.flows.report.outcomes import failure_reason
 from tailrace.flows.runtime.log_capture import capture_log_text
 from tailrace.flows.runtime.solvers import PendingResult, open_solver
 from tailrace.flows.runtime.steps import Steps
@@ -24,9 +24,9 @@ from tailrace.warehouse.export import as_csv
 from tailrace.warehouse.runs import LOG, REPORT, STUDY, Run, new_run_id, store_run
 from tailrace.warehouse.schemas import TABLES
 from tailrace.warehouse.schemas.long_term import LINEAGE
-from tailrace.warehouse.schemas.operations import RUN_ORIGINS, RUN_RELEASES, RUN_STARTS_USED
 from tailrace.warehouse.schemas.results import RUN_INPUTS, RUN_NOTES, RUNS
-from tailrace.warehouse.schemas.validation import require
+from tailrace.warehouse.schemas.run_state import RUN_ORIGINS, RUN_RELEASES, RUN_STARTS_USED
+from tailrace.warehouse.schemas.validation import checked_frame
 from tailrace.warehouse.workspace import Workspace
 
 log = logging.getLogger(__name__)
@@ -52,7 +52,7 @@ def run_study(
             run = current_run(workspace, source.name, prepared.fingerprint)
             run = run or solve_and_store(branch, workspace, prepared, solver.submit(prepared))
             current_runs[source.path] = run
-            if failure(run):
+            if failure_reason(run):
                 log.warning("%s was not run, since %s has no schedule.", file.name, source.name)
                 return run
         prepared = steps("Load the inputs", partial(prepare, file))
@@ -109,4 +109,6 @@ def _run_tables(
         **result.tables,
         RUN_NOTES.name: notes_frame([*prepared.state.notes, *notes["note"]]),
     }
-    return {name: require(TABLES[name], frame) for name, frame in tables.items() if frame.height}
+    return {
+        name: checked_frame(TABLES[name], frame) for name, frame in tables.items() if frame.height
+    }

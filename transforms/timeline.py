@@ -13,14 +13,14 @@ HOUR = timedelta(hours=1)
 
 
 @dataclass(frozen=True, eq=False)
-class Steps:
+class StepFunction:
     """A function of time that is constant between its edges, and zero outside them."""
 
     edges: Floats
     values: Floats
 
     @classmethod
-    def layered(
+    def from_intervals(
         cls, begins: Floats, ends: Floats, values: Floats, extra_edges: ArrayLike = ()
     ) -> Self:
         """Build steps from intervals. The later of two that overlap applies, and a gap is NaN."""

@@ -32,7 +32,7 @@ def ensure_catalog(workspace: Workspace) -> None:
 
     def write_files() -> bool:
         _write_templates(workspace)
-        ensure_latest(workspace, anew=True)
+        ensure_latest(workspace, force=True)
         return True
 
     schemas = [f"{table.name} {table.dtypes}" for table in (*LAKE_TABLES, *RESULT_TABLES)]
@@ -56,7 +56,7 @@ def _rebuild_if_changed(
         return present and digest_file.read_text() == digest
 
     if not is_current():
-        with workspace.writing():
+        with workspace.write_lock():
             if not is_current() and build():
                 workspace.write(digest_file, digest.encode())
 

@@ -61,7 +61,7 @@ class Lake:
 
     def add(self, origin: Origin, tables: Tables) -> str:
         """Store the tables as the next batch, atomically, and return its id."""
-        with self.workspace.writing():
+        with self.workspace.write_lock():
             if not self._catalog_checked:
                 ensure_catalog(self.workspace)
                 self._catalog_checked = True

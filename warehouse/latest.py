@@ -24,18 +24,18 @@ def latest_path(workspace: Workspace, table: Table) -> Path:
     return workspace.private / "latest" / f"{table.name}.parquet"
 
 
-def ensure_latest(workspace: Workspace, anew: bool = False) -> None:
-    """Rebuild the copies from all runs if they may be out of date, or if `anew` is set."""
-    if anew or _copied_runs(workspace) is None:
-        with workspace.writing():
-            if anew or _copied_runs(workspace) is None:
+def ensure_latest(workspace: Workspace, force: bool = False) -> None:
+    """Rebuild the copies from all runs if they may be out of date, or if `force` is set."""
+    if force or _copied_runs(workspace) is None:
+        with workspace.write_lock():
+            if force or _copied_runs(workspace) is None:
                 _write_copies(workspace, _all_runs(workspace))
 
 
 @contextmanager
 def updating_latest(workspace: Workspace, run_id: str) -> Iterator[None]:
     """Wrap the storing of a run. The manifest is absent until the copies include the run."""
-    with workspace.writing():
+    with workspace.write_lock():
         copied = _copied_runs(workspace)
         _manifest_path(workspace).unlink(missing_ok=True)
         yield

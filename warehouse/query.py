@@ -101,7 +101,7 @@ class Reader:
             self._connection.execute(";".join([view.creation, *comments]))
 
 
-def users_frame(workspace: Workspace, query: str, flat: bool = False) -> pl.DataFrame:
+def query_frame(workspace: Workspace, query: str, flat: bool = False) -> pl.DataFrame:
     """Return the result of a user's query. If `flat`, lists, intervals and the like are text."""
     with _open_user_query(workspace, query) as rows:
         if not flat:
@@ -114,7 +114,7 @@ def users_frame(workspace: Workspace, query: str, flat: bool = False) -> pl.Data
         return pl.DataFrame(rows.project(", ".join(columns)).pl())
 
 
-def users_table(workspace: Workspace, query: str) -> str:
+def query_text(workspace: Workspace, query: str) -> str:
     """Return the result of a user's query as a text table, drawn by DuckDB."""
     with _open_user_query(workspace, query) as rows, redirect_stdout(StringIO()) as text:
         rows.show(max_rows=MAX_ROWS_SHOWN, max_width=None if sys.stderr.isatty() else 10_000)

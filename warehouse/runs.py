@@ -11,7 +11,7 @@ from typing import Any
 import polars as pl
 
 from tailrace.aliases import Tables
-from tailrace.errors import InputError, suggest
+from tailrace.errors import InputError, did_you_mean
 from tailrace.warehouse import parquet
 from tailrace.warehouse.catalog import ensure_catalog
 from tailrace.warehouse.latest import updating_latest
@@ -77,7 +77,7 @@ class Run:
         """Return this run's rows of a result table, such as `hydro_schedule`."""
         tables = {table.name: table for table in RESULT_TABLES}
         if name not in tables:
-            raise InputError(f"a run has no table '{name}'.{suggest(name, tables)}")
+            raise InputError(f"a run has no table '{name}'.{did_you_mean(name, tables)}")
         path = self.folder / f"{name}.parquet"
         rows = parquet.read(path) if path.exists() else tables[name].empty()
         return _with_run_id(tables[name].conform(rows), self.run_id)
@@ -119,7 +119,7 @@ def find_run(workspace: Workspace, name: str | None = None) -> Run:
         raise InputError(f"{workspace.root} has no runs yet")
     found = runs if name is None else runs.filter(pl.any_horizontal(pl.all() == name))
     if found.is_empty():
-        hint = suggest(name or "", [*runs["study"], *runs["run_id"]])
+        hint = did_you_mean(name or "", [*runs["study"], *runs["run_id"]])
         raise InputError(f"there is no run or study '{name}'.{hint}")
     return open_run(workspace.runs / found["run_id"][0])
 
@@ -135,7 +135,7 @@ def prune_runs(workspace: Workspace, before: datetime, dry_run: bool = False) ->
     Each study's latest run is kept, and so is every run from which a kept run took inputs.
     """
     workspace.require()
-    with workspace.writing():
+    with workspace.write_lock():
         with Reader(workspace) as reader:
             old = reader.sql(PRUNABLE_RUNS_SQL, [before])["run_id"].to_list()
         for run_id in [] if dry_run else old:

@@ -14,7 +14,7 @@ from zoneinfo import available_timezones
 
 from filelock import FileLock
 
-from tailrace.errors import InputError, suggest
+from tailrace.errors import InputError, did_you_mean
 
 # The version of the workspace's layout. A workspace with a higher one is refused.
 FORMAT = 1
@@ -124,9 +124,11 @@ class Workspace:
 
     @property
     def timezone(self) -> str:
-        return known_zone(self.settings.get("timezone", DEFAULT_TIMEZONE), self.root / SETTINGS)
+        return checked_timezone(
+            self.settings.get("timezone", DEFAULT_TIMEZONE), self.root / SETTINGS
+        )
 
-    def portable(self, path: Path) -> str:
+    def portable_path(self, path: Path) -> str:
         """Return a path as text, relative to the workspace if inside, so it survives a move."""
         path = path.resolve()
         return path.relative_to(self.root).as_posix() if self.root in path.parents else str(path)
@@ -140,7 +142,7 @@ class Workspace:
             )
 
     @contextmanager
-    def writing(self) -> Iterator[None]:
+    def write_lock(self) -> Iterator[None]:
         """Hold the write lock, and create the workspace if it is new. Hold it only briefly.
 
         The operating system frees the lock of a killed writer, whose staged files are deleted here.
@@ -159,7 +161,7 @@ class Workspace:
     @contextmanager
     def staged(self, destination: Path) -> Iterator[Path]:
         """Yield a temporary path for a file or folder, then rename it to `destination`."""
-        with self.writing():
+        with self.write_lock():
             staged = self.private / "staging" / uuid4().hex / destination.name
             staged.parent.mkdir(parents=True)
             try:
@@ -176,7 +178,7 @@ class Workspace:
 
     def discard(self, folder: Path) -> None:
         """Delete a folder atomically, by moving it to the staging area first."""
-        with self.writing():
+        with self.write_lock():
             trash = self.private / "staging" / uuid4().hex
             trash.parent.mkdir(exist_ok=True)
             folder.replace(trash)
@@ -196,11 +198,11 @@ class Workspace:
 _available_zones = cache(available_timezones)
 
 
-def known_zone(name: object, where: object) -> str:
+def checked_timezone(name: object, where: object) -> str:
     """Return `name` if it is a time zone. Otherwise raise an InputError that names `where`."""
     zones = _available_zones()
     if not isinstance(name, str) or name not in zones:
-        raise InputError(f"{where}: {name!r} is not a time zone.{suggest(str(name), zones)}")
+        raise InputError(f"{where}: {name!r} is not a time zone.{did_you_mean(str(name), zones)}")
     return name
 
 

@@ -12,7 +12,7 @@ import httpx
 from tailrace.errors import TailraceError
 from tailrace.transforms.readers.base import File
 from tailrace.transforms.readers.encoding import preview
-from tailrace.transforms.readers.files import GIB, LARGEST_FILE
+from tailrace.transforms.readers.files import GIB, MAX_FILE_BYTES
 
 log = logging.getLogger(__name__)
 
@@ -114,14 +114,14 @@ def _require_success(response: httpx.Response) -> None:
 
 
 def _read_body(response: httpx.Response, seconds: float) -> bytes:
-    too_large = DownloadError(f"the file is larger than the limit of {LARGEST_FILE / GIB:g} GiB")
+    too_large = DownloadError(f"the file is larger than the limit of {MAX_FILE_BYTES / GIB:g} GiB")
     length = response.headers.get("content-length", "")
-    if length.isdecimal() and int(length) > LARGEST_FILE:
+    if length.isdecimal() and int(length) > MAX_FILE_BYTES:
         raise too_large
     deadline, body = time.monotonic() + seconds, bytearray()
     for chunk in response.iter_bytes():
         body += chunk
-        if len(body) > LARGEST_FILE:
+        if len(body) > MAX_FILE_BYTES:
             raise too_large
         if time.monotonic() > deadline:
             raise UnavailableError(f"the download was incomplete after {seconds:g} s")

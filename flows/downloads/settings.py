@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 
 from pydantic import AfterValidator, Field, model_validator
 
-from tailrace.errors import suggest
+from tailrace.errors import did_you_mean
 from tailrace.flows.downloads.feeds import FEEDS, FIELD, FIELDS, Feed
 from tailrace.models.case.keys import Amount, Count, Spec, TimeZone, optional
 from tailrace.transforms.readers.base import DateOrder, DecimalMark, Options
@@ -31,7 +31,7 @@ def _check_template(url: str) -> str:
 
 def _check_feed(name: str) -> str:
     if name not in FEEDS:
-        raise ValueError(f"choose from {', '.join(FEEDS)}.{suggest(name, FEEDS)}")
+        raise ValueError(f"choose from {', '.join(FEEDS)}.{did_you_mean(name, FEEDS)}")
     return name
 
 

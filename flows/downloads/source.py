@@ -16,7 +16,7 @@ import httpx
 from tailrace.flows.downloads.feeds import FIELD, Period, fill_template, year_containing
 from tailrace.flows.downloads.http import DownloadError, UnavailableError, fetch, new_client
 from tailrace.flows.downloads.settings import SourceSettings
-from tailrace.flows.storage.sources import Ingested, ingest_path, refusals
+from tailrace.flows.storage.sources import Ingested, ingest_path, refusal_messages
 from tailrace.warehouse.lake import Lake
 
 # A corrected file may replace version 1, so this many versions are requested even if absent.
@@ -148,7 +148,7 @@ class _Downloader:
         self.lake.workspace.write(path, fetched.data)
         options = self.settings.options(self.lake.workspace.timezone)
         ingested = ingest_path(self.lake, path, options, watched=True)
-        if refused := refusals(ingested):
+        if refused := refusal_messages(ingested):
             return replace(file, status="failed", message=refused, ingested=ingested)
         self.state["files"][path.name] = dict(fetched.conditions)
         stored = any(outcome.status == "stored" for outcome in ingested)

@@ -10,10 +10,10 @@ import polars as pl
 from tailrace.models.case.horizon import Horizon
 from tailrace.models.case.keys import Inputs, Study
 from tailrace.models.setup.keys import CascadeStudy, PlantSpec
-from tailrace.models.setup.plants import chosen_ids, words_by_id
+from tailrace.models.setup.plants import chosen_ids, plant_table_names
 from tailrace.models.studies.long_term.keys import LongTermKeys, ReservoirSpec
 from tailrace.transforms.curves.physics import Plant
-from tailrace.transforms.curves.plants import plants_of
+from tailrace.transforms.curves.plants import build_plants
 from tailrace.warehouse.schemas import TABLES
 
 
@@ -35,7 +35,7 @@ class DependentStudy:
 
     @cached_property
     def system(self) -> dict[str, Plant]:
-        return plants_of(self.inputs.tables)
+        return build_plants(self.inputs.tables)
 
     @cached_property
     def plants(self) -> list[str]:
@@ -44,7 +44,7 @@ class DependentStudy:
     @cached_property
     def plant_keys(self) -> dict[str, str]:
         """The NAME of each plant's `[plant.NAME]` table in the study, by plant id."""
-        return words_by_id(self.system, self.keys)
+        return plant_table_names(self.system, self.keys)
 
     @property
     def currencies(self) -> set[str]:

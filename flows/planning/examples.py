@@ -3,8 +3,8 @@
 from importlib.resources import files
 from pathlib import Path
 
-from tailrace.errors import InputError, suggest
-from tailrace.flows.storage.sources import ingest_path, refusals
+from tailrace.errors import InputError, did_you_mean
+from tailrace.flows.storage.sources import ingest_path, refusal_messages
 from tailrace.transforms.readers.base import Options
 from tailrace.warehouse.catalog import ensure_catalog
 from tailrace.warehouse.lake import Lake
@@ -20,12 +20,12 @@ def example_names() -> list[str]:
 
 def example_folder(name: str) -> Path:
     if name not in example_names():
-        hint = suggest(name, example_names()) or f" There are {', '.join(example_names())}."
+        hint = did_you_mean(name, example_names()) or f" There are {', '.join(example_names())}."
         raise InputError(f"there is no example '{name}'.{hint}")
     return EXAMPLES / name
 
 
-def initialise(workspace: Workspace, example: str | None = None) -> list[Path]:
+def create_workspace(workspace: Workspace, example: str | None = None) -> list[Path]:
     """Create a workspace and return the files written. Existing files are never replaced."""
     copies = {workspace.studies / TEMPLATE: EXAMPLES / TEMPLATE}
     if example:
@@ -34,13 +34,13 @@ def initialise(workspace: Workspace, example: str | None = None) -> list[Path]:
         sources = (path for path in folder.glob("*.toml") if path.name != "study.toml")
         copies |= {workspace.studies / path.name: path for path in sources}
         copies[workspace.studies / f"{example}.toml"] = folder / "study.toml"
-    with workspace.writing():
+    with workspace.write_lock():
         ensure_catalog(workspace)
         written = sorted(path for path in copies if not path.exists())
         for path in written:
             workspace.write(path, copies[path].read_bytes())
     if example:
         outcomes = ingest_path(Lake(workspace), workspace.inbox / example, Options())
-        if refused := refusals(outcomes):
+        if refused := refusal_messages(outcomes):
             raise InputError(refused)
     return written

@@ -12,7 +12,7 @@ from tailrace.flows.planning.dependent_study import DependentStudy
 from tailrace.models.portfolio.contracts import SIGN
 from tailrace.models.setup.keys import CascadeStudy
 from tailrace.models.studies.long_term.keys import LongTermKeys
-from tailrace.models.studies.long_term.stored_policy import values_per_hm3
+from tailrace.models.studies.long_term.stored_policy import stored_water_values
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 from tailrace.warehouse.runs import Run
 
@@ -82,7 +82,7 @@ class Link:
             raise self.error("has no hydro schedule")
         first, last = self.schedule.select(pl.min("begin"), pl.max("end")).row(0)
         if first > CLOCK_CHANGE_HOURS or last < self.end - CLOCK_CHANGE_HOURS:
-            clock = self.dependent.horizon.clock
+            clock = self.dependent.horizon.format_time
             raise self.error(
                 f"runs from {clock(first)} to {clock(last)}, which does not cover this study's "
                 f"{clock(0)} to {clock(self.end)}"
@@ -130,7 +130,7 @@ def _values_per_hm3(link: Link) -> dict[str, float]:
     after = edges.search_sorted(link.end)
     near = edges[max(after - 1, 0) : after + 1]
     by_month = [
-        values_per_hm3(
+        stored_water_values(
             weights,
             link.schedule.filter(begin=edge)["start"][0],
             {name: link.volume_at(name, edge) + offsets.get(name, 0) for name in link.plants},
@@ -164,7 +164,9 @@ def cuts(link: Link) -> Applied:
     rows, values = link.rows_at_end("water_cuts"), _values_per_hm3(link)
     run_of_river = {name: value for name, value in values.items() if not link.has_storage(name)}
     dependent = link.dependent.with_plant_values("water_value_per_hm3", run_of_river)
-    detail = f"{rows['cut'].n_unique()} cuts for {link.dependent.horizon.clock(rows['begin'][0])}"
+    detail = (
+        f"{rows['cut'].n_unique()} cuts for {link.dependent.horizon.format_time(rows['begin'][0])}"
+    )
     return dependent.with_table("future_cuts", rows), detail
 
 

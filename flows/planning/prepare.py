@@ -14,11 +14,11 @@ from tailrace.flows.planning.fingerprint import fingerprint
 from tailrace.flows.planning.rolling.start_from import apply_start_from
 from tailrace.flows.planning.rolling.state import InitialState
 from tailrace.flows.planning.study_file import StudyFile
-from tailrace.flows.storage.snapshot import Snapshot, choose_system, load
+from tailrace.flows.storage.snapshot import Snapshot, choose_system, load_snapshot
 from tailrace.models.case.keys import Inputs, ShortTermStudy, Study
 from tailrace.warehouse.runs import Run
-from tailrace.warehouse.schemas.operations import RUN_ORIGINS
 from tailrace.warehouse.schemas.results import RUN_INPUTS
+from tailrace.warehouse.schemas.run_state import RUN_ORIGINS
 from tailrace.warehouse.workspace import Workspace
 
 log = logging.getLogger(__name__)
@@ -78,7 +78,7 @@ def prepare_study(
             current_runs[source.path] = current_run(workspace, source.name, wanted)
     with file.locating_errors():
         system = choose_system(workspace, study.system)
-        snapshot = load(workspace, system, study.selections(), _repeated_as_of(file))
+        snapshot = load_snapshot(workspace, system, study.selections(), _repeated_as_of(file))
         inputs = Inputs(snapshot.tables, workspace.timezone, now or datetime.now(UTC))
         study = study.model_copy(update={"system": system}).resolve(inputs)
         study, inputs, state = apply_start_from(workspace, file, study, inputs, snapshot.as_of)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from cronsim import CronSim, CronSimError
 from pydantic import AfterValidator, Field, ValidationError, field_validator
 
-from tailrace.errors import InputError, place
+from tailrace.errors import InputError, format_location
 from tailrace.flows.downloads.settings import SourceSettings, WebAddress
 from tailrace.flows.planning.toml_keys import line_of, to_study_error
 from tailrace.models.case.keys import Number, Spec, TimeZone, optional
@@ -62,5 +62,5 @@ def read_settings(workspace: Workspace) -> Settings:
     except ValidationError as failure:
         error = to_study_error(Settings, failure, workspace.settings)
         line = line_of(workspace.settings_text, error.key)
-        where = place(workspace.root / SETTINGS, line)
+        where = format_location(workspace.root / SETTINGS, line)
         raise InputError(f"{where}: {error}") from None

@@ -10,7 +10,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from tailrace.errors import InputError, StudyError, place, suggest
+from tailrace.errors import InputError, StudyError, did_you_mean, format_location
 from tailrace.flows.planning.examples import example_folder, example_names
 from tailrace.flows.planning.toml_keys import Key, line_of, split_key, to_study_error
 from tailrace.models.case.keys import Study
@@ -56,7 +56,7 @@ class StudyFile:
         kind = keys.get("kind")
         if not isinstance(kind, str) or kind not in STUDIES:
             cause = "kind is missing." if kind is None else f"there is no kind {kind!r}."
-            hint = suggest(str(kind), STUDIES) or f" Choose from {', '.join(STUDIES)}."
+            hint = did_you_mean(str(kind), STUDIES) or f" Choose from {', '.join(STUDIES)}."
             raise self.locate_error(StudyError(cause + hint, ("kind",)))
         try:
             return STUDIES[kind].model_validate(keys)
@@ -83,7 +83,7 @@ class StudyFile:
             if key and change[: len(key)] == key[: len(change)]:
                 return InputError(f"--set {'.'.join(change)}: {error}")
         line = line_of(self.text, key)
-        return InputError(f"{place(self.path, line)}: {error}")
+        return InputError(f"{format_location(self.path, line)}: {error}")
 
     def _read_keys(self) -> dict[str, Any]:
         loads = json.loads if self.path.suffix == ".json" else tomllib.loads
@@ -109,7 +109,9 @@ def find_study(workspace: Workspace, name: str, changes: Mapping[str, object]) -
         repeat = f"{run.row['study'].removesuffix('-repeat')}-repeat"
         return replace(read_study(run.folder / STUDY, changes), name=repeat, run=run, repeat=True)
     known = [*(path.stem for path in workspace.studies.glob("*.toml")), *example_names()]
-    raise InputError(f"'{name}' is not a file, a study, an example or a run.{suggest(name, known)}")
+    raise InputError(
+        f"'{name}' is not a file, a study, an example or a run.{did_you_mean(name, known)}"
+    )
 
 
 def read_study(path: Path, changes: Mapping[str, object]) -> StudyFile:

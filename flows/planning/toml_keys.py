@@ -5,7 +5,7 @@ from typing import get_args
 
 from pydantic import BaseModel, ValidationError
 
-from tailrace.errors import StudyError, suggest
+from tailrace.errors import StudyError, did_you_mean
 
 Key = tuple[str, ...]
 
@@ -42,7 +42,7 @@ def to_study_error(model: type[BaseModel], failure: ValidationError, keys: objec
             key, keys = (*key, str(part)), keys.get(part)
     name = ".".join(key)
     if error["type"] == "extra_forbidden":
-        hint = suggest(key[-1], _fields_at(model, key[:-1]))
+        hint = did_you_mean(key[-1], _fields_at(model, key[:-1]))
         return StudyError(f"there is no key '{name}'.{hint}", key)
     if error["type"] == "missing":
         return StudyError(f"{name} is missing", key[:-1])

@@ -1,5 +1,5 @@
 """The report of a run, as one offline HTML page. `sections` shows how to add to it."""
 
-from tailrace.flows.report.run_page import charts_png, render
+from tailrace.flows.report.run_page import render, render_chart_images
 
-__all__ = ["charts_png", "render"]
+__all__ = ["render", "render_chart_images"]

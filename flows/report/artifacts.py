@@ -7,8 +7,8 @@ from collections.abc import Iterable, Sequence
 import polars as pl
 from prefect.artifacts import create_image_artifact, create_markdown_artifact, create_table_artifact
 
-from tailrace.flows.report import charts_png
-from tailrace.flows.report.outcomes import Backtest, Refreshed
+from tailrace.flows.report import render_chart_images
+from tailrace.flows.report.outcomes import BacktestResult, RefreshResult
 from tailrace.flows.storage.sources import Ingested
 from tailrace.warehouse.runs import Run, stored_tables
 
@@ -19,9 +19,9 @@ def publish(outcome: object) -> None:
     match outcome:
         case Run():
             _publish_run(outcome)
-        case Backtest():
+        case BacktestResult():
             _table("backtest", "Each day of the backtest", outcome.days)
-        case Refreshed():
+        case RefreshResult():
             _publish_refresh(outcome)
         case list():
             _publish_ingest(outcome)
@@ -57,12 +57,12 @@ def _publish_run(run: Run) -> None:
         found = (f"{name}: {value}" for name, value in run.facts.items() if name in checks)
         _markdown(f"{study}-audit", "The audit", "## Audit on exact physics", _bullets(found))
     _table(f"{study}-findings", "Limits that were not met", findings)
-    for title, image in charts_png(tables).items():
+    for title, image in render_chart_images(tables).items():
         url = f"data:image/png;base64,{base64.b64encode(image).decode()}"
         create_image_artifact(url, _artifact_key(f"{study}-{title}"), _escape(title))
 
 
-def _publish_refresh(done: Refreshed) -> None:
+def _publish_refresh(done: RefreshResult) -> None:
     parts = {
         "Failed": [p.message for p in done.problems],
         "Stale": done.stale,

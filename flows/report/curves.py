@@ -16,7 +16,7 @@ from tailrace.transforms.curves.fpha import curve_mw
 from tailrace.transforms.curves.measured.fit import with_measured
 from tailrace.transforms.curves.measured.readings import point_of_readings, readings_by_plant
 from tailrace.transforms.curves.physics import Plant, Point
-from tailrace.transforms.curves.plants import plants_of
+from tailrace.transforms.curves.plants import build_plants
 
 # Charting more plants, or more readings of each, shows more but makes a heavier page.
 CHARTED_PLANTS = 3
@@ -30,7 +30,7 @@ def render_curves(tables: Tables) -> str:
 
     The page charts the largest plants, and those with the largest error.
     """
-    cadastre = plants_of(tables)
+    cadastre = build_plants(tables)
     names = pl.DataFrame(
         [(name, plant.label, plant.capacity_mw) for name, plant in cadastre.items()],
         schema={"plant": pl.String, "label": pl.String, "capacity_mw": pl.Float64},

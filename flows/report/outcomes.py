@@ -21,13 +21,13 @@ log = logging.getLogger(__name__)
 BACKTEST_COLUMNS = ("status", "objective", "currency", "gap", "power_error_pct", "violations")
 
 
-def failure(run: Run) -> str | None:
+def failure_reason(run: Run) -> str | None:
     """Return the reason why a run has no schedule, or None if it has one."""
     return run.row["message"] if run.status in ("infeasible", "failed") else None
 
 
 @dataclass(frozen=True)
-class Backtest:
+class BacktestResult:
     """The runs of a backtest, by day. A day with no schedule is always the last one."""
 
     runs: dict[date, Run]
@@ -39,9 +39,9 @@ class Backtest:
         return pl.DataFrame(rows, {"day": pl.Date(), "run_id": pl.String(), **dtypes})
 
     @property
-    def fault(self) -> str | None:
+    def error_message(self) -> str | None:
         day = max(self.runs)
-        return f"{day}: {cause}" if (cause := failure(self.runs[day])) else None
+        return f"{day}: {cause}" if (cause := failure_reason(self.runs[day])) else None
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Problem:
 
 
 @dataclass
-class Refreshed:
+class RefreshResult:
     """The outcome of a refresh. `waiting` gives, by study, the prices that it waits for."""
 
     downloads: list[Download] = field(default_factory=list)
@@ -63,7 +63,7 @@ class Refreshed:
     problems: list[Problem] = field(default_factory=list)
 
     @property
-    def fault(self) -> str | None:
+    def error_message(self) -> str | None:
         return "\n".join(problem.message for problem in self.problems) or None
 
     @property
@@ -87,7 +87,7 @@ class Refreshed:
 
     def add_run(self, run: Run) -> None:
         self.runs.append(run)
-        if cause := failure(run):
+        if cause := failure_reason(run):
             self.problems.append(Problem(run.row["status"], f"{run.row['study']}: {cause}"))
 
     @contextmanager

@@ -15,7 +15,7 @@ def render(tables: Tables) -> str:
     return render_page(run.row["study"], subtitle_lines(run), sections, run.row["status"])
 
 
-def charts_png(tables: Tables) -> dict[str, bytes]:
+def render_chart_images(tables: Tables) -> dict[str, bytes]:
     """Return the first chart of each section marked `as_image`, as a PNG by section title."""
     run = RunData(tables)
     images = {}

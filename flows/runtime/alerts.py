@@ -7,7 +7,7 @@ from datetime import datetime, timedelta
 
 import httpx
 
-from tailrace.errors import suggest
+from tailrace.errors import did_you_mean
 from tailrace.warehouse.query import Reader
 from tailrace.warehouse.workspace import Workspace
 
@@ -27,7 +27,7 @@ def stale_series(workspace: Workspace, limits: Mapping[str, float], now: datetim
     with Reader(workspace) as reader:
         stored = reader.sql("SELECT table_name, series, ends FROM freshness ORDER BY ALL")
     messages = [
-        f"no series is named {name}.{suggest(name, stored['series'])}"
+        f"no series is named {name}.{did_you_mean(name, stored['series'])}"
         for name in limits
         if not any(_covers(name, series) for series in stored["series"])
     ]

@@ -19,12 +19,12 @@ from tailrace.flows.ingest import ingest
 from tailrace.flows.planning.settings import read_settings
 from tailrace.flows.planning.study_file import START_FROM, StudyFile, find_study, parse_changes
 from tailrace.flows.refresh import refresh
-from tailrace.flows.report.outcomes import failure
+from tailrace.flows.report.outcomes import failure_reason
 from tailrace.flows.run import run_study
 from tailrace.flows.runtime.alerts import send_alert
 from tailrace.flows.runtime.steps import Steps, Value
 from tailrace.flows.runtime.tracking import FailedFlowError, run_in_flow
-from tailrace.flows.storage.sources import refusals
+from tailrace.flows.storage.sources import refusal_messages
 from tailrace.models.case.keys import Spec, Study, TimeZone, optional
 from tailrace.models.setup.keys import CascadeStudy
 from tailrace.models.studies import STUDIES
@@ -72,7 +72,7 @@ def build_flows(root: Path) -> list[Flow[..., None]]:
     @flow(name="refresh")
     def refresh_flow() -> None:
         """Download, ingest the inbox, refit, and run the studies whose inputs have changed."""
-        _run_pipeline(root, None, refresh, lambda done: done.fault)
+        _run_pipeline(root, None, refresh, lambda done: done.error_message)
 
     @flow(name="ingest", description=IngestForm.__doc__)
     def ingest_flow(files: IngestForm) -> None:
@@ -81,7 +81,7 @@ def build_flows(root: Path) -> list[Flow[..., None]]:
             options = Options(files.system, zone, files.decimal, files.dates)
             return ingest(steps, workspace, [root / path for path in files.paths], options)
 
-        _run_pipeline(root, "ingest", pipeline, refusals)
+        _run_pipeline(root, "ingest", pipeline, refusal_messages)
 
     @flow(name="run", description=RunForm.__doc__)
     def run_flow(run: RunForm) -> None:
@@ -89,7 +89,7 @@ def build_flows(root: Path) -> list[Flow[..., None]]:
             root,
             "run",
             lambda steps, workspace: run_study(steps, workspace, run.file(workspace)),
-            failure,
+            failure_reason,
         )
 
     @flow(name="backtest", description=BacktestForm.__doc__)
@@ -97,7 +97,7 @@ def build_flows(root: Path) -> list[Flow[..., None]]:
         def pipeline(steps: Steps, workspace: Workspace) -> Any:
             return backtest(steps, workspace, days.file(workspace), days.first, days.last)
 
-        _run_pipeline(root, "backtest", pipeline, lambda done: done.fault)
+        _run_pipeline(root, "backtest", pipeline, lambda done: done.error_message)
 
     kinds = (_study_flow(root, kind, model) for kind, model in STUDIES.items())
     return [refresh_flow, ingest_flow, run_flow, backtest_flow, *kinds]
@@ -109,7 +109,7 @@ def _study_flow(root: Path, kind: str, model: type[Study]) -> Flow[..., None]:
         name = keys.pop("name", kind)
         file = StudyFile(name, Path("form.json"), json.dumps(keys | {"kind": kind}), {})
         _run_pipeline(
-            root, kind, lambda steps, workspace: run_study(steps, workspace, file), failure
+            root, kind, lambda steps, workspace: run_study(steps, workspace, file), failure_reason
         )
 
     study_flow.__annotations__["study"] = _study_form(kind, model)

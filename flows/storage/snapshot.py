@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from tailrace.errors import InputError, StudyError, suggest
+from tailrace.errors import InputError, StudyError, did_you_mean
 from tailrace.flows.storage.sources import system_tables
 from tailrace.models.case.selection import Selection
 from tailrace.warehouse.lake import Lake
 from tailrace.warehouse.query import Reader
-from tailrace.warehouse.schemas import OF_A_SYSTEM
+from tailrace.warehouse.schemas import SYSTEM_TABLE_NAMES
 from tailrace.warehouse.workspace import Workspace
 
 MAX_LISTED = 8  # more names make an error message more complete, but harder to read
@@ -41,12 +41,12 @@ def choose_system(workspace: Workspace, name: str | None) -> str:
     if name is None and len(known) > 1:
         raise InputError(f"system is missing; choose from {_join_names(known)}")
     if name is not None and name not in known:
-        hint = suggest(name, known) or f" There are {_join_names(known)}."
+        hint = did_you_mean(name, known) or f" There are {_join_names(known)}."
         raise StudyError(f"there is no system '{name}'.{hint}", ("system",))
     return name or known[0]
 
 
-def load(
+def load_snapshot(
     workspace: Workspace,
     system: str,
     selections: Iterable[Selection] = (),
@@ -62,7 +62,9 @@ def load(
     with Reader(workspace, as_of) as reader:
         tables = system_tables(reader, system)
         current = reader.current_batches.filter(system=system)
-        batches = {row for row in current["table_name", "batch"].rows() if row[0] in OF_A_SYSTEM}
+        batches = {
+            row for row in current["table_name", "batch"].rows() if row[0] in SYSTEM_TABLE_NAMES
+        }
         for selection in (*own_series, *selections):
             rows = _selected_rows(reader, selection)
             batches.update((selection.table, batch) for batch in rows["batch"].unique())
@@ -77,7 +79,7 @@ def _selected_rows(reader: Reader, selection: Selection) -> pl.DataFrame:
         names = f"concat_ws('/', {', '.join(selection.where)})"
         stored = reader.sql(f"SELECT DISTINCT {names} FROM history.{selection.table} ORDER BY 1")
         known, wanted = stored.to_series().to_list(), "/".join(selection.where.values())
-        hint = suggest(wanted, known) or (
+        hint = did_you_mean(wanted, known) or (
             f" There are {_join_names(known)}." if known else " Ingest them first."
         )
         raise StudyError(f"there are no {selection.table} for '{wanted}'.{hint}", (selection.key,))

@@ -10,16 +10,16 @@ import polars as pl
 
 from tailrace.aliases import Tables
 from tailrace.errors import InputError
-from tailrace.transforms.readers.base import nothing_stored
-from tailrace.transforms.readers.cepel.dessem import with_unit_buses
-from tailrace.transforms.readers.links import check_links
+from tailrace.transforms.readers.base import empty_table
+from tailrace.transforms.readers.cepel.dessem import keep_stored_unit_buses
+from tailrace.transforms.readers.consistency import check_consistency
 from tailrace.transforms.readers.sources import Options, Skipped, Source, discover
 from tailrace.warehouse.lake import Lake, Origin
 from tailrace.warehouse.query import Reader
-from tailrace.warehouse.schemas import OF_A_SYSTEM
+from tailrace.warehouse.schemas import SYSTEM_TABLE_NAMES
 from tailrace.warehouse.schemas.ledger import REJECTS
 from tailrace.warehouse.schemas.system import SYSTEM_TABLES, SYSTEMS
-from tailrace.warehouse.schemas.validation import describe
+from tailrace.warehouse.schemas.validation import describe_rejects
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def _ingest_source(lake: Lake, source: Source | Skipped, watched: bool) -> Inges
     if isinstance(source, Skipped):
         status: Literal["refused", "skipped"] = "refused" if source.refused else "skipped"
         return Ingested(source.path, status, message=f"{source.path}: {source.reason}")
-    path = lake.workspace.portable(Path(source.path))
+    path = lake.workspace.portable_path(Path(source.path))
     origin = Origin(source.format, path, source.digest, source.system, source.whole_system)
     unchanged = Ingested(source.path, "unchanged", source.format, source.system)
     if lake.holds(origin, watched):
@@ -57,8 +57,8 @@ def _ingest_source(lake: Lake, source: Source | Skipped, watched: bool) -> Inges
     try:
         checked = source.read(partial(_stored_table, lake, source.system))
         if source.system and not lake.workspace.exists:
-            check_links(checked.tables)  # so that a refused source creates no workspace
-        with lake.workspace.writing():
+            check_consistency(checked.tables)  # so that a refused source creates no workspace
+        with lake.workspace.write_lock():
             if lake.holds(origin, watched):
                 return unchanged
             tables = (
@@ -73,11 +73,11 @@ def _ingest_source(lake: Lake, source: Source | Skipped, watched: bool) -> Inges
         rows={name: frame.height for name, frame in checked.tables.items() if frame.height},
         rejected=checked.rejects.height,
         rejects=checked.rejects,
-        message=describe(checked.rejects) if checked.rejects.height else None,
+        message=describe_rejects(checked.rejects) if checked.rejects.height else None,
     )
 
 
-def refusals(outcomes: Iterable[Ingested]) -> str | None:
+def refusal_messages(outcomes: Iterable[Ingested]) -> str | None:
     """Return the messages of the refused sources, one on each line, or None if there are none."""
     return "\n".join(o.message or "" for o in outcomes if o.status == "refused") or None
 
@@ -88,9 +88,9 @@ def system_tables(reader: Reader, system: str) -> dict[str, pl.DataFrame]:
 
 def _stored_table(lake: Lake, system: str | None, table: str) -> pl.DataFrame:
     if not (system and lake.workspace.exists):
-        return nothing_stored(table)
+        return empty_table(table)
     with Reader(lake.workspace) as reader:
-        return reader.table(table, {"system" if table in OF_A_SYSTEM else "source": system})
+        return reader.table(table, {"system" if table in SYSTEM_TABLE_NAMES else "source": system})
 
 
 def _complete_system(lake: Lake, origin: Origin, given: Tables) -> dict[str, pl.DataFrame]:
@@ -104,12 +104,12 @@ def _complete_system(lake: Lake, origin: Origin, given: Tables) -> dict[str, pl.
             current = reader.current_batches.filter(system=origin.system)
         # If a table's file was deleted from this folder, the table is emptied.
         earlier = lake.ledger().filter(path=origin.path).join(current, ["table_name", "batch"])
-        for name in OF_A_SYSTEM.intersection(earlier["table_name"]) - {SYSTEMS.name}:
+        for name in SYSTEM_TABLE_NAMES.intersection(earlier["table_name"]) - {SYSTEMS.name}:
             tables.setdefault(name, stored[name].clear())
         if stored[SYSTEMS.name].is_empty():
             row = {"system": origin.system, "format": origin.format}
             tables.setdefault(SYSTEMS.name, SYSTEMS.from_rows([row]))
         if "unit_limits" in tables:
-            tables["unit_limits"] = with_unit_buses(tables["unit_limits"], stored)
-    check_links(stored | tables)
+            tables["unit_limits"] = keep_stored_unit_buses(tables["unit_limits"], stored)
+    check_consistency(stored | tables)
     return tables

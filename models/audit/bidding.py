@@ -19,14 +19,14 @@ from tailrace.models.audit.portfolio import (
 )
 from tailrace.models.case.cascade import Cascade
 from tailrace.models.setup.cascade import Setup
-from tailrace.transforms.curves.bands import Band
+from tailrace.transforms.curves.bands import VolumeBand
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 
 OFFER_COLUMNS = ("day_ahead_mw", "regulation_mw", "adjustment_mw", "contract_mw")
 
 
 @dataclass(frozen=True, eq=False)
-class Rules:
+class BiddingRules:
     """The bidding study's data for each plant. `initial_mw` is NaN where it is unknown.
 
     With `ramped`, power is the value at the end of each period, and changes linearly within it.
@@ -36,7 +36,7 @@ class Rules:
     ramp_mw_per_h: Floats
     initial_mw: Floats
     ramped: bool
-    bands: Mapping[str, tuple[Band, ...]]
+    bands: Mapping[str, tuple[VolumeBand, ...]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ class _UnitTotals:
     cost: Floats
 
 
-def audit_bidding(setup: Setup, rules: Rules, tables: Tables) -> Audit:
+def audit_bidding(setup: Setup, rules: BiddingRules, tables: Tables) -> Audit:
     """Audit a bidding study. `tables` has the run's result tables and `contracts`."""
     cascade, hydro, prices = setup.cascade, tables["hydro_schedule"], tables["scenario_prices"]
     findings, hours = ScenarioFindings(cascade), cascade.horizon.hours
@@ -126,7 +126,9 @@ def _cleared_mw(cascade: Cascade, tables: Tables, price: Floats) -> Floats:
     return cleared
 
 
-def _check_power_curves(findings: ScenarioFindings, rules: Rules, hydro: pl.DataFrame) -> Floats:
+def _check_power_curves(
+    findings: ScenarioFindings, rules: BiddingRules, hydro: pl.DataFrame
+) -> Floats:
     """Check the power against the tabulated curve of each volume, and return the curve's power.
 
     At a volume on the boundary between two curves, the one that fits better is used.
@@ -188,6 +190,6 @@ def _water_cost(setup: Setup, released_hm3: Floats) -> Floats:
     cascade, values = setup.cascade, setup.water_value_per_hm3.to_numpy()
     used = released_hm3.copy()
     for plant, released in zip(cascade.plants, released_hm3, strict=True):
-        if below := cascade.receiver(plant):
+        if below := cascade.downstream_plant(plant):
             used[cascade.position[below.plant]] -= released
     return np.asarray(values @ used)

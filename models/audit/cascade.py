@@ -8,9 +8,9 @@ import polars as pl
 from tailrace.models.audit.findings import Findings
 from tailrace.models.audit.units import check_units, exact_power_mw
 from tailrace.models.audit.water import (
-    Flows,
+    PlantFlows,
     check_channels,
-    check_limits,
+    check_operating_limits,
     check_water_balance,
     check_withdrawal,
     route_outflows,
@@ -75,7 +75,9 @@ def _audit_scenario(
     if not _check_complete(findings, cascade, rows, unit_rows):
         return []
     flows = {
-        name: Flows(*(own[c].to_numpy() for c in ("turbined_m3s", "spilled_m3s", "volume_hm3")))
+        name: PlantFlows(
+            *(own[c].to_numpy() for c in ("turbined_m3s", "spilled_m3s", "volume_hm3"))
+        )
         for name, own in rows.items()
     }
     arriving, transit = route_outflows(cascade, flows)
@@ -98,7 +100,7 @@ def _audit_scenario(
         check_withdrawal(findings, plant, withdrawn, required)
         entering = inflow + arriving[name] + channelled[name] - withdrawn
         check_water_balance(findings, plant, flows[name], entering)
-        check_limits(findings, plant, flows[name], limits[name])
+        check_operating_limits(findings, plant, flows[name], limits[name])
         exact = rows[name].with_columns(
             forebay_m=plant.forebay_m(at.volume_hm3),
             tailrace_m=plant.tailrace_m(at),
@@ -108,7 +110,7 @@ def _audit_scenario(
             arriving_m3s=arriving[name],
             transit_hm3=transit[name],
         )
-        findings.claim(plant, exact["power_mw"], exact["exact_power_mw"])
+        findings.check_power(plant, exact["power_mw"], exact["exact_power_mw"])
         check_units(findings, cascade, plant, exact, unit_rows[name], plant.net_head_m(at))
         audited.append(exact)
     return audited

@@ -77,7 +77,7 @@ class Findings:
                 }
             )
 
-    def claim(
+    def check_power(
         self, plant: Plant, stated_mw: ArrayLike, exact_mw: ArrayLike, unit: str | None = None
     ) -> None:
         """Check the production function in each period, since errors could cancel in a total."""

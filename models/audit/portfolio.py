@@ -9,7 +9,12 @@ import polars as pl
 from tailrace.aliases import Floats, Tables
 from tailrace.models.audit.cascade import Audit, power_error_pct
 from tailrace.models.audit.findings import Findings
-from tailrace.models.audit.water import Flows, check_limits, check_water_balance, route_outflows
+from tailrace.models.audit.water import (
+    PlantFlows,
+    check_operating_limits,
+    check_water_balance,
+    route_outflows,
+)
 from tailrace.models.case.cascade import Cascade
 from tailrace.models.case.horizon import Horizon
 from tailrace.models.setup.cascade import Setup
@@ -91,13 +96,15 @@ def audit_water(cascade: Cascade, hydro: pl.DataFrame, exact_mw: Floats | None =
     limits = {name: cascade.limits.filter(plant=name) for name in cascade.position}
     arriving, transit = np.zeros((2, *inflow.shape))
     for scenario, own in enumerate(findings.by_scenario.values()):
-        flows = {name: Flows(*columns[:, at, scenario]) for name, at in cascade.position.items()}
+        flows = {
+            name: PlantFlows(*columns[:, at, scenario]) for name, at in cascade.position.items()
+        }
         routed = route_outflows(cascade, flows)
         for place, plant in enumerate(cascade.plants):
             name, at = plant.plant, (place, scenario)
             arriving[at], transit[at] = (by_plant[name] for by_plant in routed)
             check_water_balance(own, plant, flows[name], inflow[at] + arriving[at])
-            check_limits(own, plant, flows[name], limits[name])
+            check_operating_limits(own, plant, flows[name], limits[name])
 
     initial = cascade.initial_volume_hm3.to_numpy()[:, None, None]
     mean = volume - np.diff(volume, prepend=initial + 0 * volume[..., :1]) / 2
@@ -111,7 +118,7 @@ def audit_water(cascade: Cascade, hydro: pl.DataFrame, exact_mw: Floats | None =
         "arriving_m3s": arriving,
         "transit_hm3": transit,
     }
-    rows = cascade.cube_rows(**{name: np.asarray(own) for name, own in exact_columns.items()})
+    rows = cascade.scenario_rows(**{name: np.asarray(own) for name, own in exact_columns.items()})
     hydro = hydro.drop(exact_columns, strict=False).join(
         rows.drop("period", "hours"), ["plant", "scenario", "start"], maintain_order="left"
     )

@@ -5,10 +5,10 @@ from numpy.typing import ArrayLike
 
 from tailrace.aliases import Floats, Mask
 from tailrace.models.audit.findings import Findings, min_time_shortfall
-from tailrace.models.case.grid import Thermal
+from tailrace.models.case.grid import ThermalUnit
 
 
-def check_thermal(findings: Findings, unit: Thermal, on: Mask, power_mw: Floats) -> Floats:
+def check_thermal(findings: Findings, unit: ThermalUnit, on: Mask, power_mw: Floats) -> Floats:
     """Check all of a unit's constraints, and return its upward reserve in each period."""
     max_mw = _check_thermal_power_and_ramps(findings, unit, on, power_mw)
     _check(findings, unit, "outage", on & ~unit.available, "units")
@@ -18,7 +18,7 @@ def check_thermal(findings: Findings, unit: Thermal, on: Mask, power_mw: Floats)
 
 
 def _check_thermal_power_and_ramps(
-    findings: Findings, unit: Thermal, on: Mask, power_mw: Floats
+    findings: Findings, unit: ThermalUnit, on: Mask, power_mw: Floats
 ) -> Floats:
     """Check the generation and ramp limits, and return the maximum power that they allow."""
     was_on, stays_on = np.r_[unit.initially_on, on[:-1]], np.r_[on[1:], True]
@@ -42,7 +42,7 @@ def _check_thermal_power_and_ramps(
     return np.asarray(np.min([*upper_limits.values()], axis=0))
 
 
-def _check_thermal_min_up_and_down_times(findings: Findings, unit: Thermal, on: Mask) -> None:
+def _check_thermal_min_up_and_down_times(findings: Findings, unit: ThermalUnit, on: Mask) -> None:
     hours, initial_hours = findings.horizon.hours, unit.initial_hours
     up = min_time_shortfall(on, unit.initially_on, initial_hours, unit.min_up_hours, hours)
     down = min_time_shortfall(~on, not unit.initially_on, initial_hours, unit.min_down_hours, hours)
@@ -53,11 +53,13 @@ def _check_thermal_min_up_and_down_times(findings: Findings, unit: Thermal, on: 
     _check(findings, unit, "minimum down time", down, "h")
 
 
-def _check(findings: Findings, unit: Thermal, rule: str, excess: ArrayLike, measure: str) -> None:
+def _check(
+    findings: Findings, unit: ThermalUnit, rule: str, excess: ArrayLike, measure: str
+) -> None:
     findings.check(unit.unit, f"thermal unit's {rule}", excess, measure, unit.unit)
 
 
-def thermal_cost(unit: Thermal, on: Mask, power_mw: Floats, period_hours: float) -> Floats:
+def thermal_cost(unit: ThermalUnit, on: Mask, power_mw: Floats, period_hours: float) -> Floats:
     """Return the cost of each period, including a start or a stop at its beginning."""
     cost = period_hours * unit.hourly_cost(power_mw) * on
     off_hours = np.inf if unit.initial_hours is None else unit.initial_hours

@@ -49,7 +49,7 @@ def check_units(
     for unit in plant.units:
         place = names.index(unit.unit)
         exact = plant.unit_power_mw(unit, flow[place], head_m) * (flow[place] > 0)
-        findings.claim(plant, power[place], exact, unit.unit)
+        findings.check_power(plant, power[place], exact, unit.unit)
         on, available = state[place] == "generating", cascade.available(plant.plant, unit.unit)
         _check_unit_flow_and_power(findings, plant, unit, on, flow[place], exact, head_m)
         _check_unit_states(findings, plant, unit, state[place], available)

@@ -23,7 +23,7 @@ MEASURES = {
 
 
 @dataclass(frozen=True)
-class Flows:
+class PlantFlows:
     """One plant's flows and end-of-period volumes."""
 
     turbined_m3s: Floats
@@ -38,7 +38,7 @@ class Flows:
 
 
 def route_outflows(
-    cascade: Cascade, flows: Mapping[str, Flows]
+    cascade: Cascade, flows: Mapping[str, PlantFlows]
 ) -> tuple[dict[str, Floats], dict[str, Floats]]:
     """Return the flow that arrives at each plant in m³/s, and its outflow in transit in hm³.
 
@@ -54,13 +54,13 @@ def route_outflows(
         released = np.r_[0, np.cumsum(rates * np.diff(times))]
         arrived = np.interp(edges - plant.travel_hours, times, released)
         transit[plant.plant] = HM3_PER_M3S_HOUR * (released[-len(edges) :] - arrived)[1:]
-        if below := cascade.receiver(plant):
+        if below := cascade.downstream_plant(plant):
             arriving[below.plant] = arriving[below.plant] + np.diff(arrived) / hours
     return arriving, transit
 
 
 def check_channels(
-    findings: Findings, cascade: Cascade, rows: pl.DataFrame | None, flows: dict[str, Flows]
+    findings: Findings, cascade: Cascade, rows: pl.DataFrame | None, flows: dict[str, PlantFlows]
 ) -> dict[str, Floats]:
     """Check the channels' capacities, and return each plant's net inflow through channels.
 
@@ -94,7 +94,7 @@ def check_withdrawal(findings: Findings, plant: Plant, withdrawn: Floats, requir
 
 
 def check_water_balance(
-    findings: Findings, plant: Plant, flows: Flows, entering_m3s: Floats
+    findings: Findings, plant: Plant, flows: PlantFlows, entering_m3s: Floats
 ) -> None:
     """Check a reservoir's water balance, and that no flow is negative."""
     gained = HM3_PER_M3S_HOUR * findings.horizon.hours * (entering_m3s - flows.outflow_m3s)
@@ -106,7 +106,9 @@ def check_water_balance(
     findings.check(plant.plant, "spill below zero", -flows.spilled_m3s, "m³/s")
 
 
-def check_limits(findings: Findings, plant: Plant, flows: Flows, limits: pl.DataFrame) -> None:
+def check_operating_limits(
+    findings: Findings, plant: Plant, flows: PlantFlows, limits: pl.DataFrame
+) -> None:
     """Check the operating limits. Exceeding a hard one is a violation, and any other is slack."""
     keys = ("rule", "quantity", "side", "firmness")
     for (rule, quantity, side, firmness), rows in limits.group_by(keys, maintain_order=True):

@@ -12,7 +12,7 @@ import xarray as xr
 from tailrace.aliases import Floats, Mask
 from tailrace.models.case.horizon import Horizon
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant, Point
-from tailrace.transforms.timeline import Steps
+from tailrace.transforms.timeline import StepFunction
 
 # The columns of `Cascade.limits`. Each row bounds one quantity of one plant in one period.
 LIMIT_ROWS = pl.Schema(
@@ -47,7 +47,7 @@ class Channel:
 
 
 @dataclass(frozen=True, eq=False)
-class Cuts:
+class FutureCostCuts:
     """The Benders cuts of the cost-to-go function at the end of the horizon.
 
     cost-to-go ≥ constant[cut] − Σ over plants of value_per_hm3[cut, plant] · final volume
@@ -68,11 +68,11 @@ class Cascade:
     # Arrivals from plants that the study leaves out, by receiving plant.
     outside_m3s: Mapping[str, Floats] = field(default_factory=dict)
     # Each plant's outflow during the travel time before the start.
-    earlier_outflow_m3s: Mapping[str, Steps] = field(default_factory=dict)
+    earlier_outflow_m3s: Mapping[str, StepFunction] = field(default_factory=dict)
     # The periods in which a (plant, unit) is under maintenance.
     outages: Mapping[tuple[str, str], Mask] = field(default_factory=dict)
     # The downstream level of each drowned plant for which that level is held constant.
-    held_levels_m: Mapping[str, float] = field(default_factory=dict)
+    fixed_downstream_levels_m: Mapping[str, float] = field(default_factory=dict)
     # Lateral flow on a plant's tailrace, other than the outflows of this study's plants.
     known_lateral_m3s: Mapping[str, Floats] = field(default_factory=dict)
     channels: tuple[Channel, ...] = ()
@@ -106,12 +106,12 @@ class Cascade:
         values = [series.get(name, zeros) for name in self.position]
         return xr.DataArray(values, [self.index, self.horizon.index])
 
-    def cube_rows(self, **arrays: np.ndarray) -> pl.DataFrame:
+    def scenario_rows(self, **arrays: np.ndarray) -> pl.DataFrame:
         """Return one row for each plant, scenario and period, with a column for each array."""
         scenarios = self.inflow_m3s.indexes["scenario"].to_list()
         return self.horizon.rows({"plant": list(self.position)}, scenarios, **arrays)
 
-    def receiver(self, plant: Plant) -> Plant | None:
+    def downstream_plant(self, plant: Plant) -> Plant | None:
         """Return the plant of this study whose water balance receives this plant's outflow."""
         if plant.downstream not in self.position:
             return None
@@ -120,12 +120,12 @@ class Cascade:
 
     def downstream_path(self, plant: Plant) -> list[Plant]:
         """Return the plant, followed by each plant of this study that its water passes."""
-        below = self.receiver(plant)
+        below = self.downstream_plant(plant)
         return [plant, *(self.downstream_path(below) if below else [])]
 
     def drowned_by(self, plant: Plant) -> Plant | None:
         """Return the plant of this study whose forebay level raises this plant's tailrace."""
-        is_drowned = plant.tailrace.drowned and plant.plant not in self.held_levels_m
+        is_drowned = plant.tailrace.drowned and plant.plant not in self.fixed_downstream_levels_m
         return self.plants[self.position[plant.downstream or ""]] if is_drowned else None
 
     def available(self, plant: str, unit: str) -> Mask:
@@ -148,7 +148,7 @@ class Cascade:
             level = (
                 below.forebay_m(mean_volume_hm3[self.position[below.plant]])
                 if below
-                else self.held_levels_m.get(plant.plant, np.nan)
+                else self.fixed_downstream_levels_m.get(plant.plant, np.nan)
             )
             lateral = self.known_lateral_m3s.get(plant.plant, 0.0) + sum(
                 factor * (turbined[other] + spilled[other])
@@ -183,7 +183,7 @@ class Cascade:
         for _ in self.plants:
             before = dict(totals)
             for plant, own in zip(self.plants, self.mw_per_m3s, strict=True):
-                below = self.receiver(plant)
+                below = self.downstream_plant(plant)
                 totals[plant.plant] = own + (before[below.plant] if below else 0)
             for channel in self.channels:
                 if channel.kind == "diversion" and (target := channel.to_plant):

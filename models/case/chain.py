@@ -30,7 +30,7 @@ class ChainSpec(BaseModel):
         return self.model_dump(exclude_none=True)
 
 
-class Chained(BaseModel):
+class ChainKeys(BaseModel):
     """The base of any set of keys that has a `[chain]` table."""
 
     chain: ChainSpec = Field(ChainSpec(), description="The inputs taken from other studies")

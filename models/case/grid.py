@@ -19,7 +19,7 @@ BASE_MVA = 100.0
 
 
 @dataclass(frozen=True, eq=False)
-class Thermal:
+class ThermalUnit:
     """A thermal unit's limits, costs and initial state."""
 
     unit: str
@@ -86,7 +86,7 @@ class Line:
 
 
 @dataclass(frozen=True, eq=False)
-class Tier:
+class DeficitTier:
     """One step of a bus's deficit cost: up to `max_mw` of demand may be shed at this cost."""
 
     bus: str
@@ -95,7 +95,7 @@ class Tier:
 
 
 @dataclass(frozen=True, eq=False)
-class Area:
+class ControlArea:
     """A control area: its members, and the reserves and number of units that it requires."""
 
     area: str
@@ -141,10 +141,10 @@ class Grid:
     horizon: Horizon
     demand_mw: Mapping[str, Floats]
     lines: tuple[Line, ...] = ()
-    thermal: tuple[Thermal, ...] = ()
+    thermal: tuple[ThermalUnit, ...] = ()
     renewables: tuple[Renewable, ...] = ()
-    tiers: tuple[Tier, ...] = ()
-    areas: tuple[Area, ...] = ()
+    tiers: tuple[DeficitTier, ...] = ()
+    areas: tuple[ControlArea, ...] = ()
     limits: tuple[PowerLimit, ...] = ()
     notes: list[str] = field(default_factory=list)
 

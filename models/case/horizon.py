@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 
 from tailrace.aliases import Floats, Mask
 from tailrace.errors import InputError
-from tailrace.transforms.timeline import HOUR, Steps
+from tailrace.transforms.timeline import HOUR, StepFunction
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ class Horizon:
         remaining = 0 if hours_so_far is None else min_hours - hours_so_far
         return np.arange(self.periods) < self.periods_to_cover(remaining)
 
-    def clock(self, hours: float) -> str:
+    def format_time(self, hours: float) -> str:
         """Format a time in the study's time zone."""
         return f"{(self.start + hours * HOUR).astimezone(ZoneInfo(self.timezone)):%Y-%m-%d %H:%M}"
 
@@ -78,15 +78,17 @@ class Horizon:
         """Return the mean of a series in each period. `label` names the series in an error."""
         return self.steps(rows, column, label, 0, self.edges[-1]).mean(self.edges)
 
-    def steps(self, rows: pl.DataFrame, column: str, label: str, begin: float, end: float) -> Steps:
+    def steps(
+        self, rows: pl.DataFrame, column: str, label: str, begin: float, end: float
+    ) -> StepFunction:
         """Return a series between two times. Later rows override others, and gaps are errors."""
         spans = self.spans(rows)
         inside = spans.filter(pl.col("begin") < end, pl.col("end") > begin)
         begins, ends = inside["begin", "end"].to_numpy().T.clip(begin, end)
-        steps = Steps.layered(begins, ends, inside[column].to_numpy(), [begin, end])
+        steps = StepFunction.from_intervals(begins, ends, inside[column].to_numpy(), [begin, end])
         edges = steps.edges
         if (missing := np.flatnonzero(np.isnan(steps.values))).size:
-            gap = f"from {self.clock(edges[missing[0]])} to {self.clock(edges[missing[0] + 1])}"
+            gap = "from " + " to ".join(map(self.format_time, edges[missing[0] :][:2]))
             raise InputError(f"{label} is missing {gap} ({self.timezone}){self._extent(spans)}")
         return steps
 
@@ -95,4 +97,5 @@ class Horizon:
         if spans.is_empty():
             return "; nothing is stored for it"
         first, last = spans.select(pl.col("begin").min(), pl.col("end").max()).row(0)
-        return f"; what is stored begins at {self.clock(first)} and ends at {self.clock(last)}"
+        first, last = self.format_time(first), self.format_time(last)
+        return f"; what is stored begins at {first} and ends at {last}"

@@ -14,8 +14,8 @@ from linopy import Model
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from tailrace.aliases import Tables
-from tailrace.errors import InputError, suggest
-from tailrace.models.case.chain import Chained
+from tailrace.errors import InputError, did_you_mean
+from tailrace.models.case.chain import ChainKeys
 from tailrace.models.case.horizon import Horizon
 from tailrace.models.case.result import Result
 from tailrace.models.case.selection import Selection
@@ -34,7 +34,7 @@ Extension = Callable[[Model], object]
 @cache
 def _check_time_zone(name: str) -> str:
     if name not in available_timezones():
-        raise ValueError(f"is not a time zone.{suggest(name, available_timezones())}")
+        raise ValueError(f"is not a time zone.{did_you_mean(name, available_timezones())}")
     return name
 
 
@@ -63,7 +63,7 @@ def _parse_start(value: object) -> object:
     return value
 
 
-def listed(value: object) -> object:
+def as_list(value: object) -> object:
     """Make a list, so that `--set beta=1` and `--set plants=33,34` need no brackets."""
     if isinstance(value, str):
         return [word.strip() for word in value.split(",")]
@@ -124,7 +124,7 @@ class Inputs:
     now: datetime = field(default_factory=lambda: datetime.now(UTC))
 
 
-class Study(Spec, Chained):
+class Study(Spec, ChainKeys):
     """The base of all studies. A study turns its keys and its inputs into result tables."""
 
     kind: str

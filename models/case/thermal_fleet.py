@@ -10,14 +10,14 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from tailrace.aliases import Floats
-from tailrace.models.case.grid import Thermal
+from tailrace.models.case.grid import ThermalUnit
 from tailrace.models.case.horizon import Horizon
 from tailrace.models.case.indexing import labelled
 
 
 @dataclass(frozen=True, eq=False)
 class ThermalFleet:
-    units: Sequence[Thermal]
+    units: Sequence[ThermalUnit]
     horizon: Horizon
 
     @cached_property
@@ -29,7 +29,7 @@ class ThermalFleet:
         """Each unit's minimum up time in periods, as a column that broadcasts over periods."""
         return np.array([[self.horizon.periods_to_cover(u.min_up_hours)] for u in self.units])
 
-    def by_unit(self, value: Callable[[Thermal], ArrayLike]) -> xr.DataArray:
+    def by_unit(self, value: Callable[[ThermalUnit], ArrayLike]) -> xr.DataArray:
         """Return a labelled array by unit, and also by period if `value` gives a series."""
         values = np.array([value(unit) for unit in self.units], float)
         return xr.DataArray(values, [self.index, self.horizon.index][: values.ndim])

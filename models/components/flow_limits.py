@@ -34,7 +34,7 @@ HEAD_STEP_M = 1e-4
 # adds constraints, and a smaller one may omit a limit that binds once the head has moved.
 NEARLY_BINDING = 0.02
 # The names of the constraints on maximum flow that have a term in head: generator, then turbine.
-BY_HEAD = ("unit_max_power", "unit_full_gate")
+MAX_FLOW_BY_HEAD_NAMES = ("unit_max_power", "unit_full_gate")
 
 
 def _flow_at_max_power(plant: Plant, unit: Unit, head_m: Floats) -> Floats:
@@ -104,7 +104,9 @@ class FlowLimits:
     def _add_max_flow_by_head(self, heads_m: Floats, count: Floats) -> None:
         """Add the generator's and the turbine's maximum flow, each where it binds or nearly so."""
         threshold = (1 + NEARLY_BINDING) * self._by_band(MAX_FLOW, heads_m)
-        for name, limit in zip(BY_HEAD, (_flow_at_max_power, Plant.turbine_limit_m3s), strict=True):
+        for name, limit in zip(
+            MAX_FLOW_BY_HEAD_NAMES, (_flow_at_max_power, Plant.turbine_limit_m3s), strict=True
+        ):
             needed = self._by_band(limit, heads_m) <= threshold
             self._add_flow_limit_by_head(name, limit, "<=", heads_m, count * needed)
 

@@ -3,20 +3,22 @@
 import xarray as xr
 from linopy import LinearExpression, Model
 
-from tailrace.models.case.cascade import Cuts
-from tailrace.models.components.water import Water, known_arrivals
+from tailrace.models.case.cascade import FutureCostCuts
+from tailrace.models.components.water import WaterModel, known_arrivals
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 
 
 def add_water_cost(
-    model: Model, water: Water, value_per_hm3: xr.DataArray, cuts: Cuts | None
+    model: Model, water: WaterModel, value_per_hm3: xr.DataArray, cuts: FutureCostCuts | None
 ) -> LinearExpression:
     """Return the cost of the water used: at constant water values, plus that by any cuts."""
     cost = water.cost(value_per_hm3)
     return cost if cuts is None else cost + _add_future_cost_cuts(model, water, cuts)
 
 
-def _add_future_cost_cuts(model: Model, water: Water, cuts: Cuts) -> LinearExpression:
+def _add_future_cost_cuts(
+    model: Model, water: WaterModel, cuts: FutureCostCuts
+) -> LinearExpression:
     """Add the Benders cuts of the cost-to-go function, and return the increase in that cost.
 
         increase ≥ base[cut] − max(base) + Σ over plants of value_per_hm3[cut] · used

@@ -9,17 +9,17 @@ from linopy import LinearExpression, Model, Variable
 from tailrace.models.case.cascade import Cascade
 from tailrace.models.case.unit_groups import UnitGroup, group_units
 from tailrace.models.components.hydro_units import HydroUnitModel, add_hydro_units
-from tailrace.models.components.limits import Limits, add_limits
+from tailrace.models.components.limits import OperatingLimits, add_operating_limits
 from tailrace.models.components.production import Production, add_production
 from tailrace.models.components.unit_power import needs_unit_power
-from tailrace.models.components.water import Water, add_water
+from tailrace.models.components.water import WaterModel, add_water
 from tailrace.models.solve.solution import Bounds, Solution
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
-from tailrace.transforms.curves.rules import Rules
+from tailrace.transforms.curves.rules import UnitRules
 
 # The penalty on a hm³ of avoidable slack, in multiples of the maximum value of a hm³. With lower
 # penalties it may pay to violate a limit, and higher ones make the LP badly scaled.
-SLACK_PRICES = {"target": 20.0, "soft": 400.0}
+SLACK_PENALTIES = {"target": 20.0, "soft": 400.0}
 # The weight of the tie-breaking terms, in the same multiples. A larger weight would change the
 # optimum, and a smaller one would be lost in the solver's tolerances.
 TIE_BREAK = 1e-7
@@ -27,22 +27,22 @@ TIE_BREAK = 1e-7
 
 @dataclass(frozen=True, eq=False)
 class Load:
-    """The load of pumps or of idling units: each draws `mw_each` · `variable` at its bus."""
+    """The load of pumps or of idling units: each draws `mw_per_unit` · `variable` at its bus."""
 
     variable: Variable
-    mw_each: xr.DataArray
+    mw_per_unit: xr.DataArray
     buses: list[str | None]
 
 
 @dataclass(frozen=True, eq=False)
-class Hydro:
+class HydroModel:
     """The parts of a cascade's model."""
 
     cascade: Cascade
-    water: Water
+    water: WaterModel
     units: HydroUnitModel
     production: Production
-    limits: Limits
+    limits: OperatingLimits
     # The slack beyond the minimum that any schedule needs, by firmness.
     excess: dict[str, Variable]
 
@@ -61,11 +61,11 @@ class Hydro:
         return [slack for slack in (self.limits.slack, self.water.unmet_m3s) if slack is not None]
 
     @property
-    def no_slack(self) -> list[Bounds]:
+    def zero_slack_bounds(self) -> list[Bounds]:
         """The bounds that fix every slack at zero."""
         return [Bounds(slack.labels, upper=0) for slack in self.slacks]
 
-    def no_new_slack(self, min_slack: Solution) -> list[Bounds]:
+    def tentative_slack_bounds(self, min_slack: Solution) -> list[Bounds]:
         """Return tentative bounds that allow soft slack only at plants with some in `min_slack`."""
         slack, unmet = self.limits.slack, self.water.unmet_m3s
         violated = (min_slack[slack] > 1e-9).any([dim for dim in slack.dims if dim != "limit"])
@@ -81,7 +81,7 @@ class Hydro:
             bounds.append(Bounds(unmet.labels.where(enforced, -1), upper=0))
         return bounds
 
-    def consumption(self) -> list[Load]:
+    def loads(self) -> list[Load]:
         """Return the loads of the idling units and of the pumps."""
         loads = []
         for state, idle in self.units.idle.items():
@@ -102,14 +102,16 @@ class Hydro:
         tie = TIE_BREAK * max_value_per_hm3
         idle = self.units.by_group(can_idle_at_zero_flow) * self.units.commitment.on
         ties = 0.01 * tie * self.water.spilled_m3s.sum() - tie * idle.sum()
-        prices = (max_value_per_hm3 * SLACK_PRICES[name] * var for name, var in self.excess.items())
+        prices = (
+            max_value_per_hm3 * SLACK_PENALTIES[name] * var for name, var in self.excess.items()
+        )
         return sum(prices, ties)
 
 
 def has_free_switching(group: UnitGroup) -> bool:
     """Return whether the number of units on affects only the flow limits of the same period."""
     unit = group.unit
-    no_rules = replace(unit.rules, bus=None, initial_hours=None) == Rules()
+    no_rules = replace(unit.rules, bus=None, initial_hours=None) == UnitRules()
     restricted = unit.start_cost or unit.stop_cost or unit.max_starts is not None
     return no_rules and not restricted and not group.plant.depends_on_units_on
 
@@ -123,7 +125,7 @@ def can_idle_at_zero_flow(group: UnitGroup) -> bool:
 
 def add_hydro(
     model: Model, cascade: Cascade, group: bool = True, elastic: bool = False, shared: bool = False
-) -> Hydro:
+) -> HydroModel:
     """Add a cascade's water balance, units, production function and operating limits.
 
     With `group`, identical units share one integer variable. With `elastic`, hard limits may be
@@ -132,8 +134,8 @@ def add_hydro(
     water = add_water(model, cascade)
     units = add_hydro_units(model, water, group_units(cascade, group), shared)
     production = add_production(model, water, units)
-    limits = add_limits(model, water, elastic)
+    limits = add_operating_limits(model, water, elastic)
     kinds = {*cascade.limits["firmness"].unique(), *(["soft"] if cascade.withdrawals_m3s else [])}
-    present = [name for name in SLACK_PRICES if name in kinds]
+    present = [name for name in SLACK_PENALTIES if name in kinds]
     excess = {name: model.add_variables(0, name=f"excess_{name}_slack") for name in present}
-    return Hydro(cascade, water, units, production, limits, excess)
+    return HydroModel(cascade, water, units, production, limits, excess)

@@ -22,7 +22,7 @@ from tailrace.models.components.commitment import (
     add_min_up_time,
     add_start_limit,
 )
-from tailrace.models.components.water import Water
+from tailrace.models.components.water import WaterModel
 from tailrace.models.solve.algebra import axes_of, sum_by
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Unit
 from tailrace.transforms.curves.rules import Mode
@@ -72,7 +72,7 @@ class HydroUnitModel:
 
 
 def add_hydro_units(
-    model: Model, water: Water, groups: tuple[UnitGroup, ...], shared: bool
+    model: Model, water: WaterModel, groups: tuple[UnitGroup, ...], shared: bool
 ) -> HydroUnitModel:
     """Add the hydro unit commitment. With `shared`, all scenarios have the same commitment."""
     horizon, scenarios = water.cascade.horizon, water.turbined_m3s.indexes.get("scenario")
@@ -98,7 +98,9 @@ def add_hydro_units(
     return units
 
 
-def _add_turbined_flow_sum(model: Model, water: Water, bands: tuple[PowerBand, ...]) -> Variable:
+def _add_turbined_flow_sum(
+    model: Model, water: WaterModel, bands: tuple[PowerBand, ...]
+) -> Variable:
     """Add the composition of each plant's turbined flow, and return the flows of the bands.
 
         turbined[t] = Σ over the plant's bands of flow[t]
@@ -193,7 +195,7 @@ def _add_min_idle_time(model: Model, units: HydroUnitModel) -> None:
         add_min_up_time(model, idle, _binding_periods(units, hours), forced_on)
 
 
-def _add_start_and_idle_water(model: Model, water: Water, units: HydroUnitModel) -> None:
+def _add_start_and_idle_water(model: Model, water: WaterModel, units: HydroUnitModel) -> None:
     """Add the water that starts and idling units use. It gives no power, so it counts as spill.
 
         spilled[t] ≥ Σ over groups of (start_flow · starts[t] + idle_flow · idling[t])

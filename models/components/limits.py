@@ -10,19 +10,19 @@ from linopy import LinearExpression, Model, Variable
 
 from tailrace.models.case.cascade import Cascade
 from tailrace.models.components.linearisation import derivative
-from tailrace.models.components.water import Water
+from tailrace.models.components.water import WaterModel
 from tailrace.models.solve.algebra import gather, sum_by
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant
 from tailrace.warehouse.schemas.system import CHANNEL_FLOWS, LEVEL_RAMP, LEVELS, RAMPS
 
-QUANTITY, HARD = pl.col("quantity"), pl.col("firmness") == "hard"
+QUANTITY, IS_HARD = pl.col("quantity"), pl.col("firmness") == "hard"
 # The extra weight of a missed target for each plant downstream. With none, a reservoir could be
 # drained to meet a lower one's target. With much more, missing a soft limit would be cheaper.
 WEIGHT_PER_PLANT_BELOW = 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Limits:
+class OperatingLimits:
     """The slack of each row of `cascade.limits`."""
 
     cascade: Cascade
@@ -52,7 +52,7 @@ class Limits:
         return self.column(weight * rows)
 
 
-def add_limits(model: Model, water: Water, elastic: bool = False) -> Limits:
+def add_operating_limits(model: Model, water: WaterModel, elastic: bool = False) -> OperatingLimits:
     """Add the operating limits on volumes, levels, flows and ramps.
 
         quantity[t] + slack ≥ lower,   quantity[t] − slack ≤ upper
@@ -89,12 +89,12 @@ def add_limits(model: Model, water: Water, elastic: bool = False) -> Limits:
         included = QUANTITY.str.starts_with(name) | QUANTITY.str.starts_with("outflow")
         quantity += term(flow, included) - term(flow, included & ramp & (period > 0), period - 1)
 
-    may_be_violated = _by_limit(rows, ~HARD | elastic)
+    may_be_violated = _by_limit(rows, ~IS_HARD | elastic)
     max_slack = xr.where(may_be_violated, np.inf, 0).broadcast_like(quantity.const)
     slack = model.add_variables(0, max_slack, name="limit_slack")
     bound = sign * pl.col("value") + scale * pl.col("before_m3s").fill_null(0)
     model.add_constraints(quantity + slack >= _by_limit(rows, bound), name="limits")
-    return Limits(cascade, slack)
+    return OperatingLimits(cascade, slack)
 
 
 def _by_limit(rows: pl.DataFrame, values: pl.Expr) -> xr.DataArray:

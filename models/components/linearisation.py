@@ -74,8 +74,10 @@ def fit_fpha_curves(cascade: Cascade) -> tuple[PowerCurve, Floats]:
         cascade.plants, cascade.initial_points, cascade.full_flow_m3s, strict=True
     ):
         window = reachable[plant.plant]
-        if plant.plant in cascade.held_levels_m:
-            window = replace(window, downstream_level_m=(cascade.held_levels_m[plant.plant],) * 2)
+        if plant.plant in cascade.fixed_downstream_levels_m:
+            window = replace(
+                window, downstream_level_m=(cascade.fixed_downstream_levels_m[plant.plant],) * 2
+            )
         curves.append(_fpha_along_flow(plant, window, replace(at, turbined_m3s=full_m3s / 2)))
         heads.append(_head_range(plant, window))
     return _stack_curves(curves), np.array(heads)

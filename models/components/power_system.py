@@ -8,7 +8,7 @@ from linopy import LinearExpression, Model, Variable
 
 from tailrace.models.case.grid import Grid
 from tailrace.models.case.indexing import labelled
-from tailrace.models.components.hydro import Hydro
+from tailrace.models.components.hydro import HydroModel
 from tailrace.models.components.network import PowerBalance, add_lines, add_power_balance
 from tailrace.models.components.power_limits import PowerVariable, add_power_limits
 from tailrace.models.components.reserves import add_reserves
@@ -26,7 +26,7 @@ TIMES_MAX_THERMAL_COST = 10.0
 
 
 @dataclass(frozen=True, eq=False)
-class PowerSystem:
+class PowerSystemModel:
     """The parts of a power system's model. A part that the system does not have is None."""
 
     grid: Grid
@@ -62,8 +62,8 @@ class PowerSystem:
 
 
 def add_power_system(
-    model: Model, grid: Grid, hydro: Hydro | None, elastic: bool = False
-) -> PowerSystem:
+    model: Model, grid: Grid, hydro: HydroModel | None, elastic: bool = False
+) -> PowerSystemModel:
     """Add a power system around `hydro`. With `elastic`, hard limits and the balance get slack."""
     powers = _hydro_powers(grid, hydro) if hydro else []
     thermal = renewable = None
@@ -78,16 +78,16 @@ def add_power_system(
         powers.append(PowerVariable(renewable, "renewable", "renewable", members))
 
     injections = [sum_by(power.variable, power.dim, power.buses, grid.buses) for power in powers]
-    for load in hydro.consumption() if hydro else ():
-        buses, dim = [grid.bus(bus) for bus in load.buses], str(load.mw_each.dims[0])
-        injections.append(sum_by(load.variable, dim, buses, grid.buses, -load.mw_each))
+    for load in hydro.loads() if hydro else ():
+        buses, dim = [grid.bus(bus) for bus in load.buses], str(load.mw_per_unit.dims[0])
+        injections.append(sum_by(load.variable, dim, buses, grid.buses, -load.mw_per_unit))
     flow = add_lines(model, grid)
     balance = add_power_balance(model, grid, injections, flow, elastic)
     if flow is not None:
         powers.append(PowerVariable(flow, "line", "line", [(k.line, None) for k in grid.lines]))
     slacks = add_reserves(model, grid, hydro, thermal, elastic)
     slacks += add_power_limits(model, grid, powers, thermal, elastic)
-    return PowerSystem(grid, thermal, renewable, flow, balance, slacks)
+    return PowerSystemModel(grid, thermal, renewable, flow, balance, slacks)
 
 
 def _add_renewables(model: Model, grid: Grid) -> Variable:
@@ -103,7 +103,7 @@ def _add_renewables(model: Model, grid: Grid) -> Variable:
     return model.add_variables(min_mw, max_mw, coords, name="renewable_mw")
 
 
-def _hydro_powers(grid: Grid, hydro: Hydro) -> list[PowerVariable]:
+def _hydro_powers(grid: Grid, hydro: HydroModel) -> list[PowerVariable]:
     """Return the hydro power: by band for the plants that need unit power, and else by plant."""
     production = hydro.production
     plants = [

@@ -21,7 +21,7 @@ from tailrace.models.components import linearisation
 from tailrace.models.components.flow_limits import FlowLimits
 from tailrace.models.components.hydro_units import HydroUnitModel
 from tailrace.models.components.unit_power import UnitPower, add_unit_power, needs_unit_power
-from tailrace.models.components.water import Water
+from tailrace.models.components.water import WaterModel
 from tailrace.models.solve.algebra import RowBuilder, Term, axes_of, weighted_sums
 from tailrace.models.solve.solution import Bounds, Solution
 from tailrace.transforms.curves.physics import Plant, Point
@@ -38,7 +38,7 @@ class Production:
     and no slack.
     """
 
-    water: Water
+    water: WaterModel
     power_mw: Variable
     segment_m3s: Variable
     curve_slack_mw: Variable
@@ -88,7 +88,7 @@ class Production:
             at_equality = self.at_equality.to_numpy()
             self.unit_power.add_tangents(fit.head_m, at_equality, around, offsets, committed)
 
-    def use_heads_of(self, solution: Solution) -> None:
+    def use_fixed_heads(self, solution: Solution) -> None:
         """Keep only the units' flow limits, for a solution whose water and power are fixed."""
         self.rows.clear()
         points = zip(self.water.cascade.plants, self.points(solution), strict=True)
@@ -107,7 +107,7 @@ class Production:
         self.at_equality |= solution[self.power_mw] < allowed - 1e-4
 
     @property
-    def no_curve_slack(self) -> Bounds:
+    def zero_curve_slack_bounds(self) -> Bounds:
         """Tentative bounds that allow no slack below the curve of a plant without unit power.
 
         That slack is needed only where a constraint from outside the cascade limits the power.
@@ -188,7 +188,7 @@ class Production:
         constant, slope = np.zeros((2, *volume_hm3.shape))
         below = list(range(len(cascade.plants)))
         for place, plant in enumerate(cascade.plants):
-            constant[place] = cascade.held_levels_m.get(plant.plant, 0)
+            constant[place] = cascade.fixed_downstream_levels_m.get(plant.plant, 0)
             if downstream := cascade.drowned_by(plant):
                 below[place] = cascade.position[downstream.plant]
                 volume = volume_hm3[below[place]]
@@ -199,7 +199,7 @@ class Production:
         self.rows.add("downstream_level", level.labels, terms, "==", constant)
 
 
-def add_production(model: Model, water: Water, units: HydroUnitModel) -> Production:
+def add_production(model: Model, water: WaterModel, units: HydroUnitModel) -> Production:
     """Add the variables of the production function, and the mean volume of each period.
 
         mean_volume[t] = (volume[t−1] + volume[t]) / 2
@@ -239,7 +239,7 @@ def add_production(model: Model, water: Water, units: HydroUnitModel) -> Product
     return Production(water, power, segment, curve_slack, axes, rows, limits, unit_power, nowhere)
 
 
-def _add_lateral_flow(model: Model, water: Water, lateral: Variable) -> None:
+def _add_lateral_flow(model: Model, water: WaterModel, lateral: Variable) -> None:
     """Add the lateral flow that raises each plant's tailrace.
 
         lateral[t] = known flows[t] + Σ factor · outflow[t] of the plants that share the tailrace

@@ -5,16 +5,16 @@ from collections.abc import Callable
 import xarray as xr
 from linopy import LinearExpression, Model, Variable
 
-from tailrace.models.case.grid import Area, Grid
+from tailrace.models.case.grid import ControlArea, Grid
 from tailrace.models.case.unit_groups import UnitGroup
-from tailrace.models.components.hydro import Hydro
+from tailrace.models.components.hydro import HydroModel
 from tailrace.models.components.slack import RequirementSlack, add_requirement
 from tailrace.models.components.thermal import ThermalModel
 from tailrace.models.solve.algebra import weighted_sums
 
 
 def add_reserves(
-    model: Model, grid: Grid, hydro: Hydro | None, thermal: ThermalModel | None, elastic: bool
+    model: Model, grid: Grid, hydro: HydroModel | None, thermal: ThermalModel | None, elastic: bool
 ) -> list[RequirementSlack]:
     """Add each of the three requirements below, if some area has it."""
     slacks, soft, hard = [], [area.soft for area in grid.areas], [False] * len(grid.areas)
@@ -31,7 +31,7 @@ def add_reserves(
 
 
 def _upward_reserve(
-    grid: Grid, hydro: Hydro | None, thermal: ThermalModel | None
+    grid: Grid, hydro: HydroModel | None, thermal: ThermalModel | None
 ) -> list[LinearExpression]:
     """Return the terms of the upward spinning reserve of each area.
 
@@ -50,7 +50,7 @@ def _upward_reserve(
 
 
 def _downward_reserve(
-    grid: Grid, hydro: Hydro | None, thermal: ThermalModel | None
+    grid: Grid, hydro: HydroModel | None, thermal: ThermalModel | None
 ) -> list[LinearExpression]:
     """Return the terms of the downward spinning reserve of each area.
 
@@ -72,7 +72,7 @@ def _downward_reserve(
 
 
 def _synchronised_units(
-    grid: Grid, hydro: Hydro | None, thermal: ThermalModel | None
+    grid: Grid, hydro: HydroModel | None, thermal: ThermalModel | None
 ) -> list[LinearExpression]:
     """Return the terms of the minimum number of synchronised units of each area.
 
@@ -91,19 +91,22 @@ def _synchronised_units(
     return terms
 
 
-def _spinning(hydro: Hydro) -> list[Variable]:
+def _spinning(hydro: HydroModel) -> list[Variable]:
     """Return the counts of the units that generate and of those that spin at no load."""
     idle = hydro.units.idle
     return [hydro.units.commitment.on, *([idle["no-load"].on] if "no-load" in idle else [])]
 
 
-def _sum_hydro_power(grid: Grid, hydro: Hydro) -> LinearExpression:
+def _sum_hydro_power(grid: Grid, hydro: HydroModel) -> LinearExpression:
     members = [{hydro.cascade.position[p]: 1.0 for p in sorted(area.plants)} for area in grid.areas]
     return weighted_sums(hydro.production.power_mw, "plant", members, grid.area_index)
 
 
 def _sum_groups(
-    grid: Grid, hydro: Hydro, count: Variable, weight: Callable[[Area, UnitGroup], float]
+    grid: Grid,
+    hydro: HydroModel,
+    count: Variable,
+    weight: Callable[[ControlArea, UnitGroup], float],
 ) -> LinearExpression:
     """Return Σ weight · count over the groups of hydro units in each area."""
     groups = list(enumerate(hydro.units.groups))

@@ -12,7 +12,7 @@ from tailrace.models.solve.solution import Bounds
 
 
 @dataclass(frozen=True)
-class Goal:
+class RiskObjective:
     """The objective of a risk-averse study (Silva 2019, eq. 5.21, which has no minimum CVaR).
 
     maximise  weight · expected profit + beta · CVaR,   subject to  CVaR ≥ min_cvar
@@ -38,14 +38,16 @@ class Risk:
     cvar: Variable
     unit: float
 
-    def aim(self, problem: PersistentModel, goal: Goal, scale: float = 1.0) -> Bounds:
+    def set_objective(
+        self, problem: PersistentModel, goal: RiskObjective, scale: float = 1.0
+    ) -> Bounds:
         """Set a model's objective to `scale` · `goal`. Return the bounds for its minimum CVaR."""
         problem.set_costs(self.expected.labels, scale * goal.weight)
         problem.set_costs(self.cvar.labels, scale * goal.beta)
         return Bounds(self.cvar.labels, lower=goal.min_cvar / self.unit)
 
 
-def add_risk(model: Model, probability: xr.DataArray, alpha: float, unit: float = 1.0) -> Risk:
+def add_cvar(model: Model, probability: xr.DataArray, alpha: float, unit: float = 1.0) -> Risk:
     """Add the expected profit and the CVaR at the confidence level α, over scenarios s.
 
         expected = Σ probability[s] · profit[s]

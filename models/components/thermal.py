@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 from linopy import LinearExpression, Model, Variable
 
-from tailrace.models.case.grid import Thermal
+from tailrace.models.case.grid import ThermalUnit
 from tailrace.models.case.horizon import Horizon
 from tailrace.models.case.indexing import labelled, shifted
 from tailrace.models.case.thermal_fleet import ThermalFleet
@@ -41,7 +41,7 @@ class ThermalModel:
 
 
 def add_thermal(
-    model: Model, horizon: Horizon, units: Sequence[Thermal], in_reserve: Collection[str]
+    model: Model, horizon: Horizon, units: Sequence[ThermalUnit], in_reserve: Collection[str]
 ) -> ThermalModel:
     """Add the thermal units. Only those named in `in_reserve` may hold upward reserve."""
     fleet = ThermalFleet(units, horizon)
@@ -68,12 +68,12 @@ def _add_thermal_commitment(model: Model, fleet: ThermalFleet) -> Commitment:
     """
     horizon = fleet.horizon
 
-    def min_on(unit: Thermal) -> np.ndarray:
+    def min_on(unit: ThermalUnit) -> np.ndarray:
         forced_on = horizon.within_min_time(unit.min_up_hours, unit.initial_hours)
         forced_on[0] |= not unit.may_stop_at_once
         return np.maximum(unit.initially_on * forced_on * np.cumprod(unit.available), unit.must_run)
 
-    def max_on(unit: Thermal) -> np.ndarray:
+    def max_on(unit: ThermalUnit) -> np.ndarray:
         forced_off = horizon.within_min_time(unit.min_down_hours, unit.initial_hours)
         return unit.available & ~(forced_off & (not unit.initially_on))
 

@@ -6,7 +6,7 @@ import xarray as xr
 from linopy import LinearExpression, Model, Variable
 
 from tailrace.aliases import Floats
-from tailrace.models.case.grid import Thermal
+from tailrace.models.case.grid import ThermalUnit
 from tailrace.models.case.thermal_fleet import ThermalFleet
 from tailrace.models.components.commitment import Commitment
 from tailrace.models.solve.algebra import RowBuilder, window_sum
@@ -30,7 +30,7 @@ def add_production_cost(
     """
     count = max(max(len(unit.curve) - 1, 1) for unit in fleet.units)
 
-    def breakpoints(unit: Thermal) -> Floats:
+    def breakpoints(unit: ThermalUnit) -> Floats:
         inner = [power for power, _ in unit.curve[1:-1]]
         points = np.array([-np.inf, *inner, *[np.inf] * (count - len(inner))])
         return points[:, None].clip(unit.min_mw, unit.max_mw)

@@ -13,7 +13,7 @@ from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 
 
 @dataclass(frozen=True, eq=False)
-class Water:
+class WaterModel:
     """The flows and volumes of a cascade, by plant, scenario (if there are any) and period."""
 
     cascade: Cascade
@@ -45,7 +45,7 @@ class Water:
         cascade = self.cascade
         scale = HM3_PER_M3S_HOUR * cascade.horizon.hours
         values = dict(zip(cascade.position, scale * value_per_hm3.to_numpy(), strict=True))
-        receivers = map(cascade.receiver, cascade.plants)
+        receivers = map(cascade.downstream_plant, cascade.plants)
         below = cascade.by_plant([values[plant.plant] if plant else 0 for plant in receivers])
         cost = ((scale * value_per_hm3 - below) * self.outflow_m3s).sum(["plant", "period"])
         if self.channel_m3s is not None:
@@ -59,7 +59,9 @@ class Water:
     def used_hm3(self) -> LinearExpression:
         """Return what each plant releases, less what the study's plants release towards it."""
         cascade = self.cascade
-        receivers = [plant and plant.plant for plant in map(cascade.receiver, cascade.plants)]
+        receivers = [
+            plant and plant.plant for plant in map(cascade.downstream_plant, cascade.plants)
+        ]
         used = self.outflow_m3s
         for flow in (self.turbined_m3s, self.spilled_m3s):
             used -= sum_by(flow, "plant", receivers, cascade.index)
@@ -68,7 +70,7 @@ class Water:
         return HM3_PER_M3S_HOUR * cascade.horizon.hours * used.sum("period")
 
 
-def add_water(model: Model, cascade: Cascade) -> Water:
+def add_water(model: Model, cascade: Cascade) -> WaterModel:
     """Add the water balance of each reservoir, with its flow and volume variables.
 
         stored[t] − stored[t−1] = 0.0036 · hours · net[t]
@@ -99,7 +101,7 @@ def add_water(model: Model, cascade: Cascade) -> Water:
         unmet = model.add_variables(0, withdrawal.clip(0), coords, name="unmet_withdrawal_m3s")
         leaving, entering = leaving - unmet, entering - withdrawal
     model.add_constraints(leaving == entering, name="water_balance")
-    return Water(cascade, turbined, spilled, stored, arriving, channel, unmet)
+    return WaterModel(cascade, turbined, spilled, stored, arriving, channel, unmet)
 
 
 def known_arrivals(cascade: Cascade) -> xr.DataArray:
@@ -108,7 +110,10 @@ def known_arrivals(cascade: Cascade) -> xr.DataArray:
     known = np.zeros((len(cascade.plants), horizon.periods))
     for place, plant in enumerate(cascade.plants):
         known[place] += cascade.outside_m3s.get(plant.plant, 0)
-        below, earlier = cascade.receiver(plant), cascade.earlier_outflow_m3s.get(plant.plant)
+        below, earlier = (
+            cascade.downstream_plant(plant),
+            cascade.earlier_outflow_m3s.get(plant.plant),
+        )
         if below and earlier:
             known[cascade.position[below.plant]] += earlier.mean(horizon.edges - plant.travel_hours)
     return xr.DataArray(known, [cascade.index, horizon.index])
@@ -128,7 +133,7 @@ def _delayed(flow: Variable, cascade: Cascade) -> LinearExpression:
     """
     links: list[list[tuple[int, float, float]]] = [[] for _ in cascade.plants]
     for place, plant in enumerate(cascade.plants):
-        if below := cascade.receiver(plant):
+        if below := cascade.downstream_plant(plant):
             whole, fraction = divmod(round(plant.travel_hours / cascade.horizon.hours, 9), 1)
             shares = [(place, whole, 1 - fraction), (place, whole + 1, fraction)]
             links[cascade.position[below.plant]] += [link for link in shares if link[2]]

@@ -11,8 +11,8 @@ import polars as pl
 from tailrace.aliases import Floats, Tables
 from tailrace.models.audit.cascade import Audit
 from tailrace.models.case.result import Result
-from tailrace.models.components.risk import Goal, cvar_of
-from tailrace.models.portfolio.keys import PortfolioStudy
+from tailrace.models.components.risk import RiskObjective, cvar_of
+from tailrace.models.portfolio.keys import PortfolioKeys
 from tailrace.models.portfolio.scenarios import Scenarios
 from tailrace.models.scheduling.status import make_result, with_audit
 from tailrace.models.solve.solution import relative_gap
@@ -24,7 +24,7 @@ Decisions = TypeVar("Decisions")
 
 # The small weight on the mean picks the most profitable of the safest plans. A larger one would
 # give up some CVaR.
-SAFEST = Goal(beta=1.0, weight=1e-4)
+SAFEST = RiskObjective(beta=1.0, weight=1e-4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class Plan(Generic[Decisions]):
         risk = cvar_of(profits, probability, alpha)
         return cls(decisions, profits, float(probability @ profits), risk)
 
-    def value(self, goal: Goal) -> float:
+    def value(self, goal: RiskObjective) -> float:
         return goal.value(self.expected, self.cvar)
 
 
@@ -51,7 +51,7 @@ class Plan(Generic[Decisions]):
 class Point(Generic[Decisions]):
     """The best plan found for a goal. A bound of minus infinity proves that there is none."""
 
-    goal: Goal
+    goal: RiskObjective
     plan: Plan[Decisions] | None
     bound: float = np.inf
     method: str = "weights"
@@ -74,23 +74,23 @@ class Point(Generic[Decisions]):
         return best
 
 
-def count_goals(study: PortfolioStudy) -> int:
+def count_goals(study: PortfolioKeys) -> int:
     """Return the maximum number of solves that `trace` asks for."""
     ends = (1 + (0 not in study.beta or study.min_cvar is not None)) * bool(study.epsilon_points)
     return len(study.beta) + ends + study.epsilon_points
 
 
 def trace(
-    study: PortfolioStudy, solve: Callable[[Goal], Point[Decisions]]
+    study: PortfolioKeys, solve: Callable[[RiskObjective], Point[Decisions]]
 ) -> list[Point[Decisions]]:
     """Return a point for each β, and then the ε-constraint points. Stop if the first has no plan.
 
     Weighted sums reach only the corners of the frontier's convex hull. Keeping CVaR above evenly
     spaced levels also reaches the points between them, where the frontier may not be convex.
     """
-    solved: dict[Goal, Point[Decisions]] = {}
+    solved: dict[RiskObjective, Point[Decisions]] = {}
 
-    def point(goal: Goal) -> Point[Decisions]:
+    def point(goal: RiskObjective) -> Point[Decisions]:
         if goal not in solved:
             solved[goal] = found = solve(goal)
             if found.plan:
@@ -99,20 +99,22 @@ def trace(
         return solved[goal]
 
     floor = -np.inf if study.min_cvar is None else study.min_cvar
-    if (first := point(Goal(study.beta[0], floor))).plan is None:
+    if (first := point(RiskObjective(study.beta[0], floor))).plan is None:
         return [first]
-    points = [point(Goal(beta, floor)) for beta in study.beta]
+    points = [point(RiskObjective(beta, floor)) for beta in study.beta]
     if study.epsilon_points:
-        ends = [end.plan.cvar for end in (point(Goal()), point(SAFEST)) if end.plan]
+        ends = [end.plan.cvar for end in (point(RiskObjective()), point(SAFEST)) if end.plan]
         levels = np.linspace(min(ends), max(ends), study.epsilon_points + 1)[1:] if ends else ends
-        points += [replace(point(Goal(0, float(level))), method="epsilon") for level in levels]
+        points += [
+            replace(point(RiskObjective(0, float(level))), method="epsilon") for level in levels
+        ]
     # Each search stops at its gap, so another's plan may be the better one.
     plans = [each.plan for each in solved.values()]
     return [each for each in (each.or_better(plans) for each in points) if each.plan]
 
 
 def frontier_tables(
-    study: PortfolioStudy, scenarios: Scenarios, points: Sequence[Point[Decisions]]
+    study: PortfolioKeys, scenarios: Scenarios, points: Sequence[Point[Decisions]]
 ) -> dict[str, pl.DataFrame]:
     """Return the rows of `frontier` and `scenario_profits`."""
     rows, profits = [], []
@@ -132,7 +134,7 @@ def frontier_tables(
 
 
 def frontier_result(
-    study: PortfolioStudy, points: Sequence[Point[Decisions]], tables: Tables, audit: Audit
+    study: PortfolioKeys, points: Sequence[Point[Decisions]], tables: Tables, audit: Audit
 ) -> Result:
     """Return the result of the first point, which is `optimal` only if every point is."""
     first, complete = points[0], len(points) == len(study.beta) + study.epsilon_points

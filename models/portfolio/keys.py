@@ -4,12 +4,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from tailrace.models.case.keys import Amount, Count, Number, PriceName, Spec, listed, optional
+from tailrace.models.case.keys import Amount, Count, Number, PriceName, Spec, as_list, optional
 from tailrace.models.case.selection import Selection
 from tailrace.models.setup.keys import CascadeStudy
 
 Weight = Annotated[Amount, Field(le=1e4)]
-Weights = Annotated[list[Weight], BeforeValidator(listed), Field(min_length=1, max_length=200)]
+Weights = Annotated[list[Weight], BeforeValidator(as_list), Field(min_length=1, max_length=200)]
 BETA_DESCRIPTION = "The weight of CVaR at each frontier point; the first gives the run's plan"
 
 
@@ -33,7 +33,7 @@ class ScenarioSpec(Spec):
         return self
 
 
-class PortfolioStudy(CascadeStudy):
+class PortfolioKeys(CascadeStudy):
     """The keys shared by studies that maximise expected profit + β · CVaR."""
 
     price: PriceName | None = optional("The series to draw prices from, as MARKET/ZONE")

@@ -15,11 +15,11 @@ from tailrace.errors import InputError, StudyError
 from tailrace.models.case.horizon import Horizon
 from tailrace.models.case.keys import Inputs
 from tailrace.models.case.result import Result
-from tailrace.models.portfolio.keys import PortfolioStudy
+from tailrace.models.portfolio.keys import PortfolioKeys
 from tailrace.models.results.tables import with_case
 from tailrace.models.setup.cascade import Setup, set_up
 from tailrace.models.setup.plants import chosen_ids, specs_by_id
-from tailrace.transforms.curves.plants import plants_of
+from tailrace.transforms.curves.plants import build_plants
 from tailrace.transforms.scenarios.paths import Paths, Periods, from_history, from_table
 from tailrace.transforms.scenarios.reduction import representatives
 from tailrace.warehouse.schemas.system import CHANNEL_FLOWS
@@ -50,7 +50,7 @@ class Scenarios:
     def probability(self) -> Floats:
         return self.origins["probability"].to_numpy()
 
-    def labelled(self, values: Floats) -> xr.DataArray:
+    def with_coords(self, values: Floats) -> xr.DataArray:
         """Return the values with coordinates: by scenario, or by scenario and period."""
         return xr.DataArray(values, [self.index, self.setup.cascade.horizon.index][: values.ndim])
 
@@ -60,7 +60,7 @@ class Scenarios:
         prices = rows.with_columns(pl.Series(n, each.ravel()) for n, each in self.prices.items())
         return {"run_scenarios": self.origins, "scenario_prices": prices}
 
-    def completed(self, result: Result, began: float, solve_seconds: float) -> Result:
+    def with_case_tables(self, result: Result, began: float, solve_seconds: float) -> Result:
         """Return the result with the case's plants, scenarios, notes, currency and timings."""
         notes = [*self.setup.notes, "Each scenario is operated knowing its own future."]
         result = result.with_tables(self.tables())
@@ -72,7 +72,7 @@ def _periods(horizon: Horizon) -> Periods:
 
 
 def draw_prices(
-    study: PortfolioStudy, inputs: Inputs, unit: Literal["years", "days"]
+    study: PortfolioKeys, inputs: Inputs, unit: Literal["years", "days"]
 ) -> tuple[Paths, str]:
     """Return the price paths and their currency. By default, history is replayed by `unit`."""
     periods, spec = _periods(study.horizon(inputs)), study.scenarios
@@ -97,7 +97,7 @@ def draw_prices(
     return paths, _currency(pl.concat(stored.values()))
 
 
-def draw_inflows(study: PortfolioStudy, inputs: Inputs, history: bool) -> Paths:
+def draw_inflows(study: PortfolioKeys, inputs: Inputs, history: bool) -> Paths:
     """Return the inflow paths by site. A single path with no values stands for the stored series.
 
     With `history`, earlier years are preferred to the stored series, which may be hindsight.
@@ -118,8 +118,8 @@ def draw_inflows(study: PortfolioStudy, inputs: Inputs, history: bool) -> Paths:
     return Paths((STORED,), np.ones(1), {})
 
 
-def combine(
-    study: PortfolioStudy, inputs: Inputs, prices: Paths, inflows: Paths, currency: str
+def combine_scenarios(
+    study: PortfolioKeys, inputs: Inputs, prices: Paths, inflows: Paths, currency: str
 ) -> Scenarios:
     """Return the reduced scenarios. Those of one price path are adjacent, for warm starts."""
     spec = study.scenarios
@@ -174,7 +174,7 @@ def _pair_paths(prices: Paths, inflows: Paths, mode: str) -> tuple[Indices, Indi
     return price, inflow, uneven[0]
 
 
-def _set_up_paths(study: PortfolioStudy, inputs: Inputs, inflows: Paths) -> tuple[Setup, Floats]:
+def _set_up_paths(study: PortfolioKeys, inputs: Inputs, inflows: Paths) -> tuple[Setup, Floats]:
     """Return the first path's cascade, and the inflows by plant, path and period."""
     periods = study.horizon(inputs).frame.select("start", "hours")
     stored = inputs.tables["inflows"].select("site", "start", "hours", "flow_m3s")
@@ -209,9 +209,9 @@ def _set_up_paths(study: PortfolioStudy, inputs: Inputs, inflows: Paths) -> tupl
     return replace(first, cascade=cascade), water
 
 
-def _inflow_sites(study: PortfolioStudy, inputs: Inputs) -> Sequence[str]:
+def _inflow_sites(study: PortfolioKeys, inputs: Inputs) -> Sequence[str]:
     """Return the study's plants and gauged plants upstream, except those of constant inflow."""
-    system = plants_of(inputs.tables)
+    system = build_plants(inputs.tables)
     specs = specs_by_id(system, study)
     chosen = set(chosen_ids(system, study))
     gauged = {

@@ -5,11 +5,11 @@ from linopy import Variable
 
 from tailrace.aliases import Floats
 from tailrace.models.case.schedule import Dispatch
-from tailrace.models.components.power_system import PowerSystem
+from tailrace.models.components.power_system import PowerSystemModel
 from tailrace.models.solve.solution import Solution
 
 
-def read_dispatch(system: PowerSystem, solution: Solution) -> Dispatch:
+def read_dispatch(system: PowerSystemModel, solution: Solution) -> Dispatch:
     """Return a solution's thermal and renewable generation, line flows and deficits."""
     grid, thermal, rows = system.grid, system.thermal, system.grid.horizon.rows
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from tailrace.aliases import Floats, Mask
 from tailrace.models.case.schedule import Schedule
 from tailrace.models.case.unit_groups import UnitGroup
-from tailrace.models.components.hydro import Hydro
+from tailrace.models.components.hydro import HydroModel
 from tailrace.models.solve.solution import Solution
 
 # Smaller flows are the solver's rounding, and are stored as zero. A much larger value would leave
@@ -17,7 +17,7 @@ from tailrace.models.solve.solution import Solution
 FLOW_TOLERANCE_M3S = 1e-7
 
 
-def read_schedule(hydro: Hydro, solution: Solution) -> Schedule:
+def read_schedule(hydro: HydroModel, solution: Solution) -> Schedule:
     """Return a solution's schedule for each plant, named unit and channel."""
     cascade, horizon, water = hydro.cascade, hydro.cascade.horizon, hydro.water
     scenarios = [str(name) for name in water.turbined_m3s.indexes.get("scenario", ["base"])]

@@ -7,8 +7,8 @@ from linopy import Model
 
 from tailrace.models.audit.cascade import audit
 from tailrace.models.case.horizon import Horizon
-from tailrace.models.components.hydro import Hydro
-from tailrace.models.components.limits import HARD
+from tailrace.models.components.hydro import HydroModel
+from tailrace.models.components.limits import IS_HARD
 from tailrace.models.results.schedule import read_schedule
 from tailrace.models.scheduling.successive_lp import WIDE_OFFSETS
 from tailrace.models.solve.matrix_form import MatrixForm
@@ -25,7 +25,7 @@ MAX_LIMITS_NAMED = 3
 SECONDS_PER_SOLVE = 20.0
 
 
-def find_remedies(model: Model, hydro: Hydro, solver: Solver) -> pl.DataFrame:
+def find_remedies(model: Model, hydro: HydroModel, solver: Solver) -> pl.DataFrame:
     """Return the rows of `findings` for each remedy, from a model whose limits are elastic.
 
     The smallest relaxation of the limits is the first remedy. With those limits enforced, the
@@ -33,7 +33,7 @@ def find_remedies(model: Model, hydro: Hydro, solver: Solver) -> pl.DataFrame:
     the conflict.
     """
     cascade, limits = hydro.cascade, hydro.limits
-    hard_rules = cascade.limits.filter(HARD).select("plant", "rule").unique()
+    hard_rules = cascade.limits.filter(IS_HARD).select("plant", "rule").unique()
     remedies, enforced = [FINDINGS.empty()], pl.lit(False)
     for remedy in range(1, MAX_REMEDIES + 1):
         no_slack = Bounds(limits.slack.labels.where(limits.column(enforced), -1), upper=0)
@@ -46,7 +46,7 @@ def find_remedies(model: Model, hydro: Hydro, solver: Solver) -> pl.DataFrame:
             break
         remedies.append(FINDINGS.conform(violated))
         for plant, rule in violated.select("plant", "rule").unique().iter_rows():
-            enforced |= HARD & (pl.col("plant") == plant) & (pl.col("rule") == rule)
+            enforced |= IS_HARD & (pl.col("plant") == plant) & (pl.col("rule") == rule)
     return pl.concat(remedies)
 
 
@@ -56,10 +56,10 @@ def as_remedy(findings: pl.DataFrame, remedy: int = 1) -> pl.DataFrame:
 
 
 def _minimise_violations(
-    model: Model, hydro: Hydro, solver: Solver, no_slack: Bounds
+    model: Model, hydro: HydroModel, solver: Solver, no_slack: Bounds
 ) -> Solution | None:
     # Slightly different weights keep one remedy from being a mix of two equal ones.
-    violation = hydro.limits.shortfall_hm3(HARD * (1000 + 10 * pl.col("rule").rank("dense")))
+    violation = hydro.limits.shortfall_hm3(IS_HARD * (1000 + 10 * pl.col("rule").rank("dense")))
     hydro.production.use_fpha()
     best = None
     # The first solve allows the units' flows at any head. The next two correct the amounts.
@@ -91,7 +91,7 @@ def explain(remedies: pl.DataFrame, labels: Mapping[str, str], horizon: Horizon)
         named = [
             f"the {row['rule']} of {labels.get(row['plant'], row['plant'])} by up to "
             f"{row['amount']:,.6g} {row['measure']} "
-            f"from {horizon.clock(row['begin'])} to {horizon.clock(row['end'])}"
+            f"from {horizon.format_time(row['begin'])} to {horizon.format_time(row['end'])}"
             for row in rows.head(MAX_LIMITS_NAMED).iter_rows(named=True)
         ]
         more = [f"{rows.height - len(named)} more limits"] if rows.height > len(named) else []

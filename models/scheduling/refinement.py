@@ -16,7 +16,7 @@ from functools import cached_property
 import numpy as np
 from linopy import LinearExpression, Model
 
-from tailrace.models.components.hydro import Hydro, can_idle_at_zero_flow
+from tailrace.models.components.hydro import HydroModel, can_idle_at_zero_flow
 from tailrace.models.scheduling.relaxation import Relaxation
 from tailrace.models.scheduling.search import Search
 from tailrace.models.scheduling.slack import allow_min_slack
@@ -58,7 +58,10 @@ def linearise_at_relaxation(
     Commitments are worth choosing only when the units' flow limits are right for their heads.
     """
     production = relaxation.hydro.production
-    tentative = [production.no_curve_slack, *relaxation.hydro.no_new_slack(min_slack)]
+    tentative = [
+        production.zero_curve_slack_bounds,
+        *relaxation.hydro.tentative_slack_bounds(min_slack),
+    ]
     search = Search(solver, gap, value, tentative, relaxation)
     production.use_fpha()
     if production.is_linear:
@@ -81,7 +84,7 @@ class Refinement:
     """
 
     model: Model
-    hydro: Hydro
+    hydro: HydroModel
     value: LinearExpression
     solver: Solver
     gap: float
@@ -135,7 +138,9 @@ class Refinement:
             return None
         production.use_fpha()
         form = MatrixForm.of(self.model)
-        found = self.solver.solve(form.relaxed(), [production.no_curve_slack, *hydro.no_slack])
+        found = self.solver.solve(
+            form.relaxed(), [production.zero_curve_slack_bounds, *hydro.zero_slack_bounds]
+        )
         if found.status != "optimal" or not found.satisfies(found.fix(form.integer_labels, True)):
             return None
         return best if (best := self.polisher.audited(found)).passes_audit else None
@@ -176,7 +181,7 @@ class Refinement:
         fixed.append(best.solution.fix(commitment.on.labels.where(~can_idle, -1), rounded=True))
         # A fixed order of preference among a plant's groups keeps them from alternating.
         order = 1 + 1e-3 * units.by_group(lambda group: group.plant.units.index(group.unit))
-        self.hydro.production.use_heads_of(best.solution)
+        self.hydro.production.use_fixed_heads(best.solution)
         form = MatrixForm.of(self.model).minimising((order * commitment.on).sum())
         found = self.solver.solve(form, fixed, gap=1e-4, seconds=SWITCH_OFF_SECONDS)
         fewer = self.polisher.audited(found) if found.found else best

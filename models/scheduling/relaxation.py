@@ -11,8 +11,8 @@ import xarray as xr
 from linopy import Model
 
 from tailrace.aliases import Indices, Mask
-from tailrace.models.components.flow_limits import BY_HEAD
-from tailrace.models.components.hydro import Hydro, can_idle_at_zero_flow, has_free_switching
+from tailrace.models.components.flow_limits import MAX_FLOW_BY_HEAD_NAMES
+from tailrace.models.components.hydro import HydroModel, can_idle_at_zero_flow, has_free_switching
 from tailrace.models.solve.algebra import constraint_labels
 from tailrace.models.solve.lagrangian import CouplingRows
 from tailrace.models.solve.solution import Bounds, Solution
@@ -28,7 +28,7 @@ class Relaxation:
     """
 
     model: Model
-    hydro: Hydro
+    hydro: HydroModel
     counted_plants: frozenset[str] = frozenset()
 
     @property
@@ -43,7 +43,7 @@ class Relaxation:
         return np.asarray(self.hydro.units.running[self._drops_min_flow].ravel())
 
     def dropped_rows(self) -> Indices:
-        dropped = constraint_labels(self.model, BY_HEAD)
+        dropped = constraint_labels(self.model, MAX_FLOW_BY_HEAD_NAMES)
         if "unit_min_flow" not in self.model.constraints:
             return dropped
         min_flow = self.model.constraints["unit_min_flow"].labels.to_numpy()

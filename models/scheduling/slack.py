@@ -2,7 +2,7 @@
 
 from linopy import Model
 
-from tailrace.models.components.hydro import Hydro
+from tailrace.models.components.hydro import HydroModel
 from tailrace.models.scheduling.relaxation import Relaxation
 from tailrace.models.solve.matrix_form import MatrixForm
 from tailrace.models.solve.solution import Solution
@@ -13,7 +13,7 @@ from tailrace.models.solve.solver import Solver
 SLACK_WEIGHTS = {"target": 1.0, "soft": 400.0}
 
 
-def allow_min_slack(model: Model, hydro: Hydro, solver: Solver) -> Solution:
+def allow_min_slack(model: Model, hydro: HydroModel, solver: Solver) -> Solution:
     """Find the minimum slack by an LP, and let the model take that much at no penalty.
 
         slack − excess ≤ minimum slack,  for targets and for soft limits (own formulation)

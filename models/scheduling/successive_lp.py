@@ -11,7 +11,7 @@ from linopy import Model
 from tailrace.models.audit.cascade import Audit, audit
 from tailrace.models.audit.findings import POWER_TOLERANCE_PCT
 from tailrace.models.case.schedule import Schedule
-from tailrace.models.components.hydro import Hydro
+from tailrace.models.components.hydro import HydroModel
 from tailrace.models.results.schedule import read_schedule
 from tailrace.models.solve.matrix_form import MatrixForm
 from tailrace.models.solve.solution import Bounds, Solution
@@ -67,7 +67,7 @@ class SuccessiveLP:
     """Polishes solutions of a model, for a study that asks for this relative `gap`."""
 
     model: Model
-    hydro: Hydro
+    hydro: HydroModel
     solver: Solver
     gap: float
     extra_audit: ExtraAudit | None = None

@@ -11,19 +11,19 @@ import polars as pl
 
 from tailrace.aliases import Floats
 from tailrace.models.case.cascade import Channel
-from tailrace.models.setup.river import River
+from tailrace.models.setup.river import KnownFlows
 from tailrace.transforms.curves.physics import Plant
-from tailrace.transforms.timeline import Steps
+from tailrace.transforms.timeline import StepFunction
 
 
-def outside_arrivals_m3s(river: River, plant: Plant, chosen: Container[str]) -> Floats:
+def outside_arrivals_m3s(river: KnownFlows, plant: Plant, chosen: Container[str]) -> Floats:
     """Return the flow that reaches a plant from the plants left out directly upstream."""
-    left_out = (other for other in river.above(plant) if other.plant not in chosen)
+    left_out = (other for other in river.upstream_plants(plant) if other.plant not in chosen)
     flows = (river.left_out_outflow_m3s(other, other.travel_hours) for other in left_out)
     return sum(flows, np.zeros(river.horizon.periods))
 
 
-def known_lateral_m3s(river: River, plant: Plant, chosen: Container[str]) -> Floats:
+def known_lateral_m3s(river: KnownFlows, plant: Plant, chosen: Container[str]) -> Floats:
     """Return the part of a plant's lateral flow that the study does not decide."""
     total = np.zeros(river.horizon.periods)
     for lateral in plant.laterals:
@@ -34,7 +34,7 @@ def known_lateral_m3s(river: River, plant: Plant, chosen: Container[str]) -> Flo
     return total
 
 
-def held_levels(river: River, plants: Iterable[Plant]) -> dict[str, float]:
+def fixed_downstream_levels(river: KnownFlows, plants: Iterable[Plant]) -> dict[str, float]:
     """Return a constant downstream level for each drowned plant among `plants`, and note it."""
     levels = {}
     for plant in (plant for plant in plants if plant.tailrace.drowned):
@@ -51,7 +51,7 @@ def held_levels(river: River, plants: Iterable[Plant]) -> dict[str, float]:
 
 
 def study_channels(
-    river: River, table: pl.DataFrame, chosen: Container[str]
+    river: KnownFlows, table: pl.DataFrame, chosen: Container[str]
 ) -> tuple[Channel, ...]:
     """Return the channels from the study's plants. One from a plant left out carries nothing."""
     found = []
@@ -68,11 +68,13 @@ def study_channels(
     return tuple(found)
 
 
-def withdrawals_m3s(river: River, table: pl.DataFrame, chosen: Container[str]) -> dict[str, Floats]:
+def withdrawals_m3s(
+    river: KnownFlows, table: pl.DataFrame, chosen: Container[str]
+) -> dict[str, Floats]:
     """Return the total withdrawal of each plant that has one, by period."""
     horizon, totals = river.horizon, dict[str, Floats]()
     for plant, begin, end, flow in horizon.spans(table)["plant", "begin", "end", "flow_m3s"].rows():
         if plant in chosen and flow and horizon.overlapping(begin, end).any():
-            row = Steps(np.array([begin, end]), np.array([flow]))
+            row = StepFunction(np.array([begin, end]), np.array([flow]))
             totals[plant] = totals.get(plant, 0) + row.mean(horizon.edges)
     return totals

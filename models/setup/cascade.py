@@ -8,19 +8,24 @@ import xarray as xr
 
 from tailrace.aliases import Mask, Tables
 from tailrace.errors import StudyError
-from tailrace.models.case.cascade import Cascade, Cuts
+from tailrace.models.case.cascade import Cascade, FutureCostCuts
 from tailrace.models.case.horizon import Horizon
 from tailrace.models.case.keys import Inputs
 from tailrace.models.setup import boundary
 from tailrace.models.setup.future_cost import future_cost_cuts
 from tailrace.models.setup.keys import CascadeStudy
 from tailrace.models.setup.limits import limit_rows
-from tailrace.models.setup.plants import changed, chosen_ids, from_the_top, specs_by_id
-from tailrace.models.setup.river import River
-from tailrace.models.setup.units import with_tables
+from tailrace.models.setup.plants import (
+    apply_plant_keys,
+    chosen_ids,
+    plants_upstream_first,
+    specs_by_id,
+)
+from tailrace.models.setup.river import KnownFlows
+from tailrace.models.setup.units import apply_unit_tables
 from tailrace.transforms.curves.measured.fit import fit_measurements, own_readings, with_measured
 from tailrace.transforms.curves.physics import Plant
-from tailrace.transforms.curves.plants import plants_of
+from tailrace.transforms.curves.plants import build_plants
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +38,8 @@ class Setup:
     cascade: Cascade
     water_value_per_hm3: xr.DataArray
     notes: list[str]
-    river: River
-    cuts: Cuts | None = None
+    river: KnownFlows
+    cuts: FutureCostCuts | None = None
 
     @property
     def max_value_per_hm3(self) -> float:
@@ -46,14 +51,16 @@ class Setup:
 def set_up(study: CascadeStudy, inputs: Inputs) -> Setup:
     """Apply a study's keys to the system's tables, and return the study's cascade."""
     tables, horizon = inputs.tables, study.horizon(inputs)
-    system = with_tables(plants_of(tables), tables)
+    system = apply_unit_tables(build_plants(tables), tables)
     specs = specs_by_id(system, study)
-    system = {name: changed(plant, specs[name], study.units) for name, plant in system.items()}
-    river = River(horizon, system, specs, tables["inflows"], tables["releases"])
+    system = {
+        name: apply_plant_keys(plant, specs[name], study.units) for name, plant in system.items()
+    }
+    river = KnownFlows(horizon, system, specs, tables["inflows"], tables["releases"])
     if study.curves == "measured":
         chosen = sorted(chosen_ids(system, study))
         system |= _with_measured_curves({name: system[name] for name in chosen}, tables, river)
-    plants = from_the_top(system, study)
+    plants = plants_upstream_first(system, study)
     if tables["systems"]["start"].first() not in (None, horizon.start):
         river.notes.append("The study does not start when the deck does, but takes its volumes.")
 
@@ -80,7 +87,7 @@ def set_up(study: CascadeStudy, inputs: Inputs) -> Setup:
 
 
 def _build_cascade(
-    river: River, plants: list[Plant], limits: pl.DataFrame, tables: Tables
+    river: KnownFlows, plants: list[Plant], limits: pl.DataFrame, tables: Tables
 ) -> Cascade:
     horizon, chosen = river.horizon, {plant.plant for plant in plants}
     inflows = [river.inflow_m3s(plant.plant) for plant in plants]
@@ -93,7 +100,7 @@ def _build_cascade(
             plant.plant: boundary.outside_arrivals_m3s(river, plant, chosen) for plant in plants
         },
         outages=_outages(horizon, tables["maintenance"]),
-        held_levels_m=boundary.held_levels(
+        fixed_downstream_levels_m=boundary.fixed_downstream_levels(
             river, [p for p in plants if p.downstream not in chosen]
         ),
         known_lateral_m3s={
@@ -104,7 +111,9 @@ def _build_cascade(
         channels=boundary.study_channels(river, tables["channels"], chosen),
         withdrawals_m3s=boundary.withdrawals_m3s(river, tables["withdrawals"], chosen),
     )
-    travelling = [plant for plant in plants if plant.travel_hours and cascade.receiver(plant)]
+    travelling = [
+        plant for plant in plants if plant.travel_hours and cascade.downstream_plant(plant)
+    ]
     return replace(
         cascade,
         inflow_m3s=xr.DataArray(inflows, [cascade.index, horizon.index]),
@@ -113,7 +122,7 @@ def _build_cascade(
 
 
 def _with_measured_curves(
-    plants: dict[str, Plant], tables: Tables, river: River
+    plants: dict[str, Plant], tables: Tables, river: KnownFlows
 ) -> dict[str, Plant]:
     """Fit curves for each plant that has enough measurements from before the start."""
     readings = own_readings(tables).filter(pl.col("start") < river.horizon.start)

@@ -7,14 +7,14 @@ import polars as pl
 import xarray as xr
 
 from tailrace.errors import InputError
-from tailrace.models.case.cascade import Cascade, Cuts
+from tailrace.models.case.cascade import Cascade, FutureCostCuts
 from tailrace.models.case.indexing import labelled
 from tailrace.transforms.curves.physics import Plant
 
 
 def future_cost_cuts(
     table: pl.DataFrame, cascade: Cascade, system: Mapping[str, Plant]
-) -> Cuts | None:
+) -> FutureCostCuts | None:
     """Return the cuts in `future_cuts`, with the plants left out at their initial volumes."""
     if table.is_empty():
         return None
@@ -29,4 +29,6 @@ def future_cost_cuts(
                 raise InputError(f"future_cuts needs the initial volume of plant {name}")
             else:
                 constants[place] -= value * volume
-    return Cuts(xr.DataArray(constants, [index]), xr.DataArray(values, [index, cascade.index]))
+    return FutureCostCuts(
+        xr.DataArray(constants, [index]), xr.DataArray(values, [index, cascade.index])
+    )

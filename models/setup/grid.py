@@ -7,8 +7,16 @@ import numpy as np
 import polars as pl
 
 from tailrace.aliases import Floats, Tables
-from tailrace.errors import InputError, suggest
-from tailrace.models.case.grid import Area, Grid, Line, PowerLimit, PowerLimitTerm, Renewable, Tier
+from tailrace.errors import InputError, did_you_mean
+from tailrace.models.case.grid import (
+    ControlArea,
+    DeficitTier,
+    Grid,
+    Line,
+    PowerLimit,
+    PowerLimitTerm,
+    Renewable,
+)
 from tailrace.models.case.horizon import Horizon
 from tailrace.models.setup.cascade import Setup
 from tailrace.models.setup.thermal import ThermalSpec, thermal_units
@@ -36,7 +44,7 @@ def set_up_grid(
         if len(grid.buses) > 1 and named is None:
             raise InputError(f"{label} has no bus, but the system has {len(grid.buses)} buses")
         if named is not None and named not in grid.buses:
-            hint = suggest(named, grid.buses)
+            hint = did_you_mean(named, grid.buses)
             raise InputError(f"{label} is at '{named}', which is not a bus.{hint}")
         return grid.bus(named)
 
@@ -66,7 +74,7 @@ def set_up_grid(
         zeros = np.zeros(horizon.periods)
         up = spinning_reserve_pct / 100 * sum(grid.demand_mw.values(), zeros)
         units = frozenset(unit.unit for unit in grid.thermal)
-        areas.append(Area(SPINNING_RESERVE_AREA, chosen, units, up, zeros, zeros))
+        areas.append(ControlArea(SPINNING_RESERVE_AREA, chosen, units, up, zeros, zeros))
     return replace(grid, areas=tuple(areas), limits=tuple(_power_limits(tables, grid, chosen)))
 
 
@@ -77,7 +85,9 @@ def _demand(tables: Tables, horizon: Horizon) -> dict[str, Floats]:
     }
     constant = dict(tables["buses"]["bus", "demand_mw"].rows()) or dict.fromkeys(series, 0.0)
     for zone in series.keys() - constant:
-        raise InputError(f"the zone '{zone}' of `demand` is not a bus.{suggest(zone, constant)}")
+        raise InputError(
+            f"the zone '{zone}' of `demand` is not a bus.{did_you_mean(zone, constant)}"
+        )
     if not series and not any(constant.values()):
         raise InputError("the system has no demand; give a `demand` table, or demand_mw in `buses`")
     return {
@@ -120,7 +130,7 @@ def _left_out_plants(hydro: Setup | None, notes: list[str]) -> Iterator[Renewabl
 
 def _deficit_tiers(
     table: pl.DataFrame, demand: Mapping[str, Floats], cost: float | None
-) -> Iterator[Tier]:
+) -> Iterator[DeficitTier]:
     """Yield each bus's own tiers, or else the system's. A given `cost` replaces them all."""
     for bus, load in demand.items():
         own = table.filter(bus=bus)
@@ -128,7 +138,7 @@ def _deficit_tiers(
         rows = tiers["share_pct", "cost_per_mwh"].rows()
         for share, price in rows if cost is None else [(100, cost)]:
             if load.max() > 0:
-                yield Tier(bus, share / 100 * load.clip(0), price)
+                yield DeficitTier(bus, share / 100 * load.clip(0), price)
 
 
 def _tightest(
@@ -142,7 +152,7 @@ def _tightest(
     return values
 
 
-def _areas(tables: Tables, grid: Grid, plants: frozenset[str]) -> Iterator[Area]:
+def _areas(tables: Tables, grid: Grid, plants: frozenset[str]) -> Iterator[ControlArea]:
     reserves, rules, horizon = tables["reserves"], tables["min_units"], grid.horizon
     for name in dict.fromkeys([*reserves["area"], *rules["area"]]):
         members, own = tables["area_members"].filter(area=name), reserves.filter(area=name)
@@ -159,7 +169,7 @@ def _areas(tables: Tables, grid: Grid, plants: frozenset[str]) -> Iterator[Area]
             load = grid.demand_mw[bus] if bus else sum(grid.demand_mw.values())
             min_units[load >= level] = count
         counted, soft = bool(levels["condensers_count"].any()), bool(own["soft"].any())
-        yield Area(name, hydro, thermal, up, down, min_units, counted, soft)
+        yield ControlArea(name, hydro, thermal, up, down, min_units, counted, soft)
 
 
 def _power_limits(tables: Tables, grid: Grid, plants: frozenset[str]) -> Iterator[PowerLimit]:

@@ -12,12 +12,12 @@ from tailrace.models.case.keys import (
     Percent,
     ShortTermStudy,
     Spec,
-    listed,
+    as_list,
     optional,
 )
 from tailrace.models.case.selection import Selection
 
-Names = Annotated[list[Name], BeforeValidator(listed), Field(min_length=1)]
+Names = Annotated[list[Name], BeforeValidator(as_list), Field(min_length=1)]
 
 
 class UnitsSpec(Spec):

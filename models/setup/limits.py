@@ -7,7 +7,7 @@ import polars as pl
 
 from tailrace.aliases import Row
 from tailrace.models.case.cascade import LIMIT_ROWS
-from tailrace.models.setup.river import River
+from tailrace.models.setup.river import KnownFlows
 from tailrace.transforms.curves.physics import Plant
 from tailrace.warehouse.schemas.system import LEVEL_RAMP, LEVELS, RAMPS
 
@@ -36,7 +36,7 @@ QUANTITY_NAMES = {
 
 
 def limit_rows(
-    river: River,
+    river: KnownFlows,
     plants: Sequence[Plant],
     table: pl.DataFrame,
     dated: pl.DataFrame,
@@ -75,7 +75,7 @@ def limit_rows(
     )
 
 
-def _unknown_start_notes(ramps: pl.DataFrame, river: River) -> Iterator[str]:
+def _unknown_start_notes(ramps: pl.DataFrame, river: KnownFlows) -> Iterator[str]:
     for (quantity,), rows in ramps.group_by("quantity", maintain_order=True):
         labels = [river.plants[name].label for name in rows["plant"].unique(maintain_order=True)]
         whose = f"plant{'s' * (len(labels) > 1)} {', '.join(labels)}"
@@ -94,7 +94,7 @@ def _limit_row(quantity: str, side: str, value: float, periods: np.ndarray, firm
     return row | {"period": periods.tolist(), "before_m3s": None}
 
 
-def _constant_limits(river: River, values: Row) -> Iterator[Row]:
+def _constant_limits(river: KnownFlows, values: Row) -> Iterator[Row]:
     always = np.arange(river.horizon.periods)
     for key, (quantity, side) in CONSTANT_LIMITS.items():
         if values.get(key) is not None:
@@ -104,7 +104,7 @@ def _constant_limits(river: River, values: Row) -> Iterator[Row]:
         yield _limit_row(OUTFLOW_RAMP, "upper", values[OUTFLOW_RAMP], always, "hard")
 
 
-def _dated_limits(river: River, spans: pl.DataFrame) -> Iterator[Row]:
+def _dated_limits(river: KnownFlows, spans: pl.DataFrame) -> Iterator[Row]:
     """Yield the rows of the `limits` table, each with the periods in which it holds.
 
     A limit on flow holds in each period that it overlaps, and one on volume or level at each
@@ -126,7 +126,7 @@ def _dated_limits(river: River, spans: pl.DataFrame) -> Iterator[Row]:
                 yield row | {"before_m3s": limit["initial_m3s"] if begin == 0 else None}
 
 
-def _end_volume_limit(river: River, plant: Plant, valued: bool) -> list[Row]:
+def _end_volume_limit(river: KnownFlows, plant: Plant, valued: bool) -> list[Row]:
     target = river.specs[plant.plant].end_volume_hm3
     if target is None and (valued or plant.initial_volume_hm3 == plant.volume_min_hm3):
         return []
@@ -136,7 +136,7 @@ def _end_volume_limit(river: River, plant: Plant, valued: bool) -> list[Row]:
     return [_limit_row("volume_hm3", "lower", volume, last, firmness) | {"rule": "end volume"}]
 
 
-def _with_value_before_start(river: River, plant: Plant, row: Row) -> Row:
+def _with_value_before_start(river: KnownFlows, plant: Plant, row: Row) -> Row:
     """Set `before_m3s` for a ramp that includes the first period, where that value is known."""
     if row["quantity"] not in RAMPS or row["period"][0] > 0:
         return row

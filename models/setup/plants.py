@@ -53,7 +53,7 @@ def chosen_ids(plants: Mapping[str, Plant], study: PlantKeys) -> list[str]:
     return [find_plant(plants, text, study.system, ("plants",)) for text in study.plants or plants]
 
 
-def words_by_id(plants: Mapping[str, Plant], study: PlantKeys) -> dict[str, str]:
+def plant_table_names(plants: Mapping[str, Plant], study: PlantKeys) -> dict[str, str]:
     """Return the ID written in each `[plant.ID]` table, which may be a name, by plant id."""
     written: dict[str, str] = {}
     for text in study.plant:
@@ -66,11 +66,11 @@ def words_by_id(plants: Mapping[str, Plant], study: PlantKeys) -> dict[str, str]
 
 def specs_by_id(plants: Mapping[str, Plant], study: CascadeStudy) -> dict[str, PlantSpec]:
     """Return each plant's `[plant.ID]` table, which is empty where the study has none."""
-    given = {name: study.plant[text] for name, text in words_by_id(plants, study).items()}
+    given = {name: study.plant[text] for name, text in plant_table_names(plants, study).items()}
     return dict.fromkeys(plants, PlantSpec()) | given
 
 
-def from_the_top(system: Mapping[str, Plant], study: PlantKeys) -> list[Plant]:
+def plants_upstream_first(system: Mapping[str, Plant], study: PlantKeys) -> list[Plant]:
     """Return the study's plants, ordered from upstream to downstream."""
 
     def plants_below(plant: Plant) -> int:
@@ -87,7 +87,7 @@ def from_the_top(system: Mapping[str, Plant], study: PlantKeys) -> list[Plant]:
     return plants
 
 
-def changed(plant: Plant, spec: PlantSpec, all_units: UnitsSpec) -> Plant:
+def apply_plant_keys(plant: Plant, spec: PlantSpec, all_units: UnitsSpec) -> Plant:
     """Return a plant with the study's keys applied to it and to its units.
 
     Volume limits can only widen the reservoir here. Narrower ones become operating limits.

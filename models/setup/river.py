@@ -11,13 +11,13 @@ from tailrace.errors import InputError
 from tailrace.models.case.horizon import Horizon
 from tailrace.models.setup.keys import PlantSpec
 from tailrace.transforms.curves.physics import Plant
-from tailrace.transforms.timeline import HOUR, Steps
+from tailrace.transforms.timeline import HOUR, StepFunction
 
 COLUMNS = ("start", "hours", "flow_m3s")
 
 
 @dataclass(frozen=True, eq=False)
-class River:
+class KnownFlows:
     """All the system's plants and their known flows. `notes` collects the assumptions made."""
 
     horizon: Horizon
@@ -35,13 +35,13 @@ class River:
         label = f"the inflow of plant {plant.label}" if plant else f"the inflow at {site}"
         return self.horizon.mean(self.inflows.filter(site=site), "flow_m3s", label)
 
-    def above(self, plant: Plant) -> list[Plant]:
+    def upstream_plants(self, plant: Plant) -> list[Plant]:
         """Return the plants whose outflow adds to this plant's inflow."""
         if plant.inflow_includes_upstream:
             return []
         return [other for other in self.plants.values() if other.downstream == plant.plant]
 
-    def earlier_outflow_m3s(self, plant: Plant) -> Steps:
+    def earlier_outflow_m3s(self, plant: Plant) -> StepFunction:
         """Return a plant's outflow during its travel time before the start."""
         known = self._known_outflow(plant, -plant.travel_hours, 0)
         if known is None:
@@ -71,11 +71,11 @@ class River:
             f"Plant {plant.label} is left out and has no known release, so it passes on what it "
             "receives."
         )
-        upstream = self.above(plant)
+        upstream = self.upstream_plants(plant)
         arriving = sum(self.left_out_outflow_m3s(other, other.travel_hours) for other in upstream)
         return np.maximum(self.inflow_m3s(plant.plant) + arriving, 0)
 
-    def _known_outflow(self, plant: Plant, begin: float, end: float) -> Steps | None:
+    def _known_outflow(self, plant: Plant, begin: float, end: float) -> StepFunction | None:
         rows = self._outflow_rows(plant, begin, end)
         if rows.is_empty():
             return None

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from tailrace.aliases import Floats, Row, Tables
-from tailrace.errors import InputError, StudyError, suggest
-from tailrace.models.case.grid import Thermal
+from tailrace.errors import InputError, StudyError, did_you_mean
+from tailrace.models.case.grid import ThermalUnit
 from tailrace.models.case.horizon import Horizon
 from tailrace.models.case.indexing import shifted
 from tailrace.models.case.keys import Amount, Spec, optional
@@ -38,11 +38,11 @@ def thermal_units(
     horizon: Horizon,
     specs: Mapping[str, ThermalSpec],
     bus_of: Callable[[str | None, str], str],
-) -> tuple[Thermal, ...]:
+) -> tuple[ThermalUnit, ...]:
     """Return the system's thermal units, with the dated limits and the study's keys applied."""
     names = tables["thermal_units"]["unit"].to_list()
     for name in specs.keys() - names:
-        cause = f"there is no thermal unit '{name}'.{suggest(name, names)}"
+        cause = f"there is no thermal unit '{name}'.{did_you_mean(name, names)}"
         raise StudyError(cause, ("thermal", name))
     dated = _by_unit(horizon.spans(tables["thermal_limits"]))
     curves = _by_unit(tables["thermal_costs"].sort("power_mw"))
@@ -70,7 +70,7 @@ def thermal_units(
 
 def _thermal_unit(
     row: Row, horizon: Horizon, min_mw: Floats, max_mw: Floats, cost: Floats
-) -> Thermal:
+) -> ThermalUnit:
     """Build a unit. Where its power limits change faster than its ramp, the ramp is widened."""
     available = (max_mw > 0) & (min_mw <= max_mw)
     min_mw, max_mw = min_mw * available, max_mw * available
@@ -89,7 +89,7 @@ def _thermal_unit(
     start_costs = row["start_costs"] or ((0.0, row["start_cost"]),)
     if np.any(np.diff([cost for _, cost in start_costs]) < 0):
         raise InputError(f"the start cost of thermal unit {row['unit']} falls with its time off")
-    return Thermal(
+    return ThermalUnit(
         available=available,
         min_mw=min_mw,
         max_mw=max_mw,

@@ -6,17 +6,17 @@ from dataclasses import fields, replace
 import polars as pl
 
 from tailrace.aliases import Row, Tables
-from tailrace.errors import InputError, StudyError, suggest
+from tailrace.errors import InputError, StudyError, did_you_mean
 from tailrace.models.setup.keys import PlantSpec, UnitsSpec
 from tailrace.transforms.curves.physics import Plant, Point, Unit
-from tailrace.transforms.curves.rules import Mode, Rules
+from tailrace.transforms.curves.rules import Mode, UnitRules
 from tailrace.warehouse.schemas.operation import IDLE_STATES
 
 UNIT_FIELDS = {field.name for field in fields(Unit)} - {"unit"}
-RULE_FIELDS = {field.name for field in fields(Rules)}
+RULE_FIELDS = {field.name for field in fields(UnitRules)}
 
 
-def with_tables(plants: Mapping[str, Plant], tables: Tables) -> dict[str, Plant]:
+def apply_unit_tables(plants: Mapping[str, Plant], tables: Tables) -> dict[str, Plant]:
     """Return the plants with `unit_limits`, `unit_modes` and `forbidden_zones` applied."""
     limits, modes, zones = (
         _by_plant_and_unit(tables.get(name))
@@ -51,7 +51,7 @@ def apply_unit_keys(plant: Plant, spec: PlantSpec, all_units: UnitsSpec) -> Plan
     """Return the plant with `[units]`, `[plant.ID]` and `[plant.ID.unit.ID]` applied in turn."""
     names = [unit.unit for unit in plant.units]
     for name in spec.unit.keys() - names:
-        cause = f"plant {plant.label} has no unit '{name}'.{suggest(name, names)}"
+        cause = f"plant {plant.label} has no unit '{name}'.{did_you_mean(name, names)}"
         raise StudyError(cause, ("plant", plant.plant, "unit", name))
     if (spec.initial_units_on or 0) > len(names):
         raise StudyError(

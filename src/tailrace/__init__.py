@@ -1,6 +1,7 @@
-"""Tailrace: hydropower schedules from public files, proved against exact physics.
+"""Tailrace: hydropower schedules from public files, audited against exact physics.
 
-These names are the Python API; docs/commands.md shows them at work. The subpackages are internal.
+These names are the Python API; docs/reference/python.md shows them at work. `tailrace.extension`
+has the names for adding a study or a reader. Everything else is internal.
 """
 
 import logging

@@ -14,10 +14,10 @@ from tailrace.flows.runtime.dispatch import dispatch
 from tailrace.flows.storage.sources import Ingested as Ingested
 from tailrace.transforms.readers.base import DateOrder, DecimalMark, Options
 from tailrace.warehouse.export import export_tables
-from tailrace.warehouse.query import users_frame
+from tailrace.warehouse.query import query_frame
 from tailrace.warehouse.runs import Run as Run
 from tailrace.warehouse.runs import find_run, prune_runs, stored_tables
-from tailrace.warehouse.workspace import Workspace, known_zone
+from tailrace.warehouse.workspace import Workspace, checked_timezone
 
 if TYPE_CHECKING:
     from linopy import Model
@@ -38,13 +38,15 @@ def ingest(
     A source that cannot be stored raises no error: its outcome has the `status` "refused".
     """
     from tailrace.flows.ingest import ingest
-    from tailrace.flows.storage.sources import refusals
+    from tailrace.flows.storage.sources import refusal_messages
 
     home = Workspace.locate(workspace)
-    zone = known_zone(timezone, "--timezone") if timezone else home.timezone
+    zone = checked_timezone(timezone, "--timezone") if timezone else home.timezone
     options = Options(system, zone, decimal, dates)
     files = [Path(path) for path in paths]
-    return dispatch("ingest", home, lambda steps: ingest(steps, home, files, options), refusals)
+    return dispatch(
+        "ingest", home, lambda steps: ingest(steps, home, files, options), refusal_messages
+    )
 
 
 def fit(
@@ -78,12 +80,12 @@ def run(
     linopy model before it is solved.
     """
     from tailrace.flows.planning.study_file import find_study
-    from tailrace.flows.report.outcomes import failure
+    from tailrace.flows.report.outcomes import failure_reason
     from tailrace.flows.run import run_study
 
     home = Workspace.locate(workspace)
     file = find_study(home, str(study), changes or {})
-    return dispatch("run", home, lambda steps: run_study(steps, home, file, extend), failure)
+    return dispatch("run", home, lambda steps: run_study(steps, home, file, extend), failure_reason)
 
 
 def backtest(
@@ -104,12 +106,12 @@ def backtest(
     home = Workspace.locate(workspace)
     file = find_study(home, str(study), changes or {})
     pipeline = partial(backtest, workspace=home, file=file, first=first, last=last)
-    return dispatch("backtest", home, pipeline, lambda done: done.fault).runs
+    return dispatch("backtest", home, pipeline, lambda done: done.error_message).runs
 
 
 def sql(query: str, *, workspace: Location | None = None) -> pl.DataFrame:
     """Return the result of an SQL query on the warehouse's views."""
-    return users_frame(Workspace.locate(workspace), query)
+    return query_frame(Workspace.locate(workspace), query)
 
 
 def report(run: str | None = None, *, workspace: Location | None = None) -> Path:

@@ -71,11 +71,11 @@ def init(
     ] = None,
 ) -> None:
     """Create a workspace with commented files that you can edit."""
-    from tailrace.flows.planning.examples import initialise
+    from tailrace.flows.planning.examples import create_workspace
     from tailrace.warehouse.workspace import Workspace
 
     workspace = Workspace.locate(context.obj)
-    written = initialise(workspace, example)
+    written = create_workspace(workspace, example)
     terminal.show_message(f"The workspace is {workspace.root}")
     for path in written:
         terminal.show_message(f"  wrote {path.relative_to(workspace.root)}")
@@ -142,12 +142,12 @@ def fit(
             measured=measured,
             workspace=context.obj,
         )
-    from tailrace.flows.fit import curves_page
+    from tailrace.flows.fit import curves_page_path
     from tailrace.warehouse.workspace import Workspace
 
     terminal.show_fit(quality)
     for name in quality["system"].unique(maintain_order=True):
-        print(f"Curves  {curves_page(Workspace.locate(context.obj), name)}")
+        print(f"Curves  {curves_page_path(Workspace.locate(context.obj), name)}")
 
 
 @app.command()
@@ -182,14 +182,14 @@ def sql(
 ) -> None:
     """Query the warehouse."""
     from tailrace.warehouse.export import as_csv
-    from tailrace.warehouse.query import users_frame, users_table
+    from tailrace.warehouse.query import query_frame, query_text
     from tailrace.warehouse.workspace import Workspace
 
     workspace = Workspace.locate(context.obj)
     if csv:
-        sys.stdout.buffer.write(as_csv(users_frame(workspace, query, flat=True)))
+        sys.stdout.buffer.write(as_csv(query_frame(workspace, query, flat=True)))
     else:
-        print(users_table(workspace, query))
+        print(query_text(workspace, query))
 
 
 @app.command()

@@ -20,12 +20,12 @@ class StudyError(InputError):
         self.key = key
 
 
-def place(file: object, line: int | None) -> str:
+def format_location(file: object, line: int | None) -> str:
     """Return text such as `plants.csv, line 3`, or only the file if the line is unknown."""
     return f"{file}, line {line}" if line else str(file)
 
 
-def suggest(word: str, choices: Iterable[str]) -> str:
+def did_you_mean(word: str, choices: Iterable[str]) -> str:
     """Return ' Did you mean …?' with the choice closest to `word`, or '' if none is close."""
     by_folded = {choice.casefold(): choice for choice in choices}
     nearest = get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.5)

@@ -66,12 +66,12 @@ def refresh(home):
     """Refresh without Prefect, at noon UTC on a day, after adding to the settings."""
     from datetime import datetime
 
-    from tailrace.flows.planning.examples import initialise
+    from tailrace.flows.planning.examples import create_workspace
     from tailrace.flows.refresh import refresh
     from tailrace.flows.runtime.steps import Steps
     from tailrace.warehouse.workspace import Workspace
 
-    initialise(Workspace.locate(home))
+    create_workspace(Workspace.locate(home))
 
     def call(settings="", day="2029-12-31"):
         with (home / "tailrace.toml").open("a", encoding="utf-8") as file:

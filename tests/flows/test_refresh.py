@@ -67,7 +67,7 @@ def test_only_what_a_change_touches_runs_again(refresh, home, write):
 def test_a_study_of_tomorrow_waits_for_its_prices(refresh, home, write):
     write("next", "2030-01-01", '"tomorrow"')
     assert list(ran(refresh(day="2029-12-31"))) == ["next"]
-    assert "the price M/Z is missing" in refresh(day="2030-01-01").fault
+    assert "the price M/Z is missing" in refresh(day="2030-01-01").error_message
 
     write_prices(home, "today.csv", "Z", "2030-01-01", [10, 40, 20, *[30] * 7])
     done = refresh(day="2030-01-01")

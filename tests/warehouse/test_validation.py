@@ -7,7 +7,7 @@ import pytest
 from pandera.errors import SchemaError
 
 from tailrace.warehouse.schemas.series import RELEASES
-from tailrace.warehouse.schemas.validation import describe, require, validate
+from tailrace.warehouse.schemas.validation import checked_frame, describe_rejects, validate
 
 
 def releases(*rows):
@@ -35,7 +35,7 @@ def test_each_bad_row_is_rejected_once_with_its_reason():
         (5, "is not a finite number"),
         (6, "must be at least 0"),
     ]
-    assert describe(rejects) == "f.csv, line 3: flow_m3s is empty (and 3 more)"
+    assert describe_rejects(rejects) == "f.csv, line 3: flow_m3s is empty (and 3 more)"
 
 
 def test_repeats_count_once_and_conflicts_are_all_rejected():
@@ -47,4 +47,4 @@ def test_repeats_count_once_and_conflicts_are_all_rejected():
 
 def test_an_invalid_computed_frame_raises():
     with pytest.raises(SchemaError):
-        require(RELEASES, releases((0, -1)))
+        checked_frame(RELEASES, releases((0, -1)))

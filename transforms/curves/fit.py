@@ -14,9 +14,9 @@ from tailrace.transforms.curves.fpha import MAX_PLANES, TOLERANCE_PCT, curve_mw,
 from tailrace.transforms.curves.grid import check_points
 from tailrace.transforms.curves.measured.fit import fit_measurements, own_readings, with_measured
 from tailrace.transforms.curves.physics import Plant
-from tailrace.transforms.curves.plants import plants_of
+from tailrace.transforms.curves.plants import build_plants
 from tailrace.transforms.curves.window import Range, Window, system_windows
-from tailrace.warehouse.schemas.ledger import CURVE_FLAGS, FIT_TABLES, FPHA_PLANES, FPHA_QUALITY
+from tailrace.warehouse.schemas.fit import CURVE_FLAGS, FIT_TABLES, FPHA_PLANES, FPHA_QUALITY
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class FitOptions:
 
 def fit_system(tables: Tables, options: FitOptions = FitOptions()) -> dict[str, pl.DataFrame]:
     """Return the frames of `FIT_TABLES` by name, given one system's tables and series."""
-    cadastre = plants = plants_of(tables)
+    cadastre = plants = build_plants(tables)
     flags = [row for plant in plants.values() for row in curve_flags(plant)]
     frames = fit_measurements(plants, own_readings(tables))
     if options.measured:

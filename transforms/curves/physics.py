@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 from tailrace.aliases import Floats, Row
 from tailrace.transforms.curves.efficiency import WATER_MW_PER_M3S_M, Loss, Polyline, Productivity
 from tailrace.transforms.curves.roots import first_root, secant_root
-from tailrace.transforms.curves.rules import Rules
+from tailrace.transforms.curves.rules import UnitRules
 from tailrace.transforms.curves.sharing import Sharing, UnitKind, best_sharing
 from tailrace.transforms.curves.tailrace import Tailrace
 from tailrace.warehouse.schemas.system import TURBINE_EXPONENTS
@@ -74,7 +74,7 @@ class Unit:
     productivity: Productivity | None = None
     generator: Polyline | None = None
     penstock_loss: Loss | None = None
-    rules: Rules = field(default_factory=Rules)
+    rules: UnitRules = field(default_factory=UnitRules)
 
     @property
     def has_curves(self) -> bool:
@@ -179,12 +179,12 @@ class Plant:
         return np.asarray(self.productivity_mw_per_m3s_m * turbined * self.net_head_m(at))
 
     def sharing(self, at: Point) -> Sharing:
-        """Return the loading of the units that gives the most power, in the order of `kinds_of`."""
+        """Return the loading of the units that gives the most power, by kind of unit."""
         count = np.asarray(0 if at.units_on is None else at.units_on, float)
         arrays = np.broadcast_arrays(np.asarray(at.turbined_m3s, float), self.net_head_m(at), count)
         turbined, head, count = (array.ravel() for array in arrays)
         kinds = []
-        for unit, unit_count in kinds_of(self.units).items():
+        for unit, unit_count in count_unit_kinds(self.units).items():
             max_flow = self.unit_max_flow_m3s(unit, head)
             min_flow = np.minimum(self.unit_min_flow_m3s(unit, head), max_flow)
             power = partial(self.unit_power_mw, unit, head_m=head)
@@ -270,7 +270,7 @@ class Plant:
         self, at: Point, units: tuple[Unit, ...], limit: Callable[[Unit, Floats], Floats]
     ) -> Floats:
         """Return the flow Q that solves Q = Σ limit(unit, net head at Q) over the units."""
-        kinds = kinds_of(units)
+        kinds = count_unit_kinds(units)
 
         def excess(flow: Floats) -> Floats:
             head = self.net_head_m(replace(at, turbined_m3s=flow))
@@ -280,7 +280,7 @@ class Plant:
 
 
 @lru_cache(maxsize=256)
-def kinds_of(units: tuple[Unit, ...]) -> Counter[Unit]:
+def count_unit_kinds(units: tuple[Unit, ...]) -> Counter[Unit]:
     """Return the number of units of each kind. Units of one kind have the same power function."""
     ignored: Row = {"start_cost": 0, "stop_cost": 0, "max_starts": None, "initially_on": False}
-    return Counter(replace(unit, unit="", rules=Rules(), **ignored) for unit in units)
+    return Counter(replace(unit, unit="", rules=UnitRules(), **ignored) for unit in units)

@@ -6,7 +6,7 @@ from dataclasses import fields, replace
 import polars as pl
 
 from tailrace.aliases import Row, Tables
-from tailrace.errors import InputError, suggest
+from tailrace.errors import InputError, did_you_mean
 from tailrace.transforms.curves.efficiency import HillGrid, HillPolynomial, Polyline, QuadraticLoss
 from tailrace.transforms.curves.physics import Lateral, Plant, Unit
 from tailrace.transforms.curves.tailrace import Tailrace
@@ -17,7 +17,7 @@ UNIT_TABLES = ("hill_charts", "hill_polynomials", "generator_curves")
 PLANT_TABLES = ("units", "tailrace_curves", "lateral_flows", *UNIT_TABLES)
 
 
-def plants_of(tables: Tables) -> dict[str, Plant]:
+def build_plants(tables: Tables) -> dict[str, Plant]:
     """Return one system's plants by id. Only the table `plants` is required."""
     by_plant: dict[str, dict[str, pl.DataFrame]] = {}
     for name in (name for name in PLANT_TABLES if name in tables):
@@ -31,7 +31,7 @@ def plants_of(tables: Tables) -> dict[str, Plant]:
         for flow in (f for f in plant.laterals if f.kind == "outflow" and f.source not in plants):
             raise InputError(
                 f"lateral_flows: plant '{plant.plant}' takes the outflow of '{flow.source}', which "
-                f"is not a plant.{suggest(flow.source, plants)}"
+                f"is not a plant.{did_you_mean(flow.source, plants)}"
             )
     return plants
 
@@ -110,7 +110,9 @@ def _rows_for(unit: str, rows: pl.DataFrame | None) -> pl.DataFrame | None:
 def _check_unit_ids(plant: str, table: str, named: pl.Series, units: Iterable[str]) -> None:
     known = sorted({name for unit in units for name in _unit_and_set(unit)})
     for name in sorted({*named.drop_nulls()} - {*known}):
-        raise InputError(f"{table}: plant '{plant}' has no unit '{name}'.{suggest(name, known)}")
+        raise InputError(
+            f"{table}: plant '{plant}' has no unit '{name}'.{did_you_mean(name, known)}"
+        )
 
 
 def _quadratic_loss(m_per_m3s2: float | None) -> QuadraticLoss | None:

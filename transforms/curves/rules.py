@@ -16,7 +16,7 @@ class Mode:
 
 
 @dataclass(frozen=True)
-class Rules:
+class UnitRules:
     """A unit's data from `unit_limits`, `unit_modes` and `forbidden_zones`.
 
     `initial_mode` is set if the unit runs without generating just before the start.

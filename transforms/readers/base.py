@@ -10,14 +10,16 @@ from tailrace.warehouse.schemas import TABLES
 from tailrace.warehouse.schemas.ledger import REJECTS
 
 BRASILIA = "America/Sao_Paulo"
-CUT_SHORT = "the file is cut short in this line; if it is whole, end it with a line break"
+TRUNCATED_LINE_MESSAGE = (
+    "the file is cut short in this line; if it is whole, end it with a line break"
+)
 
 DecimalMark = Literal["point", "comma"]
 DateOrder = Literal["day-first", "month-first"]
 StoredTables = Callable[[str], pl.DataFrame]
 
 
-def nothing_stored(table: str) -> pl.DataFrame:
+def empty_table(table: str) -> pl.DataFrame:
     return TABLES[table].empty()
 
 
@@ -44,7 +46,7 @@ class Options:
     timezone: str = BRASILIA
     decimal: DecimalMark | None = None
     dates: DateOrder | None = None
-    stored: StoredTables = field(default=nothing_stored, repr=False, compare=False)
+    stored: StoredTables = field(default=empty_table, repr=False, compare=False)
 
 
 @dataclass(frozen=True)

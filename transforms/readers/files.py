@@ -13,7 +13,7 @@ from tailrace.transforms.readers.base import File, Skipped
 
 GIB = 2**30
 # Files are read into memory. Higher limits accept larger inputs, but may exhaust the memory.
-LARGEST_FILE = 2 * GIB
+MAX_FILE_BYTES = 2 * GIB
 MAX_UNPACKED_BYTES = 4 * GIB
 MAX_MEMBERS = 50_000
 MAX_ZIP_DEPTH = 3
@@ -117,8 +117,8 @@ def _skip_by_name(entry: _Entry) -> Skipped | None:
 
 
 def _load(entry: _Entry) -> File | Skipped:
-    if entry.size > LARGEST_FILE:
-        reason = f"the file is larger than the limit of {LARGEST_FILE / GIB:g} GiB"
+    if entry.size > MAX_FILE_BYTES:
+        reason = f"the file is larger than the limit of {MAX_FILE_BYTES / GIB:g} GiB"
         return Skipped(entry.path, reason, refused=True)
     try:
         return File(entry.path, entry.read())

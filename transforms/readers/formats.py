@@ -67,7 +67,7 @@ class SingleFile:
 SINGLE_FILES = (
     SingleFile(pglib_uc.FORMAT, pglib_uc.is_instance, pglib_uc.read_instance, creates=True),
     SingleFile(matpower.FORMAT, matpower.is_case, matpower.read_case, creates=True, extends=True),
-    SingleFile("DESSEM hydro unit commitment", uch.is_uch, uch.read_alone, extends=True),
+    SingleFile("DESSEM hydro unit commitment", uch.is_uch, uch.read_standalone, extends=True),
 )
 
 # Formats of several files. Each function searches those of a folder that are not tables or cases.

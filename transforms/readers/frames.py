@@ -20,7 +20,7 @@ def to_frames(tables: Mapping[str, list[Row]], system: str) -> dict[str, pl.Data
     return frames
 
 
-def also_ignored(file: File, counts: Counter[str], options: Options) -> list[Row]:
+def merge_ignored_records(file: File, counts: Counter[str], options: Options) -> list[Row]:
     """Return the system's stored `ignored_records`, with this file's replaced by `counts`."""
     others = options.stored("ignored_records").filter(pl.col("file") != file.name).to_dicts()
     return others + [

@@ -14,15 +14,15 @@ from tailrace.transforms.readers.base import (
     Skipped,
     StoredTables,
     Validated,
-    nothing_stored,
+    empty_table,
 )
-from tailrace.transforms.readers.cepel.deck import is_output
+from tailrace.transforms.readers.cepel.deck import is_model_output
 from tailrace.transforms.readers.cepel.newave import find_deck
 from tailrace.transforms.readers.encoding import preview
 from tailrace.transforms.readers.files import Folder, walk
 from tailrace.transforms.readers.own.wide import WIDE_LAYOUTS, is_wide
+from tailrace.transforms.readers.tabular.candidates import candidate_headers
 from tailrace.transforms.readers.tabular.header import Header
-from tailrace.transforms.readers.tabular.pages import pages
 from tailrace.transforms.readers.tabular.sheet import Sheet
 from tailrace.transforms.readers.validation import validate_source
 
@@ -45,9 +45,9 @@ class Source:
     digest: str
     parts: Callable[[StoredTables], Iterable[Parsed]] = field(repr=False, compare=False)
 
-    def read(self, stored: StoredTables = nothing_stored) -> Validated:
+    def read(self, stored: StoredTables = empty_table) -> Validated:
         """Parse and validate the source. Raise InputError if all of it is refused."""
-        parts = self.parts(nothing_stored if self.whole_system else stored)
+        parts = self.parts(empty_table if self.whole_system else stored)
         return validate_source(self.path, parts)
 
 
@@ -85,7 +85,10 @@ def _in_folder(folder: Folder, options: Options) -> Iterator[Source | Skipped]:
             cases.append(_from_single(file, single, options))
             continue
         try:
-            found = {where: formats.recognise_table(rows) for where, rows in pages(file).items()}
+            found = {
+                where: formats.recognise_table(rows)
+                for where, rows in candidate_headers(file).items()
+            }
         except InputError as error:
             yield _refusal(file.path, error)
             continue
@@ -161,7 +164,7 @@ def _from_others(path: str, files: list[File], options: Options) -> Iterator[Sou
     deck = next(filter(None, (find(files) for find in formats.DECKS)), None)
     deck_paths = {file.path for file in deck.files} if deck else set()
     for file in files:
-        if deck and is_output(file) and file not in deck.outputs:
+        if deck and is_model_output(file) and file not in deck.outputs:
             yield Skipped(file.path, "a model's output", refused=False)
         elif file.path in deck_paths:
             continue
@@ -171,7 +174,7 @@ def _from_others(path: str, files: list[File], options: Options) -> Iterator[Sou
             yield Skipped(file.path, _reason_not_read(file), refused=True)
     if deck:
         system = str(options.system)
-        inputs = [file for file in deck.files if not is_output(file) or file in deck.outputs]
+        inputs = [file for file in deck.files if not is_model_output(file) or file in deck.outputs]
         # The digest includes the names, because ignored_records lists the files that are not read.
         names = sorted(file.name.lower() for file in inputs) if len(inputs) > 1 else []
         yield Source(
@@ -194,9 +197,9 @@ def _reason_not_read(file: File) -> str:
         return "the file is empty"
     if top.startswith(("<!doctype html", "<html", "<?xml")):
         return "this is a web page, not data"
-    if is_output(file):
+    if is_model_output(file):
         return "a model's output, which is not an input"
-    if any(is_wide(header) for page in pages(file).values() for header in page):
+    if any(is_wide(header) for page in candidate_headers(file).values() for header in page):
         tables = ", ".join(wide.table for wide in WIDE_LAYOUTS)
         return f"if this is a wide table, its name must contain one of these words: {tables}"
     if find_deck([file]):

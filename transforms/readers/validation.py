@@ -7,11 +7,11 @@ import polars as pl
 
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import Parsed, Validated
-from tailrace.warehouse.schemas import OF_A_SYSTEM, TABLES
+from tailrace.warehouse.schemas import SYSTEM_TABLE_NAMES, TABLES
 from tailrace.warehouse.schemas.ledger import REJECTS
 from tailrace.warehouse.schemas.operation import OPERATION_TABLES
 from tailrace.warehouse.schemas.power import POWER_TABLES
-from tailrace.warehouse.schemas.validation import PROVENANCE, describe, validate
+from tailrace.warehouse.schemas.validation import PROVENANCE, describe_rejects, validate
 
 # These tables may have no rows. Ingesting an empty one clears the stored table.
 MAY_BE_EMPTY = {"maintenance", "limits", "tailrace_curves", "contracts"}
@@ -41,15 +41,15 @@ def validate_source(path: str, parts: Iterable[Parsed]) -> Validated:
 
 def _validate_part(parsed: Parsed) -> Validated:
     """Reject the bad rows of a series. Raise if most are bad, or if any row of a system is."""
-    if parsed.rejects.height and parsed.tables.keys() <= OF_A_SYSTEM:
-        raise InputError(describe(parsed.rejects))
+    if parsed.rejects.height and parsed.tables.keys() <= SYSTEM_TABLE_NAMES:
+        raise InputError(describe_rejects(parsed.rejects))
     tables, all_rejects = {}, [parsed.rejects]
     for name, frame in parsed.tables.items():
         tables[name], rejects = validate(TABLES[name], frame)
-        if rejects.height and name in OF_A_SYSTEM:
-            raise InputError(describe(rejects))
+        if rejects.height and name in SYSTEM_TABLE_NAMES:
+            raise InputError(describe_rejects(rejects))
         all_rejects.append(rejects)
     rejects = pl.concat(all_rejects)
     if rejects.height > sum(frame.height for frame in tables.values()):
-        raise InputError(f"{describe(rejects)}; most rows are bad, so none is loaded")
+        raise InputError(f"{describe_rejects(rejects)}; most rows are bad, so none is loaded")
     return Validated(tables, rejects)

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from tailrace.aliases import Floats, Tables
 from tailrace.errors import InputError
-from tailrace.transforms.timeline import HOUR, Steps
+from tailrace.transforms.timeline import HOUR, StepFunction
 
 # Probabilities may miss 1 by this much. Less would refuse three of 0.33; more would hide mistakes.
 PROBABILITY_TOLERANCE = 0.011
@@ -77,10 +77,10 @@ class Periods:
             return np.full(begins.shape, np.nan)
         first = self.elapsed(rows["start"]).round(6)
         last = (first + rows["hours"].to_numpy()).round(6)
-        steps = Steps.layered(first, last, rows[column].to_numpy())
+        steps = StepFunction.from_intervals(first, last, rows[column].to_numpy())
 
         def mean(rates: Floats) -> Floats:
-            total = Steps(steps.edges, rates).total
+            total = StepFunction(steps.edges, rates).total
             return (total(begins + self.hours) - total(begins)) / self.hours
 
         covered = mean(1.0 - np.isnan(steps.values)) > 1 - 1e-6

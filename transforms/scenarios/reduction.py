@@ -33,7 +33,7 @@ def representatives(features: Floats, probability: Floats, count: int, seed: int
     return np.asarray(candidates[kept][distance[kept].argmin(axis=0)])
 
 
-def branch(
+def build_tree(
     stages: Sequence[Floats], probability: Floats, branches: Sequence[int], seed: int
 ) -> Indices:
     """Build a scenario tree. Return, by stage and scenario, the scenario whose values it takes.
@@ -42,7 +42,7 @@ def branch(
     """
     source = np.zeros((len(stages), len(probability)), np.intp)
     for stage, (features, count) in enumerate(zip(stages, branches, strict=True)):
-        parents = nodes(source.T)
+        parents = node_numbers(source.T)
         for parent in np.unique(parents):
             members = np.flatnonzero(parents == parent)
             source[stage, members] = members[
@@ -51,7 +51,7 @@ def branch(
     return source
 
 
-def nodes(*known: Floats | Indices) -> Indices:
+def node_numbers(*known: Floats | Indices) -> Indices:
     """Return a node number for each scenario. Those with equal rows in every array share a node."""
     seen: dict[bytes, int] = {}
     rows = np.column_stack(known) + 0.0  # Adding zero also turns −0.0 into 0.0.

@@ -3,9 +3,9 @@
 from tailrace.warehouse.schemas.dispatch import DISPATCH_TABLES
 from tailrace.warehouse.schemas.long_term import LONG_TERM_TABLES
 from tailrace.warehouse.schemas.operation import IDLE_STATES
-from tailrace.warehouse.schemas.operations import OPERATION_TABLES
 from tailrace.warehouse.schemas.portfolio import PORTFOLIO_TABLES
 from tailrace.warehouse.schemas.robust import ROBUST_TABLES
+from tailrace.warehouse.schemas.run_state import RUN_STATE_TABLES
 from tailrace.warehouse.schemas.table import (
     HOURS,
     PLANT,
@@ -170,7 +170,7 @@ RESULT_TABLES = (
     FINDINGS,
     RUN_NOTES,
     RUN_INPUTS,
-    *OPERATION_TABLES,
+    *RUN_STATE_TABLES,
     *DISPATCH_TABLES,
     *PORTFOLIO_TABLES,
     *LONG_TERM_TABLES,

@@ -9,7 +9,7 @@ import pandera.polars as pa
 import polars as pl
 from pandera.errors import SchemaError
 
-from tailrace.errors import place
+from tailrace.errors import format_location
 from tailrace.warehouse.schemas import TABLES
 from tailrace.warehouse.schemas.ledger import REJECTS
 from tailrace.warehouse.schemas.table import Column, Rule, Table
@@ -39,16 +39,16 @@ def validate(table: Table, frame: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFr
     return _drop_rows(frame, repeated), pl.concat([REJECTS.conform(invalid), conflicts])
 
 
-def require(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
+def checked_frame(table: Table, frame: pl.DataFrame) -> pl.DataFrame:
     """Return a frame that Tailrace computed, conformed and validated. A failure here is a bug."""
     checked: pl.DataFrame = _schema(table.name, separate_checks=True).validate(table.conform(frame))
     return checked
 
 
-def describe(rejects: pl.DataFrame) -> str:
+def describe_rejects(rejects: pl.DataFrame) -> str:
     """Return a one-line message about the first reject, with a count of the others."""
     first = rejects.sort("file", "line", maintain_order=True).row(0, named=True)
-    where = place(first["file"], first["line"])
+    where = format_location(first["file"], first["line"])
     subject = f"{first['field']} " if first["field"] else ""
     value = f"{first['value']!r} " if first["value"] is not None else ""
     more = f" (and {rejects.height - 1:,} more)" if rejects.height > 1 else ""

@@ -16,10 +16,10 @@ from tailrace.flows.planning.rolling.state import (
 from tailrace.models.case.keys import Inputs
 from tailrace.models.setup.keys import CascadeStudy
 from tailrace.transforms.curves.physics import Plant
-from tailrace.transforms.curves.plants import plants_of
+from tailrace.transforms.curves.plants import build_plants
 from tailrace.transforms.timeline import HOUR
 from tailrace.warehouse.query import Reader
-from tailrace.warehouse.schemas.operations import RUN_RELEASES
+from tailrace.warehouse.schemas.run_state import RUN_RELEASES
 from tailrace.warehouse.workspace import Workspace
 
 # A longer age tolerates gaps in the measurements, but the state may then be out of date.
@@ -44,7 +44,7 @@ def measured_state(
     with Reader(workspace, as_of) as reader:
         readings = reader.sql(READINGS, [start - MAX_READING_AGE - travel, start])
     readings = readings.filter(pl.col("plant").is_in(list(plants)))
-    cadastre, keys, notes, times = plants_of(inputs.tables), dict[str, Keys](), list[str](), []
+    cadastre, keys, notes, times = build_plants(inputs.tables), dict[str, Keys](), list[str](), []
     flows = readings.drop_nulls("flow_m3s").with_columns(pl.col("flow_m3s").clip(0))
     for name, plant in plants.items():
         recent = readings.filter(pl.col("finish") > start - MAX_READING_AGE, plant=name)

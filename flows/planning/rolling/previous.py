@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from tailrace.aliases import Mask
-from tailrace.errors import suggest
+from tailrace.errors import did_you_mean
 from tailrace.flows.planning.rolling.state import (
     InitialState,
     Keys,
@@ -22,11 +22,11 @@ from tailrace.models.case.keys import Inputs
 from tailrace.models.setup.keys import CascadeStudy
 from tailrace.models.setup.plants import specs_by_id
 from tailrace.transforms.curves.physics import Plant, Unit
-from tailrace.transforms.curves.plants import plants_of
+from tailrace.transforms.curves.plants import build_plants
 from tailrace.transforms.timeline import HOUR
 from tailrace.warehouse.query import Reader
 from tailrace.warehouse.runs import STUDY, Run, open_run
-from tailrace.warehouse.schemas.operations import RUN_RELEASES, RUN_STARTS_USED
+from tailrace.warehouse.schemas.run_state import RUN_RELEASES, RUN_STARTS_USED
 from tailrace.warehouse.workspace import Workspace
 
 # A unit with no `initial_hours` gets a year, which exceeds any minimum up or down time.
@@ -95,7 +95,7 @@ def _find_run(workspace: Workspace, name: str, source: str, start: datetime) -> 
             return None
         known = reader.sql("SELECT unnest([study, run_id]) FROM runs").to_series()
     if wanted not in known:
-        hint = suggest(wanted, [*known, PREVIOUS, MEASUREMENTS])
+        hint = did_you_mean(wanted, [*known, PREVIOUS, MEASUREMENTS])
         raise start_from_error(f"there is no run or study '{wanted}' to start from.{hint}")
     raise start_from_error(
         f"no schedule of {wanted} has a period that ends at {start:%Y-%m-%d %H:%M}; run the "
@@ -166,7 +166,7 @@ def _releases_in_transit(
     """Return the outflows within travel time of the new start, also from before the run."""
     if schedule.is_empty():
         return RUN_RELEASES.empty()
-    began, specs = schedule["start"][0], specs_by_id(plants_of(inputs.tables), old_study)
+    began, specs = schedule["start"][0], specs_by_id(build_plants(inputs.tables), old_study)
     old_plants = study_plants(old_study, inputs)
     travel = {name: plant.travel_hours for name, plant in old_plants.items()}
     steady = [

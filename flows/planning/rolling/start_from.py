@@ -6,7 +6,7 @@ from tailrace.flows.planning.rolling.state import InitialState, start_from_error
 from tailrace.flows.planning.study_file import MEASUREMENTS, START_FROM, StudyFile
 from tailrace.models.case.keys import Inputs, Study
 from tailrace.models.setup.keys import CascadeStudy
-from tailrace.warehouse.schemas.operations import RUN_ORIGINS, RUN_RELEASES, RUN_STARTS_USED
+from tailrace.warehouse.schemas.run_state import RUN_ORIGINS, RUN_RELEASES, RUN_STARTS_USED
 from tailrace.warehouse.workspace import Workspace
 
 

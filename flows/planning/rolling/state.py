@@ -11,11 +11,16 @@ from tailrace.errors import StudyError
 from tailrace.flows.planning.study_file import START_FROM
 from tailrace.models.case.keys import Inputs
 from tailrace.models.setup.keys import CascadeStudy
-from tailrace.models.setup.plants import changed, chosen_ids, specs_by_id, words_by_id
-from tailrace.models.setup.units import with_tables
+from tailrace.models.setup.plants import (
+    apply_plant_keys,
+    chosen_ids,
+    plant_table_names,
+    specs_by_id,
+)
+from tailrace.models.setup.units import apply_unit_tables
 from tailrace.transforms.curves.physics import Plant
-from tailrace.transforms.curves.plants import plants_of
-from tailrace.warehouse.schemas.operations import RUN_RELEASES, RUN_STARTS_USED
+from tailrace.transforms.curves.plants import build_plants
+from tailrace.warehouse.schemas.run_state import RUN_RELEASES, RUN_STARTS_USED
 from tailrace.warehouse.schemas.series import RELEASES
 
 Keys = dict[str, Any]
@@ -35,8 +40,8 @@ class InitialState:
 
     def apply_to_study(self, study: AnyCascadeStudy, inputs: Inputs) -> AnyCascadeStudy:
         """Return the study with this state in place of its own initial values."""
-        keys, system = study.model_dump(exclude_none=True), plants_of(inputs.tables)
-        own = {name: keys["plant"][word] for name, word in words_by_id(system, study).items()}
+        keys, system = study.model_dump(exclude_none=True), build_plants(inputs.tables)
+        own = {name: keys["plant"][word] for name, word in plant_table_names(system, study).items()}
         keys["plant"] = _deep_merge(own, self.plants)
         if self.thermal:
             keys["thermal"] = _deep_merge(keys["thermal"], self.thermal)
@@ -59,10 +64,10 @@ def _deep_merge(own: Keys, carried: Keys) -> Keys:
 
 def study_plants(study: CascadeStudy, inputs: Inputs) -> dict[str, Plant]:
     """Return the study's plants, with the changes that its keys make to them."""
-    system = with_tables(plants_of(inputs.tables), inputs.tables)
+    system = apply_unit_tables(build_plants(inputs.tables), inputs.tables)
     specs = specs_by_id(system, study)
     chosen = chosen_ids(system, study)
-    return {name: changed(system[name], specs[name], study.units) for name in chosen}
+    return {name: apply_plant_keys(system[name], specs[name], study.units) for name in chosen}
 
 
 def clip_volume(plant: Plant, volume_hm3: float, notes: list[str]) -> float:

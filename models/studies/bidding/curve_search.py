@@ -12,7 +12,7 @@ import numpy as np
 
 from tailrace.aliases import Indices
 from tailrace.models.case.keys import Extension, SolverSpec
-from tailrace.models.components.risk import Goal
+from tailrace.models.components.risk import RiskObjective
 from tailrace.models.portfolio.frontier import Point
 from tailrace.models.scheduling.milp import OPTIMAL_SHARE, Milp
 from tailrace.models.scheduling.search import STAGE_TIME_SHARE
@@ -48,11 +48,11 @@ class CurveMethod:
             if extend:
                 extend(self.model)
 
-    def solve(self, goal: Goal, solver: Solver) -> Point[Day]:
+    def solve(self, goal: RiskObjective, solver: Solver) -> Point[Day]:
         if not self.model.variables:  # the limits on water cannot be met
             return Point(goal, None, -np.inf)
         loaded = PersistentModel(self.model)
-        loaded.narrow([self.markets.risk.aim(loaded, goal)])
+        loaded.narrow([self.markets.risk.set_objective(loaded, goal)])
         form = loaded.matrix_form()
         lp = PersistentModel(form.relaxed())
         if (root := solver.run(lp)).status != "optimal":

@@ -11,14 +11,14 @@ from tailrace.models.case.keys import (
     Percent,
     PriceName,
     SolverSpec,
-    listed,
+    as_list,
     optional,
 )
-from tailrace.models.portfolio.keys import PortfolioStudy, ScenarioSpec
+from tailrace.models.portfolio.keys import PortfolioKeys, ScenarioSpec
 from tailrace.models.setup.keys import PlantSpec
 
 Branches = Annotated[
-    list[Annotated[Count, Field(ge=1)]], BeforeValidator(listed), Field(min_length=3, max_length=3)
+    list[Annotated[Count, Field(ge=1)]], BeforeValidator(as_list), Field(min_length=3, max_length=3)
 ]
 
 
@@ -43,7 +43,7 @@ class BiddingSolver(SolverSpec):
     gap: Amount = Field(0.01, le=1, description=SolverSpec.model_fields["gap"].description)
 
 
-class BiddingKeys(PortfolioStudy):
+class BiddingKeys(PortfolioKeys):
     regulation_price: PriceName | None = optional("The series of regulation prices, as MARKET/ZONE")
     adjustment_price: PriceName | None = optional("The series of adjustment prices, as MARKET/ZONE")
     adjustment_slope: Number | None = optional(
@@ -59,7 +59,7 @@ class BiddingKeys(PortfolioStudy):
     )
     scenarios: BiddingScenarios = BiddingScenarios()
     plant: dict[str, BiddingPlant] = Field(
-        {}, description=PortfolioStudy.model_fields["plant"].description
+        {}, description=PortfolioKeys.model_fields["plant"].description
     )  # type: ignore[assignment]
     solver: BiddingSolver = BiddingSolver()
 

@@ -10,13 +10,13 @@ import xarray as xr
 from linopy import LinearExpression, Model, Variable
 
 from tailrace.aliases import Floats, Indices
-from tailrace.models.audit.bidding import Rules
+from tailrace.models.audit.bidding import BiddingRules
 from tailrace.models.case.cascade import Cascade
-from tailrace.models.components.risk import Risk, add_risk
+from tailrace.models.components.risk import Risk, add_cvar
 from tailrace.models.portfolio.contracts import Blocks
 from tailrace.models.portfolio.frontier import Plan
+from tailrace.models.portfolio.operation import select_scenarios
 from tailrace.models.portfolio.scenarios import Scenarios
-from tailrace.models.portfolio.water import only
 from tailrace.models.solve.algebra import RowBuilder, gather
 from tailrace.models.solve.solution import Solution
 from tailrace.models.studies.bidding.tree import Tree, first_scenarios
@@ -33,7 +33,7 @@ class Case:
     """The scenarios, each plant's market rules, the signed contracts and the level of the CVaR."""
 
     scenarios: Scenarios
-    rules: Rules
+    rules: BiddingRules
     signed: Blocks
     alpha: float
 
@@ -44,7 +44,7 @@ class Case:
     @cached_property
     def cascade(self) -> Cascade:
         """The cascade, with one scenario for each operation node of the tree."""
-        return only(self.scenarios.setup.cascade, first_scenarios(self.tree.operation))
+        return select_scenarios(self.scenarios.setup.cascade, first_scenarios(self.tree.operation))
 
     @property
     def capacity_mw(self) -> Floats:
@@ -146,12 +146,12 @@ def add_markets(model: Model, case: Case, supply: Supply) -> Markets:
     )
 
     def revenue(price: str, amount: Variable, node: Indices) -> LinearExpression:
-        each = scenarios.labelled(hours * case.price(price)) * _by_scenario(
+        each = scenarios.with_coords(hours * case.price(price)) * _by_scenario(
             amount, node, scenarios.index
         )
         return each.sum([dim for dim in ("plant", "period") if dim in amount.dims])
 
-    risk = add_risk(model, scenarios.labelled(scenarios.probability), case.alpha)
+    risk = add_cvar(model, scenarios.with_coords(scenarios.probability), case.alpha)
     model.add_constraints(
         risk.profit
         - revenue("price", day_ahead, tree.day_ahead)

@@ -6,8 +6,8 @@ import numpy as np
 from linopy import Model
 
 from tailrace.models.case.keys import Extension, SolverSpec
-from tailrace.models.components.hydro import Hydro, add_hydro
-from tailrace.models.components.risk import Goal
+from tailrace.models.components.hydro import HydroModel, add_hydro
+from tailrace.models.components.risk import RiskObjective
 from tailrace.models.portfolio.frontier import Plan, Point
 from tailrace.models.scheduling.refinement import Refinement
 from tailrace.models.solve.algebra import new_model, sum_by
@@ -29,7 +29,7 @@ class PhysicsMethod:
     asked: SolverSpec
     extend: Extension | None
 
-    def solve(self, goal: Goal, solver: Solver) -> Point[Day]:
+    def solve(self, goal: RiskObjective, solver: Solver) -> Point[Day]:
         plan, bound = self._solve_once(goal, solver)
         raised = goal
         for _ in range(MAX_RETRIES):
@@ -39,13 +39,13 @@ class PhysicsMethod:
             plan, _ = self._solve_once(raised, solver)
         return Point[Day](goal, None, bound).or_better([plan])
 
-    def _solve_once(self, goal: Goal, solver: Solver) -> tuple[Plan[Day] | None, float]:
+    def _solve_once(self, goal: RiskObjective, solver: Solver) -> tuple[Plan[Day] | None, float]:
         """Return the best plan for a goal, and the bound on its value."""
         case, model = self.case, new_model()
         cascade, water_values = case.cascade, case.scenarios.setup.water_value_per_hm3
         hydro = add_hydro(model, cascade, self.asked.group_units)
         markets = add_markets(model, case, add_regulation_room(model, case, hydro))
-        price = case.scenarios.labelled(case.price("price"))
+        price = case.scenarios.with_coords(case.price("price"))
         hydro.production.at_equality |= price.sel(scenario=cascade.inflow_m3s.scenario) <= 0
         markets.risk.cvar.update(lower=goal.min_cvar)
         per_hm3 = max(float(abs(price).max()), 1) * cascade.mwh_per_hm3 + water_values
@@ -64,7 +64,7 @@ class PhysicsMethod:
         return plan, float(solution[value]) + gap
 
 
-def add_regulation_room(model: Model, case: Case, hydro: Hydro) -> Supply:
+def add_regulation_room(model: Model, case: Case, hydro: HydroModel) -> Supply:
     """Add the room that running units leave for a regulation band (Silva 2019, eq. 8.10, 8.11).
 
     Σ min power · on + room / 2 ≤ power ≤ Σ max power · on − room / 2

@@ -18,12 +18,12 @@ from tailrace.aliases import Floats
 from tailrace.models.case.cascade import Cascade
 from tailrace.models.components.commitment import Commitment, add_commitment, add_start_limit
 from tailrace.models.components.limits import QUANTITY
-from tailrace.models.portfolio.water import Operation, add_operation, flow_rows
+from tailrace.models.portfolio.operation import Operation, add_operation, flow_rows
 from tailrace.models.solve.algebra import gather, new_model, sum_by
 from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.solve.solution import Bounds, Solution
 from tailrace.models.studies.bidding.model import Case, Supply
-from tailrace.transforms.curves.bands import Band
+from tailrace.transforms.curves.bands import VolumeBand
 
 # The limits that depend on whether water goes through the turbines or over the spillway.
 ON_FLOW_SPLIT = QUANTITY.str.starts_with("turbined") | QUANTITY.str.starts_with("spilled")
@@ -54,7 +54,7 @@ class PowerCurves:
     commitment: Commitment
     supply: Supply
     chosen: Variable
-    pieces: Sequence[tuple[int, Band]]
+    pieces: Sequence[tuple[int, VolumeBand]]
 
     def bands_of(self, solution: Solution) -> Bounds:
         """Return bounds that allow only the pieces whose band holds this solution's volume."""
@@ -216,7 +216,7 @@ def _add_equivalent_units(model: Model, cascade: Cascade, available: xr.DataArra
     return commitment
 
 
-def _pieces(case: Case) -> list[tuple[int, Band]]:
+def _pieces(case: Case) -> list[tuple[int, VolumeBand]]:
     """Return the pieces of every curve, each with the position of its plant.
 
     The segments of a concave piece need no binaries. Filling them out of order only wastes water,

@@ -26,7 +26,7 @@ def bidding_result(keys: BiddingKeys, case: Case, points: Sequence[Point[Day]]) 
     figures |= revenues(case, plan.decisions)
     tables = frontier_tables(keys, scenarios, points) | schedules(case, plan.decisions)
     tables |= {
-        "offers": scenarios.setup.cascade.cube_rows(**plan.decisions.offers),
+        "offers": scenarios.setup.cascade.scenario_rows(**plan.decisions.offers),
         "bid_curves": curves,
         "run_figures": figures_frame((*each, scenarios.currency) for each in figures.items()),
     }
@@ -57,7 +57,7 @@ def bid_curves(case: Case, points: Sequence[Point[Day]]) -> pl.DataFrame:
     cascade, price = case.scenarios.setup.cascade, case.price("price")
     prices = np.broadcast_to(price, cascade.inflow_m3s.shape)
     offers = pl.concat(
-        cascade.cube_rows(
+        cascade.scenario_rows(
             price=prices, power_mw=plan.decisions.offers["day_ahead_mw"]
         ).with_columns(point=number)
         for number, plan in enumerate((point.plan for point in points), 1)

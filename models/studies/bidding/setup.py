@@ -6,17 +6,17 @@ import numpy as np
 
 from tailrace.aliases import Tables
 from tailrace.errors import InputError, StudyError
-from tailrace.models.audit.bidding import Rules
+from tailrace.models.audit.bidding import BiddingRules
 from tailrace.models.case.cascade import Cascade
 from tailrace.models.case.keys import Inputs
 from tailrace.models.portfolio.contracts import signed_blocks
-from tailrace.models.portfolio.scenarios import combine, draw_inflows, draw_prices
+from tailrace.models.portfolio.scenarios import combine_scenarios, draw_inflows, draw_prices
 from tailrace.models.setup.plants import specs_by_id
 from tailrace.models.studies.bidding.keys import BiddingKeys
 from tailrace.models.studies.bidding.model import Case
 from tailrace.models.studies.bidding.tree import reduce_to_tree
-from tailrace.transforms.curves.bands import bands_of
-from tailrace.transforms.curves.plants import plants_of
+from tailrace.transforms.curves.bands import volume_bands
+from tailrace.transforms.curves.plants import build_plants
 
 # More branches describe the prices better, but the MILP grows with each day-ahead node.
 DEFAULT_BRANCHES = [5, 2, 2]
@@ -32,7 +32,7 @@ def set_up_case(keys: BiddingKeys, inputs: Inputs) -> Case:
     spec, drawn = keys.scenarios, len(prices.names)
     if branches := spec.branches or (DEFAULT_BRANCHES if keys.price and not spec.count else None):
         prices = reduce_to_tree(prices, branches, spec.seed)
-    scenarios = combine(keys, inputs, prices, draw_inflows(keys, inputs, False), currency)
+    scenarios = combine_scenarios(keys, inputs, prices, draw_inflows(keys, inputs, False), currency)
     cascade, notes = scenarios.setup.cascade, scenarios.setup.notes
     if len(prices.names) < drawn:
         notes.append(f"{drawn} paths of price are reduced to a tree of {len(prices.names)}.")
@@ -43,9 +43,9 @@ def set_up_case(keys: BiddingKeys, inputs: Inputs) -> Case:
     return Case(scenarios, rules, signed, keys.alpha)
 
 
-def _plant_rules(keys: BiddingKeys, cascade: Cascade, tables: Tables) -> Rules:
+def _plant_rules(keys: BiddingKeys, cascade: Cascade, tables: Tables) -> BiddingRules:
     """Return each plant's regulation band, ramp limit, initial power and power curves."""
-    specs, rows = specs_by_id(plants_of(tables), keys), []
+    specs, rows = specs_by_id(build_plants(tables), keys), []
     for plant in cascade.plants:
         stated = specs[plant.plant].model_dump(exclude_none=True)
         running = any(unit.initially_on for unit in plant.units)
@@ -57,11 +57,13 @@ def _plant_rules(keys: BiddingKeys, cascade: Cascade, tables: Tables) -> Rules:
         rows.append((band, stated.get("power_ramp_mw_per_h", np.inf), initial))
     curves, generating = tables["power_curves"], [plant for plant in cascade.plants if plant.units]
     bands = {
-        plant.plant: bands_of(curves.filter(plant=plant.plant), plant.label)
+        plant.plant: volume_bands(curves.filter(plant=plant.plant), plant.label)
         for plant in generating
         if plant.plant in curves["plant"]
     }
     if bands and (without := [p.label for p in generating if p.plant not in bands]):
         raise InputError(f"power_curves has other plants of this study, but not {without[0]}")
     regulation_mw, ramp_mw_per_h, initial_mw = np.array(rows, float).T
-    return Rules(regulation_mw, ramp_mw_per_h, initial_mw, keys.power_profile == "ramped", bands)
+    return BiddingRules(
+        regulation_mw, ramp_mw_per_h, initial_mw, keys.power_profile == "ramped", bands
+    )

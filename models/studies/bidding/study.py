@@ -7,9 +7,9 @@ import numpy as np
 
 from tailrace.models.case.keys import Extension, Inputs
 from tailrace.models.case.result import Result
-from tailrace.models.components.risk import Goal
+from tailrace.models.components.risk import RiskObjective
 from tailrace.models.portfolio.frontier import Point, count_goals, trace
-from tailrace.models.portfolio.water import conflict
+from tailrace.models.portfolio.operation import infeasible_scenario_result
 from tailrace.models.scheduling.status import no_schedule
 from tailrace.models.solve.solver import Solver
 from tailrace.models.studies.bidding.curve_search import CurveMethod
@@ -31,7 +31,7 @@ class Bidding(BiddingKeys):
         built, goals_left = perf_counter(), count_goals(self)
         method = (CurveMethod if case.rules.bands else PhysicsMethod)(case, self.solver, extend)
 
-        def solve(goal: Goal) -> Point[Day]:
+        def solve(goal: RiskObjective) -> Point[Day]:
             """Solve for one goal, in an even share of the time that is left."""
             nonlocal goals_left
             seconds = max(built + self.solver.time_limit - perf_counter(), 0) / max(goals_left, 1)
@@ -45,8 +45,8 @@ class Bidding(BiddingKeys):
         elif points[0].bound > -np.inf:
             result = no_schedule(self.solver)
         else:
-            result = conflict(case.cascade) or self._explain_infeasibility(case)
-        return case.scenarios.completed(result, began, seconds)
+            result = infeasible_scenario_result(case.cascade) or self._explain_infeasibility(case)
+        return case.scenarios.with_case_tables(result, began, seconds)
 
     def _explain_infeasibility(self, case: Case) -> Result:
         """Return the requirements that conflict, for a case whose limits on water can be met."""

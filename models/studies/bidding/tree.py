@@ -8,7 +8,7 @@ import numpy as np
 from tailrace.aliases import Indices
 from tailrace.models.portfolio.scenarios import Scenarios
 from tailrace.transforms.scenarios.paths import Paths
-from tailrace.transforms.scenarios.reduction import branch, nodes
+from tailrace.transforms.scenarios.reduction import build_tree, node_numbers
 
 STAGES = (("price",), ("regulation_price",), ("adjustment_price", "adjustment_slope"))
 
@@ -32,7 +32,11 @@ class Tree:
         price = scenarios.prices["price"]
         regulation = scenarios.prices.get("regulation_price", 0 * price)
         inflows = scenarios.setup.cascade.inflow_m3s.to_numpy()
-        return cls(nodes(price), nodes(price, regulation), nodes(price, regulation, *inflows))
+        return cls(
+            node_numbers(price),
+            node_numbers(price, regulation),
+            node_numbers(price, regulation, *inflows),
+        )
 
 
 def first_scenarios(node: Indices) -> Indices:
@@ -46,8 +50,8 @@ def reduce_to_tree(paths: Paths, branches: Sequence[int], seed: int) -> Paths:
     known = [[name for name in stage if name in paths.values] for stage in STAGES]
     stages = [np.hstack([empty, *(paths.values[name] for name in stage)]) for stage in known]
     counts = [count if stage else 1 for count, stage in zip(branches, known, strict=True)]
-    chosen = branch(stages, paths.probability, counts, seed)
-    leaf = nodes(chosen.T)
+    chosen = build_tree(stages, paths.probability, counts, seed)
+    leaf = node_numbers(chosen.T)
     sources = chosen[:, first_scenarios(leaf)]
     used = sources[[bool(stage) for stage in known]]
     return Paths(

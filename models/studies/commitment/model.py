@@ -10,8 +10,8 @@ from linopy import LinearExpression, Model
 from tailrace.models.case.grid import Grid
 from tailrace.models.case.keys import Extension
 from tailrace.models.components.future_cost import add_water_cost
-from tailrace.models.components.hydro import Hydro, add_hydro
-from tailrace.models.components.power_system import PowerSystem, add_power_system
+from tailrace.models.components.hydro import HydroModel, add_hydro
+from tailrace.models.components.power_system import PowerSystemModel, add_power_system
 from tailrace.models.scheduling.slack import allow_min_slack
 from tailrace.models.setup.cascade import Setup
 from tailrace.models.solve.algebra import new_model
@@ -56,8 +56,8 @@ class CommitmentModel:
     """The model, with its total `cost` and the part of it that is the value of the water used."""
 
     model: Model
-    hydro: Hydro | None
-    system: PowerSystem
+    hydro: HydroModel | None
+    system: PowerSystemModel
     cost: LinearExpression
     water_cost: LinearExpression | None
     min_slack: Solution | None

@@ -7,8 +7,8 @@ import numpy as np
 import xarray as xr
 
 from tailrace.aliases import Floats, Mask
-from tailrace.models.case.grid import Thermal
-from tailrace.models.components.power_system import PowerSystem
+from tailrace.models.case.grid import ThermalUnit
+from tailrace.models.components.power_system import PowerSystemModel
 from tailrace.models.scheduling.relaxation import Relaxation
 from tailrace.models.solve.algebra import constraint_labels
 from tailrace.models.solve.lagrangian import CouplingRows
@@ -32,7 +32,7 @@ SHARED_ROWS = (
 class SystemRelaxation(Relaxation):
     """A relaxation that also keeps expensive thermal units off until prices show that they pay."""
 
-    system: PowerSystem = field(kw_only=True)
+    system: PowerSystemModel = field(kw_only=True)
     priced_out: Mask = field(kw_only=True)
 
     @classmethod
@@ -89,7 +89,7 @@ class SystemRelaxation(Relaxation):
         cascade, water = self.hydro.cascade, self.hydro.water
         plants, constraints = cascade.plants, self.model.constraints
         order = np.argsort([-len(cascade.downstream_path(plant)) for plant in plants], stable=True)
-        linked = {below.plant for below in map(cascade.receiver, plants) if below}
+        linked = {below.plant for below in map(cascade.downstream_plant, plants) if below}
         linked |= {end for way in cascade.channels for end in (way.from_plant, way.to_plant) if end}
         useful_hm3 = np.array([plant.volume_max_hm3 - plant.volume_min_hm3 for plant in plants])
         hours = useful_hm3 / HM3_PER_M3S_HOUR / np.maximum(cascade.full_flow_m3s, 1)
@@ -108,7 +108,7 @@ class SystemRelaxation(Relaxation):
         return CouplingRows(shared, columns[order], np.hstack(rows)[order])
 
 
-def _min_average_cost(unit: Thermal) -> Floats:
+def _min_average_cost(unit: ThermalUnit) -> Floats:
     """Return the lowest cost of a MWh at any output, by period. It is infinite in an outage."""
     corners = [unit.min_mw, unit.max_mw, *(power + 0 * unit.max_mw for power, _ in unit.curve)]
     powers = np.clip(corners, np.maximum(unit.min_mw, 1e-6), np.maximum(unit.max_mw, 1e-6))

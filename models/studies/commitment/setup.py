@@ -9,7 +9,7 @@ import polars as pl
 from tailrace.aliases import Floats, Tables
 from tailrace.errors import StudyError
 from tailrace.models.case.cascade import Cascade
-from tailrace.models.case.grid import Thermal
+from tailrace.models.case.grid import ThermalUnit
 from tailrace.models.case.horizon import Horizon
 from tailrace.models.case.keys import Inputs
 from tailrace.models.components.water import known_arrivals
@@ -120,7 +120,7 @@ def implied_price(tables: Tables, horizon: Horizon) -> float | None:
     floors = tables["power_limits"].filter(pl.col("lower_mw") > 0)
     terms = tables["power_limit_terms"].filter(kind="thermal").join(floors, "limit_id", how="semi")
     units = thermal_units(tables, horizon, {}, lambda bus, _: bus or "")
-    inflexible, plants = set(terms["member"]), dict[str, Thermal]()
+    inflexible, plants = set(terms["member"]), dict[str, ThermalUnit]()
     for unit in sorted(units, key=lambda unit: (unit.initially_on, unit.max_mw[0])):
         if unit.available[0] and unit.unit not in inflexible:
             plants[unit.exclusive or unit.unit] = unit

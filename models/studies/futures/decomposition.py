@@ -9,7 +9,7 @@ from time import perf_counter
 import numpy as np
 
 from tailrace.aliases import Floats
-from tailrace.models.components.risk import Goal
+from tailrace.models.components.risk import RiskObjective
 from tailrace.models.portfolio.frontier import Plan, Point
 from tailrace.models.solve.algebra import new_model
 from tailrace.models.solve.persistent import PersistentModel
@@ -39,9 +39,9 @@ class Benders:
         energy = self.case.cascade.mwh_per_hm3 * self.case.cascade.inflow_m3s
         self.critical = {int(energy.sum(["plant", "period"]).to_numpy().argmin())}
 
-    def solve(self, goal: Goal) -> Point[Floats]:
+    def solve(self, goal: RiskObjective) -> Point[Floats]:
         """Add cuts until the gap closes or time runs out. Return the best plan and the bound."""
-        min_cvar = self.portfolio.risk.aim(self.master, goal)
+        min_cvar = self.portfolio.risk.set_objective(self.master, goal)
         point = Point[Floats](goal, None).or_better(self.plans)
         while True:
             trial = self._solve_master(min_cvar)

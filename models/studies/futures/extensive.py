@@ -4,7 +4,7 @@ import numpy as np
 
 from tailrace.aliases import Floats
 from tailrace.models.case.keys import Extension
-from tailrace.models.components.risk import Goal
+from tailrace.models.components.risk import RiskObjective
 from tailrace.models.portfolio.frontier import Plan, Point
 from tailrace.models.solve.algebra import new_model
 from tailrace.models.solve.persistent import PersistentModel
@@ -29,10 +29,10 @@ class ExtensiveForm:
         self.portfolio = add_portfolio(model, case)
         owed = None if case.pool_purchases else self.portfolio.owed_mw
         self.operation, power_mw = add_production(model, case.cascade, case.span, owed)
-        self.operation.slack.update(upper=scenarios.labelled(min_slack * (1 + 1e-10)))
+        self.operation.slack.update(upper=scenarios.with_coords(min_slack * (1 + 1e-10)))
         # value = Σ pool price · energy + Σ water value · change in storage, in each scenario.
         stored = self.operation.water.stored_hm3.isel(period=-1, drop=True)
-        value = (scenarios.labelled(case.pool_per_mw) * power_mw).sum("period")
+        value = (scenarios.with_coords(case.pool_per_mw) * power_mw).sum("period")
         value += (scenarios.setup.water_value_per_hm3 * stored).sum("plant")
         # Scaled to what one MW earns in a period, so that the coefficients are near one.
         periods = case.cascade.horizon.periods
@@ -45,10 +45,12 @@ class ExtensiveForm:
         # Unscaled, the revenue of one m³/s in one period and scenario is below the tolerances.
         self.scale = periods * len(scenarios.index)
 
-    def set_goal(self, goal: Goal) -> None:
-        self.problem.narrow([self.portfolio.risk.aim(self.problem, goal, self.scale / goal.weight)])
+    def set_goal(self, goal: RiskObjective) -> None:
+        self.problem.narrow(
+            [self.portfolio.risk.set_objective(self.problem, goal, self.scale / goal.weight)]
+        )
 
-    def solve(self, goal: Goal) -> Point[Floats]:
+    def solve(self, goal: RiskObjective) -> Point[Floats]:
         """Return the best plan found for the goal, with its bound."""
         case, portfolio = self.case, self.portfolio
         self.set_goal(goal)

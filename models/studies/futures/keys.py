@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from pydantic import BeforeValidator, Field
 
 from tailrace.models.case.keys import Amount, Count, SolverSpec, optional
-from tailrace.models.portfolio.keys import BETA_DESCRIPTION, PortfolioStudy, Weights
+from tailrace.models.portfolio.keys import BETA_DESCRIPTION, PortfolioKeys, Weights
 
 Step = Annotated[Literal["1d", "1h"], BeforeValidator(lambda step: "1d" if step == "24h" else step)]
 
@@ -14,7 +14,7 @@ class FuturesSolver(SolverSpec):
     gap: Amount = Field(1e-4, le=1, description="The relative gap to reach at each frontier point")
 
 
-class FuturesKeys(PortfolioStudy):
+class FuturesKeys(PortfolioKeys):
     step: Step = Field("1d", description="The length of a period: 1d or 1h")  # type: ignore[assignment]
     days: Count | None = optional("The number of days, if not periods; 1 by default", ge=1, le=3660)
     beta: Weights = Field([0.0, 0.5, 1.0, 2.0], description=BETA_DESCRIPTION)

@@ -17,13 +17,13 @@ from linopy import LinearExpression, Model, Variable
 
 from tailrace.aliases import Floats, Indices
 from tailrace.models.case.cascade import Cascade
-from tailrace.models.components.risk import Risk, add_risk
+from tailrace.models.components.risk import Risk, add_cvar
 from tailrace.models.portfolio.contracts import SIGN, Blocks
 from tailrace.models.portfolio.frontier import Plan
+from tailrace.models.portfolio.operation import Operation, add_operation, bound_turbined_flow
 from tailrace.models.portfolio.scenarios import Scenarios
-from tailrace.models.portfolio.water import Operation, add_operation, bound_turbined_flow
 from tailrace.models.solve.algebra import gather
-from tailrace.transforms.scenarios.reduction import nodes
+from tailrace.transforms.scenarios.reduction import node_numbers
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +43,7 @@ class Case:
     @cached_property
     def span(self) -> Indices:
         """Each period's span."""
-        return nodes(self.offered.delivery.T, self.signed.size_mw @ self.signed.delivery)
+        return node_numbers(self.offered.delivery.T, self.signed.size_mw @ self.signed.delivery)
 
     @cached_property
     def spans(self) -> pd.Index:
@@ -101,7 +101,7 @@ def add_portfolio(model: Model, case: Case) -> Portfolio:
     all generation at pool prices plus the value of the change in storage. Eq. 7.2 is substituted.
     """
     scenarios, offered, unit = case.scenarios, case.offered, case.money_unit
-    risk = add_risk(model, scenarios.labelled(scenarios.probability), case.alpha, unit)
+    risk = add_cvar(model, scenarios.with_coords(scenarios.probability), case.alpha, unit)
     blocks = pd.RangeIndex(offered.rows.height, name="block")
     traded = model.add_variables(0, xr.DataArray(offered.size_mw, [blocks]), name="taken_mw")
     owed = model.add_variables(coords=[case.spans], name="owed_mw")

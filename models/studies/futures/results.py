@@ -9,8 +9,8 @@ from tailrace.aliases import Floats
 from tailrace.models.audit.portfolio import audit_futures
 from tailrace.models.case.result import Result, figures_frame
 from tailrace.models.portfolio.frontier import Point, frontier_result, frontier_tables
-from tailrace.models.portfolio.keys import PortfolioStudy
-from tailrace.models.portfolio.water import flow_rows
+from tailrace.models.portfolio.keys import PortfolioKeys
+from tailrace.models.portfolio.operation import flow_rows
 from tailrace.models.studies.futures.model import Case
 from tailrace.models.studies.futures.subproblem import Subproblems
 
@@ -18,7 +18,7 @@ PERCENTILES = {"volume_low_hm3": 0.1, "volume_high_hm3": 0.9}
 
 
 def run_result(
-    study: PortfolioStudy, case: Case, points: Sequence[Point[Floats]], flows: Floats
+    study: PortfolioKeys, case: Case, points: Sequence[Point[Floats]], flows: Floats
 ) -> Result:
     """Return the audited result of a frontier, given the flows of its first point."""
     scenarios, plan = case.scenarios, points[0].plan
@@ -102,7 +102,9 @@ def infeasible_result(subproblems: Subproblems, min_cvar: float | None) -> Resul
         return Result("infeasible", message=f"No positions {asked}.")
     scenario, span = np.unravel_index(short.argmax(), short.shape)
     horizon, periods = case.cascade.horizon, np.flatnonzero(case.span == span)
-    first, last = (horizon.clock(horizon.edges[edge]) for edge in (periods[0], periods[-1] + 1))
+    first, last = (
+        horizon.format_time(horizon.edges[edge]) for edge in (periods[0], periods[-1] + 1)
+    )
     message = (
         f"The signed contracts cannot be delivered: scenario {case.scenarios.index[scenario]} "
         f"falls {short.max():,.6g} MW short between {first} and {last}. Offer more blocks to buy, "

@@ -6,7 +6,7 @@ import polars as pl
 
 from tailrace.models.case.keys import Inputs
 from tailrace.models.portfolio.contracts import offered_blocks, signed_blocks
-from tailrace.models.portfolio.scenarios import combine, draw_inflows, draw_prices
+from tailrace.models.portfolio.scenarios import combine_scenarios, draw_inflows, draw_prices
 from tailrace.models.studies.futures.keys import FuturesKeys
 from tailrace.models.studies.futures.model import Case
 
@@ -23,7 +23,9 @@ SOFT_FIRMNESS = (
 def set_up(study: FuturesKeys, inputs: Inputs) -> Case:
     """Return the study's scenarios, with the contracts on offer and those already signed."""
     prices, currency = draw_prices(study, inputs, "years")
-    scenarios = combine(study, inputs, prices, draw_inflows(study, inputs, history=True), currency)
+    scenarios = combine_scenarios(
+        study, inputs, prices, draw_inflows(study, inputs, history=True), currency
+    )
     setup, cascade, contracts = scenarios.setup, scenarios.setup.cascade, inputs.tables["contracts"]
     if study.soft_limits:
         cascade = replace(cascade, limits=cascade.limits.with_columns(firmness=SOFT_FIRMNESS))

@@ -10,7 +10,7 @@ from tailrace.aliases import Floats
 from tailrace.models.case.keys import Extension, Inputs
 from tailrace.models.case.result import Result
 from tailrace.models.portfolio.frontier import Point, trace
-from tailrace.models.portfolio.water import conflict, only
+from tailrace.models.portfolio.operation import infeasible_scenario_result, select_scenarios
 from tailrace.models.scheduling.status import no_schedule
 from tailrace.models.solve.solver import Solver
 from tailrace.models.studies.futures.decomposition import Benders
@@ -34,7 +34,7 @@ class Futures(FuturesKeys):
         solved = self.solve(case, extend)
         seconds = perf_counter() - built
         result = solved if isinstance(solved, Result) else run_result(self, case, *solved)
-        return case.scenarios.completed(result, began, seconds)
+        return case.scenarios.with_case_tables(result, began, seconds)
 
     def solve(
         self, case: Case, extend: Extension | None = None
@@ -43,8 +43,10 @@ class Futures(FuturesKeys):
         gap, deadline = self.solver.gap, perf_counter() + self.solver.time_limit
         subproblems = Subproblems(case)
         if subproblems.infeasible:
-            cascade = only(case.cascade, subproblems.infeasible)
-            return conflict(cascade, " Or set soft_limits = true.") or no_schedule(self.solver)
+            cascade = select_scenarios(case.cascade, subproblems.infeasible)
+            return infeasible_scenario_result(
+                cascade, " Or set soft_limits = true."
+            ) or no_schedule(self.solver)
         # A user's constraints may link the scenarios, so they need the extensive form.
         extensive = None
         if self.method == "extensive" or extend:

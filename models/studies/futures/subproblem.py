@@ -11,8 +11,8 @@ import numpy as np
 from highspy import HighsBasis
 
 from tailrace.aliases import Floats
-from tailrace.models.components.hydro import SLACK_PRICES
-from tailrace.models.portfolio.water import only
+from tailrace.models.components.hydro import SLACK_PENALTIES
+from tailrace.models.portfolio.operation import select_scenarios
 from tailrace.models.solve.algebra import new_model
 from tailrace.models.solve.options import DEVEX
 from tailrace.models.solve.persistent import PersistentModel
@@ -60,7 +60,7 @@ class Subproblem:
     """One scenario's linear programme, into which any scenario's inflows and prices are written."""
 
     def __init__(self, case: Case) -> None:
-        cascade, model = only(case.cascade, [0]), new_model()
+        cascade, model = select_scenarios(case.cascade, [0]), new_model()
         owed = model.add_variables(coords=[case.spans], name="owed_mw")
         operation, _ = add_production(model, cascade, case.span, owed)
         model.add_objective(-1 * operation.slack.sum(), sense="max")
@@ -80,7 +80,7 @@ class Subproblem:
         # Costs are in multiples of the most that one MW earns in a period.
         self.unit = max(float(abs(case.pool_per_mw).max()), 1.0)
         per_hm3 = cascade.mwh_per_hm3 / cascade.horizon.hours + self.end_values / self.unit
-        self.slack_price = SLACK_PRICES["soft"] * float(per_hm3.max())
+        self.slack_price = SLACK_PENALTIES["soft"] * float(per_hm3.max())
 
     def solve(self, job: Job) -> SubproblemSolution | None:
         """Return the best operation, or None if the limits cannot be met even with nothing owed."""

@@ -6,7 +6,7 @@ import polars as pl
 from tailrace.aliases import Floats
 from tailrace.models.audit.cascade import Audit, power_error_pct
 from tailrace.models.audit.findings import TOLERANCES, Findings
-from tailrace.models.audit.water import Flows, check_limits
+from tailrace.models.audit.water import PlantFlows, check_operating_limits
 from tailrace.models.studies.long_term.model import Case
 from tailrace.models.studies.long_term.setup import Setup
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant, Point
@@ -41,7 +41,7 @@ def _audit_year(
 ) -> list[pl.DataFrame]:
     """Check one year of inflows, and return each plant's rows with the exact values added."""
     flows = [
-        Flows(*(own[c].to_numpy() for c in ("turbined_m3s", "spilled_m3s", "volume_hm3")))
+        PlantFlows(*(own[c].to_numpy() for c in ("turbined_m3s", "spilled_m3s", "volume_hm3")))
         for own in rows
     ]
     volumes = [
@@ -56,12 +56,14 @@ def _audit_year(
         above = (f for f, below in zip(flows, case.receivers, strict=True) if below == n)
         arriving = sum((other.outflow_m3s for other in above), np.zeros_like(hydro_mw))
         _check_water(findings, plant, flow, volumes[n], inflows_m3s[n] + arriving)
-        check_limits(findings, plant, flow, limits[n])
+        check_operating_limits(findings, plant, flow, limits[n])
 
-        level = levels.get(plant.downstream or "", case.held_levels_m.get(plant.plant, np.nan))
+        level = levels.get(
+            plant.downstream or "", case.fixed_downstream_levels_m.get(plant.plant, np.nan)
+        )
         point = Point(means[n], flow.turbined_m3s, flow.spilled_m3s, level)
         exact, head = plant.power_mw(point), plant.net_head_m(point)
-        findings.claim(plant, rows[n]["power_mw"], exact)
+        findings.check_power(plant, rows[n]["power_mw"], exact)
         # The largest units start first. The last row is the flow of all units together.
         units = sorted(plant.units, key=lambda unit: -unit.power_max_mw)
         capacity = np.cumsum([0 * head, *(plant.unit_max_flow_m3s(u, head) for u in units)], axis=0)
@@ -85,7 +87,7 @@ def _audit_year(
 
 
 def _check_water(
-    findings: Findings, plant: Plant, flows: Flows, volumes_hm3: Floats, entering_m3s: Floats
+    findings: Findings, plant: Plant, flows: PlantFlows, volumes_hm3: Floats, entering_m3s: Floats
 ) -> None:
     hm3_per_m3s = HM3_PER_M3S_HOUR * np.diff(findings.horizon.edges)
     imbalance = np.diff(volumes_hm3) - hm3_per_m3s * (entering_m3s - flows.outflow_m3s)

@@ -15,7 +15,7 @@ from tailrace.models.case.keys import (
     Spec,
     Start,
     Study,
-    listed,
+    as_list,
     optional,
 )
 from tailrace.models.case.selection import Selection
@@ -44,7 +44,7 @@ def _check_step(pair: list[float]) -> list[float]:
 
 Year = Annotated[Count, Field(ge=FIRST_YEAR, le=LAST_YEAR)]
 Years = Annotated[list[Year], AfterValidator(_check_years)]
-Methods = Annotated[list[Literal["dp", "ndp"]], BeforeValidator(listed), Field(min_length=1)]
+Methods = Annotated[list[Literal["dp", "ndp"]], BeforeValidator(as_list), Field(min_length=1)]
 ByMonth = Annotated[list[Annotated[Amount, Field(gt=0)]] | None, BeforeValidator(_check_monthly)]
 
 

@@ -139,7 +139,7 @@ class Case:
     # For each plant, the position of the plant that receives its outflow.
     receivers: tuple[int | None, ...]
     # The constant downstream level of each drowned plant whose next plant is outside the study.
-    held_levels_m: Mapping[str, float]
+    fixed_downstream_levels_m: Mapping[str, float]
     # All limits as rows, like `Cascade.limits`; the same as arrays; and the hard ones alone.
     limits: pl.DataFrame
     bounds: Bounds

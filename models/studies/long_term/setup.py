@@ -9,15 +9,15 @@ import polars as pl
 from tailrace.aliases import Floats, Tables
 from tailrace.errors import InputError, StudyError
 from tailrace.models.case.keys import Inputs
-from tailrace.models.setup.boundary import held_levels
+from tailrace.models.setup.boundary import fixed_downstream_levels
 from tailrace.models.setup.keys import PlantSpec, UnitsSpec
 from tailrace.models.setup.limits import limit_rows
-from tailrace.models.setup.plants import changed, from_the_top, words_by_id
-from tailrace.models.setup.river import River
+from tailrace.models.setup.plants import apply_plant_keys, plant_table_names, plants_upstream_first
+from tailrace.models.setup.river import KnownFlows
 from tailrace.models.studies.long_term.keys import LongTermKeys, ThermalSpec
 from tailrace.models.studies.long_term.model import Bounds, Case, MeritOrder, Months, QuadraticCost
 from tailrace.transforms.curves.physics import Plant
-from tailrace.transforms.curves.plants import plants_of
+from tailrace.transforms.curves.plants import build_plants
 from tailrace.warehouse.schemas.system import FLOWS, LEVELS
 
 # The tables of short-term detail that this study ignores, with the column that names the plant.
@@ -41,10 +41,12 @@ class Setup:
 def set_up(study: LongTermKeys, inputs: Inputs) -> Setup:
     """Return the study's case and inflows, with notes on the defaults and on what is left out."""
     tables, months = inputs.tables, study.horizon(inputs)
-    system = plants_of(tables)
+    system = build_plants(tables)
     specs = _plant_specs(system, study)
-    system = {name: changed(plant, specs[name], UnitsSpec()) for name, plant in system.items()}
-    river = River(months, system, specs, tables["inflows"], tables["releases"])
+    system = {
+        name: apply_plant_keys(plant, specs[name], UnitsSpec()) for name, plant in system.items()
+    }
+    river = KnownFlows(months, system, specs, tables["inflows"], tables["releases"])
     plants = _study_plants(river, study)
     if tables["systems"]["start"].first() not in (None, months.start) and any(
         p.volume_max_hm3 > p.volume_min_hm3 and specs[p.plant].initial_volume_hm3 is None
@@ -78,7 +80,9 @@ def set_up(study: LongTermKeys, inputs: Inputs) -> Setup:
         months,
         tuple(plants),
         tuple(_receiver(system, plant, names) for plant in plants),
-        held_levels(river, [plant for plant in plants if plant.downstream not in names]),
+        fixed_downstream_levels(
+            river, [plant for plant in plants if plant.downstream not in names]
+        ),
         limits,
         bounds=_bounds(limits, plants, study.months),
         hard_bounds=_bounds(limits.filter(firmness="hard"), plants, study.months),
@@ -93,13 +97,13 @@ def set_up(study: LongTermKeys, inputs: Inputs) -> Setup:
 
 
 def _plant_specs(system: Mapping[str, Plant], study: LongTermKeys) -> dict[str, PlantSpec]:
-    words = words_by_id(system, study)
+    words = plant_table_names(system, study)
     given = {name: PlantSpec(**study.plant[word].model_dump()) for name, word in words.items()}
     return dict.fromkeys(system, PlantSpec()) | given
 
 
-def _study_plants(river: River, study: LongTermKeys) -> list[Plant]:
-    plants = from_the_top(river.plants, study)
+def _study_plants(river: KnownFlows, study: LongTermKeys) -> list[Plant]:
+    plants = plants_upstream_first(river.plants, study)
     for plant in plants:
         if plant.laterals:
             river.notes.append(f"Lateral flows do not raise the tailrace of plant {plant.label}.")
@@ -116,7 +120,7 @@ def _receiver(system: Mapping[str, Plant], plant: Plant, names: list[str]) -> in
     return names.index(below.plant) if below.plant in names else _receiver(system, below, names)
 
 
-def _inflows(river: River, months: Months, plants: list[Plant], years: range) -> Floats:
+def _inflows(river: KnownFlows, months: Months, plants: list[Plant], years: range) -> Floats:
     """Return each plant's incremental inflow plus that of upstream plants outside the study."""
     edges = [months.edges_in(year) for year in years]
     names = {plant.plant for plant in plants}
@@ -129,10 +133,10 @@ def _inflows(river: River, months: Months, plants: list[Plant], years: range) ->
             what = f"the inflow of plant {plant.label}"
             record = months.steps(rows, "flow_m3s", what, edges[0][0], edges[-1][-1])
             own = np.array([record.mean(of_year) for of_year in edges])
-        return sum((inflow(p) for p in river.above(plant) if p.plant not in names), own)
+        return sum((inflow(p) for p in river.upstream_plants(plant) if p.plant not in names), own)
 
     for plant in plants:
-        if any(other.plant not in names for other in river.above(plant)):
+        if any(other.plant not in names for other in river.upstream_plants(plant)):
             river.notes.append(
                 f"The plants left out above plant {plant.label} pass on what they receive."
             )
@@ -194,7 +198,7 @@ def _thermal_cost(spec: ThermalSpec, peak_mw: float) -> MeritOrder | QuadraticCo
     return QuadraticCost.fit(merit_order, peak_mw) if spec.shape == "quadratic" else merit_order
 
 
-def _end_values(study: LongTermKeys, river: River, case: Case, train_m3s: Floats) -> Floats:
+def _end_values(study: LongTermKeys, river: KnownFlows, case: Case, train_m3s: Floats) -> Floats:
     """Return the end value of a hm³ in each plant: its own, the study's or a default."""
     specs = [river.specs[plant.plant] for plant in case.plants]
     stated = [spec.water_value_per_hm3 for spec in specs]

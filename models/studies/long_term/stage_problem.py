@@ -17,7 +17,7 @@ from numpy.typing import ArrayLike
 
 from tailrace.aliases import Floats
 from tailrace.models.studies.long_term.model import Case
-from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant, Point, kinds_of
+from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR, Plant, Point, count_unit_kinds
 
 # The weight of a violated flow limit. Above 1, an end volume is relaxed before a flow limit is.
 FLOW_PENALTY_FACTOR = 2.0
@@ -47,7 +47,7 @@ def operate(case: Case, month: int, start_hm3: Floats, target_hm3: Floats, inflo
 
     points, powers = [], []
     for n, (plant, outflow) in enumerate(zip(case.plants, outflows, strict=True)):
-        level: ArrayLike = case.held_levels_m.get(plant.plant, np.nan)
+        level: ArrayLike = case.fixed_downstream_levels_m.get(plant.plant, np.nan)
         if plant.tailrace.drowned and plant.downstream in case.position:
             below = case.position[plant.downstream]
             level = case.plants[below].forebay_m(mean_hm3[below])
@@ -107,7 +107,7 @@ def _generate(plant: Plant, point: Point) -> tuple[Point, Floats]:
     Spilling may change the head, and so the units' maximum flow. The secant method solves that.
     """
     usable = flow = np.asarray(point.turbined_m3s)
-    outflow, kinds = usable + np.asarray(point.spilled_m3s), kinds_of(plant.units).items()
+    outflow, kinds = usable + np.asarray(point.spilled_m3s), count_unit_kinds(plant.units).items()
     spill_factor = plant.spill_raises_tailrace * plant.spilled_factor
     same_head = spill_factor == plant.turbined_factor and not plant.conduit_loss
     step = last_error = np.zeros(())

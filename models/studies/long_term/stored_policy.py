@@ -60,7 +60,7 @@ def read_policy(case: Case, rows: pl.DataFrame) -> Policy:
     return Policy(cost_to_go, WetnessClassifier(weights, thresholds), search)
 
 
-def values_per_hm3(
+def stored_water_values(
     rows: pl.DataFrame, start: datetime, volumes_hm3: Mapping[str, float]
 ) -> dict[str, float]:
     """Return each reservoir's water value at a month's start and volumes, by one method's rows."""

@@ -10,8 +10,8 @@ import numpy as np
 import polars as pl
 
 from tailrace.aliases import Floats, Mask, Tables
-from tailrace.errors import InputError, StudyError, suggest
-from tailrace.models.case.grid import Grid, Tier
+from tailrace.errors import InputError, StudyError, did_you_mean
+from tailrace.models.case.grid import DeficitTier, Grid
 from tailrace.models.case.horizon import Horizon
 from tailrace.models.case.keys import Inputs
 from tailrace.models.studies.commitment.model import Case
@@ -47,7 +47,7 @@ def _set_up_wind(study: RobustKeys, grid: Grid, tables: Tables) -> tuple[WindSet
     if not study.wind:
         raise StudyError(f"wind must name at least one uncertain wind farm.{listed}", ("wind",))
     for name in sorted(study.wind.keys() - known):
-        hint = suggest(name, known) or listed
+        hint = did_you_mean(name, known) or listed
         raise StudyError(f"there is no wind farm '{name}'.{hint}", ("wind", name))
     forecast = {name: known[name].max_mw for name in study.wind}
     past = {
@@ -92,7 +92,7 @@ def _with_wind_deficits(grid: Grid, wind: WindSet) -> Grid:
         replace(each, min_mw=np.minimum(each.min_mw, lowest.get(each.unit, np.inf)))
         for each in grid.renewables
     )
-    tiers = (*grid.tiers, *(Tier(bus, max_mw, max_cost) for bus in wind.buses))
+    tiers = (*grid.tiers, *(DeficitTier(bus, max_mw, max_cost) for bus in wind.buses))
     return replace(grid, tiers=tiers, renewables=tuple(renewables))
 
 

@@ -12,7 +12,7 @@ from tailrace.models.case.cascade import Cascade
 from tailrace.models.case.keys import Extension, Inputs
 from tailrace.models.components.contracted import add_contracted_energy
 from tailrace.models.components.future_cost import add_water_cost
-from tailrace.models.components.hydro import Hydro, add_hydro
+from tailrace.models.components.hydro import HydroModel, add_hydro
 from tailrace.models.setup.cascade import Setup, set_up
 from tailrace.models.solve.algebra import new_model
 from tailrace.models.studies.self_schedule.keys import SelfScheduleKeys
@@ -44,7 +44,7 @@ class SelfScheduleModel:
     """The model, with its profit. `costs` names the costs that the schedule's rows do not give."""
 
     model: Model
-    hydro: Hydro
+    hydro: HydroModel
     profit: LinearExpression
     costs: dict[str, LinearExpression]
 
@@ -67,7 +67,7 @@ def build_model(case: Case, extend: Extension | None, elastic: bool = False) -> 
     per_mw, power = case.price * hours, hydro.production.power_mw
     water = add_water_cost(model, hydro.water, setup.water_value_per_hm3, setup.cuts)
     costs = {"value of the water used": water}
-    if drawn := [(per_mw * load.mw_each * load.variable).sum() for load in hydro.consumption()]:
+    if drawn := [(per_mw * load.mw_per_unit * load.variable).sum() for load in hydro.loads()]:
         costs["cost of the power drawn"] = sum(drawn[1:], drawn[0])
     profit = (per_mw * power).sum() - sum(costs.values(), hydro.units.cost)
     max_revenue = max(float(abs(case.price).max()), 1) * float(cascade.mwh_per_hm3.max())
@@ -86,4 +86,4 @@ def _with_frozen_levels(cascade: Cascade) -> Cascade:
         for plant, point in zip(cascade.plants, cascade.initial_points, strict=True)
         if plant.tailrace.drowned
     }
-    return replace(cascade, held_levels_m=levels)
+    return replace(cascade, fixed_downstream_levels_m=levels)

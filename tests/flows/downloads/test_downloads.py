@@ -131,7 +131,9 @@ def test_a_very_slow_download_times_out(refresh, publisher, monkeypatch):
             request.wfile.write(b"1")
 
     publisher.pages["/p.csv"] = drip
-    assert "was incomplete after 600 s" in refresh(source(publisher, keys="retries = 0")).fault
+    assert (
+        "was incomplete after 600 s" in refresh(source(publisher, keys="retries = 0")).error_message
+    )
 
 
 def test_early_skipped_and_overdue_files_get_different_statuses(refresh, publisher):
@@ -143,7 +145,7 @@ def test_early_skipped_and_overdue_files_get_different_statuses(refresh, publish
         "failed",
         *["not published yet"] * 4,
     ]
-    assert done.fault == "s, 20291227.csv: not found, though due by 2029-12-30"
+    assert done.error_message == "s, 20291227.csv: not found, though due by 2029-12-30"
 
 
 def test_the_window_trails_and_days_missed_are_caught_up(refresh, publisher, home):
@@ -178,7 +180,10 @@ def test_ccee_is_found_through_its_catalogue(refresh, publisher, home, data):
         catalogue: [b"[]", json.dumps({"result": {"resources": resources}}).encode()],
         "/r/7": (data / "ccee" / "PLD_HORARIO_2024.csv").read_bytes(),
     }
-    assert "no catalogue of pld_horario" in refresh(feed(publisher, "ccee/pld"), "2024-12-31").fault
+    assert (
+        "no catalogue of pld_horario"
+        in refresh(feed(publisher, "ccee/pld"), "2024-12-31").error_message
+    )
     assert list(statuses(refresh(day="2024-12-31")).values()) == ["downloaded", "not published yet"]
     assert tailrace.sql("FROM prices", workspace=home).height == 35_136
 
@@ -199,7 +204,7 @@ def test_a_folder_is_read_with_its_own_options(refresh, home):
     settings = '[sources.s]\nfolder = "share"\ntimezone = "Europe/Madrid"\n'
     assert refresh(settings).problems == []
     (home / "share" / "p.csv").write_bytes(prices(10))
-    assert "no such file or folder" in refresh('[sources.t]\nfolder = "gone"').fault
+    assert "no such file or folder" in refresh('[sources.t]\nfolder = "gone"').error_message
     assert (
         str(tailrace.sql("FROM prices", workspace=home)["start"][0]) == "2029-12-30 23:00:00+00:00"
     )

@@ -6,7 +6,7 @@ import matplotlib
 import polars as pl
 import pytest
 
-from tailrace.flows.report import charts_png, render
+from tailrace.flows.report import render, render_chart_images
 from tailrace.warehouse.schemas.results import FINDINGS, RUN_FIGURES
 from tests.flows.report.synthetic import MIDNIGHT, PAIR, Page, finding, make_run, plant
 
@@ -76,7 +76,7 @@ def test_an_infeasible_run_begins_with_its_remedies():
         ["end volume", "3,366.29 hm³"],
         ["minimum outflow", "12.5 m³/s"],
     ]
-    assert charts_png(tables) == {}
+    assert render_chart_images(tables) == {}
 
 
 def test_a_failed_run_needs_only_its_own_row():
@@ -125,7 +125,7 @@ def test_names_are_not_read_as_html_or_formulas():
     page = Page(render(tables))
     assert "script" not in page.tags
     assert f"Planned power by plant _{formula}$a^{{$ (2) {script} (1)" in page.text
-    images = charts_png(tables)
+    images = render_chart_images(tables)
     assert [*images] == ["Power and price", "Volumes", "Units", "Planned and exact power"]
     assert all(image.startswith(b"\x89PNG") for image in images.values())
 
@@ -146,8 +146,8 @@ def test_threads_draw_what_one_thread_draws_and_change_no_settings():
     tables, before = make_run(PAIR[1:]), matplotlib.rcParams.copy()
     del tables["unit_schedule"]
     with ThreadPoolExecutor(2) as pool:
-        together = list(pool.map(charts_png, [tables] * 2))
-    assert together == [charts_png(tables)] * 2
+        together = list(pool.map(render_chart_images, [tables] * 2))
+    assert together == [render_chart_images(tables)] * 2
     assert dict.items(matplotlib.rcParams) == dict.items(before)
 
 

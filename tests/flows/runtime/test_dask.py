@@ -58,7 +58,7 @@ def test_a_refresh_on_workers_gives_what_a_local_run_does(refresh, home, river, 
     with distributed.get_task_stream(client) as stream:
         done = refresh(setting)
     assert len(stream.data) == 2
-    assert "long.toml: the price M/Z is missing" in done.fault
+    assert "long.toml: the price M/Z is missing" in done.error_message
     (remote,) = done.runs
     for table in ("hydro_schedule", "unit_schedule", "run_figures"):
         assert_frame_equal(*(run.table(table).drop("run_id") for run in (local, remote)))

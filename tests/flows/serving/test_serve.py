@@ -16,7 +16,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 import tailrace
-from tailrace.flows.planning.examples import initialise
+from tailrace.flows.planning.examples import create_workspace
 from tailrace.flows.serving.retry import RetryWhenBusy
 from tailrace.flows.serving.serve import require_authentication
 from tailrace.models.studies import STUDIES
@@ -51,7 +51,7 @@ def served(tmp_path_factory):
     for name, text in FILES.items():
         (home / name).parent.mkdir(parents=True, exist_ok=True)
         (home / name).write_text(text)
-    initialise(Workspace(home))
+    create_workspace(Workspace(home))
     environment = {k: v for k, v in os.environ.items() if not k.startswith("PREFECT")}
     environment |= {"PREFECT_HOME": str(folder / "unused"), "NO_PROXY": "127.0.0.1"}
     command = [sys.executable, "-m", "tailrace", "--workspace", str(home)]

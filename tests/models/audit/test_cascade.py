@@ -128,7 +128,9 @@ def test_power_error_is_weighted_by_exact_power_and_never_clipped():
 def test_a_wrong_downstream_level_is_caught():
     data = drowned_pair([20.0, 30.0])
     tables = solve(data, solver={"gap": 1e-3}).tables
-    case = replace(set_up(self_schedule(data), data).cascade, held_levels_m={"up": 104.0})
+    case = replace(
+        set_up(self_schedule(data), data).cascade, fixed_downstream_levels_m={"up": 104.0}
+    )
     assert "power that the water gives" in violations(
         case, tables["hydro_schedule"], tables["unit_schedule"]
     )

@@ -32,7 +32,7 @@ def run(kind, plants, units, paths, hours, tables=(), extend=None, **keys):
     return STUDIES[kind](**keys).run(data, extend)
 
 
-def proved(result):
+def optimal_tables(result):
     assert (result.status, result.violations) == ("optimal", 0), result.message
     return result.tables
 
@@ -43,5 +43,5 @@ def worst_mean(profits, share):
     return sum(tail) / len(tail)
 
 
-def broken(audit):
+def violated_rules(audit):
     return set(audit.findings.filter(kind="violation")["rule"])

@@ -4,7 +4,7 @@ from functools import cache
 
 import pytest
 
-from tailrace.transforms.curves.plants import plants_of
+from tailrace.transforms.curves.plants import build_plants
 from tailrace.transforms.readers.sources import Options, Source, discover
 
 
@@ -25,7 +25,7 @@ def deck_tables(tables_of):
 
 @pytest.fixture(scope="session")
 def deck(deck_tables):
-    return plants_of(deck_tables)
+    return build_plants(deck_tables)
 
 
 @pytest.fixture

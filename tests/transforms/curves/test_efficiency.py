@@ -10,7 +10,7 @@ from tailrace.errors import InputError
 from tailrace.transforms.curves.efficiency import HillPolynomial
 from tailrace.transforms.curves.fit import fit_system
 from tailrace.transforms.curves.physics import Plant, Point, Unit
-from tailrace.transforms.curves.plants import plants_of
+from tailrace.transforms.curves.plants import build_plants
 from tailrace.transforms.curves.tailrace import Tailrace
 
 PLANTS = "plant,volume_max_hm3,head_m,productivity_mw_per_m3s_m\na,10,100,0.009\n"
@@ -42,19 +42,19 @@ def plant_with(*units):
 
 
 def test_with_no_curves_the_cadastre_s_constants_hold(own_tables):
-    plant = plants_of(own_tables(plants=PLANTS, units=UNITS))["a"]
+    plant = build_plants(own_tables(plants=PLANTS, units=UNITS))["a"]
     assert not plant.depends_on_units_on
     assert plant.power_mw(Point(0, 100, units_on=2)) == pytest.approx(90)
 
 
 def test_a_grid_is_interpolated_in_flow_and_head(own_tables):
-    plant = plants_of(own_tables(plants=PLANTS, units=UNITS, hill_charts=CHART))["a"]
+    plant = build_plants(own_tables(plants=PLANTS, units=UNITS, hill_charts=CHART))["a"]
     assert plant.depends_on_units_on
     assert plant.power_mw(Point(0, 120, units_on=2)) == pytest.approx(9.81e-3 * 0.82 * 120 * 100)
 
 
 def test_the_best_number_of_units_runs_unless_units_on_is_given(own_tables):
-    plant = plants_of(own_tables(plants=PLANTS, units=UNITS, hill_charts=CHART))["a"]
+    plant = build_plants(own_tables(plants=PLANTS, units=UNITS, hill_charts=CHART))["a"]
     sharing = plant.sharing(Point(0, [80, 160, 240]))
     assert sharing.running.tolist() == [[1, 2, 3]]
     assert sharing.power_mw == pytest.approx(9.81e-3 * 0.92 * np.array([80, 160, 240]) * 100)
@@ -65,13 +65,15 @@ def test_the_best_number_of_units_runs_unless_units_on_is_given(own_tables):
 def test_generator_efficiency_reduces_power(own_tables):
     generator = "plant,output_mw,efficiency\na,50,0.98\n"
     tables = own_tables(plants=PLANTS, units=UNITS, hill_charts=CHART, generator_curves=generator)
-    assert plants_of(tables)["a"].power_mw(Point(0, 80)) == pytest.approx(0.98 * 0.92 * 0.981 * 80)
+    assert build_plants(tables)["a"].power_mw(Point(0, 80)) == pytest.approx(
+        0.98 * 0.92 * 0.981 * 80
+    )
 
 
 def test_losses_grow_with_the_square_of_each_flow(own_tables):
     plants = "plant,volume_max_hm3,head_m,productivity_mw_per_m3s_m,conduit_loss_m_per_m3s2\n"
     units = "plant,unit,count,power_max_mw,penstock_loss_m_per_m3s2\na,u,2,100,0.0004\n"
-    plant = plants_of(own_tables(plants=plants + "a,10,100,0.009,0.0001\n", units=units))["a"]
+    plant = build_plants(own_tables(plants=plants + "a,10,100,0.009,0.0001\n", units=units))["a"]
     # 100 m³/s lose 1 m in the conduit, then 4 m in one penstock or 1 m in each of two.
     assert plant.net_head_m(Point(0, 100)) == pytest.approx(99)
     assert plant.power_mw(Point(0, 100, units_on=[1, 2])) == pytest.approx([0.9 * 95, 0.9 * 98])
@@ -79,7 +81,7 @@ def test_losses_grow_with_the_square_of_each_flow(own_tables):
 
 def test_a_unit_s_own_chart_comes_before_its_set_s(own_tables):
     terms = POLYNOMIAL.format("big") + "a,big-3,0,0,0.6\n"
-    plant = plants_of(own_tables(plants=PLANTS, units=UNITS, hill_polynomials=terms))["a"]
+    plant = build_plants(own_tables(plants=PLANTS, units=UNITS, hill_polynomials=terms))["a"]
     power = [plant.unit_power_mw(unit, 100, 100) for unit in plant.units]
     assert power == pytest.approx([98.1 * 0.9, 98.1 * 0.9, 98.1 * 0.6])
 
@@ -95,7 +97,7 @@ def test_a_unit_s_own_chart_comes_before_its_set_s(own_tables):
 )
 def test_invalid_curves_are_refused(own_tables, files, message):
     with pytest.raises(InputError, match=message):
-        plants_of(own_tables(plants=PLANTS, units=UNITS, **files))
+        build_plants(own_tables(plants=PLANTS, units=UNITS, **files))
 
 
 def test_the_generator_s_limits_become_flows_through_the_chart():

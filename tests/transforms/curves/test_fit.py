@@ -9,7 +9,7 @@ from tailrace.transforms.curves.fit import FitOptions, fit_system
 from tailrace.transforms.curves.fpha import curve_mw
 from tailrace.transforms.curves.physics import Point
 from tailrace.warehouse.schemas import TABLES
-from tailrace.warehouse.schemas.validation import require
+from tailrace.warehouse.schemas.validation import checked_frame
 
 
 @pytest.fixture(scope="module")
@@ -19,7 +19,7 @@ def fitted(deck_tables):
 
 def test_the_frames_pass_their_schemas(fitted):
     for name, frame in fitted.items():
-        require(TABLES[name], frame)
+        checked_frame(TABLES[name], frame)
 
 
 def test_every_generating_plant_has_a_curve_for_each_number_of_units(deck_tables, fitted):
@@ -48,7 +48,7 @@ def test_invalid_options_are_refused(bad):
 def test_every_generating_plant_of_a_newave_deck_fits(tables_of, deck):
     tables = tables_of(deck)
     fitted = fit_system(tables, FitOptions(window_hours=None, per_unit_count=False))
-    quality = require(TABLES["fpha_quality"], fitted["fpha_quality"])
+    quality = checked_frame(TABLES["fpha_quality"], fitted["fpha_quality"])
     generating = tables["plants"].filter(
         pl.col("capacity_mw") > 0, pl.col("productivity_mw_per_m3s_m") > 0
     )

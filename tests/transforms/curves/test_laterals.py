@@ -7,10 +7,10 @@ import pytest
 
 from tailrace.errors import InputError
 from tailrace.transforms.curves.physics import Lateral, Point
-from tailrace.transforms.curves.plants import plants_of
+from tailrace.transforms.curves.plants import build_plants
 from tailrace.transforms.readers.base import File
 from tailrace.transforms.readers.cepel.dadger import read_dadger
-from tailrace.transforms.readers.cepel.drowning import mark_drowned
+from tailrace.transforms.readers.cepel.drowning import set_explicit_drowning
 from tailrace.transforms.readers.cepel.vazaolateral import read_vazaolateral
 
 # Synthetic.
@@ -25,13 +25,15 @@ DROWNING = "HIDRELETRICA-CURVAJUSANTE-AFOGAMENTO-EXPLICITO-"
 
 def test_each_flow_has_its_weight(own_tables):
     flows = "plant,kind,site,factor\na,turbined,,2\na,spilled,,0.5\na,outflow,b,3\n"
-    plant = plants_of(own_tables(plants=PLANTS, tailrace_curves=CURVES, lateral_flows=flows))["a"]
+    plant = build_plants(own_tables(plants=PLANTS, tailrace_curves=CURVES, lateral_flows=flows))[
+        "a"
+    ]
     assert plant.laterals == (Lateral("outflow", "b", 3),)
     assert plant.tailrace_m(Point(0, 100, 40, lateral_m3s=30)) == pytest.approx(12.5)
 
 
 def test_an_explicitly_drowned_tailrace_is_never_below_the_next_reservoir(own_tables):
-    plant = plants_of(own_tables(plants=PLANTS, tailrace_curves=CURVES))["a"]
+    plant = build_plants(own_tables(plants=PLANTS, tailrace_curves=CURVES))["a"]
     assert plant.tailrace.drowned
     assert plant.tailrace_m(Point(0, [100, 300], 0, 12)) == pytest.approx([12, 13])
 
@@ -42,7 +44,7 @@ def test_an_explicitly_drowned_tailrace_is_never_below_the_next_reservoir(own_ta
 def test_an_outflow_must_be_a_plant_s(own_tables, row, message):
     flows = f"plant,kind,site,factor\n{row}\n"
     with pytest.raises(InputError, match=message):
-        plants_of(own_tables(plants=PLANTS, tailrace_curves=CURVES, lateral_flows=flows))
+        build_plants(own_tables(plants=PLANTS, tailrace_curves=CURVES, lateral_flows=flows))
 
 
 def test_the_dessem_deck_s_laterals_and_drowning(deck):
@@ -56,7 +58,7 @@ def test_the_dessem_deck_s_laterals_and_drowning(deck):
 
 def test_decomp_s_first_week(tables_of):
     tables = tables_of("decomp-2024-05-rv0")
-    plants = plants_of(tables)
+    plants = build_plants(tables)
     assert tables["systems"]["start"].item() == datetime(2024, 4, 27, 3, tzinfo=UTC)
     assert plants["1"].initial_volume_hm3 == pytest.approx(782.05, abs=0.01)
     assert (plants["34"].downstream, plants["34"].volume_min_hm3) == ("45", 15563)
@@ -76,10 +78,10 @@ def test_laterals_of_absent_plants_are_counted_and_damage_is_named():
 def test_a_plant_s_own_drowning_flag_overrides_the_default():
     plants = [{"plant": "1"}, {"plant": "2"}]
     file = File("p.csv", f"{DROWNING}USINA;0002;nao\n{DROWNING}PADRAO;sim\n".encode())
-    mark_drowned(file, plants, Counter())
+    set_explicit_drowning(file, plants, Counter())
     assert [row["explicit_drowning"] for row in plants] == [True, False]
     with pytest.raises(InputError, match="line 1: explicit drowning must be sim or nao"):
-        mark_drowned(File("p.csv", f"{DROWNING}PADRAO;1\n".encode()), plants, Counter())
+        set_explicit_drowning(File("p.csv", f"{DROWNING}PADRAO;1\n".encode()), plants, Counter())
 
 
 @pytest.mark.parametrize(

@@ -12,10 +12,10 @@ from tailrace.transforms.curves.fpha import curve_mw
 from tailrace.transforms.curves.measured.fit import fit_measurements, with_measured
 from tailrace.transforms.curves.measured.production import head_loss_m
 from tailrace.transforms.curves.physics import Plant, Point, Unit
-from tailrace.transforms.curves.plants import plants_of
+from tailrace.transforms.curves.plants import build_plants
 from tailrace.transforms.curves.tailrace import Family, Tailrace
 from tailrace.warehouse.schemas import TABLES
-from tailrace.warehouse.schemas.validation import require
+from tailrace.warehouse.schemas.validation import checked_frame
 
 HOURS, BAD_SHARE = 4000, 0.08
 UNITS = tuple(Unit(str(n), power_max_mw=150, flow_max_m3s=200) for n in range(4))
@@ -79,7 +79,7 @@ def readings(seed=0):
 def fit(measurements, cadastre=CADASTRE):
     fitted = fit_measurements({"a": cadastre}, measurements)
     for name, frame in fitted.items():
-        require(TABLES[name], frame.with_columns(system=pl.lit("synthetic")))
+        checked_frame(TABLES[name], frame.with_columns(system=pl.lit("synthetic")))
     return with_measured(cadastre, fitted), fitted["measured_quality"]
 
 
@@ -183,6 +183,6 @@ def test_planes_follow_a_user_s_own_measurements_when_asked(own_tables):
         fitted = fit_system(tables, FitOptions(measured=measured))
         assert curve_mw(fitted["fpha_planes"], Point(5, 100)) == pytest.approx(head)
         assert set(fitted["fpha_quality"]["measured"]) == {measured}
-    assert with_measured(plants_of(tables)["a"], fitted).tailrace_m(Point(5, 100)) == pytest.approx(
-        24
-    )
+    assert with_measured(build_plants(tables)["a"], fitted).tailrace_m(
+        Point(5, 100)
+    ) == pytest.approx(24)

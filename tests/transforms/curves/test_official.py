@@ -10,7 +10,7 @@ import pytest
 
 from tailrace.transforms.curves.fpha import curve_mw, fit_planes
 from tailrace.transforms.curves.physics import Plant, Point, Unit
-from tailrace.transforms.curves.plants import plants_of
+from tailrace.transforms.curves.plants import build_plants
 from tailrace.transforms.curves.tailrace import Tailrace
 from tailrace.transforms.curves.window import Window
 from tailrace.transforms.readers.base import File
@@ -55,7 +55,7 @@ def code(number):
 @pytest.fixture(scope="module")
 def decomp(data, tables_of):
     """Return, for each plant and week, the plant, its operating point and DECOMP's levels."""
-    plants, folder = plants_of(tables_of(DECOMP)), data / "cepel" / DECOMP
+    plants, folder = build_plants(tables_of(DECOMP)), data / "cepel" / DECOMP
     levels = {(row["Ip"], code(row["Num"])): row for row in report(folder / "avl_turb_max.csv")}
     operation = report(folder / "dec_oper_usih.csv")
     means = {(row["IPER"], code(row["USIH"])): row for row in operation if row["IPAT"] == "-"}
@@ -157,7 +157,7 @@ def august(data):
         "units": [row for entry in general.entries for row in entry.unit_rows()],
         "tailrace_curves": [row for entry in general.entries for row in entry.tailrace_rows()],
     }
-    plants = plants_of({name: TABLES[name].from_rows(table) for name, table in rows.items()})
+    plants = build_plants({name: TABLES[name].from_rows(table) for name, table in rows.items()})
     periods = {code(r["USIH"]): r for r in report(data / "cepel" / AUGUST / "avl_desvfpha.dat")}
     official = pl.DataFrame(report(data / "cepel" / AUGUST / "avl_fpha1.dat"))
 

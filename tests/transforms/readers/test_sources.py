@@ -9,7 +9,7 @@ import pytest
 
 from tailrace.errors import InputError
 from tailrace.transforms.readers import files
-from tailrace.transforms.readers.links import check_links
+from tailrace.transforms.readers.consistency import check_consistency
 from tailrace.transforms.readers.sources import Options, Skipped, Source, discover
 from tests.transforms.readers import samples
 from tests.transforms.readers.reading import read, source, write
@@ -54,7 +54,7 @@ def ingest(path):
     for found in discover(path, Options()):
         try:
             if isinstance(found, Source):
-                check_links(found.read().tables)
+                check_consistency(found.read().tables)
         except InputError as error:
             assert "\n" not in str(error)  # noqa: PT017
 
@@ -99,7 +99,7 @@ def test_a_zip_is_not_unpacked_to_disk(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "limit", ["LARGEST_FILE", "MAX_UNPACKED_BYTES", "MAX_MEMBERS", "MAX_ZIP_DEPTH"]
+    "limit", ["MAX_FILE_BYTES", "MAX_UNPACKED_BYTES", "MAX_MEMBERS", "MAX_ZIP_DEPTH"]
 )
 def test_a_zip_over_a_limit_is_refused(tmp_path, monkeypatch, limit):
     monkeypatch.setattr(files, limit, 0)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tailrace.transforms.scenarios.reduction import branch, nodes, representatives
+from tailrace.transforms.scenarios.reduction import build_tree, node_numbers, representatives
 
 
 def test_reduction_keeps_one_of_each_cluster_and_repeats_with_its_seed():
@@ -20,6 +20,6 @@ def test_reduction_keeps_one_of_each_cluster_and_repeats_with_its_seed():
 def test_a_tree_branches_only_within_each_node():
     first = np.array([[0.0], [0], [0], [9], [9], [9]])
     second = np.array([[1.0], [1], [7], [1], [7], [7]])
-    source = branch([first, second], np.full(6, 1 / 6), [2, 2], seed=0)
-    assert nodes(source.T).tolist() == [0, 0, 1, 2, 3, 3]
+    source = build_tree([first, second], np.full(6, 1 / 6), [2, 2], seed=0)
+    assert node_numbers(source.T).tolist() == [0, 0, 1, 2, 3, 3]
     assert (first[source[1]] == first).all()

@@ -12,7 +12,7 @@ from tailrace.transforms.curves.measured.readings import point_of_readings, read
 from tailrace.transforms.curves.measured.smoothing import SplineFit
 from tailrace.transforms.curves.measured.tailrace import fit_tailrace, with_tailrace
 from tailrace.transforms.curves.physics import Plant, Point
-from tailrace.warehouse.schemas.ledger import (
+from tailrace.warehouse.schemas.fit import (
     MEASURED_LOSSES,
     MEASURED_PRODUCTIVITY,
     MEASURED_QUALITY,

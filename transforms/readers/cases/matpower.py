@@ -16,7 +16,7 @@ from tailrace.transforms.readers.cases.matlab import cell, matrices
 from tailrace.transforms.readers.cases.pglib_uc import UNDATED
 from tailrace.transforms.readers.cepel.records import Record
 from tailrace.transforms.readers.encoding import preview
-from tailrace.transforms.readers.frames import also_ignored, to_frames
+from tailrace.transforms.readers.frames import merge_ignored_records, to_frames
 
 FORMAT = "MATPOWER case"
 ONLY_HOUR: Row = {"start": UNDATED, "hours": 1.0}
@@ -64,7 +64,7 @@ def read_case(file: File, options: Options) -> Parsed:
     else:
         rows |= _generators(given, buses, isolated)
     rows["buses"] = list(buses.values())
-    rows["ignored_records"] = also_ignored(file, ignored, options)
+    rows["ignored_records"] = merge_ignored_records(file, ignored, options)
     if not joins:
         horizon = ONLY_HOUR | {"step_hours": 1.0, "periods": 1}
         rows["systems"] = [horizon | {"format": FORMAT, "currency": "USD"}]

@@ -9,7 +9,7 @@ from numpy.polynomial import Polynomial
 from tailrace.aliases import Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.cepel.records import Record
-from tailrace.transforms.readers.links import refuse_loops
+from tailrace.transforms.readers.consistency import check_no_loops
 
 # The cadastre's codes for the type of turbine (any other is Francis) and for the unit of head loss.
 TURBINES = {2: "kaplan", 3: "pelton"}
@@ -140,7 +140,7 @@ def cascade_rows(cadastre: Cadastre, listed: Mapping[int, InitialVolume | None])
                 raise record.error(f"initial volume {percent:g} is not 0 to 100% of useful volume")
             volume = max(entry.volume_min_hm3, min(entry.volume_at(percent), entry.volume_max_hm3))
             row |= record.origin | {"initial_volume_hm3": volume}
-    refuse_loops(rows)
+    check_no_loops(rows)
     return list(rows.values())
 
 

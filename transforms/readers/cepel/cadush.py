@@ -6,10 +6,10 @@ from tailrace.aliases import Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File, Options
 from tailrace.transforms.readers.cepel.cadastre import MAX_UNITS, Cadastre, CadastreEntry, UnitSet
+from tailrace.transforms.readers.tabular.candidates import candidate_headers
 from tailrace.transforms.readers.tabular.header import Header
-from tailrace.transforms.readers.tabular.pages import pages
 from tailrace.transforms.readers.tabular.sheet import Sheet
-from tailrace.warehouse.schemas.validation import describe
+from tailrace.warehouse.schemas.validation import describe_rejects
 
 # The file has five sets of units and five tailrace polynomials, of degree 4.
 SLOTS = range(1, 6)
@@ -59,7 +59,7 @@ def read_cadush(file: File, options: Options) -> Cadastre:
     for key, start in CODES.items():
         digits = sheet.text(column(start)).str.extract(r"^([0-9]{1,4})(?:[.,]0+)?(?:\s|-|$)")
         columns[key] = digits.cast(pl.Int64).alias(column(start))
-    columns |= {f"#Maq({n})": sheet.whole(f"#Maq({n})", 0, MAX_UNITS) for n in SLOTS}
+    columns |= {f"#Maq({n})": sheet.integer(f"#Maq({n})", 0, MAX_UNITS) for n in SLOTS}
     columns["spill_raises_tailrace"] = sheet.flag(column("Infl.Vert"))
     columns["name"] = sheet.text("Usina")
     for key, values in columns.items():
@@ -67,12 +67,12 @@ def read_cadush(file: File, options: Options) -> Cadastre:
         sheet.reject(values.is_null(), name, "is empty or cannot be read")
     sheet.reject(~columns["code"].is_first_distinct(), "CodUsina", "appears twice")
     if (rejects := sheet.parsed().rejects).height:
-        raise InputError(describe(rejects))
+        raise InputError(describe_rejects(rejects))
     return {row["code"]: _entry(row) for row in sheet.rows(**columns).iter_rows(named=True)}
 
 
 def _header(file: File) -> Header | None:
-    rows = (header for page in pages(file).values() for header in page)
+    rows = (header for page in candidate_headers(file).values() for header in page)
     return next((header for header in rows if header.has("CodUsina", "Usina", "PCV(0)")), None)
 
 

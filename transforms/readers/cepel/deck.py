@@ -25,7 +25,7 @@ class Deck:
     outputs: tuple[File, ...] = ()  # the model's reports that are read as inputs
 
 
-def is_output(file: File) -> bool:
+def is_model_output(file: File) -> bool:
     return file.name.lower().startswith(OUTPUT_PREFIXES)
 
 
@@ -34,7 +34,7 @@ def ignored_records(
 ) -> list[Row]:
     """Return rows that count the ignored records by role, then a row for each unread file."""
     read = {file.path for file in roles.values()}
-    unread = [file for file in files if file.path not in read and not is_output(file)]
+    unread = [file for file in files if file.path not in read and not is_model_output(file)]
     rows = [
         {"file": roles[role].name, "record": record, "count": count}
         for role, counter in counts.items()

@@ -17,7 +17,7 @@ from tailrace.transforms.readers.cepel.cadastre import tailrace_curves
 from tailrace.transforms.readers.cepel.dadvaz import read_inflows, read_start
 from tailrace.transforms.readers.cepel.deck import Deck, ignored_records
 from tailrace.transforms.readers.cepel.deflant import read_deflant
-from tailrace.transforms.readers.cepel.drowning import mark_drowned
+from tailrace.transforms.readers.cepel.drowning import set_explicit_drowning
 from tailrace.transforms.readers.cepel.electrical import read_electrical
 from tailrace.transforms.readers.cepel.entdados import read_entdados
 from tailrace.transforms.readers.cepel.hidr import read_hidr
@@ -79,7 +79,7 @@ def _read(files: Sequence[File], roles: dict[str, File], system: str) -> Parsed:
     read_inflows(deck, roles["dadvaz"], system)
     if file := roles.get("polinjus"):
         rows["tailrace_curves"], ignored["polinjus"] = read_polinjus(file)
-        mark_drowned(file, deck.plants, ignored["polinjus"])
+        set_explicit_drowning(file, deck.plants, ignored["polinjus"])
     if file := roles.get("vazaolateral"):
         plants = {row["plant"] for row in deck.plants}
         rows["lateral_flows"], ignored["vazaolateral"] = read_vazaolateral(file, plants)
@@ -98,7 +98,7 @@ def _read(files: Sequence[File], roles: dict[str, File], system: str) -> Parsed:
     return Parsed(to_frames(rows, system))
 
 
-def with_unit_buses(limits: pl.DataFrame, stored: Tables) -> pl.DataFrame:
+def keep_stored_unit_buses(limits: pl.DataFrame, stored: Tables) -> pl.DataFrame:
     """Return new `unit_limits` with the buses that a stored deck gave its units (Itaipu's)."""
     if FORMAT not in stored["systems"]["format"]:
         return limits

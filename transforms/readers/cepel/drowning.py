@@ -13,7 +13,7 @@ PREFIX = "HIDRELETRICA-CURVAJUSANTE-AFOGAMENTO-EXPLICITO-"
 YES_OR_NO = {"sim": True, "nao": False, "não": False}
 
 
-def mark_drowned(
+def set_explicit_drowning(
     file: File, plants: list[Row], ignored: Counter[str], default: bool = False
 ) -> None:
     """Set `explicit_drowning` in rows of `plants`, and remove these records from `ignored`."""

@@ -14,7 +14,7 @@ from tailrace.transforms.readers.base import File, Options, Parsed
 from tailrace.transforms.readers.cepel import cadush, confhd, dadger, hidr, modif, polinjus, vazoes
 from tailrace.transforms.readers.cepel.cadastre import CadastreEntry, cascade_rows, tailrace_curves
 from tailrace.transforms.readers.cepel.deck import Deck, ignored_records
-from tailrace.transforms.readers.cepel.drowning import mark_drowned
+from tailrace.transforms.readers.cepel.drowning import set_explicit_drowning
 from tailrace.transforms.readers.cepel.spans import Span
 from tailrace.transforms.readers.frames import to_frames
 
@@ -106,7 +106,9 @@ def _read(
             entries, rows["plants"], rows["limits"] = _read_plants(roles, options, horizon, ignored)
         if "polinjus" in roles:
             # In DECOMP, explicit drowning is on by default.
-            mark_drowned(roles["polinjus"], rows["plants"], ignored["polinjus"], "dadger" in roles)
+            set_explicit_drowning(
+                roles["polinjus"], rows["plants"], ignored["polinjus"], "dadger" in roles
+            )
         rows["units"] = [row for entry in entries for row in entry.unit_rows()]
         rows["tailrace_curves"] = tailrace_curves(entries, rows.get("tailrace_curves", []))
         used = {role: f for role, f in roles.items() if role != "cadush" or "hidr" not in roles}

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from tailrace.aliases import Row
 from tailrace.errors import InputError
-from tailrace.transforms.readers.base import CUT_SHORT, File
+from tailrace.transforms.readers.base import TRUNCATED_LINE_MESSAGE, File
 from tailrace.transforms.readers.encoding import decode, preview
 
 # A record's kind, such as UH or CADUNIDT, lies within this many columns.
@@ -122,4 +122,4 @@ def _refuse_if_truncated(last: Record, before: list[str]) -> None:
     if kind and kind[0][0].isalpha():
         widths = [len(line.rstrip()) for line in before if line[:KIND_COLUMNS].split()[:1] == kind]
         if len(widths) > 2 and len(last.content) < min(widths):
-            raise last.error(CUT_SHORT)
+            raise last.error(TRUNCATED_LINE_MESSAGE)

@@ -7,7 +7,7 @@ from tailrace.aliases import Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File, Options, Parsed
 from tailrace.transforms.readers.cepel.records import Record, first_lines, records
-from tailrace.transforms.readers.frames import also_ignored, to_frames
+from tailrace.transforms.readers.frames import merge_ignored_records, to_frames
 
 # How many ids (plant, set, unit) a record begins with. The most specific record wins.
 SCOPES = {"USINA": 1, "CONJUNTO": 2, "UNIDADE": 3}
@@ -35,13 +35,13 @@ def is_uch(file: File) -> bool:
     return next((line for line in lines if line[:1] not in "&"), "").upper().startswith("UCH-")
 
 
-def read_alone(file: File, options: Options) -> Parsed:
+def read_standalone(file: File, options: Options) -> Parsed:
     """Read the file without its deck, for the units of a stored system."""
     if (units := options.stored("units")).is_empty():
         raise InputError(f"{file.path}: it needs a deck's units; name its system with --system")
     rows, ignored = read_uch(file, units.select("plant", "unit").rows())
     rows = {name: table for name, table in rows.items() if table}
-    rows["ignored_records"] = also_ignored(file, ignored, options)
+    rows["ignored_records"] = merge_ignored_records(file, ignored, options)
     return Parsed(to_frames(rows, str(options.system)))
 
 

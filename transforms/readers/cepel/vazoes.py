@@ -65,7 +65,7 @@ class FlowHistory:
         months = len(self.flows)
         first, last = date(self.first_year, 1, 1), date(self.first_year + months // 12, 1, 1)
         midnights = pl.date_range(first, last, "1mo", eager=True).cast(pl.Datetime("us"))
-        edges = clock.boundary(midnights, BRASILIA)
+        edges = clock.first_instant(midnights, BRASILIA)
         flows = np.reshape(list(sites.values()), (len(sites), months))
         site, month = np.nonzero(~np.isnan(flows))
         return pl.DataFrame(

@@ -51,12 +51,12 @@ def _read_starts(
         time = time.str.replace(r"^1900-01-01 00", "24")
         timestamps = sheet.timestamps(hour, day.dt.to_string("%Y-%m-%d ") + time, "day-first")
         return sheet.timestamps_to_utc(hour, timestamps, series=series)
-    hour_number = sheet.whole(hour, 0, 25)
+    hour_number = sheet.integer(hour, 0, 25)
     if (hour_number == 0).any():
         return sheet.wall_to_utc(hour, day + clock.minutes(60 * hour_number), None, series)
     if not (hour_number >= 24).any():
         raise sheet.header.error(f"'{hour}' may count from 0 or from 1; write it as 01:00")
-    return clock.boundary(day, sheet.timezone) + clock.minutes(60 * (hour_number - 1))
+    return clock.first_instant(day, sheet.timezone) + clock.minutes(60 * (hour_number - 1))
 
 
 def _hours_until_end(sheet: Sheet, name: str, start: pl.Series) -> pl.Series:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from difflib import get_close_matches
 from functools import cached_property
 
-from tailrace.errors import suggest
+from tailrace.errors import did_you_mean
 from tailrace.transforms.readers.own.intervals import INTERVAL_COLUMNS
 from tailrace.transforms.readers.own.portuguese import SYNONYMS
 from tailrace.transforms.readers.tabular.header import Header, name_key
@@ -84,7 +84,7 @@ class Layout:
             if not name or key in NOTE_COLUMNS:
                 continue
             if key not in self._column_by_key:
-                hint = suggest(name, self.accepted_names)
+                hint = did_you_mean(name, self.accepted_names)
                 raise header.error(f"'{name}' is not a column of {self.table.name}.{hint}")
             if (column := self._column_by_key[key]) in found:
                 raise header.error(f"'{found[column]}' and '{name}' are the same column")

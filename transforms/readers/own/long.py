@@ -61,11 +61,11 @@ def read_columns(layout: Layout, sheet: Sheet, given: dict[str, str]) -> Columns
         if column in INTERVAL_COLUMNS:
             continue
         if column == "count":
-            columns[column] = sheet.whole(name, 1, MAX_UNITS)
+            columns[column] = sheet.integer(name, 1, MAX_UNITS)
         elif field is None or field.dtype.is_float():
             numeric.append(column)
         elif field.dtype.is_integer():
-            columns[column] = sheet.whole(name)
+            columns[column] = sheet.integer(name)
         elif field.dtype == pl.Boolean:
             columns[column] = sheet.flag(name)
         elif field.choices:

@@ -31,7 +31,7 @@ def read_units(sheet: Sheet) -> Parsed:
     # Skip the rows of the closing tags at the end of the file.
     sheet.skip(sheet.text(PLANT).is_null() & sheet.text(UNIT).is_null())
     numbers = sheet.numbers(list(MINIMUM_COLUMNS.values()))
-    plant, unit_id = sheet.text(PLANT), sheet.whole(UNIT)
+    plant, unit_id = sheet.text(PLANT), sheet.integer(UNIT)
     for name, values in {PLANT: plant, UNIT: unit_id, **numbers}.items():
         sheet.reject(values.is_null(), name, "is empty")
     minimums = {column: numbers[name] for column, name in MINIMUM_COLUMNS.items()}

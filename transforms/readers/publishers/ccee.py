@@ -14,9 +14,9 @@ def is_pld(header: Header) -> bool:
 def read_pld(sheet: Sheet) -> Parsed:
     (price,) = read_values(sheet, [sheet.header.find("PLD_HORA", "PLD") or "PLD_HORA"])
     zone = sheet.choice("SUBMERCADO", SUBMARKETS, "a submarket")
-    month = sheet.whole("MES_REFERENCIA", 190001, 219912)
+    month = sheet.integer("MES_REFERENCIA", 190001, 219912)
     day = sheet.calendar_days(month // 100, month % 100, "DIA")
-    wall = day + minutes(60 * sheet.whole("HORA", 0, 23))
+    wall = day + minutes(60 * sheet.integer("HORA", 0, 23))
     start = sheet.wall_to_utc("HORA", wall, BRASILIA, [zone])
     rows = sheet.rows(market="PLD", zone=zone, start=start, hours=1.0, price=price, currency="BRL")
     return sheet.parsed(prices=rows)

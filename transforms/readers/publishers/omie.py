@@ -41,13 +41,15 @@ def read_prices(sheet: Sheet) -> Parsed:
     sheet.skip((first == "*") | (first.str.to_uppercase() == "MARGINALPDBC"))
 
     prices = dict(zip(ZONES, read_values(sheet, ZONES), strict=True))
-    day = sheet.calendar_days(sheet.whole("year", 1990, 2199), sheet.whole("month", 1, 12), "day")
-    period = sheet.whole("period", 1, 4 * MAX_DAY_HOURS)
+    day = sheet.calendar_days(
+        sheet.integer("year", 1990, 2199), sheet.integer("month", 1, 12), "day"
+    )
+    period = sheet.integer("period", 1, 4 * MAX_DAY_HOURS)
     in_quarters = pl.col("period").n_unique().over("day") > 2 * MAX_DAY_HOURS
     periods = pl.DataFrame({"day": day, "period": period})
     hours = periods.select(pl.when(in_quarters).then(0.25).otherwise(1.0)).to_series()
-    start = clock.boundary(day, MADRID) + clock.minutes((period - 1) * hours * 60)
-    next_day = clock.boundary(day + timedelta(days=1), MADRID)
+    start = clock.first_instant(day, MADRID) + clock.minutes((period - 1) * hours * 60)
+    next_day = clock.first_instant(day + timedelta(days=1), MADRID)
     sheet.reject(start >= next_day, "period", "lies beyond the end of that day")
 
     rows = sheet.long_rows(

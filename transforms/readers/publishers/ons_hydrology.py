@@ -38,7 +38,10 @@ def is_hourly(header: Header) -> bool:
 def read_daily(sheet: Sheet) -> Parsed:
     plant, values = _read_measurements(sheet)
     day = sheet.timestamps(TIME)["wall"].dt.truncate("1d")
-    start, end = clock.boundary(day, BRASILIA), clock.boundary(day + timedelta(days=1), BRASILIA)
+    start, end = (
+        clock.first_instant(day, BRASILIA),
+        clock.first_instant(day + timedelta(days=1), BRASILIA),
+    )
     hours = clock.hours_between(start, end)
     rows = sheet.rows(source="ONS-daily", plant=plant, start=start, hours=hours, **values)
     inflows = {"ONS-incremental": "incremental_m3s", "ONS-natural": "natural_m3s"}
@@ -56,7 +59,7 @@ def read_hourly(sheet: Sheet) -> Parsed:
 
 def _read_measurements(sheet: Sheet) -> tuple[pl.Series, dict[str, pl.Series]]:
     """Return the plant codes and the measured columns. Skip reservoirs with no plant code."""
-    plant = sheet.whole("cod_usina").cast(pl.String)
+    plant = sheet.integer("cod_usina").cast(pl.String)
     sheet.skip(plant.is_null())
     names = [name for name in COLUMNS if sheet.header.has(name)]
     values = read_values(sheet, names)

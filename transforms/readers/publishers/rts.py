@@ -41,8 +41,10 @@ def _series_names(header: Header) -> list[str]:
 
 def _read(sheet: Sheet, label: str) -> tuple[pl.DataFrame, bool]:
     """Return the rows, and whether they are the hourly day-ahead series."""
-    day = sheet.calendar_days(sheet.whole("Year", 1900, 2199), sheet.whole("Month", 1, 12), "Day")
-    period = sheet.whole("Period", 1, REAL_TIME_PERIODS)
+    day = sheet.calendar_days(
+        sheet.integer("Year", 1900, 2199), sheet.integer("Month", 1, 12), "Day"
+    )
+    period = sheet.integer("Period", 1, REAL_TIME_PERIODS)
     day_ahead = (period <= DAY_AHEAD_PERIODS).sum() > period.count() / 2
     periods = DAY_AHEAD_PERIODS if day_ahead else REAL_TIME_PERIODS
     if not (period == periods).any():

@@ -37,14 +37,14 @@ def to_utc(wall: pl.Series, zone: str, series: Sequence[pl.Series] = ()) -> pl.S
     return times.scatter(unresolved["row"], later.zip_with(is_later, earlier))
 
 
-def boundary(wall: pl.Series, zone: str) -> pl.Series:
+def first_instant(wall: pl.Series, zone: str) -> pl.Series:
     """Return when, in UTC, the clock first reaches `wall`. A skipped 00:00 counts as 01:00."""
     return _localise(wall, zone, "earliest").fill_null(_localise(wall + HOUR, zone, "earliest"))
 
 
 def end_to_utc(wall: pl.Series, start: pl.Series, zone: str) -> pl.Series:
     """Return each interval's end in UTC. At a clock change, `wall` may be in either offset."""
-    earlier, later = boundary(wall, zone), _localise(wall, zone, "latest")
+    earlier, later = first_instant(wall, zone), _localise(wall, zone, "latest")
     hour_before = _localise(wall - HOUR, zone, "earliest")
     # The first of two rows '02:00 to 03:00' ends when the clocks go back.
     ends_at_change = (hour_before <= start) & (start < hour_before + HOUR)
@@ -114,8 +114,10 @@ def _calendar_hours(rows: pl.DataFrame, zone: str) -> pl.Series:
         days=days.cast(pl.Int64),
         midnight=start.dt.convert_time_zone(zone).dt.replace_time_zone(None).dt.truncate("1d"),
     )
-    end = boundary(rows.select(pl.col("midnight") + pl.duration(days="days")).to_series(), zone)
-    starts_at_midnight = start == boundary(rows["midnight"], zone)
+    end = first_instant(
+        rows.select(pl.col("midnight") + pl.duration(days="days")).to_series(), zone
+    )
+    starts_at_midnight = start == first_instant(rows["midnight"], zone)
     local = pl.when(starts_at_midnight).then(hours_between(rows["start"], end))
     return rows.select(pl.coalesce(local, pl.col("days") * 24.0, step)).to_series()
 

@@ -10,7 +10,7 @@ from pathlib import PurePath
 import polars as pl
 
 from tailrace.errors import InputError
-from tailrace.transforms.readers.base import CUT_SHORT, File
+from tailrace.transforms.readers.base import TRUNCATED_LINE_MESSAGE, File
 from tailrace.transforms.readers.encoding import preview, to_utf8
 from tailrace.transforms.readers.tabular.header import MAX_HEADER_ROW, Header, clean_names
 
@@ -94,7 +94,7 @@ def _refuse_if_truncated(file: File, data: bytes, delimiter: str, header_line: i
     open_quote = last.count('"') % 2 and not before[-1].count('"') % 2
     short_cell = len(rows) > ROWS_TO_COMPARE and all(len(cells[-1]) < len(r[-1]) for r in rows[1:])
     if (fewer_cells or open_quote or short_cell) and (line := data.count(b"\n") + 1) > header_line:
-        raise InputError(f"{file.path}, line {line}: {CUT_SHORT}")
+        raise InputError(f"{file.path}, line {line}: {TRUNCATED_LINE_MESSAGE}")
 
 
 def _repair_quotes(data: bytes, delimiter: str) -> bytes:

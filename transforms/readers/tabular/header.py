@@ -8,7 +8,7 @@ from functools import cached_property
 
 import polars as pl
 
-from tailrace.errors import InputError, place, suggest
+from tailrace.errors import InputError, did_you_mean, format_location
 from tailrace.transforms.readers.base import DecimalMark
 
 # The header is searched for down to this row. More rows allow longer titles, but are slower.
@@ -54,13 +54,13 @@ class Header:
         found = [index for index, given in enumerate(self.names) if given == name]
         found = found or [index for index, key in enumerate(self.keys) if key == name_key(name)]
         if not found:
-            raise self.error(f"the column '{name}' is missing.{suggest(name, self.names)}")
+            raise self.error(f"the column '{name}' is missing.{did_you_mean(name, self.names)}")
         if len(found) > 1:
             raise self.error(f"the column '{name}' appears twice")
         return found[0]
 
     def error(self, cause: str) -> InputError:
-        return InputError(f"{place(self.file, self.line)}: {cause}")
+        return InputError(f"{format_location(self.file, self.line)}: {cause}")
 
 
 def clean_names(cells: list[str]) -> tuple[str, ...]:

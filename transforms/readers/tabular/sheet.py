@@ -6,7 +6,7 @@ from zoneinfo import available_timezones
 
 import polars as pl
 
-from tailrace.errors import InputError, suggest
+from tailrace.errors import InputError, did_you_mean
 from tailrace.transforms.readers.base import DateOrder, DecimalMark, Options, Parsed
 from tailrace.transforms.readers.tabular import clock, dates, numbers
 from tailrace.transforms.readers.tabular.columns import is_blank, normalise_text, without_blank_rows
@@ -71,7 +71,7 @@ class Sheet:
                 self.reject(unparsed, name, reason, keep_row=keep_row)
         return {name: values.cast(pl.Float64) for name, values in columns.items()}
 
-    def whole(self, name: str, minimum: int = 0, maximum: int = 1_000_000) -> pl.Series:
+    def integer(self, name: str, minimum: int = 0, maximum: int = 1_000_000) -> pl.Series:
         """Return a column of integers. Reject other values, and those outside the bounds."""
         cells = self.cells(name)
         values = None
@@ -103,7 +103,7 @@ class Sheet:
 
     def calendar_days(self, year: pl.Series, month: pl.Series, name: str) -> pl.Series:
         """Return each row's date at midnight. The column `name` has the day of the month."""
-        day = self.whole(name, 1, 31)
+        day = self.integer(name, 1, 31)
         valid = month.is_between(1, 12)
         first = pl.select(pl.date(pl.lit(year), pl.lit(month).clip(1, 12), 1)).to_series()
         self.reject(~valid | (day > first.dt.days_in_month()), name, "is not a day of that month")
@@ -116,7 +116,7 @@ class Sheet:
         hint = "" if zone else "; if that is the wrong zone, use --timezone"
         zone = zone or self.timezone
         if all((part.dt.truncate("1d") == part).all() for part in (wall.head(100), wall)):
-            times = clock.boundary(wall, zone)
+            times = clock.first_instant(wall, zone)
         else:
             times = clock.to_utc(wall, zone, series)
         self._reject_unparsed(wall.rename(name), times, f"is skipped by the clocks of {zone}{hint}")
@@ -151,7 +151,7 @@ class Sheet:
         try:
             pl.Series([0], dtype=dates.WALL_DTYPE).dt.replace_time_zone(zone or "?")
         except pl.exceptions.PolarsError:
-            hint = suggest(zone, sorted(available_timezones()))
+            hint = did_you_mean(zone, sorted(available_timezones()))
             cause = f"--timezone '{zone}' is not a time zone.{hint}"
             raise InputError(f"{self.header.file}: {cause}") from None
         return zone

@@ -11,7 +11,7 @@ import polars as pl
 
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File
-from tailrace.transforms.readers.files import GIB, LARGEST_FILE
+from tailrace.transforms.readers.files import GIB, MAX_FILE_BYTES
 from tailrace.transforms.readers.tabular.header import MAX_HEADER_ROW, Header, clean_names
 
 # A failed formula reads as an empty cell, which in a system's table takes a default. Worksheets up
@@ -23,8 +23,8 @@ COMMENT = r"^#(?:[^A-Z]|[A-Z][^A-Z/]|$)"
 def worksheet_headers(file: File) -> dict[str, list[Header]]:
     """Return the possible headers of each worksheet that is not empty, by its path."""
     members = zipfile.ZipFile(io.BytesIO(file.data)).infolist()
-    if sum(member.file_size for member in members) > LARGEST_FILE:
-        limit = f"{LARGEST_FILE / GIB:g} GiB"
+    if sum(member.file_size for member in members) > MAX_FILE_BYTES:
+        limit = f"{MAX_FILE_BYTES / GIB:g} GiB"
         raise InputError(f"{file.path}: the workbook unpacks to more than the limit of {limit}")
     try:
         book = fastexcel.read_excel(file.data)

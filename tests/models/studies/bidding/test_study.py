@@ -14,7 +14,14 @@ from tailrace.models.studies.bidding import results
 from tailrace.models.studies.bidding.curve_search import CurveMethod
 from tailrace.warehouse.export import as_csv
 from tests.cases import HM3, at, plant, units
-from tests.models.portfolio.cases import broken, contract, inflow_rows, proved, run, worst_mean
+from tests.models.portfolio.cases import (
+    contract,
+    inflow_rows,
+    optimal_tables,
+    run,
+    violated_rules,
+    worst_mean,
+)
 
 LINE = {0: [(0, 0), (100, 100)]}
 PHYSICS = {}
@@ -43,13 +50,15 @@ def test_offers_rise_with_price_when_the_order_of_prices_changes():
     # `high` skips the first hour, so `low`, which is cheaper then, must skip it too.
     paths = {"low": [20, 10, 5], "high": [30, 50, 1]}
     result = bidding(paths, LINE, inflow=100 / 3)
-    tables = proved(result)
+    tables = optimal_tables(result)
     assert sold(tables) == {"low": [0, 100, 0], "high": [0, 100, 0]}
     assert result.objective == approx((10 * 100 + 50 * 100) / 2)
 
 
 def test_each_periods_curve_follows_that_periods_order():
-    tables = proved(bidding({"early": [30, 10], "late": [20, 40], "flat": [20, 15]}, PHYSICS))
+    tables = optimal_tables(
+        bidding({"early": [30, 10], "late": [20, 40], "flat": [20, 15]}, PHYSICS)
+    )
     # `flat` would like the first hour, but at 20 it must sell what `late` sells.
     assert sold(tables) == {"early": [100, 0], "late": [0, 100], "flat": [0, 100]}
     steps = tables["bid_curves"].sort("start")["price", "power_mw"].rows()
@@ -61,7 +70,7 @@ def test_no_offer_anticipates_the_adjustment_price():
     paths = {
         name: {"price": [25], "adjustment_price": [p]} for name, p in (("up", 40), ("down", 5))
     }
-    tables = proved(bidding(paths, LINE))
+    tables = optimal_tables(bidding(paths, LINE))
     assert sold(tables) == {"up": [50], "down": [50]}
     assert tables["hydro_schedule"]["scenario"].to_list() == ["up", "down"]
 
@@ -71,7 +80,7 @@ def test_adjustment_offers_know_the_regulation_price_but_bands_do_not():
         "x": {"price": [1, 1], "regulation_price": [0, 9], "adjustment_price": [30, 10]},
         "y": {"price": [1, 1], "regulation_price": [0, -11], "adjustment_price": [10, 30]},
     }
-    tables = proved(bidding(paths, LINE, regulation_pct=20))
+    tables = optimal_tables(bidding(paths, LINE, regulation_pct=20))
     assert sold(tables, "adjustment_mw") == {"x": [100, 0], "y": [0, 100]}
     assert sold(tables, "regulation_mw") == {"x": [0, 0], "y": [0, 0]}
 
@@ -81,7 +90,7 @@ def test_a_plant_that_regulates_holds_its_power_and_leaves_room(curves):
     paths = {"p": {"price": [10, 10], "regulation_price": [50, 50]}}
     result = bidding(paths, curves, inflow=95, regulation_pct=20)
     # From 0 MW it cannot regulate in the first hour; in the second it backs off to make room.
-    assert sold(proved(result), "regulation_mw") == {"p": [0, 20]}
+    assert sold(optimal_tables(result), "regulation_mw") == {"p": [0, 20]}
     assert result.objective == approx(2 * 90 * 10 + 20 * 50)
 
 
@@ -92,7 +101,7 @@ def test_price_impact_splits_sales_and_the_profit_is_the_true_one(curves, near):
     # The adjustment market's marginal revenue, 30 − 2 · 0.25 · sold, meets 20 at 20 MW.
     paths = {"p": {"price": [20], "adjustment_price": [30], "adjustment_slope": [-0.25]}}
     result = bidding(paths, curves, solver={"gap": 1e-3})
-    amount = proved(result)["offers"]["adjustment_mw"].item()
+    amount = optimal_tables(result)["offers"]["adjustment_mw"].item()
     assert amount == approx(20, abs=near)
     assert result.objective == approx(20 * (50 - amount) + (30 - 0.25 * amount) * amount)
     assert result.objective <= 1100 + 1e-6 <= result.bound + 1e-5
@@ -102,7 +111,7 @@ def test_cvar_moves_sales_to_the_sure_market():
     paths = {
         f"s{n}": {"price": [20], "adjustment_price": [p]} for n, p in enumerate([0, 10, 40, 50])
     }
-    tables = proved(bidding(paths, LINE, beta=[0, 1], epsilon_points=2))
+    tables = optimal_tables(bidding(paths, LINE, beta=[0, 1], epsilon_points=2))
     points = tables["frontier"]["expected_profit", "cvar"].rows()
     assert points == [
         approx(each) for each in [(1250, 250), (1000, 1000), (1125, 625), (1000, 1000)]
@@ -125,13 +134,13 @@ def test_contracts_ramps_and_start_costs_at_quarter_hours():
         power_profile="ramped",
         plant={"a": {"power_ramp_mw_per_h": 80}},
     )
-    assert sold(proved(result)) == {"p": [0, 20, 40, 60]}
+    assert sold(optimal_tables(result)) == {"p": [0, 20, 40, 60]}
     assert result.objective == approx(10 * 120 / 4 + 10 * 7 - 30)
 
 
 def test_offers_must_be_deliverable_under_every_inflow():
     rivers = {"inflow_scenarios": inflow_rows("a", dry=10, wet=40)}
-    tables = proved(bidding({"p": [10, 20]}, PHYSICS, tables=rivers))
+    tables = optimal_tables(bidding({"p": [10, 20]}, PHYSICS, tables=rivers))
     assert sold(tables) == {"p × dry": [0, 20], "p × wet": [0, 20]}
 
 
@@ -154,7 +163,7 @@ def test_non_concave_curves_by_band_match_a_search_of_every_schedule(spill):
     result = bidding(
         {"p": prices}, curves, inflow=20, machine={"start_cost": 15}, plant={"a": spill}
     )
-    proved(result)
+    optimal_tables(result)
     assert result.objective == approx(best)
 
 
@@ -216,7 +225,7 @@ def audited():
     seen = []
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(results, "audit_bidding", lambda *a: seen.append(a) or audit_bidding(*a))
-        proved(bidding(paths, regulation_pct=20))
+        optimal_tables(bidding(paths, regulation_pct=20))
     return seen[0]
 
 
@@ -246,4 +255,4 @@ def test_the_audit_notices_a_false_row(audited, table, column, change, rules):
     setup, market, tables = audited
     where = (pl.col("scenario") == "a") & (pl.col("start") == at(1))
     tables = tables | {table: tables[table].with_columns(pl.col(column) + change * where)}
-    assert rules <= broken(audit_bidding(setup, market, tables))
+    assert rules <= violated_rules(audit_bidding(setup, market, tables))

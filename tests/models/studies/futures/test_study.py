@@ -12,7 +12,14 @@ from tailrace.models.audit import portfolio
 from tailrace.models.studies.futures import results
 from tailrace.models.studies.futures.subproblem import parallel_map
 from tests.cases import at, plant, units
-from tests.models.portfolio.cases import broken, contract, inflow_rows, proved, run, worst_mean
+from tests.models.portfolio.cases import (
+    contract,
+    inflow_rows,
+    optimal_tables,
+    run,
+    violated_rules,
+    worst_mean,
+)
 
 METHODS = pytest.mark.parametrize("method", ["decomposition", "extensive"])
 DAY_HM3 = 0.0864  # one m³/s for a day
@@ -56,19 +63,19 @@ def test_the_bundled_week_gives_the_reference_table(home, method):
 @METHODS
 def test_a_contract_too_large_for_the_dry_scenario_is_sold_as_far_as_it_can_deliver(method):
     result = futures([contract("c", "sell", 500, 100)], method=method)
-    assert net_mw(proved(result)) == approx([20], abs=1e-5)
+    assert net_mw(optimal_tables(result)) == approx([20], abs=1e-5)
     # The dry river has nothing left; the wet one sells its other 80 MW-days on the expensive day.
     assert result.objective == approx(24 * (2 * 20 * 100 + 0.5 * 80 * 30))
 
 
 def test_contracts_that_overlap_share_the_dry_scenarios_water():
     offered = [contract("both", "sell", 5, 100), contract("first", "sell", 500, 90, hours=24)]
-    assert net_mw(proved(futures(offered))) == approx([5, 30], abs=1e-5)
+    assert net_mw(optimal_tables(futures(offered))) == approx([5, 30], abs=1e-5)
 
 
 def test_with_pool_purchases_all_of_it_is_sold():
     result = futures([contract("c", "sell", 500, 100)], pool_purchases=True)
-    assert net_mw(proved(result)) == [500]
+    assert net_mw(optimal_tables(result)) == [500]
     assert result.objective == approx(24 * (500 * (200 - 40) + (40 * 30 + 100 * 30 + 20 * 10) / 2))
 
 
@@ -76,7 +83,7 @@ def test_with_pool_purchases_all_of_it_is_sold():
 def test_a_contract_is_never_both_sold_and_bought(buy, net):
     # The pool pays 20, so the sale gains 2. Taking both sides would gain more than either.
     blocks = [contract("c", "sell", 10, 22), contract("c", "buy", 10, buy)]
-    tables = proved(futures(blocks, {"p": [20, 20]}))
+    tables = optimal_tables(futures(blocks, {"p": [20, 20]}))
     assert tables["positions"]["sold_mw", "bought_mw"].row(0) == (max(net, 0), max(-net, 0))
 
 
@@ -86,21 +93,21 @@ def test_a_signed_contract_is_delivered_by_buying_or_reported_infeasible():
     assert refused.status == "infeasible"
     assert "scenario p × dry falls 5 MW short" in refused.message
     covered = futures([signed, contract("c", "buy", 50, 70)])
-    assert net_mw(proved(covered)) == approx([-5], abs=1e-5)
+    assert net_mw(optimal_tables(covered)) == approx([-5], abs=1e-5)
     assert covered.objective == approx(48 * (25 * 40 - 5 * 70) + 0.5 * 24 * 80 * 30)
 
 
 def test_the_epsilon_constraint_finds_the_points_that_weights_jump_over():
     # Each MW sold costs 48 · 2 of mean profit and adds 48 · 8 to the low price's.
     hedge = [contract("c", "sell", 20, 18)], {"low": [10, 10], "high": [30, 30]}, {"one": 20}
-    tables = proved(futures(*hedge, beta=[0.2, 0.3], epsilon_points=4))
+    tables = optimal_tables(futures(*hedge, beta=[0.2, 0.3], epsilon_points=4))
     assert net_mw(tables) == approx([0, 20, 5, 10, 15, 20], abs=1e-5)
     assert tables["frontier"]["cvar"].to_list() == approx([9600 + 384 * n for n in net_mw(tables)])
     assert futures(*hedge, min_cvar=1e6).message == "No positions reach min_cvar."
 
 
 def test_targets_follow_an_end_volume():
-    tables = proved(futures([], plant={"a": {"end_volume_hm3": 50 + 20 * DAY_HM3}}))
+    tables = optimal_tables(futures([], plant={"a": {"end_volume_hm3": 50 + 20 * DAY_HM3}}))
     first, last = tables["targets"].iter_rows(named=True)
     assert (last["volume_hm3"], last["energy_mwh"]) == approx((50 + 20 * DAY_HM3, 24 * 60))
     assert (first["volume_low_hm3"], first["volume_high_hm3"]) == approx(
@@ -115,7 +122,7 @@ def test_a_limit_that_a_dry_year_cannot_meet_is_relaxed_only_if_allowed_and_neve
     assert refused.status == "infeasible"
     assert "p × dry" in refused.message
     assert "minimum outflow" in refused.message
-    tables = proved(futures(offered, soft_limits=True, **case))
+    tables = optimal_tables(futures(offered, soft_limits=True, **case))
     assert set(tables["findings"]["scenario", "kind"].rows()) == {("p × dry", "slack")}
     # Holding back more than 10 m³/s on the first day would miss the minimum by more than it must.
     assert net_mw(tables) == approx([30], abs=1e-4)
@@ -124,11 +131,11 @@ def test_a_limit_that_a_dry_year_cannot_meet_is_relaxed_only_if_allowed_and_neve
 def test_maintenance_limits_what_can_be_sold():
     outage = [{"plant": "a", "unit": "u1", "start": at(24), "hours": 24}]
     result = futures([contract("c", "sell", 500, 100)], tables={"maintenance": outage})
-    assert net_mw(proved(result)) == approx([0], abs=1e-5)
+    assert net_mw(optimal_tables(result)) == approx([0], abs=1e-5)
 
 
 def test_a_contract_beyond_the_study_is_left_out_and_uneven_blocks_are_refused():
-    tables = proved(futures([contract("year", "sell", 5, 100, hours=8760)]))
+    tables = optimal_tables(futures([contract("year", "sell", 5, 100, hours=8760)]))
     assert tables["positions"].is_empty()
     assert "year" in " ".join(tables["run_notes"]["note"])
     with pytest.raises(InputError, match="'c' deliver over different periods"):
@@ -139,7 +146,9 @@ def test_added_constraints_are_honoured():
     def keep_water(model):
         model.add_constraints(model["turbined_m3s"] <= 15)
 
-    assert net_mw(proved(futures([contract("c", "sell", 500, 100)], extend=keep_water))) == [15]
+    assert net_mw(
+        optimal_tables(futures([contract("c", "sell", 500, 100)], extend=keep_water))
+    ) == [15]
 
 
 def test_batches_can_be_pickled_for_another_process():
@@ -149,9 +158,9 @@ def test_batches_can_be_pickled_for_another_process():
     flows = {f"y{n}": 20 + n for n in range(32)}
     token = parallel_map.set(lambda work, batches: [pickled(work(pickled(b))) for b in batches])
     try:
-        assert net_mw(proved(futures([contract("c", "sell", 500, 100)], flows=flows))) == approx(
-            [20]
-        )
+        assert net_mw(
+            optimal_tables(futures([contract("c", "sell", 500, 100)], flows=flows))
+        ) == approx([20])
     finally:
         parallel_map.reset(token)
 
@@ -164,7 +173,7 @@ def audited():
         patch.setattr(
             results, "audit_futures", lambda *a: seen.append(a) or portfolio.audit_futures(*a)
         )
-        proved(futures([contract("c", "sell", 20, 100)]))
+        optimal_tables(futures([contract("c", "sell", 20, 100)]))
     return seen[0]
 
 
@@ -183,4 +192,4 @@ def audited():
 def test_the_audit_finds_a_changed_row(audited, table, column, change, rules):
     setup, tables, purchases = audited
     tables = tables | {table: tables[table].with_columns(pl.col(column) + change)}
-    assert rules <= broken(portfolio.audit_futures(setup, tables, purchases))
+    assert rules <= violated_rules(portfolio.audit_futures(setup, tables, purchases))

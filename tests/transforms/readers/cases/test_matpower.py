@@ -5,7 +5,7 @@ import polars as pl
 import pytest
 
 from tailrace.errors import InputError
-from tailrace.transforms.readers.links import check_links
+from tailrace.transforms.readers.consistency import check_consistency
 from tailrace.transforms.readers.sources import Options, discover
 from tests.transforms.readers.reading import read, row, write
 from tests.transforms.readers.samples import GRID
@@ -15,7 +15,7 @@ from tests.transforms.readers.samples import GRID
 def test_each_published_case_is_a_system(data, folder):
     systems = [found.read().tables for found in discover(data / folder, Options())]
     for tables in systems:
-        check_links(tables)
+        check_consistency(tables)
     sizes = [tuple(t[name].height for name in ("buses", "lines", "thermal_units")) for t in systems]
     assert sizes == [(118, 186, 54), (14, 20, 5), (24, 38, 33)]
 
@@ -32,7 +32,7 @@ def test_a_published_case(data):
 
 def test_a_case_with_every_feature(tmp_path):
     tables = read(write(tmp_path, GRID, "grid.m")).tables
-    check_links(tables)
+    check_consistency(tables)
     assert tables["buses"].select("bus", "demand_mw").rows() == [("1", 0), ("2", 50 + 2 + 20)]
     lines = tables["lines"].select("line", "reactance_pu", "shift_deg", "forward_mw", "backward_mw")
     assert lines.rows() == [("1", 0.25 * 0.5 * 2, -3, 80, 80), ("dc-1", None, 0, 30, 0)]
@@ -63,4 +63,4 @@ def test_a_case_with_every_feature(tmp_path):
 def test_an_error_gives_the_file_and_the_cause(tmp_path, old, new, message):
     assert old in GRID
     with pytest.raises(InputError, match=f"grid.m.*{message}"):
-        check_links(read(write(tmp_path, GRID.replace(old, new), "grid.m")).tables)
+        check_consistency(read(write(tmp_path, GRID.replace(old, new), "grid.m")).tables)

@@ -3,7 +3,7 @@
 import pytest
 
 from tailrace.errors import InputError
-from tailrace.transforms.readers.links import check_links
+from tailrace.transforms.readers.consistency import check_consistency
 from tests.transforms.readers.reading import read, row, source, utc, write
 from tests.transforms.readers.samples import INSTANCE
 
@@ -12,7 +12,7 @@ def test_a_published_instance(data):
     found = source(data / "pglib-uc/2020-07-06.json")
     assert (found.system, found.whole_system) == ("2020-07-06", True)
     tables, start = found.read().tables, utc("2020-07-06")
-    check_links(tables)
+    check_consistency(tables)
     assert row(tables["systems"], start=start, periods=48, step_hours=1)["currency"] == "USD"
     assert row(tables["demand"], source="2020-07-06", start=start)["power_mw"] == 4382.13
     assert row(tables["reserves"], start=start, soft=False)["up_mw"] == 131.4639
@@ -42,4 +42,4 @@ def test_an_undated_instance_and_its_start_ramps(tmp_path):
 def test_an_error_gives_the_file_and_the_cause(tmp_path, old, new, message):
     assert old in INSTANCE
     with pytest.raises(InputError, match=f"small.json.*{message}"):
-        check_links(read(write(tmp_path, INSTANCE.replace(old, new), "small.json")).tables)
+        check_consistency(read(write(tmp_path, INSTANCE.replace(old, new), "small.json")).tables)

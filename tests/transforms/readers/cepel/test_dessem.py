@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 from tailrace.errors import InputError
-from tailrace.transforms.readers.links import check_links
+from tailrace.transforms.readers.consistency import check_consistency
 from tailrace.transforms.readers.sources import Options, discover
 from tests.transforms.readers.reading import read, row, source, utc, write
 
@@ -23,7 +23,7 @@ def decks(data):
 )
 def test_a_deck_is_a_whole_system(decks, name, plants, start):
     tables = decks[name]
-    check_links(tables)
+    check_consistency(tables)
     assert tables["plants"].height == plants
     assert row(tables["systems"], system=name)["start"] == utc(start)
     covered = tables["inflows"].group_by("site").agg(pl.col("hours").sum())

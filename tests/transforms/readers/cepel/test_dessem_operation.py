@@ -10,7 +10,7 @@ import polars as pl
 import pytest
 
 from tailrace.errors import InputError
-from tailrace.transforms.readers.links import check_links
+from tailrace.transforms.readers.consistency import check_consistency
 from tests.transforms.readers.reading import read, row, source, utc, write
 
 NATIONAL = "cepel/dessem-2025-10-11"
@@ -169,7 +169,7 @@ def test_records_that_the_sample_decks_lack(copy):
     append(copy / "any.csv", "UCH-OPCAO-VAZIO-CONJUNTO;178;1;1", "UCH-UNHEARD-OF;1")
     append(copy / "any.csv", "UCH-CONSUMO-AGUA-VAZIO-UNIDADE;178;1;3;40")
     tables = read(copy).tables
-    check_links(tables)
+    check_consistency(tables)
 
     assert bounds(tables, "IA SE-NE") == [(24, -300, 200)]
     small = tables["renewables"].filter(unit="NE-small")

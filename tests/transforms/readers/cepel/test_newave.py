@@ -6,7 +6,7 @@ import struct
 import pytest
 
 from tailrace.errors import InputError
-from tailrace.transforms.readers.links import check_links
+from tailrace.transforms.readers.consistency import check_consistency
 from tests.transforms.readers.reading import read, row, source, utc
 
 
@@ -33,7 +33,7 @@ def copy_file(source, target):
 )
 def test_a_cadastre_under_any_name(data, tmp_path, name, plants, volumes):
     tables = read(copy_file(data / "cepel" / name, tmp_path / "download")).tables
-    check_links(tables)
+    check_consistency(tables)
     simao = row(tables["plants"], plant="33", downstream="34", capacity_mw=1710)
     assert (tables["plants"].height, simao["name"]) == (plants, "SAO SIMAO")
     assert (simao["volume_min_hm3"], simao["volume_max_hm3"]) == pytest.approx(volumes)
@@ -96,7 +96,7 @@ def test_the_number_of_stations_where_the_size_fits_both(tmp_path, stations, yea
 def test_polinjus_alone(data, name, plants, families):
     found = source(data / "cepel" / name)
     tables = found.read().tables
-    check_links(tables)
+    check_consistency(tables)
     curves = tables["tailrace_curves"]
     assert not found.whole_system
     assert (curves["plant"].n_unique(), curves.n_unique(["plant", "downstream_level_m"])) == (
@@ -107,7 +107,7 @@ def test_polinjus_alone(data, name, plants, families):
 
 
 def test_confhd_and_modif(newave):
-    check_links(newave)
+    check_consistency(newave)
     assert newave["plants"].height == 169
     assert newave["systems"]["start"].item() == utc("2025-11-01 03")
     solteira = row(newave["plants"], plant="34", downstream="45", volume_min_hm3=15563.63)
@@ -145,7 +145,7 @@ def test_plants_listed_twice_in_the_cadastre_are_subtracted_once(data):
 
 def test_an_older_deck(data):
     tables = read(data / "cepel/newave-2018-01").tables
-    check_links(tables)
+    check_consistency(tables)
     assert tables["plants"].height == 162
     assert tables["units"].filter(plant="288").height == 7
 

@@ -3,7 +3,7 @@
 import pytest
 
 from tailrace.errors import InputError
-from tailrace.transforms.readers.links import check_links
+from tailrace.transforms.readers.consistency import check_consistency
 from tests.transforms.readers.reading import read, row, source, utc, write
 from tests.transforms.readers.samples import RIVER
 
@@ -23,7 +23,7 @@ def test_a_folder_is_one_source(river):
     found = source(river)
     assert (found.system, found.whole_system) == ("river", False)
     tables = found.read().tables
-    check_links(tables)
+    check_consistency(tables)
     assert tables.keys() == RIVER.keys()
     assert tables["units"].select("unit", "initially_on").rows() == [
         ("G-1", True),
@@ -74,7 +74,7 @@ def test_each_file_can_be_read_alone(river, name):
 def test_an_error_is_one_line_that_names_the_file(river, name, old, new, message):
     edit(river / f"{name}.csv", old, new)
     with pytest.raises(InputError, match=message) as failure:
-        check_links(read(river).tables)
+        check_consistency(read(river).tables)
     assert f"{name}.csv" in str(failure.value)
     assert "\n" not in str(failure.value)
 
@@ -83,7 +83,7 @@ def test_an_error_in_a_stored_table_names_the_table(river):
     tables = {name: frame.drop("file", "line") for name, frame in read(river).tables.items()}
     tables["plants"] = tables["plants"].filter(plant="low")
     with pytest.raises(InputError, match="stored table units: there is no plant 'top'"):
-        check_links(tables)
+        check_consistency(tables)
 
 
 def test_a_bad_row_of_a_series_is_only_rejected(river):

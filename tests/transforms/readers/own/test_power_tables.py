@@ -3,7 +3,7 @@
 import pytest
 
 from tailrace.errors import InputError
-from tailrace.transforms.readers.links import check_links
+from tailrace.transforms.readers.consistency import check_consistency
 from tailrace.warehouse.schemas.operation import OPERATION_TABLES
 from tailrace.warehouse.schemas.power import POWER_TABLES
 from tests.transforms.readers.reading import read, row, source, write
@@ -21,7 +21,7 @@ def tables(tmp_path_factory):
 def test_each_table_is_recognised_by_its_header_alone(tables):
     assert tables.keys() == (RIVER | POWER).keys()
     assert {table.name for table in (*OPERATION_TABLES, *POWER_TABLES)} <= tables.keys()
-    check_links(tables)
+    check_consistency(tables)
     assert tables["lines"]["line"].to_list() == ["N-S", "N-S-2"]
     assert row(tables["renewables"], available_mw=7)["hours"] == 24
     assert row(tables["demand"], zone="S")["source"] == "grid"
@@ -46,7 +46,7 @@ def test_demand_alone_belongs_to_a_system_only_if_one_is_named(tmp_path):
 
 
 def test_a_system_needs_no_hydro_plants(tables):
-    check_links({name: tables[name] for name in ("buses", "thermal_units", "demand")})
+    check_consistency({name: tables[name] for name in ("buses", "thermal_units", "demand")})
 
 
 @pytest.mark.parametrize(
@@ -73,4 +73,4 @@ def test_a_system_needs_no_hydro_plants(tables):
 def test_an_inconsistency_names_its_file_and_cause(tables, tmp_path, name, old, new, message):
     path = write(tmp_path, POWER[name].replace(old, new), f"{name}.csv")
     with pytest.raises(InputError, match=f"{name}.csv.*{message}"):
-        check_links(tables | read(path, system="grid").tables)
+        check_consistency(tables | read(path, system="grid").tables)

@@ -8,7 +8,7 @@ from tailrace.transforms.readers.tabular.parquet import parquet_header
 from tailrace.transforms.readers.tabular.workbook import worksheet_headers
 
 
-def pages(file: File) -> dict[str, list[Header]]:
+def candidate_headers(file: File) -> dict[str, list[Header]]:
     """Return the rows that may be a header, by the path of the file or of each worksheet."""
     if file.data.startswith(b"PAR1"):
         return {file.path: [parquet_header(file)]}

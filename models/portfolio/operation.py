@@ -12,23 +12,23 @@ from tailrace.aliases import Floats
 from tailrace.models.audit.portfolio import audit_water
 from tailrace.models.case.cascade import Cascade
 from tailrace.models.case.result import Result
-from tailrace.models.components.hydro import SLACK_PRICES
-from tailrace.models.components.limits import HARD, add_limits
-from tailrace.models.components.water import Water, add_water
+from tailrace.models.components.hydro import SLACK_PENALTIES
+from tailrace.models.components.limits import IS_HARD, add_operating_limits
+from tailrace.models.components.water import WaterModel, add_water
 from tailrace.models.scheduling.infeasibility import as_remedy, explain
 from tailrace.models.solve.algebra import new_model
 from tailrace.models.solve.matrix_form import MatrixForm
 from tailrace.models.solve.solver import Solver
 
 # The limits that become bounds on the variables, which cost the solver nothing.
-VOLUME_BOUNDS = HARD & (pl.col("quantity") == "volume_hm3") & (pl.col("rule") != "end volume")
+VOLUME_BOUNDS = IS_HARD & (pl.col("quantity") == "volume_hm3") & (pl.col("rule") != "end volume")
 
 
 @dataclass(frozen=True, eq=False)
 class Operation:
     """A cascade's water variables, and the total slack of its limits in each scenario."""
 
-    water: Water
+    water: WaterModel
     slack: Variable
 
     @property
@@ -54,9 +54,11 @@ def add_operation(model: Model, cascade: Cascade, elastic: bool = False) -> Oper
     rows = cascade.limits.filter(~VOLUME_BOUNDS)
     total: LinearExpression = 0 * slack
     if rows.height:
-        limits = add_limits(model, replace(water, cascade=replace(cascade, limits=rows)), elastic)
-        prices = SLACK_PRICES | {"hard": SLACK_PRICES["soft"] ** 2 * elastic}
-        weight = pl.col("firmness").replace_strict(prices) / SLACK_PRICES["soft"]
+        limits = add_operating_limits(
+            model, replace(water, cascade=replace(cascade, limits=rows)), elastic
+        )
+        prices = SLACK_PENALTIES | {"hard": SLACK_PENALTIES["soft"] ** 2 * elastic}
+        weight = pl.col("firmness").replace_strict(prices) / SLACK_PENALTIES["soft"]
         total = (limits.hm3_per_slack(weight) * limits.slack).sum("limit")
     model.add_constraints(slack == total, name="total_slack")
     return Operation(water, slack)
@@ -77,18 +79,18 @@ def flow_rows(cascade: Cascade, flows: Floats, **cubes: np.ndarray) -> pl.DataFr
     turbined, spilled, stored = flows
     volume = stored + cascade.initial_volume_hm3.to_numpy()[:, None, None]
     own = {"turbined_m3s": turbined.clip(0), "spilled_m3s": spilled.clip(0), "volume_hm3": volume}
-    return cascade.cube_rows(**own, **cubes)
+    return cascade.scenario_rows(**own, **cubes)
 
 
-def only(cascade: Cascade, scenarios: list[int] | np.ndarray) -> Cascade:
+def select_scenarios(cascade: Cascade, scenarios: list[int] | np.ndarray) -> Cascade:
     """Return the cascade with only the scenarios at these positions."""
     return replace(cascade, inflow_m3s=cascade.inflow_m3s.isel(scenario=scenarios))
 
 
-def conflict(cascade: Cascade, advice: str = "") -> Result | None:
+def infeasible_scenario_result(cascade: Cascade, advice: str = "") -> Result | None:
     """Return an infeasible result for the first scenario that cannot meet its limits, if any."""
     for n, name in enumerate(cascade.inflow_m3s.indexes["scenario"]):
-        own, model = only(cascade, [n]), new_model()
+        own, model = select_scenarios(cascade, [n]), new_model()
         operation = add_operation(model, own, elastic=True)
         bound_turbined_flow(operation.water)
         model.add_objective(operation.slack.sum())
@@ -102,7 +104,7 @@ def conflict(cascade: Cascade, advice: str = "") -> Result | None:
     return None
 
 
-def bound_turbined_flow(water: Water) -> None:
+def bound_turbined_flow(water: WaterModel) -> None:
     """Bound turbined flow by the available turbines and generators (Silva 2019, eq. 7.3).
 
     turbined ≤ Σ_available units min(flow limit at the initial head, maximum power / productivity)

@@ -6,7 +6,7 @@ from itertools import pairwise
 import polars as pl
 
 from tailrace.aliases import Row, Tables
-from tailrace.errors import InputError, place, suggest
+from tailrace.errors import InputError, did_you_mean, format_location
 from tailrace.warehouse.schemas import TABLES
 from tailrace.warehouse.schemas.curves import CURVE_TABLES
 from tailrace.warehouse.schemas.validation import line_column
@@ -38,7 +38,7 @@ MEMBER_KINDS = {
 COST_ABS_TOLERANCE, COST_REL_TOLERANCE = 0.01, 1e-5
 
 
-def check_links(tables: Tables) -> None:
+def check_consistency(tables: Tables) -> None:
     """Raise InputError at the first inconsistency, such as a reference to an unknown plant.
 
     The tables may be newly read, with `file` and `line`, or stored, without them.
@@ -55,7 +55,7 @@ def check_links(tables: Tables) -> None:
     _check_exclusive_units(tables)
 
 
-def refuse_loops(plants: Mapping[str, Row]) -> None:
+def check_no_loops(plants: Mapping[str, Row]) -> None:
     """Raise InputError if the cascade has a loop. Every downstream plant must be in `plants`."""
     loop_free: set[str | None] = {None}
     for plant in plants:
@@ -74,7 +74,7 @@ def _check_cascade(plants: Mapping[str, Row]) -> None:
         if (downstream := row["downstream"]) is not None and downstream not in plants:
             cause = f"plant '{plant}' flows into '{downstream}', which is not a plant."
             raise _error_at("plants", row, cause + _suggest_plant(downstream, plants))
-    refuse_loops(plants)
+    check_no_loops(plants)
 
 
 def _check_plant_references(tables: Tables, plants: Mapping[str, Row]) -> None:
@@ -93,7 +93,7 @@ def _check_unit_references(tables: Tables) -> None:
             if row["unit"] is not None and (row["plant"], row["unit"]) not in units:
                 known = sorted(unit for plant, unit in units if plant == row["plant"])
                 cause = f"plant '{row['plant']}' has no unit '{row['unit']}'."
-                raise _error_at(name, row, cause + suggest(row["unit"], known))
+                raise _error_at(name, row, cause + did_you_mean(row["unit"], known))
 
 
 def _check_tailraces(tables: Tables, plants: Mapping[str, Row]) -> None:
@@ -174,14 +174,14 @@ def _require_known(tables: Tables, name: str, column: str, ids: Collection[str],
     """Raise if `column` of the table `name` has a value that is not in `ids`."""
     for row in _rows(tables, name, distinct=column):
         if (value := row[column]) is not None and value not in ids:
-            hint = suggest(value, sorted(ids))
+            hint = did_you_mean(value, sorted(ids))
             raise _error_at(name, row, f"there is no {noun} '{value}'.{hint}")
 
 
 def _suggest_plant(word: str, plants: Mapping[str, Row]) -> str:
     """Suggest the id of the plant whose name is `word`, or else the most similar id."""
     named = (plant for plant, row in plants.items() if row["name"].casefold() == word.casefold())
-    return suggest(next(named, word), plants)
+    return did_you_mean(next(named, word), plants)
 
 
 def _rows(tables: Tables, name: str, distinct: str = "") -> Iterable[Row]:
@@ -202,4 +202,4 @@ def _by_unit(tables: Tables, name: str, order: str) -> list[pl.DataFrame]:
 
 def _error_at(table: str, row: Row, cause: str) -> InputError:
     file = row.get("file") or f"the stored table {table}"
-    return InputError(f"{place(file, row.get(line_column(TABLES[table])))}: {cause}")
+    return InputError(f"{format_location(file, row.get(line_column(TABLES[table])))}: {cause}")
