@@ -7,12 +7,14 @@ import sys
 import tomllib
 from pathlib import Path
 from typing import get_args
+from unittest.mock import patch
 
 import pytest
 import typer
 from pydantic import BaseModel
 
 import tailrace
+from tailrace import extension
 from tailrace.cli import app, main
 from tailrace.flows.planning.settings import Settings
 from tailrace.models.studies import STUDIES
@@ -136,3 +138,19 @@ def test_the_python_example_runs(home, monkeypatch, capsys):
     example = re.search(r"```python\n(.*?)```", PAGES[ROOT / "docs/reference/python.md"], re.DOTALL)
     exec(example[1], {})
     assert "drowned-cascade" in capsys.readouterr().out
+
+
+def test_the_study_and_the_reader_of_the_guide_work(home, river):
+    guide = "\n".join(
+        re.findall(r"```python\n(.*?)```", PAGES[ROOT / "docs/how-to/extend.md"], re.S)
+    )
+    (river / "spot.csv").write_text("DELIVERY;EUR_MWH\n2030-01-01 13:00;41,5\n2030-01-01 14:00;7\n")
+    (river / "all.toml").write_text('kind = "max-energy"\nstart = 2030-01-01\nperiods = 4\n')
+    with patch.dict(extension.STUDIES), patch.dict(extension.PUBLISHED):
+        exec(guide, {})
+        tailrace.ingest(river, workspace=home)
+        run = tailrace.run(river / "all.toml", workspace=home)
+    spot = tailrace.sql("SELECT price FROM prices WHERE zone = 'AT' ORDER BY start", workspace=home)
+    assert spot["price"].to_list() == [41.5, 7]
+    # The reservoir must end as it began, so the energy is that of 40 m³/s for four hours.
+    assert run.row["objective"] == pytest.approx(160)
