@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 from tailrace.errors import InputError
 from tailrace.flows.ingest import ingest_example
 from tailrace.flows.planning.study_file import MEASUREMENTS, PREVIOUS, START_FROM, StudyFile
-from tailrace.flows.report.outcomes import BacktestResult, failure_reason
+from tailrace.flows.report.outcomes import failure_reason
 from tailrace.flows.run import run_study
 from tailrace.flows.runtime.steps import Steps
 from tailrace.models.setup.keys import CascadeStudy
@@ -17,7 +17,7 @@ from tailrace.warehouse.workspace import Workspace
 
 def backtest(
     steps: Steps, workspace: Workspace, file: StudyFile, first: date, last: date
-) -> BacktestResult:
+) -> dict[date, Run]:
     """Run the study for each day from `first` to `last`, until a day has no schedule.
 
     The runs are stored as NAME-backtest, so that none becomes the study's latest run.
@@ -33,18 +33,15 @@ def backtest(
     start_from = None if file.start_from == PREVIOUS else file.start_from
     runs: dict[date, Run] = {}
     for day in (first + timedelta(days=n) for n in range((last - first).days + 1)):
-        changes = {
-            **file.changes,
-            ("start",): datetime.combine(day, start_time),
-            (START_FROM,): start_from,
-        }
+        start = datetime.combine(day, start_time)
+        changes = {**file.changes, ("start",): start, (START_FROM,): start_from}
         daily = replace(file, name=f"{file.name}-backtest", changes=changes, example=None)
         runs[day] = run_study(steps.with_prefix(str(day)), workspace, daily)
         if failure_reason(runs[day]):
             break
         if start_from != MEASUREMENTS:
             start_from = runs[day].run_id
-    return BacktestResult(runs)
+    return runs
 
 
 def _time_of_day(study: CascadeStudy, workspace: Workspace) -> time:

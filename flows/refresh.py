@@ -21,7 +21,7 @@ from tailrace.flows.report.outcomes import Problem, RefreshResult
 from tailrace.flows.run import solve_and_store
 from tailrace.flows.runtime.alerts import send_alert, stale_series
 from tailrace.flows.runtime.dispatch import dispatch
-from tailrace.flows.runtime.solvers import open_solver
+from tailrace.flows.runtime.solvers import StudySolver
 from tailrace.flows.runtime.steps import Steps
 from tailrace.flows.storage.snapshot import system_names
 from tailrace.flows.storage.sources import Ingested, ingest_path
@@ -45,11 +45,8 @@ def refresh_on_prefect(location: Path | None) -> RefreshResult:
     workspace = Workspace.locate(location)
     workspace.require()
     read_settings(workspace)  # report bad settings before the slow start of Prefect
-    pipeline = partial(refresh, workspace=workspace)
     with _refresh_lock(workspace):  # two embedded servers would share one database
-        return dispatch(
-            "refresh", workspace, pipeline, lambda r: r.error_message, always_tracked=True
-        )
+        return dispatch("refresh", workspace, refresh, always_tracked=True)
 
 
 def refresh(steps: Steps, workspace: Workspace, now: datetime | None = None) -> RefreshResult:
@@ -129,7 +126,7 @@ def _run_studies(steps: Steps, workspace: Workspace, now: datetime, done: Refres
     with Reader(workspace) as reader:
         last_fingerprints = dict(reader.sql(LAST_FINGERPRINTS).iter_rows())
     files, dependencies = _find_studies(steps, workspace, done)
-    with open_solver(workspace) as solver:
+    with StudySolver(workspace) as solver:
         for level in dependency_levels(files, dependencies):
             submitted = []
             for file in level:

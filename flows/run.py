@@ -15,9 +15,8 @@ from tailrace.flows.planning.prepare import PACKAGES, PreparedStudy, prepare_stu
 from tailrace.flows.planning.study_file import StudyFile
 from tailrace.flows.report import render
 from tailrace.flows.report.outcomes import failure_reason
-from tailrace.flows.runtime.log_capture import capture_log_text
-from tailrace.flows.runtime.solvers import PendingResult, open_solver
-from tailrace.flows.runtime.steps import Steps
+from tailrace.flows.runtime.solvers import PendingResult, StudySolver
+from tailrace.flows.runtime.steps import Steps, capture_log_text
 from tailrace.models.case.keys import Extension
 from tailrace.models.case.result import Result, notes_frame
 from tailrace.warehouse.export import as_csv
@@ -45,7 +44,7 @@ def run_study(
         ingest_example(steps, workspace, example)
     current_runs: dict[Path, Run | None] = {}
     prepare = partial(prepare_study, workspace, now=now, current_runs=current_runs)
-    with open_solver(workspace) as solver:
+    with StudySolver(workspace) as solver:
         for source in sources:
             branch = steps.with_prefix(source.name)
             prepared = branch("Load the inputs", partial(prepare, source))

@@ -8,19 +8,22 @@ import polars as pl
 from prefect.artifacts import create_image_artifact, create_markdown_artifact, create_table_artifact
 
 from tailrace.flows.report import render_chart_images
-from tailrace.flows.report.outcomes import BacktestResult, RefreshResult
+from tailrace.flows.report.outcomes import RefreshResult
 from tailrace.flows.storage.sources import Ingested
 from tailrace.warehouse.runs import Run, stored_tables
 
 MAX_ROWS = 200  # more rows make a table more complete, but Prefect's database larger
+BACKTEST_COLUMNS = ("status", "objective", "currency", "gap", "power_error_pct", "violations")
 
 
 def publish(outcome: object) -> None:
     match outcome:
         case Run():
             _publish_run(outcome)
-        case BacktestResult():
-            _table("backtest", "Each day of the backtest", outcome.days)
+        case dict():
+            days = [{"day": day, **run.row} for day, run in outcome.items()]
+            columns = ["day", "run_id", *BACKTEST_COLUMNS]
+            _table("backtest", "Each day of the backtest", pl.DataFrame(days, columns))
         case RefreshResult():
             _publish_refresh(outcome)
         case list():
@@ -30,7 +33,7 @@ def publish(outcome: object) -> None:
 
 
 def _publish_run(run: Run) -> None:
-    study, tables = run.row["study"], stored_tables(run)
+    study, message = run.row["study"], run.row["message"] or ""
     figures = run.table("run_figures")["figure", "value", "unit"].rows()
     facts = [
         *run.facts.items(),
@@ -42,40 +45,32 @@ def _publish_run(run: Run) -> None:
         f"{study}-summary",
         "Summary",
         f"## {_escape(study)}: {run.status}",
-        _escape(run.row["message"] or ""),
+        _escape(message),
         "\n".join(["| | |", "|---|---|", *(f"| {_escape(a)} | {_escape(b)} |" for a, b in facts)]),
         _bullets(run.table("run_notes")["note"]),
     )
-    findings = run.table("findings").drop("run_id")
     if run.status == "infeasible":
-        reasons = _bullets((run.row["message"] or "").splitlines())
-        _markdown(
-            f"{study}-explanation", "Why there is no schedule", "## No schedule exists", reasons
-        )
+        heading, reasons = "## No schedule exists", _bullets(message.splitlines())
+        _markdown(f"{study}-explanation", "Why there is no schedule", heading, reasons)
     elif run.row["violations"] is not None:
         checks = ("Violations", "Power error", "Soft limits missed")
         found = (f"{name}: {value}" for name, value in run.facts.items() if name in checks)
         _markdown(f"{study}-audit", "The audit", "## Audit on exact physics", _bullets(found))
-    _table(f"{study}-findings", "Limits that were not met", findings)
-    for title, image in render_chart_images(tables).items():
+    _table(f"{study}-findings", "Limits that were not met", run.table("findings").drop("run_id"))
+    for title, image in render_chart_images(stored_tables(run)).items():
         url = f"data:image/png;base64,{base64.b64encode(image).decode()}"
         create_image_artifact(url, _artifact_key(f"{study}-{title}"), _escape(title))
 
 
 def _publish_refresh(done: RefreshResult) -> None:
-    parts = {
-        "Failed": [p.message for p in done.problems],
-        "Stale": done.stale,
-        "Done": done.summary,
-    }
+    failed = [problem.message for problem in done.problems]
+    parts = {"Failed": failed, "Stale": done.stale, "Done": done.summary}
     sections = (f"## {title}\n\n{_bullets(lines)}" for title, lines in parts.items() if lines)
     _markdown("refresh", "What the refresh did", *sections)
     files = [(file.source, file.file, file.status, file.message) for file in done.downloads]
     columns = dict.fromkeys(("source", "file", "status", "message"), pl.String)
     _table("downloads", "Requested files", pl.DataFrame(files, columns, orient="row"))
-    _publish_ingest(
-        [outcome for outcome in done.ingested if outcome.status in ("stored", "refused")]
-    )
+    _publish_ingest([source for source in done.ingested if source.status in ("stored", "refused")])
     for run in done.runs:
         _publish_run(run)
 

@@ -1,47 +1,33 @@
-"""The results of a refresh and of a backtest, and the errors to report for them."""
+"""The result of a refresh, and the error to report for the outcome of any flow."""
 
 import logging
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from datetime import date
 from typing import Literal
-
-import polars as pl
 
 from tailrace.errors import InputError, TailraceError
 from tailrace.flows.downloads.source import Download
-from tailrace.flows.storage.sources import Ingested
+from tailrace.flows.storage.sources import Ingested, refusal_messages
 from tailrace.warehouse.runs import Run
-from tailrace.warehouse.schemas.results import RUNS
 
 log = logging.getLogger(__name__)
 
-BACKTEST_COLUMNS = ("status", "objective", "currency", "gap", "power_error_pct", "violations")
 
-
-def failure_reason(run: Run) -> str | None:
-    """Return the reason why a run has no schedule, or None if it has one."""
-    return run.row["message"] if run.status in ("infeasible", "failed") else None
-
-
-@dataclass(frozen=True)
-class BacktestResult:
-    """The runs of a backtest, by day. A day with no schedule is always the last one."""
-
-    runs: dict[date, Run]
-
-    @property
-    def days(self) -> pl.DataFrame:
-        rows = [{"day": day, **run.row} for day, run in self.runs.items()]
-        dtypes = {name: RUNS.dtypes[name] for name in BACKTEST_COLUMNS}
-        return pl.DataFrame(rows, {"day": pl.Date(), "run_id": pl.String(), **dtypes})
-
-    @property
-    def error_message(self) -> str | None:
-        day = max(self.runs)
-        return f"{day}: {cause}" if (cause := failure_reason(self.runs[day])) else None
+def failure_reason(outcome: object) -> str | None:
+    """Return the reason why a flow with this outcome has failed, or None if it has not."""
+    match outcome:
+        case Run(status="infeasible" | "failed"):
+            return outcome.row["message"] or None
+        case RefreshResult():
+            return outcome.error_message
+        case list():  # the sources of an ingest
+            return refusal_messages(outcome)
+        case dict():  # the runs of a backtest, of which only the last can lack a schedule
+            day = max(outcome)
+            return f"{day}: {cause}" if (cause := failure_reason(outcome[day])) else None
+    return None
 
 
 @dataclass(frozen=True)
@@ -71,9 +57,7 @@ class RefreshResult:
         lines = []
         for source in dict.fromkeys(file.source for file in self.downloads):
             counts = Counter(file.status for file in self.downloads if file.source == source)
-            lines.append(
-                f"{source}: {', '.join(f'{n:,} {status}' for status, n in counts.items())}"
-            )
+            lines.append(f"{source}: " + ", ".join(f"{n:,} {word}" for word, n in counts.items()))
         stored = [outcome for outcome in self.ingested if outcome.status == "stored"]
         rows = sum(sum(outcome.rows.values()) for outcome in stored)
         rejected = sum(outcome.rejected for outcome in stored)

@@ -10,7 +10,7 @@ from typing import Any
 
 from distributed import get_worker, worker_client
 
-from tailrace.flows.runtime.log_capture import capture_logs
+from tailrace.flows.runtime.steps import capture_logs
 from tailrace.models.case.keys import Extension, Inputs, Study
 from tailrace.models.case.result import Result
 from tailrace.models.studies.futures.subproblem import parallel_map

@@ -16,6 +16,8 @@ log = logging.getLogger(__name__)
 
 API_URL = "PREFECT_API_URL"
 LOOPBACK = "127.0.0.1"
+# The files in a workspace's private folder that show whether and where it is being served.
+LOCK_FILE, URL_FILE = "serve.lock", "serve.url"
 NO_TELEMETRY = {
     "DO_NOT_TRACK": "1",
     "PREFECT_SERVER_ANALYTICS_ENABLED": "false",
@@ -70,23 +72,15 @@ def configure_prefect(workspace: Workspace, url: str | None) -> None:
     os.environ.update(PREFECT_HOME=str(home), PREFECT_SERVER_EPHEMERAL_ENABLED="true")
 
 
-def serve_lock_file(workspace: Workspace) -> Path:
-    return workspace.private / "serve.lock"
-
-
-def serve_url_file(workspace: Workspace) -> Path:
-    return workspace.private / "serve.url"
-
-
 def _served_url(workspace: Workspace) -> str | None:
     """Return the address that `tailrace serve` wrote, if that process still holds its lock.
 
     The file alone is not enough: the process may have been killed, or the workspace copied.
     """
     with suppress(OSError):
-        url = serve_url_file(workspace).read_text("utf-8")
+        url = (workspace.private / URL_FILE).read_text("utf-8")
         try:
-            FileLock(serve_lock_file(workspace)).acquire(blocking=False).lock.release()
+            FileLock(workspace.private / LOCK_FILE).acquire(blocking=False).lock.release()
         except Timeout:
             return url
     return None

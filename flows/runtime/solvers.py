@@ -2,8 +2,8 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
 from functools import cached_property, partial
 from importlib.util import find_spec
 from time import monotonic
@@ -26,26 +26,15 @@ NO_WORKERS_SECONDS = 300
 PendingResult = Callable[[], Result]
 
 
-class LocalSolver:
-    """A solver of studies that works in this process."""
+class StudySolver(ExitStack):
+    """A solver of studies, for use in a `with` block. It uses Dask if the workspace names it.
 
-    def submit(self, prepared: PreparedStudy, extend: Extension | None = None) -> PendingResult:
-        """Return a function that solves the study when it is called."""
-        return partial(prepared.study.run, prepared.inputs, extend)
+    The Prefect task waits in this process, so Dask's workers need no Prefect server.
+    """
 
-
-@contextmanager
-def open_solver(workspace: Workspace) -> Iterator[LocalSolver]:
-    address = read_settings(workspace).dask
-    with ExitStack() as stack:
-        yield DaskSolver(address, stack) if address else LocalSolver()
-
-
-class DaskSolver(LocalSolver):
-    """A solver of studies on Dask. The Prefect task waits here, so workers need no server."""
-
-    def __init__(self, address: str, stack: ExitStack) -> None:
-        self.address, self._stack = address, stack
+    def __init__(self, workspace: Workspace) -> None:
+        super().__init__()
+        self.address = read_settings(workspace).dask
 
     @cached_property
     def client(self) -> Any:
@@ -60,10 +49,12 @@ class DaskSolver(LocalSolver):
             raise InputError(f"dask = {self.address!r} in tailrace.toml: {error}") from None
         except OSError:
             raise TailraceError(f"the Dask scheduler at {self.address} does not answer") from None
-        return self._stack.enter_context(client)
+        return self.enter_context(client)
 
     def submit(self, prepared: PreparedStudy, extend: Extension | None = None) -> PendingResult:
-        """Start the study on a worker, and return a function that waits for its result."""
+        """Return a function that gives the study's result. On Dask, the solve starts at once."""
+        if not self.address:
+            return partial(prepared.study.run, prepared.inputs, extend)
         client, key = self.client, f"{prepared.study.kind}-{uuid4().hex}"
         from tailrace.flows.runtime.dask_worker import solve
 

@@ -1,14 +1,21 @@
-"""Run the steps of a flow. The same flow runs directly or as Prefect tasks."""
+"""Run the steps of a flow, directly or as Prefect tasks, and capture their log."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from copy import copy
+from io import StringIO
 from time import perf_counter
 from typing import Self, TypeVar
+
+from tailrace.warehouse.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
 Value = TypeVar("Value")
+Pipeline = Callable[["Steps", Workspace], Value]
+_handlers: ContextVar[tuple[logging.Handler, ...]] = ContextVar("handlers", default=())
 
 
 class Steps:
@@ -36,3 +43,25 @@ class Steps:
 
     def execute(self, name: str, work: Callable[[], Value]) -> Value:
         return work()
+
+
+@contextmanager
+def capture_logs(handler: logging.Handler) -> Iterator[None]:
+    """Send to `handler` the records that Tailrace logs in this context, and not in other threads."""
+    handler.addFilter(lambda _: handler in _handlers.get())
+    logger, token = logging.getLogger("tailrace"), _handlers.set((*_handlers.get(), handler))
+    logger.addHandler(handler)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        _handlers.reset(token)
+
+
+@contextmanager
+def capture_log_text() -> Iterator[StringIO]:
+    """Collect as text the records that Tailrace logs in the current context."""
+    handler = logging.StreamHandler(text := StringIO())
+    handler.setFormatter(logging.Formatter("%(asctime)s %(levelname)s %(message)s"))
+    with capture_logs(handler):
+        yield text

@@ -5,7 +5,7 @@ import os
 import re
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 from tailrace.flows.runtime.server import NO_TELEMETRY
@@ -19,8 +19,9 @@ from prefect.logging.handlers import APILogHandler
 
 from tailrace.errors import TailraceError
 from tailrace.flows.report.artifacts import publish
-from tailrace.flows.runtime.log_capture import capture_logs
-from tailrace.flows.runtime.steps import Steps, Value
+from tailrace.flows.report.outcomes import failure_reason
+from tailrace.flows.runtime.steps import Pipeline, Steps, Value, capture_logs
+from tailrace.warehouse.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
@@ -62,31 +63,27 @@ def check_server_access() -> None:
         raise TailraceError(f"the Prefect server cannot be used: {error}") from None
 
 
-def run_as_flow(
-    name: str,
-    workspace: Path,
-    pipeline: Callable[[Steps], Value],
-    get_error: Callable[[Value], str | None],
-) -> Value:
-    """Run a pipeline as a new flow, which fails if `get_error` finds an error in its result."""
+def run_as_flow(name: str, workspace: Workspace, pipeline: Pipeline[Value]) -> Value:
+    """Run a pipeline as a new flow, which fails if the pipeline's result is a failure."""
     results: list[Value] = []
+    run = partial(run_in_flow, workspace, pipeline)
 
     @flow(name=name)
     def tracked(workspace: str) -> None:
-        results.append(run_in_flow(pipeline))
-        if message := get_error(results[0]):
+        results.append(run())
+        if message := failure_reason(results[0]):
             raise FailedFlowError(message)
 
     with suppress(FailedFlowError):
-        tracked(str(workspace))
+        tracked(str(workspace.root))
     return results[0]
 
 
-def run_in_flow(pipeline: Callable[[Steps], Value]) -> Value:
+def run_in_flow(workspace: Workspace, pipeline: Pipeline[Value]) -> Value:
     """Run a pipeline in the current flow run, which gets its tasks, log and artifacts."""
     with capture_logs(APILogHandler()):
         steps = PrefectSteps()
-        outcome = pipeline(steps)
+        outcome = pipeline(steps, workspace)
         try:
             steps("Publish the artifacts", lambda: publish(outcome))
         except Exception as error:  # the results are stored, so the flow has not failed

@@ -26,12 +26,8 @@ async def run_deployments(workspace: Workspace, name: str, on_ready: Callable[[]
     """Serve until Ctrl-C or SIGTERM, which cancel the active runs and pause the schedules."""
     settings = read_settings(workspace)
     schedules = [
-        Cron(
-            schedule.cron,
-            timezone=schedule.timezone or settings.timezone,
-            slug=_slug(position, key),
-        )
-        for position, (key, schedule) in enumerate(settings.schedules.items(), 1)
+        Cron(times.cron, timezone=times.timezone or settings.timezone, slug=_slug(position, key))
+        for position, (key, times) in enumerate(settings.schedules.items(), 1)
     ]
     limit = max(os.cpu_count() or 0, MIN_CONCURRENT_RUNS)
     runner = Runner(name, query_seconds=POLL_SECONDS, prefetch_seconds=0, limit=limit)
@@ -46,14 +42,13 @@ async def run_deployments(workspace: Workspace, name: str, on_ready: Callable[[]
         )
         form = flow.parameters.model_dump_for_openapi()
         arrange_form(form.get("definitions", {}))
+        update = DeploymentUpdate(parameter_openapi_schema=form)
         async with get_client() as client:
             # Prefect reads an empty list as "leave the schedules as they are".
             for old in [] if flow_schedules else await client.read_deployment_schedules(deployment):
                 if old.slug and old.slug.startswith(SLUG_PREFIX):
                     await client.delete_deployment_schedule(deployment, old.id)
-            await client.update_deployment(
-                deployment, DeploymentUpdate(parameter_openapi_schema=form)
-            )
+            await client.update_deployment(deployment, update)
     running = asyncio.create_task(runner.start())
     while not (runner.started or running.done()):
         await asyncio.sleep(0.05)

@@ -4,8 +4,8 @@ import json
 import os
 import signal
 import time
-from collections.abc import Callable
 from datetime import date
+from functools import partial
 from multiprocessing import parent_process
 from pathlib import Path
 from threading import Thread
@@ -22,9 +22,8 @@ from tailrace.flows.refresh import refresh
 from tailrace.flows.report.outcomes import failure_reason
 from tailrace.flows.run import run_study
 from tailrace.flows.runtime.alerts import send_alert
-from tailrace.flows.runtime.steps import Steps, Value
+from tailrace.flows.runtime.steps import Pipeline, Steps
 from tailrace.flows.runtime.tracking import FailedFlowError, run_in_flow
-from tailrace.flows.storage.sources import refusal_messages
 from tailrace.models.case.keys import Spec, Study, TimeZone, optional
 from tailrace.models.setup.keys import CascadeStudy
 from tailrace.models.studies import STUDIES
@@ -46,6 +45,11 @@ class IngestForm(Spec):
     decimal: DecimalMark | None = optional("The decimal mark, if it is ambiguous")
     dates: DateOrder | None = optional("The order of day and month, if it is ambiguous")
 
+    def pipeline(self, steps: Steps, workspace: Workspace) -> object:
+        zone = self.timezone or workspace.timezone
+        options = Options(self.system, zone, self.decimal, self.dates)
+        return ingest(steps, workspace, [workspace.root / path for path in self.paths], options)
+
 
 class RunForm(Spec):
     """Solve a study from its file, or repeat an old run."""
@@ -58,12 +62,18 @@ class RunForm(Spec):
     def file(self, workspace: Workspace) -> StudyFile:
         return find_study(workspace, self.study, parse_changes(self.changes))
 
+    def pipeline(self, steps: Steps, workspace: Workspace) -> object:
+        return run_study(steps, workspace, self.file(workspace))
+
 
 class BacktestForm(RunForm):
     """Solve a study for each day of a range, each day starting where the one before ended."""
 
     first: date = Field(description="The first day")
     last: date = Field(description="The last day")
+
+    def pipeline(self, steps: Steps, workspace: Workspace) -> object:
+        return backtest(steps, workspace, self.file(workspace), self.first, self.last)
 
 
 def build_flows(root: Path) -> list[Flow[..., None]]:
@@ -72,32 +82,19 @@ def build_flows(root: Path) -> list[Flow[..., None]]:
     @flow(name="refresh")
     def refresh_flow() -> None:
         """Download, ingest the inbox, refit, and run the studies whose inputs have changed."""
-        _run_pipeline(root, None, refresh, lambda done: done.error_message)
+        _run_pipeline(root, None, refresh)
 
     @flow(name="ingest", description=IngestForm.__doc__)
     def ingest_flow(files: IngestForm) -> None:
-        def pipeline(steps: Steps, workspace: Workspace) -> Any:
-            zone = files.timezone or workspace.timezone
-            options = Options(files.system, zone, files.decimal, files.dates)
-            return ingest(steps, workspace, [root / path for path in files.paths], options)
-
-        _run_pipeline(root, "ingest", pipeline, refusal_messages)
+        _run_pipeline(root, "ingest", files.pipeline)
 
     @flow(name="run", description=RunForm.__doc__)
     def run_flow(run: RunForm) -> None:
-        _run_pipeline(
-            root,
-            "run",
-            lambda steps, workspace: run_study(steps, workspace, run.file(workspace)),
-            failure_reason,
-        )
+        _run_pipeline(root, "run", run.pipeline)
 
     @flow(name="backtest", description=BacktestForm.__doc__)
     def backtest_flow(days: BacktestForm) -> None:
-        def pipeline(steps: Steps, workspace: Workspace) -> Any:
-            return backtest(steps, workspace, days.file(workspace), days.first, days.last)
-
-        _run_pipeline(root, "backtest", pipeline, lambda done: done.error_message)
+        _run_pipeline(root, "backtest", days.pipeline)
 
     kinds = (_study_flow(root, kind, model) for kind, model in STUDIES.items())
     return [refresh_flow, ingest_flow, run_flow, backtest_flow, *kinds]
@@ -108,9 +105,7 @@ def _study_flow(root: Path, kind: str, model: type[Study]) -> Flow[..., None]:
         keys = study.model_dump(mode="json", exclude_unset=True, exclude_none=True)
         name = keys.pop("name", kind)
         file = StudyFile(name, Path("form.json"), json.dumps(keys | {"kind": kind}), {})
-        _run_pipeline(
-            root, kind, lambda steps, workspace: run_study(steps, workspace, file), failure_reason
-        )
+        _run_pipeline(root, kind, partial(run_study, file=file))
 
     study_flow.__annotations__["study"] = _study_form(kind, model)
     return flow(name=kind, description=model.__doc__)(study_flow)
@@ -126,12 +121,7 @@ def _study_form(kind: str, model: type[Study]) -> type[Study]:
     return create_model(model.__name__, __base__=model, __doc__=model.__doc__, **fields)
 
 
-def _run_pipeline(
-    root: Path,
-    alert_name: str | None,
-    pipeline: Callable[[Steps, Workspace], Value],
-    get_error: Callable[[Value], str | None],
-) -> None:
+def _run_pipeline(root: Path, alert_name: str | None, pipeline: Pipeline[object]) -> None:
     """Run a pipeline in the current flow run, and post a failure under the name `alert_name`.
 
     A refresh has no such name, because it posts its own alerts. Each run reads the settings anew.
@@ -140,7 +130,7 @@ def _run_pipeline(
     workspace, problems = Workspace.locate(root), []
     webhook = read_settings(workspace).webhook
     try:
-        if message := get_error(run_in_flow(lambda steps: pipeline(steps, workspace))):
+        if message := failure_reason(run_in_flow(workspace, pipeline)):
             raise FailedFlowError(message)
     except Exception as error:
         problems.append(str(error))

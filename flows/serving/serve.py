@@ -18,11 +18,11 @@ from tailrace.errors import InputError, TailraceError
 from tailrace.flows.planning.settings import read_settings
 from tailrace.flows.runtime.server import (
     API_URL,
+    LOCK_FILE,
     LOOPBACK,
+    URL_FILE,
     configure_prefect,
     is_reachable,
-    serve_lock_file,
-    serve_url_file,
 )
 from tailrace.flows.serving.retry import RetryWhenBusy
 from tailrace.warehouse.catalog import ensure_catalog
@@ -61,15 +61,12 @@ def serve(
         check_server_access()
 
         def announce() -> None:
-            workspace.write(serve_url_file(workspace), url.encode())
+            workspace.write(workspace.private / URL_FILE, url.encode())
             say(f"Serving {workspace.root} at {url.rstrip('/').removesuffix('/api')}")
 
-        stack.callback(serve_url_file(workspace).unlink, missing_ok=True)
-        asyncio.run(
-            run_deployments(
-                workspace, _deployment_name(workspace, shared=bool(external_url)), announce
-            )
-        )
+        stack.callback((workspace.private / URL_FILE).unlink, missing_ok=True)
+        name = _deployment_name(workspace, shared=bool(external_url))
+        asyncio.run(run_deployments(workspace, name, announce))
 
 
 def require_authentication(host: str) -> None:
@@ -88,11 +85,11 @@ def _serve_lock(workspace: Workspace) -> Iterator[None]:
     ensure_catalog(workspace)
     try:
         # Other commands hold the lock for an instant, to see whether it is free.
-        held = FileLock(serve_lock_file(workspace)).acquire(timeout=1)
+        held = FileLock(workspace.private / LOCK_FILE).acquire(timeout=1)
     except Timeout:
         raise InputError(f"{workspace.root} is being served already") from None
     with held:
-        serve_url_file(workspace).unlink(missing_ok=True)
+        (workspace.private / URL_FILE).unlink(missing_ok=True)
         yield
 
 

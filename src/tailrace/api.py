@@ -38,15 +38,12 @@ def ingest(
     A source that cannot be stored raises no error: its outcome has the `status` "refused".
     """
     from tailrace.flows.ingest import ingest
-    from tailrace.flows.storage.sources import refusal_messages
 
     home = Workspace.locate(workspace)
     zone = checked_timezone(timezone, "--timezone") if timezone else home.timezone
     options = Options(system, zone, decimal, dates)
     files = [Path(path) for path in paths]
-    return dispatch(
-        "ingest", home, lambda steps: ingest(steps, home, files, options), refusal_messages
-    )
+    return dispatch("ingest", home, partial(ingest, paths=files, options=options))
 
 
 def fit(
@@ -64,7 +61,7 @@ def fit(
 
     home = Workspace.locate(workspace)
     options = fit_options(planes, tolerance_pct, window_hours, whole_reservoir, measured)
-    return dispatch("fit", home, lambda steps: fit(steps, home, system, options, page=True))
+    return dispatch("fit", home, partial(fit, system=system, options=options, page=True))
 
 
 def run(
@@ -80,12 +77,11 @@ def run(
     linopy model before it is solved.
     """
     from tailrace.flows.planning.study_file import find_study
-    from tailrace.flows.report.outcomes import failure_reason
     from tailrace.flows.run import run_study
 
     home = Workspace.locate(workspace)
     file = find_study(home, str(study), changes or {})
-    return dispatch("run", home, lambda steps: run_study(steps, home, file, extend), failure_reason)
+    return dispatch("run", home, partial(run_study, file=file, extend=extend))
 
 
 def backtest(
@@ -105,8 +101,7 @@ def backtest(
 
     home = Workspace.locate(workspace)
     file = find_study(home, str(study), changes or {})
-    pipeline = partial(backtest, workspace=home, file=file, first=first, last=last)
-    return dispatch("backtest", home, pipeline, lambda done: done.error_message).runs
+    return dispatch("backtest", home, partial(backtest, file=file, first=first, last=last))
 
 
 def sql(query: str, *, workspace: Location | None = None) -> pl.DataFrame:

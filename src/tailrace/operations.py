@@ -33,11 +33,10 @@ def backtest(
     """Solve a study day by day, each from the previous day's end."""
     with terminal.progress():
         from tailrace.flows.planning.study_file import parse_changes
-        from tailrace.flows.report.outcomes import BacktestResult
 
         keys = parse_changes(changes or [])
         runs = tailrace.backtest(study, first, last, keys, workspace=context.obj)
-    terminal.show_backtest(BacktestResult(runs).days)
+    terminal.show_backtest(runs)
     exit_with_status(runs[max(runs)])
 
 

@@ -2,8 +2,9 @@
 
 import logging
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from datetime import date
 from typing import TYPE_CHECKING
 
 from rich.box import SIMPLE_HEAD
@@ -128,13 +129,11 @@ def show_run(run: "Run") -> None:
         console.print(Text(f"File    {sheet}"), soft_wrap=True)
 
 
-def show_backtest(days: "pl.DataFrame") -> None:
+def show_backtest(runs: Mapping[date, "Run"]) -> None:
     table = _table("Day", "Status", "Objective", "Violations", "Run")
-    for row in days.iter_rows(named=True):
-        objective = row["objective"]
-        money = "" if objective is None else f"{objective:,.2f} {row['currency'] or ''}"
-        violations = "" if row["violations"] is None else str(row["violations"])
-        table.add_row(str(row["day"]), row["status"], money, violations, row["run_id"])
+    for day, run in runs.items():
+        figures = (run.facts.get(label, "") for label in ("Objective", "Violations"))
+        table.add_row(str(day), run.status, *figures, run.run_id)
     Console().print(table)
 
 

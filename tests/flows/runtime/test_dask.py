@@ -12,7 +12,7 @@ from polars.testing import assert_frame_equal
 import tailrace
 from tailrace.flows.planning.prepare import prepare_study
 from tailrace.flows.planning.study_file import find_study
-from tailrace.flows.runtime.solvers import open_solver
+from tailrace.flows.runtime.solvers import StudySolver
 from tailrace.warehouse.workspace import Workspace
 from tests.flows.waiting import wait_until
 
@@ -103,7 +103,7 @@ def test_a_cancelled_study_stops_on_its_worker(refresh, home, river, setting, tm
     tailrace.ingest(river, workspace=home)
     workspace = Workspace(home)
     prepared = prepare_study(workspace, find_study(workspace, str(river / "day.toml"), {}))
-    with open_solver(workspace) as solver:
+    with StudySolver(workspace) as solver:
         _pending = solver.submit(prepared, endless)
         wait_until(began.exists)
     wait_until(ended.exists)
