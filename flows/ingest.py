@@ -1,6 +1,5 @@
 """The ingest flow: read, validate and store files."""
 
-from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
 
@@ -17,12 +16,11 @@ MAX_STEPS = 8
 
 
 def ingest(
-    steps: Steps, workspace: Workspace, paths: Iterable[Path], options: Options
+    steps: Steps, workspace: Workspace, paths: list[Path], options: Options
 ) -> list[Ingested]:
     """Store each source under `paths`. A refused source changes nothing and stops no other."""
     lake = Lake(workspace)
     outcomes: list[Ingested] = []
-    paths = list(paths)
     for group in [[path] for path in paths] if len(paths) <= MAX_STEPS else [paths]:
         name = group[0].name if len(group) == 1 else f"{len(group):,} paths"
         outcomes += steps(f"Ingest and validate {name}", partial(_ingest_all, lake, group, options))

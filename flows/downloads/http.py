@@ -1,6 +1,7 @@
 """Download one file over HTTP, with retries and checks on the response."""
 
 import logging
+import re
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -23,17 +24,7 @@ MAX_PAUSE_SECONDS = 60.0
 # A larger value allows larger files, but lets such a server delay the refresh for longer.
 TIMEOUTS_PER_FILE = 20
 CONDITIONAL_HEADERS = {"etag": "If-None-Match", "last-modified": "If-Modified-Since"}
-WEB_PAGE_PREFIXES = (
-    "<!doctype",
-    "<html",
-    "<head",
-    "<body",
-    "<?xml",
-    "<!--",
-    "<script",
-    "<h1",
-    "<error",
-)
+WEB_PAGE_START = re.compile(r"<(!doctype|html|head|body|\?xml|!--|script|h1|error)")
 
 
 class DownloadError(TailraceError):
@@ -91,7 +82,7 @@ def _get(client: httpx.Client, url: str, conditions: Mapping[str, str]) -> Fetch
     except httpx.RequestError as error:
         raise UnavailableError(f"the connection failed ({error})") from None
     beginning = preview(File("download", data), 1024).strip().lower()
-    if beginning.startswith(WEB_PAGE_PREFIXES):
+    if WEB_PAGE_START.match(beginning):
         raise UnavailableError("the server sent a web page, not data")
     if not beginning and len(data) <= 1024:
         return Fetched("absent")

@@ -80,9 +80,8 @@ class DependentStudy:
 
     def with_table(self, name: str, rows: pl.DataFrame) -> Self:
         table = TABLES[name].conform(rows.with_columns(system=pl.lit(self.study.system)))
-        return replace(
-            self, inputs=replace(self.inputs, tables={**self.inputs.tables, name: table})
-        )
+        inputs = replace(self.inputs, tables={**self.inputs.tables, name: table})
+        return replace(self, inputs=inputs)
 
     def describe_values(self, key: str, names: Iterable[str], unit: str) -> str:
         """Return the value of `key` for each of these plants, as text for the lineage."""

@@ -164,10 +164,8 @@ def cuts(link: Link) -> Applied:
     rows, values = link.rows_at_end("water_cuts"), _values_per_hm3(link)
     run_of_river = {name: value for name, value in values.items() if not link.has_storage(name)}
     dependent = link.dependent.with_plant_values("water_value_per_hm3", run_of_river)
-    detail = (
-        f"{rows['cut'].n_unique()} cuts for {link.dependent.horizon.format_time(rows['begin'][0])}"
-    )
-    return dependent.with_table("future_cuts", rows), detail
+    month = dependent.horizon.format_time(rows["begin"][0])
+    return dependent.with_table("future_cuts", rows), f"{rows['cut'].n_unique()} cuts for {month}"
 
 
 def volume_targets(link: Link) -> Applied:
@@ -228,16 +226,12 @@ class Handover:
 
 
 ALL_CHECKS = (Link.check_dates, Link.check_currency, Link.check_river)
+SELLERS = ("self-schedule", "bidding", "futures")
 HANDOVERS = {
     "water_values": Handover(water_values, "long-term", (), ALL_CHECKS),
     "cuts": Handover(cuts, "long-term", ("self-schedule", "commitment", "robust"), ALL_CHECKS),
     "volume_targets": Handover(volume_targets, "", (), (Link.check_dates,)),
-    "contracts": Handover(
-        contracts,
-        "futures",
-        ("self-schedule", "bidding", "futures"),
-        (Link.check_dates, Link.check_currency),
-    ),
+    "contracts": Handover(contracts, "futures", SELLERS, (Link.check_dates, Link.check_currency)),
     "policy": Handover(policy, "long-term", ("long-term",), (Link.check_currency,)),
 }
 

@@ -11,14 +11,16 @@ import polars as pl
 
 from tailrace.flows.planning.chain import apply_chain, current_run, upstream_studies
 from tailrace.flows.planning.fingerprint import fingerprint
-from tailrace.flows.planning.rolling.start_from import apply_start_from
-from tailrace.flows.planning.rolling.state import InitialState
-from tailrace.flows.planning.study_file import StudyFile
+from tailrace.flows.planning.rolling.measured import measured_state
+from tailrace.flows.planning.rolling.previous import previous_state
+from tailrace.flows.planning.rolling.state import InitialState, start_from_error
+from tailrace.flows.planning.study_file import MEASUREMENTS, START_FROM, StudyFile
 from tailrace.flows.storage.snapshot import Snapshot, choose_system, load_snapshot
 from tailrace.models.case.keys import Inputs, ShortTermStudy, Study
+from tailrace.models.setup.keys import CascadeStudy
 from tailrace.warehouse.runs import Run
 from tailrace.warehouse.schemas.results import RUN_INPUTS
-from tailrace.warehouse.schemas.run_state import RUN_ORIGINS
+from tailrace.warehouse.schemas.run_state import RUN_ORIGINS, RUN_RELEASES, RUN_STARTS_USED
 from tailrace.warehouse.workspace import Workspace
 
 log = logging.getLogger(__name__)
@@ -81,7 +83,7 @@ def prepare_study(
         snapshot = load_snapshot(workspace, system, study.selections(), _repeated_as_of(file))
         inputs = Inputs(snapshot.tables, workspace.timezone, now or datetime.now(UTC))
         study = study.model_copy(update={"system": system}).resolve(inputs)
-        study, inputs, state = apply_start_from(workspace, file, study, inputs, snapshot.as_of)
+        study, inputs, state = _apply_start_from(workspace, file, study, inputs, snapshot.as_of)
     study, inputs, lineage = apply_chain(workspace, file, study, inputs, current_runs)
     return PreparedStudy(file, study, inputs, snapshot, state, lineage)
 
@@ -94,3 +96,26 @@ def _repeated_as_of(file: StudyFile) -> str | None:
         if package in PACKAGES and used != version(package):
             log.warning("The run used %s %s, and this is %s.", package, used, version(package))
     return str(file.run.table(RUN_ORIGINS.name)["as_of"][0])
+
+
+def _apply_start_from(
+    workspace: Workspace, file: StudyFile, study: Study, inputs: Inputs, as_of: str
+) -> tuple[Study, Inputs, InitialState]:
+    """Return the study and its inputs with the initial state applied, and that state."""
+    source, state = file.start_from, InitialState()
+    if source:
+        if not isinstance(study, CascadeStudy):
+            raise start_from_error(f"a {study.kind} study takes no {START_FROM}")
+        if source == MEASUREMENTS:
+            state = measured_state(workspace, study, inputs, as_of)
+        else:
+            state = previous_state(workspace, file.name, source, study, inputs)
+        study = state.apply_to_study(study, inputs)
+    elif file.run:
+        # A stored study already holds the state's keys, so only the tables are needed.
+        state = InitialState(
+            releases=RUN_RELEASES.conform(file.run.table(RUN_RELEASES.name)),
+            starts_used=RUN_STARTS_USED.conform(file.run.table(RUN_STARTS_USED.name)),
+            run_id=file.run.table(RUN_ORIGINS.name)["continues"][0],
+        )
+    return study, state.apply_to_inputs(inputs, study.system or ""), state

@@ -61,9 +61,7 @@ def _ingest_source(lake: Lake, source: Source | Skipped, watched: bool) -> Inges
         with lake.workspace.write_lock():
             if lake.holds(origin, watched):
                 return unchanged
-            tables = (
-                _complete_system(lake, origin, checked.tables) if source.system else checked.tables
-            )
+            tables = _tables_to_store(lake, origin, checked.tables)
             lake.add(origin, {**tables, REJECTS.name: checked.rejects})
     except InputError as error:
         return replace(unchanged, status="refused", message=str(error))
@@ -93,10 +91,11 @@ def _stored_table(lake: Lake, system: str | None, table: str) -> pl.DataFrame:
         return reader.table(table, {"system" if table in SYSTEM_TABLE_NAMES else "source": system})
 
 
-def _complete_system(lake: Lake, origin: Origin, given: Tables) -> dict[str, pl.DataFrame]:
-    """Return all the tables to store for a system, after checking the links between them."""
-    assert origin.system
+def _tables_to_store(lake: Lake, origin: Origin, given: Tables) -> dict[str, pl.DataFrame]:
+    """Return all the tables to store. For a system, check the links between them first."""
     tables = dict(given)
+    if not origin.system:
+        return tables
     stored: dict[str, pl.DataFrame] = {}
     if not origin.whole_system:
         with Reader(lake.workspace) as reader:

@@ -1,18 +1,12 @@
 """Build a study's initial state from the last measurements before its start."""
 
+from dataclasses import replace
 from datetime import timedelta
-from typing import Any
 
 import polars as pl
 
-from tailrace.flows.planning.rolling.state import (
-    InitialState,
-    Keys,
-    clip_volume,
-    local_time,
-    start_from_error,
-    study_plants,
-)
+from tailrace.aliases import Row
+from tailrace.flows.planning.rolling.state import InitialState, start_from_error, study_plants
 from tailrace.models.case.keys import Inputs
 from tailrace.models.setup.keys import CascadeStudy
 from tailrace.transforms.curves.physics import Plant
@@ -39,42 +33,43 @@ def measured_state(
     workspace: Workspace, study: CascadeStudy, inputs: Inputs, as_of: str
 ) -> InitialState:
     """Return the last volumes, outflows and numbers of units on measured before the start."""
-    start, plants = study.horizon(inputs).start, study_plants(study, inputs)
+    horizon, plants = study.horizon(inputs), study_plants(study, inputs)
+    start = horizon.start
     travel = max(plant.travel_hours for plant in plants.values()) * HOUR
     with Reader(workspace, as_of) as reader:
         readings = reader.sql(READINGS, [start - MAX_READING_AGE - travel, start])
     readings = readings.filter(pl.col("plant").is_in(list(plants)))
-    cadastre, keys, notes, times = build_plants(inputs.tables), dict[str, Keys](), list[str](), []
+    cadastre, state, times = build_plants(inputs.tables), InitialState(), []
     flows = readings.drop_nulls("flow_m3s").with_columns(pl.col("flow_m3s").clip(0))
     for name, plant in plants.items():
         recent = readings.filter(pl.col("finish") > start - MAX_READING_AGE, plant=name)
         levels = recent.filter(pl.coalesce("useful_volume_pct", "forebay_m").is_not_null())
-        keys[name] = {"initial_outflow_m3s": None} if name in flows["plant"] else {}
+        state.plants[name] = {"initial_outflow_m3s": None} if name in flows["plant"] else {}
         if (units_on := recent["units_on"].last()) is not None:
-            keys[name] |= {"initial_units_on": units_on}
+            state.plants[name]["initial_units_on"] = units_on
         if plant.volume_min_hm3 == plant.volume_max_hm3:
             continue
         if levels.is_empty():
             raise start_from_error(
                 f"plant {plant.label} has no measured volume or level in the "
-                f"{MAX_READING_AGE.days} days before {local_time(study, start):%Y-%m-%d %H:%M}"
+                f"{MAX_READING_AGE.days} days before {horizon.format_time(0)}"
             )
         reading = levels.row(-1, named=True)
-        volume = _volume_hm3(cadastre[name], reading)
-        keys[name]["initial_volume_hm3"] = clip_volume(plant, volume, notes)
+        state.set_volume(plant, _volume_hm3(cadastre[name], reading))
         times.append(reading["finish"])
     if times:
-        oldest = f"{local_time(study, min(times)):%Y-%m-%d %H:%M}"
-        notes.insert(0, f"The initial volumes are measured. The oldest reading is from {oldest}.")
+        oldest = horizon.format_time((min(times) - start) / HOUR)
+        note = f"The initial volumes are measured. The oldest reading is from {oldest}."
+        state.notes.insert(0, note)
     # Each outflow holds until the next was measured, and the last until the start.
     until = pl.col("start").shift(-1).over("plant").fill_null(start)
     releases = flows.sort("plant", "start", maintain_order=True).with_columns(
         hours=pl.max_horizontal("hours", (until - pl.col("start")).dt.total_seconds() / 3600)
     )
-    return InitialState(keys, releases=RUN_RELEASES.conform(releases), notes=notes)
+    return replace(state, releases=RUN_RELEASES.conform(releases))
 
 
-def _volume_hm3(plant: Plant, reading: dict[str, Any]) -> float:
+def _volume_hm3(plant: Plant, reading: Row) -> float:
     min_hm3, max_hm3 = plant.volume_min_hm3, plant.volume_max_hm3
     if reading["useful_volume_pct"] is not None:
         return float(min_hm3 + reading["useful_volume_pct"] / 100 * (max_hm3 - min_hm3))

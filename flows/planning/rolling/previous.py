@@ -3,20 +3,14 @@
 import json
 from dataclasses import dataclass, replace
 from datetime import datetime
+from zoneinfo import ZoneInfo
 
 import numpy as np
 import polars as pl
 
-from tailrace.aliases import Mask
+from tailrace.aliases import Mask, Row
 from tailrace.errors import did_you_mean
-from tailrace.flows.planning.rolling.state import (
-    InitialState,
-    Keys,
-    clip_volume,
-    local_time,
-    start_from_error,
-    study_plants,
-)
+from tailrace.flows.planning.rolling.state import InitialState, start_from_error, study_plants
 from tailrace.flows.planning.study_file import MEASUREMENTS, PREVIOUS, START_FROM
 from tailrace.models.case.keys import Inputs
 from tailrace.models.setup.keys import CascadeStudy
@@ -68,16 +62,17 @@ def previous_state(
 ) -> InitialState:
     """Return the state at the study's start in the run that `source` names."""
     start = study.horizon(inputs).start
-    run = _find_run(workspace, name, source, local_time(study, start))
+    local_start = start.astimezone(ZoneInfo(study.timezone or "UTC"))
+    run = _find_run(workspace, name, source, local_start)
     if run is None:
         return InitialState(notes=["There is no earlier run, so the study's own state is used."])
-    past = EarlierRun(run, start, local_time(study, start).replace(hour=0, minute=0, second=0))
+    past = EarlierRun(run, start, local_start.replace(hour=0, minute=0, second=0))
     keys = json.loads((run.folder / STUDY).read_text("utf-8"))
     own = {key: keys[key] for key in ("plant", "units") if key in keys}
     old_study = study.model_validate(study.model_dump(exclude_none=True) | own)
     state = _hydro_state(past, study_plants(study, inputs), old_study, inputs)
     if hasattr(study, "thermal"):
-        state = replace(state, thermal=_thermal_keys(past, keys.get("thermal", {}), inputs))
+        state.thermal = _thermal_keys(past, keys.get("thermal", {}), inputs)
     if not (state.plants or state.thermal):
         raise start_from_error(f"run {run.run_id} has none of this study's plants")
     note = f"The initial state comes from the schedule of run {run.run_id}."
@@ -110,31 +105,29 @@ def _hydro_state(
     schedule = past.rows("hydro_schedule").filter(pl.col("plant").is_in(list(plants)))
     units = past.rows("unit_schedule").partition_by("plant", "unit", as_dict=True)
     old_plants = study_plants(old_study, inputs)
-    keys, used, notes = dict[str, Keys](), [], list[str]()
+    state, used = InitialState(), []
     counted = past.run.table(RUN_STARTS_USED.name)["plant", "unit", "starts"].rows()
     earlier_starts = {(plant, unit): starts for plant, unit, starts in counted}
     for name, plant in plants.items():
         volumes = schedule.filter(plant=name)["volume_hm3"]
         if volumes.is_empty():
-            notes.append(f"Plant {plant.label} is not in that run, and starts from its own state.")
+            note = f"Plant {plant.label} is not in that run, and starts from its own state."
+            state.notes.append(note)
             continue
-        keys[name] = {
-            "initial_volume_hm3": clip_volume(plant, volumes[-1], notes),
-            "initial_outflow_m3s": None,
-            "unit": {},
-        }
+        state.plants[name] = {"initial_outflow_m3s": None, "unit": {}}
+        state.set_volume(plant, volumes[-1])
         for unit, old_unit in zip(plant.units, old_plants[name].units, strict=True):
             if (rows := units.get((name, unit.unit))) is not None:
                 earlier = earlier_starts.get((name, unit.unit), 0)
                 starts = _starts_today(past, rows, old_unit, earlier)
                 used.append({"plant": name, "unit": unit.unit, "starts": starts})
-                keys[name]["unit"][unit.unit] = _unit_keys(rows, unit, old_unit, starts)
-    starts_used = RUN_STARTS_USED.from_rows(used).filter(pl.col("starts") > 0)
-    releases = _releases_in_transit(past, schedule, old_study, inputs)
-    return InitialState(keys, releases=releases, starts_used=starts_used, notes=notes)
+                state.plants[name]["unit"][unit.unit] = _unit_keys(rows, unit, old_unit, starts)
+    state.starts_used = RUN_STARTS_USED.from_rows(used).filter(pl.col("starts") > 0)
+    state.releases = _releases_in_transit(past, schedule, old_study, inputs)
+    return state
 
 
-def _unit_keys(rows: pl.DataFrame, unit: Unit, old_unit: Unit, starts: int) -> Keys:
+def _unit_keys(rows: pl.DataFrame, unit: Unit, old_unit: Unit, starts: int) -> Row:
     on = (rows["state"] == "generating").to_numpy()
     keys = _on_off_keys(on, rows["hours"], old_unit.initially_on, old_unit.rules.initial_hours)
     if unit.max_starts is not None:
@@ -150,7 +143,7 @@ def _starts_today(past: EarlierRun, rows: pl.DataFrame, old_unit: Unit, earlier:
     return int((started & today).sum()) + (earlier if today[0] else 0)
 
 
-def _on_off_keys(on: Mask, hours: pl.Series, was_on: bool, hours_before: float | None) -> Keys:
+def _on_off_keys(on: Mask, hours: pl.Series, was_on: bool, hours_before: float | None) -> Row:
     """Return the last on/off state and its duration. `hours_before` None means a long time."""
     changes = np.flatnonzero(on != np.r_[was_on, on[:-1]])
     if changes.size:
@@ -183,7 +176,7 @@ def _releases_in_transit(
     return rows.filter(age <= pl.col("plant").replace_strict(travel, default=-1.0))
 
 
-def _thermal_keys(past: EarlierRun, stated: dict[str, Keys], inputs: Inputs) -> dict[str, Keys]:
+def _thermal_keys(past: EarlierRun, stated: dict[str, Row], inputs: Inputs) -> dict[str, Row]:
     system = {row["unit"]: row for row in inputs.tables["thermal_units"].iter_rows(named=True)}
     keys = {}
     for (unit,), rows in past.rows("thermal_schedule").partition_by("unit", as_dict=True).items():
