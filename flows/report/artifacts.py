@@ -13,7 +13,7 @@ from tailrace.flows.storage.sources import Ingested
 from tailrace.warehouse.runs import Run, stored_tables
 
 MAX_ROWS = 200  # more rows make a table more complete, but Prefect's database larger
-BACKTEST_COLUMNS = ("status", "objective", "currency", "gap", "power_error_pct", "violations")
+RUN_COLUMNS = ("run_id", "status", "objective", "currency", "gap", "power_error_pct", "violations")
 
 
 def publish(outcome: object) -> None:
@@ -22,8 +22,8 @@ def publish(outcome: object) -> None:
             _publish_run(outcome)
         case dict():
             days = [{"day": day, **run.row} for day, run in outcome.items()]
-            columns = ["day", "run_id", *BACKTEST_COLUMNS]
-            _table("backtest", "Each day of the backtest", pl.DataFrame(days, columns))
+            frame = pl.DataFrame(days, infer_schema_length=None).select("day", *RUN_COLUMNS)
+            _table("backtest", "Each day of the backtest", frame)
         case RefreshResult():
             _publish_refresh(outcome)
         case list():

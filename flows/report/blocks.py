@@ -3,12 +3,13 @@
 The page escapes every string, so names from a user's files can be passed as they are.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Literal
 
 import polars as pl
 
+from tailrace.aliases import Row
 from tailrace.flows.report.charts import Chart
 from tailrace.flows.report.formats import MISSING, format_amount, format_number
 
@@ -79,32 +80,19 @@ class Column:
         return format_number(value, self.decimals, self.signed)
 
 
-@dataclass(frozen=True)
 class Table(Block):
-    """A table whose cells are already text. `table` makes one from a frame."""
+    """A frame's `columns` as text, with `total` as a last row. A `colour` column marks each row."""
 
-    columns: Sequence[Column]
-    numeric: Sequence[bool]
-    rows: Sequence[Sequence[str]]
-    caption: str = ""
-    total: Sequence[str] = ()
-    swatches: Sequence[str] = ()
-
-
-def table(
-    frame: pl.DataFrame,
-    columns: Sequence[Column],
-    caption: str = "",
-    total: Mapping[str, float] | None = None,
-) -> Table:
-    """Return a frame as a table, with `total` as a last row. A `colour` column marks each row."""
-    shown = frame.select(column.name for column in columns)
-    sums = [c.cell(total[c.name]) if c.name in total else "" for c in columns] if total else []
-    return Table(
-        columns,
-        [dtype.is_numeric() for dtype in shown.dtypes],
-        [[c.cell(value) for c, value in zip(columns, row, strict=True)] for row in shown.rows()],
-        caption,
-        ["Total", *sums[1:]] if sums else (),
-        frame["colour"].to_list() if "colour" in frame.columns else (),
-    )
+    def __init__(
+        self,
+        frame: pl.DataFrame,
+        columns: Sequence[Column],
+        caption: str = "",
+        total: Row | None = None,
+    ) -> None:
+        self.columns, self.caption = columns, caption
+        self.numeric = [frame[column.name].dtype.is_numeric() for column in columns]
+        self.rows = [[c.cell(row[c.name]) for c in columns] for row in frame.iter_rows(named=True)]
+        self.swatches = frame["colour"].to_list() if "colour" in frame.columns else []
+        sums = [c.cell(total[c.name]) if c.name in total else "" for c in columns] if total else []
+        self.total = ["Total", *sums[1:]] if sums else []

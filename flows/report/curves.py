@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from tailrace.aliases import Row, Tables
-from tailrace.flows.report.blocks import Block, Charts, Column, Text, Tile, Tiles, table
+from tailrace.flows.report.blocks import Block, Charts, Column, Table, Text, Tile, Tiles
 from tailrace.flows.report.charts import Chart, set_min_span
 from tailrace.flows.report.formats import format_count, format_number, format_percent
 from tailrace.flows.report.page import render_page
@@ -157,7 +157,7 @@ def _error_table(worst_first: pl.DataFrame) -> Iterator[Block]:
         Column("spill_error_pct", "Mean error with spill", "%", 3),
     ]
     if worst_first.height:
-        yield table(worst_first, columns)
+        yield Table(worst_first, columns)
 
 
 def _measurements(
@@ -174,7 +174,7 @@ def _measurements(
         Column("cadastre_error", "Error of the cadastre's curve", "", 3),
         Column("measured_error", "Error of the measured curve", "", 3),
     ]
-    yield table(quality, columns)
+    yield Table(quality, columns)
     if "measurements" in tables:
         gauged = quality.filter(quantity="tailrace_m")["plant"].to_list()
         gauged.sort(key=lambda name: name not in preferred)
@@ -224,4 +224,4 @@ def _flags(flags: pl.DataFrame) -> Iterator[Block]:
             "These polynomials behave in a way that is not physical, but are used as given. The "
             "size of a problem is in metres, or in efficiency from 0 to 1 for a hill chart."
         )
-        yield table(flags, [column for column in columns if flags[column.name].count()])
+        yield Table(flags, [column for column in columns if flags[column.name].count()])

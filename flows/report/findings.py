@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from tailrace.flows.report.blocks import Block, Callout, Column, Text, table
+from tailrace.flows.report.blocks import Block, Callout, Column, Table, Text
 from tailrace.flows.report.formats import format_amount, format_count
 from tailrace.flows.report.run_data import PERIOD_END, RunData
 from tailrace.flows.report.time_axis import format_time
@@ -69,6 +69,6 @@ def _findings_table(
         Column("to", "To"),
         Column("hours", "Hours affected"),
     ]
-    yield table(pl.DataFrame(rows), columns, caption)
+    yield Table(pl.DataFrame(rows), columns, caption)
     if limits.height > MAX_ROWS:
         yield Text(f"The warehouse's findings view lists {limits.height - MAX_ROWS:,} more limits.")

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from tailrace.flows.report.blocks import Block, Charts, Column, Text, table
+from tailrace.flows.report.blocks import Block, Charts, Column, Table, Text
 from tailrace.flows.report.charts import Chart, Mark, TimeChart, set_min_span
 from tailrace.flows.report.palette import GREY, MUTED, SERIES, tint
 from tailrace.flows.report.run_data import RunData
@@ -47,7 +47,7 @@ def methods(run: RunData) -> Iterator[Block]:
         Column("hydro_mw", "Mean hydro power", "MW", 1),
         Column("seconds", "Computing time", "s", 1),
     ]
-    yield table(rows, columns)
+    yield Table(rows, columns)
     yield Charts(_comparison_charts(run))
     yield Text(
         "DP is dynamic programming, and NDP is neuro-dynamic programming. The sections on power, "

@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 from matplotlib.ticker import MaxNLocator
 
-from tailrace.flows.report.blocks import Block, Charts, Column, Text, table
+from tailrace.flows.report.blocks import Block, Charts, Column, Table, Text
 from tailrace.flows.report.charts import Chart, TimeChart, staircase
 from tailrace.flows.report.palette import GREY, INK, RED, SERIES, tint
 from tailrace.flows.report.run_data import HOURS, PERIOD_END, ChartedPlant, RunData
@@ -37,7 +37,7 @@ def frontier(run: RunData) -> Iterator[Block]:
         Column("cvar", "CVaR", run.currency, 0),
         Column("gap", "Gap", "%", 4),
     ]
-    yield table(points.with_columns(gap=100 * pl.col("gap")), columns)
+    yield Table(points.with_columns(gap=100 * pl.col("gap")), columns)
 
 
 def prices(run: RunData) -> Iterator[Block]:
@@ -76,7 +76,7 @@ def positions(run: RunData) -> Iterator[Block]:
         Column("price", "Mean price", run.price_unit, 2),
         Column("revenue", "Revenue", run.currency, 0),
     ]
-    yield table(listed, columns, total={"revenue": float(rows.filter(point=1)["revenue"].sum())})
+    yield Table(listed, columns, total={"revenue": float(rows.filter(point=1)["revenue"].sum())})
 
 
 def targets(run: RunData) -> Iterator[Block]:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from tailrace.flows.report.blocks import Block, Callout, Charts, Column, Text, table
+from tailrace.flows.report.blocks import Block, Callout, Charts, Column, Table, Text
 from tailrace.flows.report.charts import TimeChart, set_min_span
 from tailrace.flows.report.formats import format_amount, format_count
 from tailrace.flows.report.palette import GREY, INK, tint
@@ -62,7 +62,7 @@ def planned_and_exact(run: RunData) -> Iterator[Block]:
         Column("largest", "Largest difference", "MW", 2, signed=True),
     ]
     caption = f"The {MAX_ROWS} plants that add most to the error" if rows.height > MAX_ROWS else ""
-    yield table(rows.head(MAX_ROWS), columns, caption)
+    yield Table(rows.head(MAX_ROWS), columns, caption)
 
 
 def frozen_level(run: RunData) -> Iterator[Block]:
@@ -87,7 +87,7 @@ def frozen_level(run: RunData) -> Iterator[Block]:
         Column("highest", "Maximum downstream level", "m", 2),
     ]
     if rows.height:
-        yield table(rows, columns, "Drowned plants")
+        yield Table(rows, columns, "Drowned plants")
 
 
 def _errors_by_plant(run: RunData) -> pl.DataFrame:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from tailrace.flows.report.blocks import Block, Bullets, Column, Text, table
+from tailrace.flows.report.blocks import Block, Bullets, Column, Table, Text
 from tailrace.flows.report.formats import format_number
 from tailrace.flows.report.run_data import RunData
 from tailrace.flows.report.time_axis import format_time
@@ -21,7 +21,7 @@ def chained_inputs(run: RunData) -> Iterator[Block]:
         Column("source_run_id", "Source run"),
         Column("detail", "What was used"),
     ]
-    yield table(run.tables["lineage"], columns)
+    yield Table(run.tables["lineage"], columns)
 
 
 def inputs(run: RunData) -> Iterator[Block]:
@@ -39,6 +39,6 @@ def inputs(run: RunData) -> Iterator[Block]:
     batches = by_table.agg(pl.col("version").str.join(", "))
     rows = batches.group_by("version", maintain_order=True).agg(pl.col("name").str.join(", "))
     if rows.height:
-        yield table(rows, [Column("name", "Input tables"), Column("version", "Read from batches")])
+        yield Table(rows, [Column("name", "Input tables"), Column("version", "Read from batches")])
     if packages := used.filter(kind="package").select("name", "version").rows():
         yield Text(f"Software: {', '.join(f'{name} {version}' for name, version in packages)}.")

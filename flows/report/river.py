@@ -4,8 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
+from tailrace.aliases import Row
 from tailrace.flows.report.blocks import Block, Text
 from tailrace.flows.report.formats import format_amount
 from tailrace.flows.report.run_data import RunData, has_storage
@@ -43,7 +43,7 @@ def diagram(run: RunData) -> Iterator[Block]:
     yield RiverDiagram(lay_out({row["plant"]: row for row in run.plants.iter_rows(named=True)}))
 
 
-def lay_out(plants: Mapping[str, Mapping[str, Any]]) -> list[list[RiverNode]]:
+def lay_out(plants: Mapping[str, Row]) -> list[list[RiverNode]]:
     """Return the nodes of each river. Where branches meet, the largest one keeps its lane."""
     upstream: dict[str | None, list[str]] = defaultdict(list)
     for plant, row in plants.items():

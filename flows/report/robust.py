@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from tailrace.flows.report.blocks import Block, Charts, Column, Text, table
+from tailrace.flows.report.blocks import Block, Charts, Column, Table, Text
 from tailrace.flows.report.charts import Chart, TimeChart
 from tailrace.flows.report.palette import GREY, INK, RED, SERIES
 from tailrace.flows.report.run_data import RunData, sum_by_period
@@ -45,7 +45,7 @@ def policies(run: RunData) -> Iterator[Block]:
     if rows["days"].sum():
         columns.append(Column("days", "Historical days", decimals=0))
         columns.append(Column("deficit_days", "Days with deficit", decimals=0))
-    yield table(rows, columns)
+    yield Table(rows, columns)
     yield Charts(_charts(run, rows))
 
 

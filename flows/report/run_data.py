@@ -3,12 +3,11 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 from zoneinfo import ZoneInfo
 
 import polars as pl
 
-from tailrace.aliases import Tables
+from tailrace.aliases import Row, Tables
 from tailrace.flows.report.blocks import Text
 from tailrace.flows.report.palette import GREY, SERIES
 from tailrace.flows.report.time_axis import TimeAxis
@@ -26,7 +25,7 @@ class ChartedPlant:
     id: str
     label: str
     colour: str
-    row: Mapping[str, Any]
+    row: Row
     schedule: pl.DataFrame
 
 

@@ -1,6 +1,6 @@
-"""The sections of a run's report, in the order in which they appear.
+"""A run's report: its sections in order, as an HTML page or as images of the main charts.
 
-To add one, write a function that yields blocks (see `blocks`), and list it in `SECTIONS`:
+To add a section, write a function that yields blocks (see `blocks`), and list it in `SECTIONS`:
 
     def demand(run: RunData) -> Iterator[Block]:
         chart = TimeChart("Total demand", run.time_axis, "MW")
@@ -13,6 +13,7 @@ To add one, write a function that yields blocks (see `blocks`), and list it in `
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
+from tailrace.aliases import Tables
 from tailrace.flows.report import (
     findings,
     long_term,
@@ -26,7 +27,8 @@ from tailrace.flows.report import (
     units,
     water,
 )
-from tailrace.flows.report.blocks import Block
+from tailrace.flows.report.blocks import Block, Charts
+from tailrace.flows.report.page import render_page
 from tailrace.flows.report.run_data import RunData
 
 
@@ -79,5 +81,24 @@ SECTIONS = (
 )
 
 
-def sections_of(run: RunData) -> list[Section]:
+def _sections_of(run: RunData) -> list[Section]:
     return [section for section in SECTIONS if run.has(*section.needs)]
+
+
+def render(tables: Tables) -> str:
+    """Return the HTML report of the run that stored these tables."""
+    run = RunData(tables)
+    sections = {section.title: section.blocks(run) for section in _sections_of(run)}
+    return render_page(run.row["study"], summary.subtitle_lines(run), sections, run.row["status"])
+
+
+def render_chart_images(tables: Tables) -> dict[str, bytes]:
+    """Return the first chart of each section marked `as_image`, as a PNG by section title."""
+    run = RunData(tables)
+    images = {}
+    for section in _sections_of(run):
+        if section.as_image:
+            groups = (block.charts for block in section.blocks(run) if isinstance(block, Charts))
+            if chart := next((chart for group in groups for chart in group), None):
+                images[section.title] = chart.png(f"{section.title}: {chart.title}")
+    return images

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from tailrace.flows.report.blocks import Block, Callout, Column, Text, Tile, Tiles, Tone, table
+from tailrace.flows.report.blocks import Block, Callout, Column, Table, Text, Tile, Tiles, Tone
 from tailrace.flows.report.formats import format_amount, format_count, format_percent
 from tailrace.flows.report.run_data import HOURS, RunData
 from tailrace.flows.report.time_axis import format_duration, format_time
@@ -74,7 +74,7 @@ def totals_by_plant(run: RunData) -> Iterator[Block]:
         volumes.append(Column("margin", "Above target", "hm³", 2, signed=True))
     total = rows.select(column.name for column in summed).sum().row(0, named=True)
     columns = [Column("label", "Plant"), *summed, *volumes]
-    yield table(rows, columns, total=total if rows.height > 1 else None)
+    yield Table(rows, columns, total=total if rows.height > 1 else None)
     if run.has("unit_schedule"):
         yield Text("Unit starts in the first period are not counted.")
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import polars as pl
 
-from tailrace.flows.report.blocks import Block, Charts, Column, Text, table
+from tailrace.flows.report.blocks import Block, Charts, Column, Table, Text
 from tailrace.flows.report.charts import TimeChart
 from tailrace.flows.report.palette import GREY, INK, SERIES
 from tailrace.flows.report.run_data import HOURS, RunData, sum_by_period
@@ -114,6 +114,6 @@ def reserves(run: RunData) -> Iterator[Block]:
 def _top_rows(rows: pl.DataFrame, by: str, noun: str, columns: list[Column]) -> Iterator[Block]:
     if rows.height:
         ordered = rows.sort(by, columns[0].name, descending=[True, False])
-        yield table(ordered.head(MAX_ROWS), columns)
+        yield Table(ordered.head(MAX_ROWS), columns)
     if rows.height > MAX_ROWS:
         yield Text(f"These are {MAX_ROWS} of {rows.height} {noun}. The rest are in the warehouse.")

@@ -47,7 +47,7 @@ class Steps:
 
 @contextmanager
 def capture_logs(handler: logging.Handler) -> Iterator[None]:
-    """Send to `handler` the records that Tailrace logs in this context, and not in other threads."""
+    """Send to `handler` the records that Tailrace logs in this context, not in other threads."""
     handler.addFilter(lambda _: handler in _handlers.get())
     logger, token = logging.getLogger("tailrace"), _handlers.set((*_handlers.get(), handler))
     logger.addHandler(handler)

@@ -132,7 +132,8 @@ def show_run(run: "Run") -> None:
 def show_backtest(runs: Mapping[date, "Run"]) -> None:
     table = _table("Day", "Status", "Objective", "Violations", "Run")
     for day, run in runs.items():
-        figures = (run.facts.get(label, "") for label in ("Objective", "Violations"))
+        facts = run.facts
+        figures = facts.get("Objective", ""), facts.get("Violations", "")
         table.add_row(str(day), run.status, *figures, run.run_id)
     Console().print(table)
 
