@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from tailrace.warehouse.schemas.table import PLANT, SYSTEM, Rule, Table, amount, count, number, text
+from tailrace.warehouse.schemas.common import PLANT, system_table
+from tailrace.warehouse.schemas.table import Rule, Table, amount, count, number, text
 
 UNIT = text(
     "unit",
@@ -12,22 +13,19 @@ UNIT = text(
 EFFICIENCY = number("efficiency", "Efficiency as a fraction of 1, such as 0.93", above=0)
 AT_MOST_ONE = Rule("efficiency", pl.col("efficiency") <= 1, "must be a share of 1, such as 0.93")
 
-LATERAL_FLOWS = Table(
+LATERAL_FLOWS = system_table(
     "lateral_flows",
     "The weight of each flow that raises a plant's tailrace. The plant's own flows have a weight "
     "of 1 unless they are listed",
-    (
-        SYSTEM,
-        PLANT,
-        text(
-            "kind",
-            "The plant's own turbined or spilled flow, another plant's outflow, or a site's inflow",
-            choices=("turbined", "spilled", "outflow", "inflow"),
-        ),
-        text("site", "For an outflow or an inflow, the id of its plant or site", optional=True),
-        amount("factor", "Weight of this flow in the tailrace flow", default=1.0),
+    PLANT,
+    text(
+        "kind",
+        "The plant's own turbined or spilled flow, another plant's outflow, or a site's inflow",
+        choices=("turbined", "spilled", "outflow", "inflow"),
     ),
-    key=("system", "plant", "kind", "site"),
+    text("site", "For an outflow or an inflow, the id of its plant or site", optional=True),
+    amount("factor", "Weight of this flow in the tailrace flow", default=1.0),
+    key=("plant", "kind", "site"),
     rules=(
         Rule(
             "site",
@@ -37,42 +35,39 @@ LATERAL_FLOWS = Table(
     ),
 )
 
-HILL_CHARTS = Table(
+HILL_CHARTS = system_table(
     "hill_charts",
     "Turbine efficiency on a grid of head and flow: linear between points, constant outside them",
-    (
-        SYSTEM,
-        PLANT,
-        UNIT,
-        number("net_head_m", "Net head at the turbine (m)", above=0),
-        amount("turbined_m3s", "Flow through the unit (m³/s)"),
-        EFFICIENCY,
-    ),
-    key=("system", "plant", "unit", "net_head_m", "turbined_m3s"),
+    PLANT,
+    UNIT,
+    number("net_head_m", "Net head at the turbine (m)", above=0),
+    amount("turbined_m3s", "Flow through the unit (m³/s)"),
+    EFFICIENCY,
+    key=("plant", "unit", "net_head_m", "turbined_m3s"),
     rules=(AT_MOST_ONE,),
 )
 
-HILL_POLYNOMIALS = Table(
+HILL_POLYNOMIALS = system_table(
     "hill_polynomials",
     "Turbine efficiency, a fraction of 1, as Σ coefficient · flow^flow_degree · head^head_degree",
-    (
-        SYSTEM,
-        PLANT,
-        UNIT,
-        count("flow_degree", "Exponent of the unit's flow (m³/s)", below=10),
-        count("head_degree", "Exponent of the net head at the turbine (m)", below=10),
-        number("coefficient", "Coefficient of the term"),
-    ),
-    key=("system", "plant", "unit", "flow_degree", "head_degree"),
+    PLANT,
+    UNIT,
+    count("flow_degree", "Exponent of the unit's flow (m³/s)", below=10),
+    count("head_degree", "Exponent of the net head at the turbine (m)", below=10),
+    number("coefficient", "Coefficient of the term"),
+    key=("plant", "unit", "flow_degree", "head_degree"),
 )
 
-GENERATOR_CURVES = Table(
+GENERATOR_CURVES = system_table(
     "generator_curves",
     "Generator efficiency against output, only for units with a hill chart or hill polynomial. "
     "A single row gives a constant efficiency. With no row, the efficiency is 1",
-    (SYSTEM, PLANT, UNIT, amount("output_mw", "Electrical output (MW)"), EFFICIENCY),
-    key=("system", "plant", "unit", "output_mw"),
+    PLANT,
+    UNIT,
+    amount("output_mw", "Electrical output (MW)"),
+    EFFICIENCY,
+    key=("plant", "unit", "output_mw"),
     rules=(AT_MOST_ONE,),
 )
 
-CURVE_TABLES = (LATERAL_FLOWS, HILL_CHARTS, HILL_POLYNOMIALS, GENERATOR_CURVES)
+CURVE_TABLES = Table.declared_in(globals())

@@ -1,106 +1,82 @@
 """The result tables of the power system, and of diversions and pumps."""
 
-from tailrace.warehouse.schemas.table import HOURS, SCENARIO, START, Table, flag, number, text
+from tailrace.warehouse.schemas.common import INTERVAL, SCENARIO
+from tailrace.warehouse.schemas.table import Table, flag, number, text
 
 THERMAL_SCHEDULE = Table(
     "thermal_schedule",
     "The commitment and dispatch of each thermal unit in each period",
-    (
-        SCENARIO,
-        text("unit", "Id of the thermal unit"),
-        START,
-        HOURS,
-        flag("committed", "Whether the unit is on"),
-        number("power_mw", "Power generated (MW)"),
-        number("cost", "Cost of the period, with any start or stop, in the run's currency"),
-        text("name", "Name of the unit", optional=True),
-        text("bus", "Bus of the unit"),
-    ),
+    SCENARIO,
+    text("unit", "Id of the thermal unit"),
+    *INTERVAL,
+    flag("committed", "Whether the unit is on"),
+    number("power_mw", "Power generated (MW)"),
+    number("cost", "Cost of the period, with any start or stop, in the run's currency"),
+    text("name", "Name of the unit", optional=True),
+    text("bus", "Bus of the unit"),
     key=("scenario", "unit", "start"),
 )
 
 RENEWABLE_SCHEDULE = Table(
     "renewable_schedule",
     "The dispatch of each renewable generator in each period",
-    (
-        SCENARIO,
-        text("unit", "Id of the generator"),
-        START,
-        HOURS,
-        number("power_mw", "Power generated (MW)"),
-        number("curtailed_mw", "Available power that was not used (MW)"),
-    ),
+    SCENARIO,
+    text("unit", "Id of the generator"),
+    *INTERVAL,
+    number("power_mw", "Power generated (MW)"),
+    number("curtailed_mw", "Available power that was not used (MW)"),
     key=("scenario", "unit", "start"),
 )
 
 BUS_SCHEDULE = Table(
     "bus_schedule",
     "The power balance and the marginal price of each bus in each period",
-    (
-        SCENARIO,
-        text("bus", "Id of the bus or zone"),
-        START,
-        HOURS,
-        number("demand_mw", "Demand (MW)"),
-        number("hydro_mw", "Hydro generation (MW)"),
-        number("thermal_mw", "Thermal generation (MW)"),
-        number("renewable_mw", "Renewable and small generation (MW)"),
-        number("consumption_mw", "Power drawn by pumps and by idling hydro units (MW)"),
-        number("import_mw", "Net import over the bus's lines (MW)"),
-        number("deficit_mw", "Unserved demand (MW)"),
-        number("price", "Cost of one more MWh of demand, with commitments fixed", optional=True),
-    ),
+    SCENARIO,
+    text("bus", "Id of the bus or zone"),
+    *INTERVAL,
+    number("demand_mw", "Demand (MW)"),
+    number("hydro_mw", "Hydro generation (MW)"),
+    number("thermal_mw", "Thermal generation (MW)"),
+    number("renewable_mw", "Renewable and small generation (MW)"),
+    number("consumption_mw", "Power drawn by pumps and by idling hydro units (MW)"),
+    number("import_mw", "Net import over the bus's lines (MW)"),
+    number("deficit_mw", "Unserved demand (MW)"),
+    number("price", "Cost of one more MWh of demand, with commitments fixed", optional=True),
     key=("scenario", "bus", "start"),
 )
 
 LINE_FLOWS = Table(
     "line_flows",
     "The flow on each line or exchange in each period",
-    (
-        SCENARIO,
-        text("line", "Id of the line"),
-        START,
-        HOURS,
-        number("flow_mw", "Flow (MW); positive from the line's from_bus to its to_bus"),
-        flag("at_limit", "Whether the flow is at the line's forward or backward limit"),
-    ),
+    SCENARIO,
+    text("line", "Id of the line"),
+    *INTERVAL,
+    number("flow_mw", "Flow (MW); positive from the line's from_bus to its to_bus"),
+    flag("at_limit", "Whether the flow is at the line's forward or backward limit"),
     key=("scenario", "line", "start"),
 )
 
 RESERVE_SCHEDULE = Table(
     "reserve_schedule",
     "The spinning reserve of each area in each period, as the audit computes it",
-    (
-        SCENARIO,
-        text("area", "Id of the control area"),
-        START,
-        HOURS,
-        number("up_mw", "Upward reserve held (MW)"),
-        number("up_required_mw", "Upward reserve required (MW)"),
-        number("down_mw", "Downward reserve held (MW)"),
-        number("down_required_mw", "Downward reserve required (MW)"),
-    ),
+    SCENARIO,
+    text("area", "Id of the control area"),
+    *INTERVAL,
+    number("up_mw", "Upward reserve held (MW)"),
+    number("up_required_mw", "Upward reserve required (MW)"),
+    number("down_mw", "Downward reserve held (MW)"),
+    number("down_required_mw", "Downward reserve required (MW)"),
     key=("scenario", "area", "start"),
 )
 
 CHANNEL_FLOWS = Table(
     "channel_flows",
     "The flow in each diversion and pumping station in each period",
-    (
-        SCENARIO,
-        text("channel", "Id of the channel"),
-        START,
-        HOURS,
-        number("flow_m3s", "Flow (m³/s)"),
-    ),
+    SCENARIO,
+    text("channel", "Id of the channel"),
+    *INTERVAL,
+    number("flow_m3s", "Flow (m³/s)"),
     key=("scenario", "channel", "start"),
 )
 
-DISPATCH_TABLES = (
-    THERMAL_SCHEDULE,
-    RENEWABLE_SCHEDULE,
-    BUS_SCHEDULE,
-    LINE_FLOWS,
-    RESERVE_SCHEDULE,
-    CHANNEL_FLOWS,
-)
+DISPATCH_TABLES = Table.declared_in(globals())

@@ -2,127 +2,97 @@
 
 import polars as pl
 
-from tailrace.warehouse.schemas.table import (
-    HOURS,
-    PLANT,
-    START,
-    SYSTEM,
-    Rule,
-    Table,
-    amount,
-    count,
-    number,
-    ordered,
-    text,
-)
+from tailrace.warehouse.schemas.common import INTERVAL, PLANT, ordered, system_table
+from tailrace.warehouse.schemas.table import Rule, Table, amount, count, number, text
 
 IDLE_STATES = ("condenser", "no-load")
 UNIT = text("unit", "Id of the unit within its plant; null for all its units", optional=True)
 
-UNIT_LIMITS = Table(
+UNIT_LIMITS = system_table(
     "unit_limits",
     "Additions and changes to the data in `units`, such as the limits that a deck lacks. A null "
     "keeps the value, and a unit's own row overrides the row for its whole plant. The Itaipu of a "
     "deck stays split between its buses unless a row gives it a bus",
-    (
-        SYSTEM,
-        PLANT,
-        UNIT,
-        text("bus", "Bus of the unit, if it is not its plant's bus", optional=True),
-        amount("power_min_mw", "Minimum power while generating (MW)", optional=True),
-        number("power_max_mw", "Maximum power of the generator (MW)", above=0, optional=True),
-        amount("flow_min_m3s", "Minimum flow while generating (m³/s)", optional=True),
-        number("flow_max_m3s", "Nominal flow of the turbine (m³/s)", above=0, optional=True),
-        amount("start_cost", "Cost of one start, in the study's currency", optional=True),
-        amount("stop_cost", "Cost of one stop, in the study's currency", optional=True),
-        amount("start_water_hm3", "Water that a start uses without power (hm³)", optional=True),
-        count("max_starts", "Maximum entries into any running state within a study", optional=True),
-        amount("min_up_hours", "Minimum time generating (h)", optional=True),
-        amount("min_down_hours", "Minimum time from a stop to the next start (h)", optional=True),
-        text(
-            "initial_state",
-            "State of the unit just before the start",
-            choices=("off", "generating", *IDLE_STATES),
-            optional=True,
-        ),
-        amount("initial_hours", "Time already spent in the initial state (h)", optional=True),
+    PLANT,
+    UNIT,
+    text("bus", "Bus of the unit, if it is not its plant's bus", optional=True),
+    amount("power_min_mw", "Minimum power while generating (MW)", optional=True),
+    number("power_max_mw", "Maximum power of the generator (MW)", above=0, optional=True),
+    amount("flow_min_m3s", "Minimum flow while generating (m³/s)", optional=True),
+    number("flow_max_m3s", "Nominal flow of the turbine (m³/s)", above=0, optional=True),
+    amount("start_cost", "Cost of one start, in the study's currency", optional=True),
+    amount("stop_cost", "Cost of one stop, in the study's currency", optional=True),
+    amount("start_water_hm3", "Water that a start uses without power (hm³)", optional=True),
+    count("max_starts", "Maximum entries into any running state within a study", optional=True),
+    amount("min_up_hours", "Minimum time generating (h)", optional=True),
+    amount("min_down_hours", "Minimum time from a stop to the next start (h)", optional=True),
+    text(
+        "initial_state",
+        "State of the unit just before the start",
+        choices=("off", "generating", *IDLE_STATES),
+        optional=True,
     ),
-    key=("system", "plant", "unit"),
+    amount("initial_hours", "Time already spent in the initial state (h)", optional=True),
+    key=("plant", "unit"),
     rules=(ordered("power_min_mw", "power_max_mw"), ordered("flow_min_m3s", "flow_max_m3s")),
 )
 
-UNIT_MODES = Table(
+UNIT_MODES = system_table(
     "unit_modes",
     "Modes in which a hydro unit may run without generating",
-    (
-        SYSTEM,
-        PLANT,
-        UNIT,
-        text("mode", "Synchronous condenser, or spinning at no load", choices=IDLE_STATES),
-        amount("consumption_mw", "Power that the unit draws in this mode (MW)", default=0.0),
-        amount("water_m3s", "Flow through the unit in this mode (m³/s)", default=0.0),
-        amount("cost_per_h", "Cost of one hour in this mode, in the study's currency", default=0.0),
-        amount("start_cost", "Cost of entering this mode, in the study's currency", default=0.0),
-        amount("min_hours", "Minimum time in this mode (h)", default=0.0),
-    ),
-    key=("system", "plant", "unit", "mode"),
+    PLANT,
+    UNIT,
+    text("mode", "Synchronous condenser, or spinning at no load", choices=IDLE_STATES),
+    amount("consumption_mw", "Power that the unit draws in this mode (MW)", default=0.0),
+    amount("water_m3s", "Flow through the unit in this mode (m³/s)", default=0.0),
+    amount("cost_per_h", "Cost of one hour in this mode, in the study's currency", default=0.0),
+    amount("start_cost", "Cost of entering this mode, in the study's currency", default=0.0),
+    amount("min_hours", "Minimum time in this mode (h)", default=0.0),
+    key=("plant", "unit", "mode"),
 )
 
-FORBIDDEN_ZONES = Table(
+FORBIDDEN_ZONES = system_table(
     "forbidden_zones",
     "Ranges of power in which a hydro unit must not generate",
-    (
-        SYSTEM,
-        PLANT,
-        UNIT,
-        amount("from_mw", "Lower end of the forbidden range (MW)"),
-        number("to_mw", "Upper end of the forbidden range (MW)", above=0),
-    ),
+    PLANT,
+    UNIT,
+    amount("from_mw", "Lower end of the forbidden range (MW)"),
+    number("to_mw", "Upper end of the forbidden range (MW)", above=0),
     rules=(ordered("from_mw", "to_mw"),),
 )
 
-CHANNELS = Table(
+CHANNELS = system_table(
     "channels",
     "Diversions and pumping stations. A study chooses their flows, which have no travel time",
-    (
-        SYSTEM,
-        text("channel", "Id of the channel"),
-        text("kind", "Kind of channel", choices=("diversion", "pump")),
-        text("from_plant", "Id of the plant whose reservoir the water leaves"),
-        text("to_plant", "Id of the plant that receives it; null if it is lost", optional=True),
-        amount("flow_max_m3s", "Maximum flow (m³/s); null for no limit", optional=True),
-        amount("mw_per_m3s", "Power that the channel draws (MW per m³/s)", default=0.0),
-        text("bus", "Bus that supplies this power; by default that of from_plant", optional=True),
-    ),
-    key=("system", "channel"),
+    text("channel", "Id of the channel"),
+    text("kind", "Kind of channel", choices=("diversion", "pump")),
+    text("from_plant", "Id of the plant whose reservoir the water leaves"),
+    text("to_plant", "Id of the plant that receives it; null if it is lost", optional=True),
+    amount("flow_max_m3s", "Maximum flow (m³/s); null for no limit", optional=True),
+    amount("mw_per_m3s", "Power that the channel draws (MW per m³/s)", default=0.0),
+    text("bus", "Bus that supplies this power; by default that of from_plant", optional=True),
+    key=("channel",),
     rules=(Rule("to_plant", pl.col("to_plant") != pl.col("from_plant"), "is also from_plant"),),
 )
 
-WITHDRAWALS = Table(
+WITHDRAWALS = system_table(
     "withdrawals",
     "Water that leaves a reservoir for other uses, or evaporates. Rows that overlap are added",
-    (
-        SYSTEM,
-        PLANT,
-        text("kind", "Reason for the withdrawal", choices=("use", "evaporation"), default="use"),
-        START,
-        HOURS,
-        number("flow_m3s", "Mean flow (m³/s); negative for a return, or for net rain on the lake"),
-    ),
+    PLANT,
+    text("kind", "Reason for the withdrawal", choices=("use", "evaporation"), default="use"),
+    *INTERVAL,
+    number("flow_m3s", "Mean flow (m³/s); negative for a return, or for net rain on the lake"),
 )
 
-FUTURE_CUTS = Table(
+FUTURE_CUTS = system_table(
     "future_cuts",
     "Cuts of the cost-to-go at the end of a study, with one row for each cut and plant. For each "
     "cut, cost-to-go ≥ constant − Σ value_per_hm3 · the plant's end volume",
-    (
-        SYSTEM,
-        text("cut", "Id of the cut"),
-        PLANT,
-        number("constant", "Constant of the cut, in the study's currency; equal on all its rows"),
-        number("value_per_hm3", "Water value: the cost that one hm³ in this reservoir saves"),
-    ),
-    key=("system", "cut", "plant"),
+    text("cut", "Id of the cut"),
+    PLANT,
+    number("constant", "Constant of the cut, in the study's currency; equal on all its rows"),
+    number("value_per_hm3", "Water value: the cost that one hm³ in this reservoir saves"),
+    key=("cut", "plant"),
     rules=(
         Rule(
             "constant",
@@ -132,4 +102,4 @@ FUTURE_CUTS = Table(
     ),
 )
 
-OPERATION_TABLES = (UNIT_LIMITS, UNIT_MODES, FORBIDDEN_ZONES, CHANNELS, WITHDRAWALS, FUTURE_CUTS)
+OPERATION_TABLES = Table.declared_in(globals())

@@ -1,7 +1,7 @@
 """Table declarations, from which the validation, Parquet types and documentation are derived."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import polars as pl
 
@@ -37,15 +37,23 @@ class Rule:
     reason: str
 
 
-@dataclass(frozen=True)
 class Table:
     """A stored table. `doc` describes it to users, and no two rows may have the same `key`."""
 
-    name: str
-    doc: str
-    columns: tuple[Column, ...]
-    key: tuple[str, ...] = ()
-    rules: tuple[Rule, ...] = ()
+    def __init__(
+        self,
+        name: str,
+        doc: str,
+        *columns: Column,
+        key: tuple[str, ...] = (),
+        rules: tuple[Rule, ...] = (),
+    ) -> None:
+        self.name, self.doc, self.columns, self.key, self.rules = name, doc, columns, key, rules
+
+    @classmethod
+    def declared_in(cls, namespace: dict[str, object]) -> tuple[Self, ...]:
+        """Return the tables among a module's `globals()`, in the order of their declarations."""
+        return tuple(value for value in namespace.values() if isinstance(value, cls))
 
     @property
     def dtypes(self) -> pl.Schema:
@@ -94,21 +102,3 @@ def flag(name: str, doc: str, **options: Any) -> Column:
 
 def time(name: str, doc: str, **options: Any) -> Column:
     return Column(name, TIME, doc, **options)
-
-
-def ordered(low: str, high: str) -> Rule:
-    return Rule(low, pl.col(low) <= pl.col(high), f"must not exceed {high}")
-
-
-SYSTEM = text("system", "Name of the system (a set of plants) that the row belongs to")
-PLANT = text("plant", "Id of the hydro plant; in a CEPEL deck, its code")
-UNIT = text("unit", "Id of the unit within its plant")
-SCENARIO = text("scenario", "Name of the scenario; `base` in a deterministic study", default="base")
-START = time("start", "Start of the interval, stored in UTC")
-HOURS = number("hours", "Length of the interval (h)", above=0)
-CURRENCY = text("currency", "Currency of the price, as an ISO 4217 code such as BRL or EUR")
-CURRENCY_CODE = Rule(
-    "currency",
-    pl.col("currency").str.contains("^[A-Z]{3}$"),
-    "must be a three-letter code such as BRL or EUR",
-)
