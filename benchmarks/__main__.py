@@ -1,4 +1,7 @@
-"""`python -m benchmarks [NAME...]` runs the named benchmarks, or all, each in its own process."""
+"""`python -m benchmarks [NAME...]` runs the named benchmarks, or all, each in its own process.
+
+`python -m benchmarks.NAME PART...` runs some parts of one, if it ends with `run_parts`.
+"""
 
 import subprocess
 import sys
@@ -7,14 +10,13 @@ from pathlib import Path
 
 def main(asked: list[str]) -> int:
     modules = sorted(Path(__file__).parent.glob("[a-z]*.py"))
-    names = [path.stem for path in modules if "\ndef main(" in path.read_text("utf-8")]
+    names = [path.stem for path in modules if "__main__" in path.read_text("utf-8")]
     if unknown := set(asked) - set(names):
         sys.exit(f"There is no benchmark {unknown.pop()}. Choose from {', '.join(names)}.")
     failed = 0
     for name in asked or names:
         print(f"\n== {name}", flush=True)
-        code = f"from benchmarks.{name} import main; main()"
-        failed |= subprocess.run([sys.executable, "-c", code]).returncode
+        failed |= subprocess.run([sys.executable, "-m", f"benchmarks.{name}"]).returncode
     return 1 if failed else 0
 
 

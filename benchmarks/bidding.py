@@ -1,15 +1,11 @@
-"""Bidding on the thesis's eight plants: our search against its own big-M formulation.
-
-`python -m benchmarks.bidding PART...` runs some of: race, closest.
-"""
-
-import sys
+"""Bidding on the thesis's eight plants: our search against its own big-M formulation."""
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from benchmarks.common import example, timed, within_cpu
+from benchmarks.common import run_parts, timed, within_cpu
+from benchmarks.inputs import example
 from tailrace.models.components.commitment import add_commitment
 from tailrace.models.portfolio.operation import add_operation
 from tailrace.models.solve.algebra import gather, new_model
@@ -103,13 +99,5 @@ def closest():
     ours(0.01, 1200)
 
 
-PARTS = {"race": race, "closest": closest}
-
-
-def main(parts=PARTS):
-    for part in parts:
-        PARTS[part]()
-
-
 if __name__ == "__main__":
-    main(sys.argv[1:] or PARTS)
+    run_parts(race, closest)

@@ -1,16 +1,13 @@
-"""The commitment study on the national day, and against Egret and PyPSA.
-
-`python -m benchmarks.commitment PART...` runs some of: pglib, dispatch, national, growth, baseline.
-"""
+"""The commitment study on the national day, and against Egret and PyPSA."""
 
 import logging
-import sys
 import warnings
 
 import numpy as np
 import polars as pl
 
-from benchmarks.common import DATA, ingested, peak_gb, timed, within_cpu
+from benchmarks.common import DATA, NATIONAL_DAY, peak_gb, run_parts, timed, within_cpu
+from benchmarks.inputs import ingested
 from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.solve.solver import Solver
 from tailrace.models.studies.commitment.model import build_model
@@ -18,12 +15,10 @@ from tailrace.models.studies.commitment.setup import set_up_case
 from tailrace.models.studies.commitment.study import Commitment
 from tailrace.transforms.curves.fit import fit_system
 
-DECK = DATA / "cepel" / "dessem-2025-10-11"
 UNIT_LIMITS = DATA / "bruc" / "hydro generating units - SIN.csv"
 PGLIB = DATA / "pglib-uc" / "2020-07-06.json"
 GRID = DATA / "pglib-opf" / "pglib_opf_case118_ieee.m"
 FASTER = 5
-PARTS = ("pglib", "dispatch", "national", "growth", "baseline")
 
 
 def solve(inputs, **keys):
@@ -85,7 +80,7 @@ def dispatch():
 
 def national():
     print("The national day, with default minimums")
-    inputs = ingested(DECK)
+    inputs = ingested(NATIONAL_DAY)
     _, _, fitting = timed(lambda: fit_system(inputs.tables))
     result, seconds = solve(inputs)
     print(f"  the national fit takes {fitting / seconds:.1%} of that time")
@@ -95,7 +90,7 @@ def national():
 
 
 def growth():
-    inputs = ingested(DECK, UNIT_LIMITS)
+    inputs = ingested(NATIONAL_DAY, UNIT_LIMITS)
     # The deck numbers its plants from the headwaters down, so these are whole stretches of river.
     plants = sorted(inputs.tables["plants"]["plant"], key=int)
     for count in (10, 40):
@@ -106,7 +101,7 @@ def growth():
 def baseline():
     """The baseline gets the easier task: one MILP on the first curves, with no refitting."""
     print("All plants, with bruc's unit limits")
-    inputs = ingested(DECK, UNIT_LIMITS)
+    inputs = ingested(NATIONAL_DAY, UNIT_LIMITS)
     _, ours = solve(inputs)
     study, solver = Commitment(system="case"), Solver()
     built = build_model(set_up_case(study, inputs), solver, group=False)
@@ -118,10 +113,5 @@ def baseline():
     print(f"  Per-unit binaries, straight to HiGHS: {outcome} after {theirs / ours:.1f}× our time")
 
 
-def main(parts=PARTS):
-    for part in parts:
-        globals()[part]()
-
-
 if __name__ == "__main__":
-    main(sys.argv[1:] or PARTS)
+    run_parts(pglib, dispatch, national, growth, baseline)

@@ -1,49 +1,25 @@
-"""What the benchmarks share."""
+"""Running, measuring and reporting. It imports little, so it does not add to the peak memory."""
 
 import resource
-import tomllib
+import sys
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from time import perf_counter, process_time
 
-import polars as pl
-
-import tailrace
-from tailrace.flows.planning.examples import example_folder
-from tailrace.flows.storage.snapshot import load_snapshot
-from tailrace.models.case.keys import Inputs
-from tailrace.models.case.selection import Selection
-from tailrace.transforms.readers.base import Options
-from tailrace.transforms.readers.sources import discover
-from tailrace.warehouse.schemas import LAKE_TABLES, TABLES
-from tailrace.warehouse.workspace import Workspace
-
 DATA = Path(__file__).parents[2] / "shared" / "data"
+NATIONAL_DAY = DATA / "cepel" / "dessem-2025-10-11"
 
 
-def read(folder):
-    tables = {table.name: table.empty() for table in LAKE_TABLES}
-    for source in discover(folder, Options()):
-        for name, rows in source.read().tables.items() if hasattr(source, "read") else ():
-            tables[name] = pl.concat([tables[name], TABLES[name].conform(rows)])
-    return tables
+def run_parts(*parts, arguments=()):
+    """Run the functions that the command line names, or else all of them."""
+    by_name = {part.__name__: part for part in parts}
+    for name in sys.argv[1:] or by_name:
+        by_name[name](*arguments)
 
 
-def ingested(*paths):
-    """The inputs of these files, as the system `case`, with all their prices and wind."""
-    series = Selection("prices", {}), Selection("wind", {})
-    with TemporaryDirectory() as folder:
-        for path in paths:
-            tailrace.ingest(path, system="case", workspace=folder)
-        return Inputs(
-            load_snapshot(Workspace(Path(folder)), "case", series).tables, "America/Sao_Paulo"
-        )
-
-
-def example(name, **keys):
-    """A bundled example's keys, with these changed, and its inputs."""
-    folder = example_folder(name)
-    return tomllib.loads((folder / "study.toml").read_text("utf-8")) | keys, Inputs(read(folder))
+def skip_without(folder):
+    if not folder.is_dir():
+        print("Skipped: the real decks are not in ../shared/data.")
+        sys.exit()
 
 
 def timed(work):
@@ -58,4 +34,15 @@ def within_cpu(problem, seconds):
 
 
 def peak_gb():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    """The peak memory of the whole process so far. macOS counts it in bytes, and Linux in KB."""
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak / (2**30 if sys.platform == "darwin" else 2**20)
+
+
+def heading(title, *columns):
+    """Begin a Markdown table, which `row` continues."""
+    print(f"\n{title}\n\n| {' | '.join(columns)} |\n|---|{'--:|' * (len(columns) - 1)}")
+
+
+def row(*cells):
+    print(f"| {' | '.join(map(str, cells))} |", flush=True)

@@ -1,16 +1,11 @@
 """Time, memory and error of fitting every plant of the national decks in ../shared/data."""
 
-import resource
-import sys
-import time
-from pathlib import Path
+from functools import partial
 
-import polars as pl
-
+from benchmarks.common import DATA, heading, peak_gb, row, skip_without, timed
 from tailrace.transforms.curves.fit import FitOptions, fit_system
 from tailrace.transforms.readers.sources import Options, Source, discover
 
-DECKS = Path(__file__).parents[2] / "shared" / "data" / "cepel"
 WHOLE_RESERVOIR = FitOptions(window_hours=None, per_unit_count=False)
 CASES = (
     ("dessem-2025-10-11", "one day, each number of units", FitOptions()),
@@ -22,28 +17,17 @@ CASES = (
 
 
 def main() -> None:
-    if not DECKS.is_dir():
-        print("Skipped: the real decks are not in ../shared/data.")
-        return
-    print("| Deck | Window | Curves | Median % | Within 1% | Worst % | Seconds | Peak MB |")
-    print("|---|---|--:|--:|--:|--:|--:|--:|")
+    columns = "Window", "Curves", "Median %", "Within 1%", "Worst %", "Seconds", "Peak MB"
+    heading("The mean error of each curve", "Deck", *columns)
     for deck, window, options in CASES:
-        found = discover(DECKS / deck, Options())
+        found = discover(DATA / "cepel" / deck, Options())
         tables = next(source for source in found if isinstance(source, Source)).read().tables
-        started = time.perf_counter()
-        quality = fit_system(tables, options)["fpha_quality"]
-        seconds = time.perf_counter() - started
-        error = pl.col("mean_error_pct")
-        median, within, worst = quality.select(
-            median=error.median(), within=(error <= 1).mean(), worst=error.max()
-        ).row(0)
-        print(
-            f"| `{deck}` | {window} | {quality.height} | {median:.3f} | {within:.1%} "
-            f"| {worst:.2f} | {seconds:.1f} | {_peak_mb():.0f} |"
-        )
+        fitted, seconds, _ = timed(partial(fit_system, tables, options))
+        error = fitted["fpha_quality"]["mean_error_pct"]
+        errors = f"{error.median():.3f}", f"{(error <= 1).mean():.1%}", f"{error.max():.2f}"
+        row(f"`{deck}`", window, len(error), *errors, f"{seconds:.1f}", f"{1024 * peak_gb():.0f}")
 
 
-def _peak_mb() -> float:
-    """Of the whole process so far, with its imports and the reading of the decks."""
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return peak / (2**20 if sys.platform == "darwin" else 2**10)
+if __name__ == "__main__":
+    skip_without(DATA / "cepel")
+    main()

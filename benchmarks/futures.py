@@ -1,15 +1,12 @@
-"""Futures on the full Rio Grande: 15 plants, 365 days, and years of inflow from `VAZOES.DAT`.
+"""Futures on the full Rio Grande: 15 plants, 365 days, and years of inflow from `VAZOES.DAT`."""
 
-`python -m benchmarks.futures PART...` runs some of: frontier, scaling, agreement.
-"""
-
-import sys
 from dataclasses import replace
 
 import numpy as np
 import polars as pl
 
-from benchmarks.common import DATA, example, peak_gb, read, timed, within_cpu
+from benchmarks.common import DATA, peak_gb, run_parts, skip_without, timed, within_cpu
+from benchmarks.inputs import example, read
 from tailrace.models.components.risk import RiskObjective
 from tailrace.models.solve.solver import Solver
 from tailrace.models.studies.futures.extensive import ExtensiveForm
@@ -34,10 +31,8 @@ def rio_grande(prices=6, years=15, **keys):
     noise = np.random.default_rng(0).lognormal(0, 0.1, (prices, 365))
     noise[: len(published)] = 1
     paths = [
-        published[n % 6].with_columns(
-            scenario=pl.lit(f"s{n + 1}"), price=pl.col("price") * noise[n]
-        )
-        for n in range(prices)
+        published[n % 6].with_columns(scenario=pl.lit(f"s{n + 1}"), price=pl.col("price") * factor)
+        for n, factor in enumerate(noise)
     ]
     tables = {
         "inflows": flows.with_columns(pl.col("site").replace_strict(plants)),
@@ -86,16 +81,6 @@ def agreement():
     print(f"On 4 scenarios the two methods differ by {abs(objectives[0] / objectives[1] - 1):.1e}")
 
 
-PARTS = {"frontier": frontier, "scaling": scaling, "agreement": agreement}
-
-
-def main(parts=("frontier", "agreement", "scaling")):
-    if not DECK.is_dir():
-        print("Skipped: the real files are not in ../shared/data")
-        return
-    for part in parts:
-        PARTS[part]()
-
-
 if __name__ == "__main__":
-    main(sys.argv[1:] or PARTS)
+    skip_without(DECK)
+    run_parts(frontier, agreement, scaling)

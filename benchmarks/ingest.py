@@ -38,7 +38,7 @@ def work(name: str, path: str) -> None:
             from tailrace.warehouse.workspace import Workspace
 
             create_workspace(Workspace.locate(folder))
-            ingest = tailrace.ingest
+            ingest = tailrace.ingest  # its first use imports it
         elif name == "inewave":
             from inewave.newave import Vazoes
 
@@ -53,9 +53,8 @@ def work(name: str, path: str) -> None:
             pl.read_csv(path).write_parquet(Path(folder, "bare.parquet"))
         cost = {"wall": time.perf_counter() - wall, "cpu": time.process_time() - cpu}
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    print(
-        json.dumps(cost | {"rows": rows, "gb": peak / (1e9 if sys.platform == "darwin" else 1e6)})
-    )
+    gigabytes = peak / (1e9 if sys.platform == "darwin" else 1e6)
+    print(json.dumps(cost | {"rows": rows, "gb": gigabytes}))
 
 
 def measure(name: str, path: Path, repeats: int = REPEATS) -> dict[str, float]:
@@ -79,12 +78,8 @@ def main() -> None:
         write_wind(folder / "tenth.csv", ROWS // 10)
         large = measure("tailrace", folder / "large.csv")
         assert large["rows"] == ROWS
-        ratio(
-            f"{ROWS:,} rows over bare polars",
-            large,
-            measure("polars", folder / "large.csv"),
-            "≤ 5×",
-        )
+        bare = measure("polars", folder / "large.csv")
+        ratio(f"{ROWS:,} rows over bare polars", large, bare, "≤ 5×")
         print(f"Peak memory: {large['gb']:.2f} GB; target < 2 GB")
         ratio("Over a tenth of the rows", large, measure("tailrace", folder / "tenth.csv"), "≤ 10×")
 
@@ -103,4 +98,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    work(*sys.argv[1:])
+    if sys.argv[1:]:
+        work(*sys.argv[1:])
+    else:
+        main()

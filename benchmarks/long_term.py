@@ -1,39 +1,53 @@
 """DP and NDP on the paper's plants and on real cascades: cost, time and memory."""
 
 import sys
-import time
 import tracemalloc
+from datetime import datetime
 from typing import Any
 
+import polars as pl
 from threadpoolctl import threadpool_limits
 
-from benchmarks.common import DATA, peak_gb
-from benchmarks.long_term_cases import (
-    PAPER,
-    REFERENCE_MW,
-    RESERVOIRS,
-    RIO_GRANDE,
-    cascade_case,
-    optimum,
-    paper_case,
-    read_deck,
-)
+from benchmarks.common import DATA, heading, peak_gb, row, run_parts, skip_without, timed
+from benchmarks.long_term_cases import PAPER, REFERENCE_MW, optimum, paper_case, read_deck, thermal
 from tailrace.models.case.keys import Inputs
 from tailrace.models.studies.long_term.setup import set_up
 from tailrace.models.studies.long_term.study import LongTerm
+
+# From Furnas to Água Vermelha: four reservoirs and five run-of-river plants.
+RIO_GRANDE = ["6", "7", "8", "9", "10", "11", "12", "17", "18"]
+# The Paranaíba's reservoirs, and then the Grande's, in the order in which cases add them.
+RESERVOIRS = ["24", "31", "33", "25", "6", "7", "17", "18"]
+INITIAL_FILL = 0.8
 
 Keys = dict[str, Any]
 failures: list[str] = []
 
 
+def cascade_case(deck: Inputs, plants: list[str], year: int, shape: str = "quadratic") -> Keys:
+    """Return keys for May to April on the deck's curves, with a demand of the plants' capacity."""
+    rows = deck.tables["plants"].filter(pl.col("plant").is_in(plants))
+    volumes = {
+        plant: {"initial_volume_hm3": empty + INITIAL_FILL * (full - empty)}
+        for plant, empty, full in rows.select("plant", "volume_min_hm3", "volume_max_hm3").rows()
+    }
+    demand = deck.tables["units"].filter(pl.col("plant").is_in(plants))["power_max_mw"].sum()
+    return {
+        "start": datetime.fromisoformat(f"{year}-05-01"),
+        "plants": plants,
+        "operating_limits": False,
+        "thermal": thermal(demand, shape),
+        "plant": volumes,
+    }
+
+
 def solve(inputs: Inputs, keys: Keys, method: str, **more: Any) -> dict[str, Any]:
     """Return a method's row of `policies`, with the CPU time of the whole study."""
-    began = time.process_time()
-    result = LongTerm(**keys | more, methods=[method]).run(inputs)
+    result, _, cpu = timed(lambda: LongTerm(**keys | more, methods=[method]).run(inputs))
     own, *others = result.tables["policies"].to_dicts()
     require(result.violations == 0, f"{method} on {keys.get('plants')}: {result.message}")
     numbers = result.tables["policy_weights"].height
-    return own | {"cpu": time.process_time() - began, "numbers": numbers, "others": others}
+    return own | {"cpu": cpu, "numbers": numbers, "others": others}
 
 
 def nlp_optimum(inputs: Inputs, keys: Keys) -> float:
@@ -48,14 +62,6 @@ def require(met: bool, what: str) -> None:
 
 def excess_pct(cost: float, reference: float) -> float:
     return 100 * (cost / reference - 1)
-
-
-def heading(title: str, *columns: str) -> None:
-    print(f"\n{title}\n\n| {' | '.join(columns)} |\n|---|{'--:|' * (len(columns) - 1)}")
-
-
-def row(*cells: object) -> None:
-    print(f"| {' | '.join(map(str, cells))} |", flush=True)
 
 
 def paper(deck: Inputs) -> None:
@@ -122,29 +128,16 @@ def scaling(deck: Inputs) -> None:
             megabytes = tracemalloc.get_traced_memory()[1] / 2**20
             tracemalloc.stop()
             over, label = excess_pct(found["cost"], best), f"DP, {points}" if points else "NDP"
-            row(
-                count,
-                label,
-                f"{over:+.3f}",
-                f"{found['cpu']:.1f}",
-                f"{megabytes:.0f}",
-                found["numbers"],
-            )
+            effort = f"{found['cpu']:.1f}", f"{megabytes:.0f}", found["numbers"]
+            row(count, label, f"{over:+.3f}", *effort)
 
 
-PARTS = {part.__name__: part for part in (paper, cascades, uncertainty, scaling)}
-
-
-def main(*parts: str) -> None:
-    if not DATA.is_dir():
-        print("Skipped: the real decks are not in ../shared/data.")
-        return
+if __name__ == "__main__":
+    skip_without(DATA)
     deck = read_deck(DATA)
     with threadpool_limits(1, "blas"):
-        for part in parts or PARTS:
-            PARTS[part](deck)
+        run_parts(paper, cascades, uncertainty, scaling, arguments=[deck])
     peak_mb = 1024 * peak_gb()
-    peak_mb /= 1024 if sys.platform == "darwin" else 1
     print(f"\nTimes are CPU seconds. The process, with the deck, peaked at {peak_mb:,.0f} MB.")
     require(peak_mb < 2048, "memory")
     if failures:

@@ -1,24 +1,19 @@
-"""Real long-term cases on a NEWAVE deck, and their optimum found without dynamic programming."""
+"""The paper's long-term cases on a NEWAVE deck, and an optimum found without DP."""
 
 from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 import polars as pl
 from scipy.optimize import minimize
 
-import tailrace
-from tailrace.flows.storage.snapshot import load_snapshot
+from benchmarks.inputs import ingested
 from tailrace.models.case.keys import Inputs
 from tailrace.models.studies.long_term.model import Case
 from tailrace.transforms.curves.physics import Point
 from tailrace.warehouse.schemas import TABLES
-from tailrace.warehouse.workspace import Workspace
 
-DECK = "newave-2018-01"
 # Rodrigues et al. (2012), tables 1 to 4: id, minimum and maximum turbined flow and volume, nominal
 # power, productivity and mean tailrace. Tucuruí's units cannot give the paper's own results, so
 # it keeps the cadastre's, and the demand that those results imply.
@@ -37,16 +32,10 @@ REFERENCE_MW = {
     ("Foz do Areia", 1952): 592.7,
     ("Foz do Areia", 1981): 438.6,
 }
-# From Furnas to Água Vermelha: four reservoirs and five run-of-river plants.
-RIO_GRANDE = ["6", "7", "8", "9", "10", "11", "12", "17", "18"]
-# The Paranaíba's reservoirs, and then the Grande's, in the order in which cases add them.
-RESERVOIRS = ["24", "31", "33", "25", "6", "7", "17", "18"]
 
 
 def read_deck(data: Path) -> Inputs:
-    with TemporaryDirectory() as folder:
-        tailrace.ingest(data / "cepel" / DECK, workspace=folder)
-        return Inputs(load_snapshot(Workspace(Path(folder)), DECK).tables, "America/Sao_Paulo")
+    return ingested(data / "cepel" / "newave-2018-01")
 
 
 def thermal(demand_mw: float, shape: str = "quadratic") -> dict[str, Any]:
@@ -74,7 +63,7 @@ def paper_case(deck: Inputs, name: str, year: int) -> tuple[dict[str, Any], Inpu
     )
     tables["tailrace_curves"] = tables["tailrace_curves"].clear()
     if max_flow:
-        unit = {"system": DECK, "plant": plant, "unit": "1", "power_max_mw": demand}
+        unit = {"system": "case", "plant": plant, "unit": "1", "power_max_mw": demand}
         tables["units"] = TABLES["units"].from_rows([unit | {"flow_max_m3s": max_flow}])
     above, links = {plant}, deck.tables["plants"].select("plant", "downstream").rows()
     for _ in links:
@@ -89,25 +78,6 @@ def paper_case(deck: Inputs, name: str, year: int) -> tuple[dict[str, Any], Inpu
         "plant": {plant: {"end_volume_hm3": full}},
     }
     return keys, replace(deck, tables=tables)
-
-
-def cascade_case(
-    deck: Inputs, plants: list[str], year: int, shape: str = "quadratic", fill: float = 0.8
-) -> dict[str, Any]:
-    """Return keys for May to April on the deck's curves, with a demand of the plants' capacity."""
-    rows = deck.tables["plants"].filter(pl.col("plant").is_in(plants))
-    volumes = {
-        plant: {"initial_volume_hm3": empty + fill * (full - empty)}
-        for plant, empty, full in rows.select("plant", "volume_min_hm3", "volume_max_hm3").rows()
-    }
-    demand = deck.tables["units"].filter(pl.col("plant").is_in(plants))["power_max_mw"].sum()
-    return {
-        "start": datetime.fromisoformat(f"{year}-05-01"),
-        "plants": plants,
-        "operating_limits": False,
-        "thermal": thermal(demand, shape),
-        "plant": volumes,
-    }
 
 
 def optimum(case: Case, inflow_m3s: np.ndarray) -> float:

@@ -8,6 +8,7 @@ from datetime import timedelta
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from time import perf_counter
+from timeit import repeat
 
 import duckdb
 import polars as pl
@@ -35,13 +36,8 @@ flow(lambda: None, name="empty")()
 """
 
 
-def least(work: Callable[[], object]) -> float:
-    def once() -> float:
-        began = perf_counter()
-        work()
-        return perf_counter() - began
-
-    return min(once() for _ in range(REPEATS))
+def min_seconds(work: Callable[[], object]) -> float:
+    return min(repeat(work, "gc.enable()", number=1, repeat=REPEATS))
 
 
 def pile_up(workspace: Workspace, run: tailrace.Run, numbers: range) -> None:
@@ -60,8 +56,8 @@ def pile_up(workspace: Workspace, run: tailrace.Run, numbers: range) -> None:
 def query_seconds(workspace: Workspace) -> dict[str, float]:
     with duckdb.connect(workspace.catalog, read_only=True) as connection:
         assert len(connection.sql(QUERY).fetchall()) == 2 * (STUDIES + 1)
-        analyst = least(lambda: connection.sql(QUERY).fetchall())
-    ours = least(lambda: tailrace.sql(QUERY, workspace=workspace.root))
+        analyst = min_seconds(lambda: connection.sql(QUERY).fetchall())
+    ours = min_seconds(lambda: tailrace.sql(QUERY, workspace=workspace.root))
     return {"in an open connection": analyst, "by tailrace.sql": ours}
 
 
@@ -97,3 +93,7 @@ def main() -> None:
                 f"Latest runs {way}, {MANY:,} stored over {FEW}: {seconds / few[way]:.2f}× "
                 f"({1000 * seconds:.1f} ms, {1000 * few[way]:.1f} ms); target ≤ 3×"
             )
+
+
+if __name__ == "__main__":
+    main()

@@ -1,16 +1,13 @@
-"""The robust study on Systems A and B, and on real wind.
+"""The robust study on Systems A and B, and on real wind."""
 
-`python -m benchmarks.robust PART...` runs some of: system_a, system_b, race, real_wind, national.
-"""
-
-import sys
 from dataclasses import replace
 from time import process_time
 
 import numpy as np
 import polars as pl
 
-from benchmarks.common import DATA, example, ingested, peak_gb, timed
+from benchmarks.common import DATA, NATIONAL_DAY, peak_gb, run_parts, timed
+from benchmarks.inputs import example, ingested
 from tailrace.flows.planning.examples import example_folder
 from tailrace.models.solve.solver import Solver
 from tailrace.models.studies.robust.decomposition import Decomposition
@@ -43,11 +40,11 @@ def timed_solve(model, wind, method, gap, seconds=SECONDS):
     return found, took
 
 
-def budgets(name, chosen=range(2, 11)):
+def budgets(name):
     print(name)
     wind, build = system(name)
     model = build()
-    for budget in chosen:
+    for budget in range(2, 11):
         timed_solve(model, replace(wind, budgets=(budget,)), "ccg", GAP)
 
 
@@ -98,10 +95,7 @@ def real_wind():
     third = inputs.tables["renewables"].with_columns(pl.col("available_mw") / 3)
     history = ingested(*RTS, example_folder("robust-wind")).tables["wind"]
     farms = [third.with_columns(unit=pl.lit(n), bus=pl.lit(bus)) for n, bus in RTS_FARMS.items()]
-    tables = {
-        "renewables": pl.concat(farms),
-        "wind": history,
-    }
+    tables = {"renewables": pl.concat(farms), "wind": history}
     keys["wind"] = {name: {"history": f"RTS-GMLC/{name}", "scale": 0.4} for name in RTS_FARMS}
     inputs = replace(inputs, tables=inputs.tables | tables)
     run("System A, with three wind buses and RTS-GMLC's forecast errors", inputs, **keys)
@@ -110,7 +104,7 @@ def real_wind():
 def national():
     run(
         "The national day, with the Northeast's renewables 20% low in 8 half-hours",
-        ingested(DATA / "cepel" / "dessem-2025-10-11"),
+        ingested(NATIONAL_DAY),
         system="case",
         wind={"NE-reported": {"deviation_pct": 20}},
         budget=8,
@@ -119,13 +113,5 @@ def national():
     )
 
 
-PARTS = {part.__name__: part for part in (system_a, system_b, race, real_wind, national)}
-
-
-def main(parts=PARTS):
-    for part in parts:
-        PARTS[part]()
-
-
 if __name__ == "__main__":
-    main(sys.argv[1:] or PARTS)
+    run_parts(system_a, system_b, race, real_wind, national)

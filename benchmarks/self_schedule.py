@@ -1,10 +1,6 @@
-"""Self-scheduling of the Rio Grande: counted units against binaries, and against PyPSA.
-
-`python -m benchmarks.self_schedule PART...` runs some of: grouping, peer.
-"""
+"""Self-scheduling of the Rio Grande: counted units against binaries, and against PyPSA."""
 
 import logging
-import sys
 import warnings
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -14,11 +10,11 @@ import numpy as np
 import pandas as pd
 import polars as pl
 
-from benchmarks.common import DATA, ingested, read, timed
+from benchmarks.common import DATA, NATIONAL_DAY, run_parts, timed
+from benchmarks.inputs import ingested, read
 from tailrace.models.case.keys import Inputs
 from tailrace.models.studies.self_schedule.study import SelfSchedule
 
-DECK = DATA / "cepel" / "dessem-2025-10-11"
 PRICES = DATA / "ccee" / "PLD_HORARIO_2025.csv"
 RIO_GRANDE = [str(code) for code in (1, 2, 4, *range(6, 13), *range(14, 19))]
 FASTER, GAP = 5, 0.001
@@ -35,7 +31,7 @@ def solve(title, inputs, **keys):
 
 def grouping():
     print("The Rio Grande's day, with units that have a minimum and a start cost")
-    inputs = ingested(DECK, PRICES)
+    inputs = ingested(NATIONAL_DAY, PRICES)
     inputs.tables["prices"] = inputs.tables["prices"].filter(zone="SE")
     units = {"min_power_pct": 50, "start_cost_per_mw": 15}
     keys = {"plants": RIO_GRANDE, "price": "PLD/SE", "periods": 24, "step": "1h", "units": units}
@@ -119,13 +115,5 @@ def peer():
     print(f"  PyPSA took {taken[1] / taken[0]:.2f}× as long")
 
 
-PARTS = {"grouping": grouping, "peer": peer}
-
-
-def main(parts=PARTS):
-    for part in parts:
-        PARTS[part]()
-
-
 if __name__ == "__main__":
-    main(sys.argv[1:] or PARTS)
+    run_parts(grouping, peer)
