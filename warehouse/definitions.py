@@ -38,13 +38,9 @@ class View:
 
     @property
     def comments(self) -> list[str]:
-        return [
-            f"COMMENT ON VIEW {self.name} IS {literal(self.doc)}",
-            *(
-                f'COMMENT ON COLUMN {self.name}."{c}" IS {literal(doc)}'
-                for c, doc in self.columns.items()
-            ),
-        ]
+        docs = {f"VIEW {self.name}": self.doc}
+        docs |= {f'COLUMN {self.name}."{column}"': doc for column, doc in self.columns.items()}
+        return [f"COMMENT ON {subject} IS {literal(doc)}" for subject, doc in docs.items()]
 
 
 def literal(text: str) -> str:

@@ -17,11 +17,9 @@ NUMBER = r"^[+-]?\d+([.,]\d+)?$"
 
 def as_csv(frame: pl.DataFrame) -> bytes:
     """Return the frame as UTF-8 CSV. Text that looks like a formula gets a leading apostrophe."""
-    names = pl.select(
-        _escape_formula(pl.lit(pl.Series(frame.columns, dtype=pl.String)))
-    ).to_series()
+    names = pl.lit(pl.Series(frame.columns, dtype=pl.String))
     safe = frame.with_columns(_escape_formula(pl.col(pl.String)).name.keep())
-    safe.columns = names.to_list()
+    safe.columns = pl.select(_escape_formula(names)).to_series().to_list()
     times = pl.col(pl.Datetime("us", "*")).dt.to_string("%Y-%m-%dT%H:%M:%S%.f%:z")
     return safe.with_columns(times).write_csv().encode()
 

@@ -17,6 +17,7 @@ from tailrace.warehouse.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
+RUN_FILE = f"{RUNS.name}.parquet"
 LATEST_TABLES = (RUNS, *(table for table in RESULT_TABLES if table.name.endswith("_schedule")))
 
 
@@ -39,9 +40,8 @@ def updating_latest(workspace: Workspace, run_id: str) -> Iterator[None]:
         copied = _copied_runs(workspace)
         _manifest_path(workspace).unlink(missing_ok=True)
         yield
-        _write_copies(
-            workspace, [*copied, workspace.runs / run_id] if copied else _all_runs(workspace)
-        )
+        candidates = [*copied, workspace.runs / run_id] if copied else _all_runs(workspace)
+        _write_copies(workspace, candidates)
 
 
 def _manifest_path(workspace: Workspace) -> Path:
@@ -52,24 +52,20 @@ def _manifest_path(workspace: Workspace) -> Path:
 def _copied_runs(workspace: Workspace) -> list[Path] | None:
     """Return the copied runs, or None if a copy was interrupted or a run has been deleted."""
     try:
-        folders = [
-            workspace.runs / name
-            for name in _manifest_path(workspace).read_text("utf-8").splitlines()
-        ]
+        names = _manifest_path(workspace).read_text("utf-8").splitlines()
     except FileNotFoundError:
         return None
+    folders = [workspace.runs / name for name in names]
     return folders if all(folder.exists() for folder in folders) else None
 
 
 def _all_runs(workspace: Workspace) -> list[Path]:
-    return [path.parent for path in workspace.runs.glob(f"*/{RUNS.name}.parquet")]
+    return [path.parent for path in workspace.runs.glob(f"*/{RUN_FILE}")]
 
 
 def _write_copies(workspace: Workspace, candidates: list[Path]) -> None:
     """Copy each study's latest run. A failure only warns, since the runs are already stored."""
-    rows = {
-        run: parquet.read(run / f"{RUNS.name}.parquet").row(0, named=True) for run in candidates
-    }
+    rows = {run: parquet.read(run / RUN_FILE).row(0, named=True) for run in candidates}
     in_order = sorted(rows, key=lambda folder: rows[folder]["created_at"])
     folders = {rows[folder]["study"]: folder for folder in in_order}
     try:
@@ -77,9 +73,8 @@ def _write_copies(workspace: Workspace, candidates: list[Path]) -> None:
         for table in reversed(LATEST_TABLES):
             with workspace.staged(latest_path(workspace, table)) as staged:
                 parquet.write(_rows(table, folders), staged)
-        workspace.write(
-            _manifest_path(workspace), "\n".join(run.name for run in folders.values()).encode()
-        )
+        names = "\n".join(run.name for run in folders.values())
+        workspace.write(_manifest_path(workspace), names.encode())
     except OSError as error:
         log.warning("The latest_ views are out of date until the next command: %s.", error.strerror)
 

@@ -51,11 +51,26 @@ timezone = "{DEFAULT_TIMEZONE}"
 """
 
 
+def _path_in_root(name: str) -> cached_property[Path]:
+    return cached_property(lambda workspace: workspace.root / name)
+
+
 @dataclass(frozen=True)
 class Workspace:
     """The folder that holds a user's settings, data, studies and runs."""
 
     root: Path
+
+    settings_file = _path_in_root(SETTINGS)
+    lake = _path_in_root("lake")
+    runs = _path_in_root("runs")
+    studies = _path_in_root("studies")
+    inbox = _path_in_root("inbox")
+    downloads = _path_in_root("downloads")
+    curves = _path_in_root("curves")
+    catalog = _path_in_root("warehouse.duckdb")
+    # The folder of files that can be rebuilt: locks, staging and Prefect's own.
+    private = _path_in_root(".tailrace")
 
     @classmethod
     def locate(cls, given: str | os.PathLike[str] | None = None) -> Self:
@@ -74,44 +89,11 @@ class Workspace:
 
     @property
     def exists(self) -> bool:
-        return (self.root / SETTINGS).is_file()
-
-    @property
-    def lake(self) -> Path:
-        return self.root / "lake"
-
-    @property
-    def runs(self) -> Path:
-        return self.root / "runs"
-
-    @property
-    def studies(self) -> Path:
-        return self.root / "studies"
-
-    @property
-    def inbox(self) -> Path:
-        return self.root / "inbox"
-
-    @property
-    def downloads(self) -> Path:
-        return self.root / "downloads"
-
-    @property
-    def curves(self) -> Path:
-        return self.root / "curves"
-
-    @property
-    def catalog(self) -> Path:
-        return self.root / "warehouse.duckdb"
-
-    @property
-    def private(self) -> Path:
-        """Return the folder of files that can be rebuilt: locks, staging and Prefect's own."""
-        return self.root / ".tailrace"
+        return self.settings_file.is_file()
 
     @cached_property
     def settings_text(self) -> str:
-        data = (self.root / SETTINGS).read_bytes() if self.exists else b""
+        data = self.settings_file.read_bytes() if self.exists else b""
         is_utf16 = data.startswith((b"\xff\xfe", b"\xfe\xff"))
         return data.decode("utf-16" if is_utf16 else "utf-8-sig", errors="replace")
 
@@ -120,13 +102,11 @@ class Workspace:
         try:
             return tomllib.loads(self.settings_text)
         except tomllib.TOMLDecodeError as error:
-            raise InputError(f"{self.root / SETTINGS}: {error}") from None
+            raise InputError(f"{self.settings_file}: {error}") from None
 
     @property
     def timezone(self) -> str:
-        return checked_timezone(
-            self.settings.get("timezone", DEFAULT_TIMEZONE), self.root / SETTINGS
-        )
+        return checked_timezone(self.settings.get("timezone", DEFAULT_TIMEZONE), self.settings_file)
 
     def portable_path(self, path: Path) -> str:
         """Return a path as text, relative to the workspace if inside, so it survives a move."""
@@ -155,7 +135,7 @@ class Workspace:
                 for folder in (self.lake, self.runs, self.studies, self.inbox):
                     folder.mkdir(exist_ok=True)
                 if not self.exists:
-                    self.write(self.root / SETTINGS, NEW_SETTINGS.encode())
+                    self.write(self.settings_file, NEW_SETTINGS.encode())
             yield
 
     @contextmanager
@@ -187,7 +167,7 @@ class Workspace:
     def _check_format(self) -> None:
         stated = self.settings.get("format", FORMAT)
         if type(stated) is not int or stated < 1:
-            raise InputError(f"{self.root / SETTINGS}: format must be a whole number from 1")
+            raise InputError(f"{self.settings_file}: format must be a whole number from 1")
         if stated > FORMAT:
             raise InputError(
                 f"{self.root} has format {stated}, and this release reads up to format {FORMAT}; "

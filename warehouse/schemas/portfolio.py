@@ -1,12 +1,7 @@
 """The result tables of the portfolio studies, `futures` and `bidding`."""
 
+from tailrace.warehouse.schemas import markets
 from tailrace.warehouse.schemas.common import INTERVAL, PLANT
-from tailrace.warehouse.schemas.markets import (
-    LATER_MARKET_PRICES,
-    POOL_PRICE,
-    PROBABILITY,
-    SCENARIO,
-)
 from tailrace.warehouse.schemas.table import Table, count, number, text
 
 POINT = count("point", "Number of the point on the frontier; point 1 is the run's main result")
@@ -30,8 +25,8 @@ FRONTIER = Table(
 RUN_SCENARIOS = Table(
     "run_scenarios",
     "The scenarios of a run, and the origin of each",
-    SCENARIO,
-    PROBABILITY,
+    markets.SCENARIO,
+    markets.PROBABILITY,
     text("prices", "Origin of the prices: a year, a day, or a name in price_scenarios"),
     text("inflows", "Origin of the inflows, such as a year or a name in inflow_scenarios"),
     key=("scenario",),
@@ -40,10 +35,10 @@ RUN_SCENARIOS = Table(
 SCENARIO_PRICES = Table(
     "scenario_prices",
     "The prices of each scenario, in the run's currency. The inflows are in hydro_schedule",
-    SCENARIO,
+    markets.SCENARIO,
     *INTERVAL,
-    POOL_PRICE,
-    *LATER_MARKET_PRICES,
+    markets.POOL_PRICE,
+    *markets.LATER_MARKET_PRICES,
     key=("scenario", "start"),
 )
 
@@ -51,8 +46,8 @@ SCENARIO_PROFITS = Table(
     "scenario_profits",
     "The profit of each point of the frontier in each scenario",
     POINT,
-    SCENARIO,
-    PROBABILITY,
+    markets.SCENARIO,
+    markets.PROBABILITY,
     number("profit", "Profit, in the run's currency"),
     key=("point", "scenario"),
 )
@@ -98,7 +93,7 @@ BID_CURVES = Table(
 OFFERS = Table(
     "offers",
     "The power that each plant sells in each market and scenario, at point 1 of a `bidding` run",
-    SCENARIO,
+    markets.SCENARIO,
     PLANT,
     *INTERVAL,
     number("day_ahead_mw", "Power sold in the day-ahead market (MW)"),

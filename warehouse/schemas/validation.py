@@ -68,9 +68,8 @@ def _column_rules(column: Column) -> Iterator[Rule]:
     if column.below is not None:
         yield Rule(name, values < column.below, f"must be below {column.below:g}")
     if column.choices:
-        yield Rule(
-            name, values.is_in(column.choices), f"must be one of {', '.join(column.choices)}"
-        )
+        listed = ", ".join(column.choices)
+        yield Rule(name, values.is_in(column.choices), f"must be one of {listed}")
 
 
 def _rules(table: Table) -> list[Rule]:
