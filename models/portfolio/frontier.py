@@ -68,10 +68,8 @@ class Point(Generic[Decisions]):
 
     def or_better(self, plans: Sequence[Plan[Decisions] | None]) -> "Point[Decisions]":
         """Return this point, with the best of these plans if that beats its own."""
-        best = self
-        for other in (replace(self, plan=plan) for plan in plans):
-            best = other if other.objective > best.objective else best
-        return best
+        candidates = [self, *(replace(self, plan=plan) for plan in plans)]
+        return max(candidates, key=lambda point: point.objective)
 
 
 def count_goals(study: PortfolioKeys) -> int:

@@ -54,9 +54,8 @@ def add_operation(model: Model, cascade: Cascade, elastic: bool = False) -> Oper
     rows = cascade.limits.filter(~VOLUME_BOUNDS)
     total: LinearExpression = 0 * slack
     if rows.height:
-        limits = add_operating_limits(
-            model, replace(water, cascade=replace(cascade, limits=rows)), elastic
-        )
+        limited = replace(water, cascade=replace(cascade, limits=rows))
+        limits = add_operating_limits(model, limited, elastic)
         prices = SLACK_PENALTIES | {"hard": SLACK_PENALTIES["soft"] ** 2 * elastic}
         weight = pl.col("firmness").replace_strict(prices) / SLACK_PENALTIES["soft"]
         total = (limits.hm3_per_slack(weight) * limits.slack).sum("limit")

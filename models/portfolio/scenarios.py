@@ -13,6 +13,7 @@ import xarray as xr
 from tailrace.aliases import Floats, Indices
 from tailrace.errors import InputError, StudyError
 from tailrace.models.case.horizon import Horizon
+from tailrace.models.case.indexing import labelled
 from tailrace.models.case.keys import Inputs
 from tailrace.models.case.result import Result
 from tailrace.models.portfolio.keys import PortfolioKeys
@@ -44,7 +45,7 @@ class Scenarios:
 
     @cached_property
     def index(self) -> pd.Index:
-        return pd.Index(self.origins["scenario"].to_list(), name="scenario", dtype=object)
+        return labelled("scenario", self.origins["scenario"])
 
     @property
     def probability(self) -> Floats:
@@ -110,9 +111,8 @@ def draw_inflows(study: PortfolioKeys, inputs: Inputs, history: bool) -> Paths:
         series = {site: (pl.col("plant") == site, "flow_m3s") for site in given}
         return from_table(own, "inflow_scenarios", series, periods)
     if sites and (years or history):
-        paths = from_history(
-            {s: stored.filter(site=s) for s in sites}, "flow_m3s", periods, "years"
-        )
+        by_site = {site: stored.filter(site=site) for site in sites}
+        paths = from_history(by_site, "flow_m3s", periods, "years")
         if years or paths.names:
             return _latest_paths(paths, years, "inflow_years", "these plants' inflows", "years")
     return Paths((STORED,), np.ones(1), {})
@@ -144,7 +144,7 @@ def combine_scenarios(
         scenario=pl.Series(names), probability=probability
     )
     cascade = setup.cascade
-    coords = [cascade.index, pd.Index(names, name="scenario", dtype=object), cascade.horizon.index]
+    coords = [cascade.index, labelled("scenario", names), cascade.horizon.index]
     cascade = replace(cascade, inflow_m3s=xr.DataArray(water[:, inflow], coords))
     values = {name: each[price] for name, each in prices.values.items()}
     return Scenarios(replace(setup, cascade=cascade, notes=notes), values, frame, currency)
@@ -211,13 +211,11 @@ def _set_up_paths(study: PortfolioKeys, inputs: Inputs, inflows: Paths) -> tuple
 
 def _inflow_sites(study: PortfolioKeys, inputs: Inputs) -> Sequence[str]:
     """Return the study's plants and gauged plants upstream, except those of constant inflow."""
-    system = build_plants(inputs.tables)
+    tables = inputs.tables
+    system = build_plants(tables)
     specs = specs_by_id(system, study)
     chosen = set(chosen_ids(system, study))
-    gauged = {
-        *inputs.tables["inflows"]["site"].unique(),
-        *inputs.tables["inflow_scenarios"]["plant"],
-    }
+    gauged = {*tables["inflows"]["site"].unique(), *tables["inflow_scenarios"]["plant"]}
 
     def reaches_study(name: str | None) -> bool:
         return name is not None and (name in chosen or reaches_study(system[name].downstream))

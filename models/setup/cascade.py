@@ -10,9 +10,9 @@ from tailrace.aliases import Mask, Tables
 from tailrace.errors import StudyError
 from tailrace.models.case.cascade import Cascade, FutureCostCuts
 from tailrace.models.case.horizon import Horizon
+from tailrace.models.case.indexing import labelled
 from tailrace.models.case.keys import Inputs
 from tailrace.models.setup import boundary
-from tailrace.models.setup.future_cost import future_cost_cuts
 from tailrace.models.setup.keys import CascadeStudy
 from tailrace.models.setup.limits import limit_rows
 from tailrace.models.setup.plants import (
@@ -53,9 +53,7 @@ def set_up(study: CascadeStudy, inputs: Inputs) -> Setup:
     tables, horizon = inputs.tables, study.horizon(inputs)
     system = apply_unit_tables(build_plants(tables), tables)
     specs = specs_by_id(system, study)
-    system = {
-        name: apply_plant_keys(plant, specs[name], study.units) for name, plant in system.items()
-    }
+    system = {name: apply_plant_keys(p, specs[name], study.units) for name, p in system.items()}
     river = KnownFlows(horizon, system, specs, tables["inflows"], tables["releases"])
     if study.curves == "measured":
         chosen = sorted(chosen_ids(system, study))
@@ -81,9 +79,8 @@ def set_up(study: CascadeStudy, inputs: Inputs) -> Setup:
     cascade = _build_cascade(river, plants, limits, tables)
     stated = cascade.by_plant([np.nan if value is None else value for value in values.values()])
     value_per_hm3 = stated.fillna((value_per_mwh or 0) * cascade.mwh_per_hm3)
-    return Setup(
-        cascade, value_per_hm3, river.notes, river, future_cost_cuts(cuts, cascade, system)
-    )
+    future_cost = boundary.future_cost_cuts(cuts, cascade, system)
+    return Setup(cascade, value_per_hm3, river.notes, river, future_cost)
 
 
 def _build_cascade(
@@ -94,31 +91,20 @@ def _build_cascade(
     cascade = Cascade(
         horizon,
         tuple(plants),
-        xr.DataArray(inflows),
+        xr.DataArray(inflows, [labelled("plant", (p.plant for p in plants)), horizon.index]),
         limits,
-        outside_m3s={
-            plant.plant: boundary.outside_arrivals_m3s(river, plant, chosen) for plant in plants
-        },
+        outside_m3s={p.plant: boundary.outside_arrivals_m3s(river, p, chosen) for p in plants},
         outages=_outages(horizon, tables["maintenance"]),
-        fixed_downstream_levels_m=boundary.fixed_downstream_levels(
-            river, [p for p in plants if p.downstream not in chosen]
-        ),
+        fixed_downstream_levels_m=boundary.fixed_downstream_levels(river, plants),
         known_lateral_m3s={
-            plant.plant: boundary.known_lateral_m3s(river, plant, chosen)
-            for plant in plants
-            if plant.laterals
+            p.plant: boundary.known_lateral_m3s(river, p, chosen) for p in plants if p.laterals
         },
         channels=boundary.study_channels(river, tables["channels"], chosen),
         withdrawals_m3s=boundary.withdrawals_m3s(river, tables["withdrawals"], chosen),
     )
-    travelling = [
-        plant for plant in plants if plant.travel_hours and cascade.downstream_plant(plant)
-    ]
-    return replace(
-        cascade,
-        inflow_m3s=xr.DataArray(inflows, [cascade.index, horizon.index]),
-        earlier_outflow_m3s={plant.plant: river.earlier_outflow_m3s(plant) for plant in travelling},
-    )
+    travelling = [p for p in plants if p.travel_hours and cascade.downstream_plant(p)]
+    earlier = {plant.plant: river.earlier_outflow_m3s(plant) for plant in travelling}
+    return replace(cascade, earlier_outflow_m3s=earlier)
 
 
 def _with_measured_curves(

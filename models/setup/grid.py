@@ -54,13 +54,8 @@ def set_up_grid(
             bus_of(unit.rules.bus or plant.bus, f"plant {plant.label}")
     for channel in hydro.cascade.channels if hydro else ():
         bus_of(channel.bus if channel.mw_per_m3s else grid.bus(None), f"channel {channel.channel}")
-    renewables = [
-        replace(unit, bus=bus_of(unit.bus or None, f"renewable {unit.unit}"))
-        for unit in (
-            *_renewables(tables["renewables"], horizon),
-            *_left_out_plants(hydro, grid.notes),
-        )
-    ]
+    offers = [*_renewables(tables["renewables"], horizon), *_left_out_plants(hydro, grid.notes)]
+    renewables = [replace(u, bus=bus_of(u.bus or None, f"renewable {u.unit}")) for u in offers]
     grid = replace(
         grid,
         lines=tuple(_lines(tables["lines"])),
@@ -85,9 +80,8 @@ def _demand(tables: Tables, horizon: Horizon) -> dict[str, Floats]:
     }
     constant = dict(tables["buses"]["bus", "demand_mw"].rows()) or dict.fromkeys(series, 0.0)
     for zone in series.keys() - constant:
-        raise InputError(
-            f"the zone '{zone}' of `demand` is not a bus.{did_you_mean(zone, constant)}"
-        )
+        hint = did_you_mean(zone, constant)
+        raise InputError(f"the zone '{zone}' of `demand` is not a bus.{hint}")
     if not series and not any(constant.values()):
         raise InputError("the system has no demand; give a `demand` table, or demand_mw in `buses`")
     return {
@@ -175,9 +169,8 @@ def _areas(tables: Tables, grid: Grid, plants: frozenset[str]) -> Iterator[Contr
 def _power_limits(tables: Tables, grid: Grid, plants: frozenset[str]) -> Iterator[PowerLimit]:
     horizon, dropped = grid.horizon, 0
     all_terms = tables["power_limit_terms"].partition_by("limit_id", as_dict=True)
-    for (name, soft), rows in tables["power_limits"].group_by(
-        "limit_id", "soft", maintain_order=True
-    ):
+    limits = tables["power_limits"].group_by("limit_id", "soft", maintain_order=True)
+    for (name, soft), rows in limits:
         own = all_terms.get((name,), tables["power_limit_terms"].clear())
         terms = tuple(PowerLimitTerm(*row) for row in own["kind", "member", "bus", "factor"].rows())
         lower = _tightest(horizon, rows, "lower_mw", -np.inf, upper=False)

@@ -7,6 +7,7 @@ import polars as pl
 
 from tailrace.aliases import Row
 from tailrace.models.case.cascade import LIMIT_ROWS
+from tailrace.models.case.horizon import Horizon
 from tailrace.models.setup.river import KnownFlows
 from tailrace.transforms.curves.physics import Plant
 from tailrace.warehouse.schemas.system import LEVEL_RAMP, LEVELS, RAMPS
@@ -47,19 +48,16 @@ def limit_rows(
     A plant with no end volume, whose water is not `valued`, gets its initial volume as a target.
     """
     plant_rows = {row["plant"]: row for row in table.iter_rows(named=True)}
-    spans = river.horizon.spans(dated).partition_by("plant", as_dict=True)
+    spans = river.horizon.spans(dated).rows_by_key("plant", named=True)
     rows: list[Row] = []
     for plant in plants:
         stated = river.specs[plant.plant].model_dump(exclude_none=True)
         replaced = {(row["quantity"], row["side"]) for row in _constant_limits(river, stated)}
         own = list(_constant_limits(river, plant_rows[plant.plant] | stated))
-        if (plant.plant,) in spans:
-            dated_rows = _dated_limits(river, spans[plant.plant,])
-            own += [row for row in dated_rows if (row["quantity"], row["side"]) not in replaced]
+        dated_rows = _dated_limits(river.horizon, spans.get(plant.plant, []))
+        own += [row for row in dated_rows if (row["quantity"], row["side"]) not in replaced]
         own += _end_volume_limit(river, plant, valued[plant.plant])
-        rows += [
-            _with_value_before_start(river, plant, row) | {"plant": plant.plant} for row in own
-        ]
+        rows += [_with_value_before(river, plant, row) | {"plant": plant.plant} for row in own]
 
     frame = pl.DataFrame(rows, {**LIMIT_ROWS, "period": pl.List(pl.Int64)})
     first, ramp = pl.col("period") == 0, pl.col("quantity").is_in(RAMPS)
@@ -104,21 +102,17 @@ def _constant_limits(river: KnownFlows, values: Row) -> Iterator[Row]:
         yield _limit_row(OUTFLOW_RAMP, "upper", values[OUTFLOW_RAMP], always, "hard")
 
 
-def _dated_limits(river: KnownFlows, spans: pl.DataFrame) -> Iterator[Row]:
+def _dated_limits(horizon: Horizon, spans: list[Row]) -> Iterator[Row]:
     """Yield the rows of the `limits` table, each with the periods in which it holds.
 
     A limit on flow holds in each period that it overlaps, and one on volume or level at each
     period's end that it contains.
     """
-    horizon = river.horizon
     ends = horizon.edges[1:]
-    for limit in spans.iter_rows(named=True):
+    for limit in spans:
         begin, end, quantity = limit["begin"], limit["end"], limit["quantity"]
-        within = (
-            (begin < ends) & (ends <= end)
-            if quantity in LEVELS
-            else horizon.overlapping(begin, end)
-        )
+        contains_end = (begin < ends) & (ends <= end)
+        within = contains_end if quantity in LEVELS else horizon.overlapping(begin, end)
         firmness = "soft" if limit["soft"] else "hard"
         for side in ("lower", "upper"):
             if limit[side] is not None and within.any():
@@ -136,7 +130,7 @@ def _end_volume_limit(river: KnownFlows, plant: Plant, valued: bool) -> list[Row
     return [_limit_row("volume_hm3", "lower", volume, last, firmness) | {"rule": "end volume"}]
 
 
-def _with_value_before_start(river: KnownFlows, plant: Plant, row: Row) -> Row:
+def _with_value_before(river: KnownFlows, plant: Plant, row: Row) -> Row:
     """Set `before_m3s` for a ramp that includes the first period, where that value is known."""
     if row["quantity"] not in RAMPS or row["period"][0] > 0:
         return row

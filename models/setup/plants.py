@@ -39,9 +39,8 @@ def find_plant(
     if len(found) == 1:
         return found[0].plant
     if found:
-        raise StudyError(
-            f"'{text}' could be plant {' or '.join(p.label for p in found)}; use its id", key
-        )
+        labels = " or ".join(plant.label for plant in found)
+        raise StudyError(f"'{text}' could be plant {labels}; use its id", key)
     known = {_normalise(name): p for p in plants.values() for name in (p.plant, p.name)}
     nearest = get_close_matches(normalised, known, n=1, cutoff=0.4)
     hint = f" Did you mean {known[nearest[0]].label}?" if nearest else ""

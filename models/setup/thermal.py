@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 
 import numpy as np
-import polars as pl
 
 from tailrace.aliases import Floats, Row, Tables
 from tailrace.errors import InputError, StudyError, did_you_mean
@@ -44,9 +43,9 @@ def thermal_units(
     for name in specs.keys() - names:
         cause = f"there is no thermal unit '{name}'.{did_you_mean(name, names)}"
         raise StudyError(cause, ("thermal", name))
-    dated = _by_unit(horizon.spans(tables["thermal_limits"]))
-    curves = _by_unit(tables["thermal_costs"].sort("power_mw"))
-    starts = _by_unit(tables["thermal_start_costs"].sort("off_hours"))
+    dated = horizon.spans(tables["thermal_limits"]).rows_by_key("unit", named=True)
+    curves = tables["thermal_costs"].sort("power_mw").rows_by_key("unit", named=True)
+    starts = tables["thermal_start_costs"].sort("off_hours").rows_by_key("unit", named=True)
     units = []
     for row in tables["thermal_units"].iter_rows(named=True):
         name = row["unit"]
@@ -104,10 +103,3 @@ def _thermal_unit(
         may_stop_at_once=power is None or power <= shutdown[0] + 1e-9 or not available[0],
         **{name: row[name] for name in COPIED_COLUMNS},
     )
-
-
-def _by_unit(table: pl.DataFrame) -> dict[str, list[Row]]:
-    rows: dict[str, list[Row]] = {}
-    for row in table.iter_rows(named=True):
-        rows.setdefault(row["unit"], []).append(row)
-    return rows

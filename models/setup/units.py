@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import fields, replace
 
-import polars as pl
-
 from tailrace.aliases import Row, Tables
 from tailrace.errors import InputError, StudyError, did_you_mean
 from tailrace.models.setup.keys import PlantSpec, UnitsSpec
@@ -19,11 +17,12 @@ RULE_FIELDS = {field.name for field in fields(UnitRules)}
 def apply_unit_tables(plants: Mapping[str, Plant], tables: Tables) -> dict[str, Plant]:
     """Return the plants with `unit_limits`, `unit_modes` and `forbidden_zones` applied."""
     limits, modes, zones = (
-        _by_plant_and_unit(tables.get(name))
+        tables[name].rows_by_key(["plant", "unit"], named=True)
         for name in ("unit_limits", "unit_modes", "forbidden_zones")
     )
 
     def with_rows(plant: Plant, unit: Unit) -> Unit:
+        # A row with no unit applies to all the plant's units.
         owners = (plant.plant, None), (plant.plant, unit.unit)
         stated: Row = {}
         for row in (row for owner in owners for row in limits.get(owner, [])):
@@ -70,9 +69,8 @@ def apply_unit_keys(plant: Plant, spec: PlantSpec, all_units: UnitsSpec) -> Plan
             stated |= spec.unit[unit.unit].model_dump(exclude_none=True)
         if "initially_on" in stated:
             stated["initial_mode"] = None
-        units.append(
-            _update_unit(plant, unit, _scale_to_rating(plant, unit, stated)) if stated else unit
-        )
+        stated = _scale_to_rating(plant, unit, stated)
+        units.append(_update_unit(plant, unit, stated) if stated else unit)
     return replace(plant, units=tuple(units))
 
 
@@ -108,18 +106,9 @@ def _update_unit(plant: Plant, unit: Unit, stated: Row) -> Unit:
             raise InputError(
                 f"{where} has a minimum of {minimum:g} {measure} but a maximum of {maximum:g}"
             )
-    if any(
-        low < unit.power_min_mw and high > unit.power_max_mw for low, high in rules.forbidden_mw
-    ):
+    zones = rules.forbidden_mw
+    if any(low < unit.power_min_mw and high > unit.power_max_mw for low, high in zones):
         raise InputError(f"{where} has a forbidden zone over its whole range")
     if rules.initial_mode and rules.initial_mode not in [mode.mode for mode in rules.modes]:
         raise InputError(f"{where} begins as {rules.initial_mode}, which is not in unit_modes")
     return unit
-
-
-def _by_plant_and_unit(table: pl.DataFrame | None) -> dict[tuple[str, str | None], list[Row]]:
-    """Group rows by plant and unit. A row with no unit applies to all the plant's units."""
-    rows: dict[tuple[str, str | None], list[Row]] = {}
-    for row in [] if table is None else table.iter_rows(named=True):
-        rows.setdefault((row["plant"], row["unit"]), []).append(row)
-    return rows

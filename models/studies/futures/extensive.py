@@ -46,9 +46,8 @@ class ExtensiveForm:
         self.scale = periods * len(scenarios.index)
 
     def set_goal(self, goal: RiskObjective) -> None:
-        self.problem.narrow(
-            [self.portfolio.risk.set_objective(self.problem, goal, self.scale / goal.weight)]
-        )
+        min_cvar = self.portfolio.risk.set_objective(self.problem, goal, self.scale / goal.weight)
+        self.problem.narrow([min_cvar])
 
     def solve(self, goal: RiskObjective) -> Point[Floats]:
         """Return the best plan found for the goal, with its bound."""

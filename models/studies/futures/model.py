@@ -137,9 +137,8 @@ def _add_one_side(model: Model, rows: pl.DataFrame, traded: Variable) -> None:
     if own.is_empty():
         return
     names, contract = np.unique(own["contract"].to_list(), return_inverse=True)
-    sells = model.add_variables(
-        coords=[pd.Index(names, name="contract")], name="sells", binary=True
-    )
+    contracts = pd.Index(names, name="contract")
+    sells = model.add_variables(coords=[contracts], name="sells", binary=True)
 
     def along(values: pl.Series | np.ndarray) -> xr.DataArray:
         return xr.DataArray(np.asarray(values), [pd.RangeIndex(own.height, name="crossed")])

@@ -102,9 +102,7 @@ def infeasible_result(subproblems: Subproblems, min_cvar: float | None) -> Resul
         return Result("infeasible", message=f"No positions {asked}.")
     scenario, span = np.unravel_index(short.argmax(), short.shape)
     horizon, periods = case.cascade.horizon, np.flatnonzero(case.span == span)
-    first, last = (
-        horizon.format_time(horizon.edges[edge]) for edge in (periods[0], periods[-1] + 1)
-    )
+    first, last = map(horizon.format_time, horizon.edges[[periods[0], periods[-1] + 1]])
     message = (
         f"The signed contracts cannot be delivered: scenario {case.scenarios.index[scenario]} "
         f"falls {short.max():,.6g} MW short between {first} and {last}. Offer more blocks to buy, "

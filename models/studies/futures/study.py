@@ -44,9 +44,8 @@ class Futures(FuturesKeys):
         subproblems = Subproblems(case)
         if subproblems.infeasible:
             cascade = select_scenarios(case.cascade, subproblems.infeasible)
-            return infeasible_scenario_result(
-                cascade, " Or set soft_limits = true."
-            ) or no_schedule(self.solver)
+            explained = infeasible_scenario_result(cascade, " Or set soft_limits = true.")
+            return explained or no_schedule(self.solver)
         # A user's constraints may link the scenarios, so they need the extensive form.
         extensive = None
         if self.method == "extensive" or extend:

@@ -58,18 +58,16 @@ def _audit_year(
         _check_water(findings, plant, flow, volumes[n], inflows_m3s[n] + arriving)
         check_operating_limits(findings, plant, flow, limits[n])
 
-        level = levels.get(
-            plant.downstream or "", case.fixed_downstream_levels_m.get(plant.plant, np.nan)
-        )
+        fixed_level = case.fixed_downstream_levels_m.get(plant.plant, np.nan)
+        level = levels.get(plant.downstream or "", fixed_level)
         point = Point(means[n], flow.turbined_m3s, flow.spilled_m3s, level)
         exact, head = plant.power_mw(point), plant.net_head_m(point)
         findings.check_power(plant, rows[n]["power_mw"], exact)
         # The largest units start first. The last row is the flow of all units together.
         units = sorted(plant.units, key=lambda unit: -unit.power_max_mw)
         capacity = np.cumsum([0 * head, *(plant.unit_max_flow_m3s(u, head) for u in units)], axis=0)
-        findings.check(
-            plant.plant, "units' greatest flow", flow.turbined_m3s - capacity[-1], "m³/s"
-        )
+        excess_m3s = flow.turbined_m3s - capacity[-1]
+        findings.check(plant.plant, "units' greatest flow", excess_m3s, "m³/s")
         hydro_mw += exact
         audited.append(
             rows[n].with_columns(

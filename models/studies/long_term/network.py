@@ -108,9 +108,7 @@ class _LeastSquares:
         active = fit.output[:-1] > 0
         by_hidden = (slopes[active, None] * self.inputs).reshape(-1, len(self.targets))
         jacobian = np.vstack([by_hidden, fit.basis[:-1][active], fit.basis[-1]])
-        parameters = np.concatenate(
-            [hidden[active].ravel(), fit.output[:-1][active], fit.output[-1:]]
-        )
+        parameters = np.r_[hidden[active].ravel(), fit.output[:-1][active], fit.output[-1]]
         curvature, gradient = jacobian @ jacobian.T, jacobian @ fit.errors + self.decay * parameters
         while damping < 1e3:
             damped = curvature + (damping + self.decay) * np.eye(len(curvature))

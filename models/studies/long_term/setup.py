@@ -43,9 +43,7 @@ def set_up(study: LongTermKeys, inputs: Inputs) -> Setup:
     tables, months = inputs.tables, study.horizon(inputs)
     system = build_plants(tables)
     specs = _plant_specs(system, study)
-    system = {
-        name: apply_plant_keys(plant, specs[name], UnitsSpec()) for name, plant in system.items()
-    }
+    system = {name: apply_plant_keys(p, specs[name], UnitsSpec()) for name, p in system.items()}
     river = KnownFlows(months, system, specs, tables["inflows"], tables["releases"])
     plants = _study_plants(river, study)
     if tables["systems"]["start"].first() not in (None, months.start) and any(
@@ -80,9 +78,7 @@ def set_up(study: LongTermKeys, inputs: Inputs) -> Setup:
         months,
         tuple(plants),
         tuple(_receiver(system, plant, names) for plant in plants),
-        fixed_downstream_levels(
-            river, [plant for plant in plants if plant.downstream not in names]
-        ),
+        fixed_downstream_levels(river, plants),
         limits,
         bounds=_bounds(limits, plants, study.months),
         hard_bounds=_bounds(limits.filter(firmness="hard"), plants, study.months),
