@@ -11,7 +11,6 @@ from tailrace.transforms.readers.own import wide
 from tailrace.transforms.readers.own.layouts import find_layout
 from tailrace.transforms.readers.own.long import SHARED_SERIES, read_long
 from tailrace.transforms.readers.publishers import bruc, ccee, entsoe, ninja, omie, ons, rts
-from tailrace.transforms.readers.publishers import ons_hydrology as hydrology
 from tailrace.transforms.readers.tabular.header import Header
 from tailrace.transforms.readers.tabular.sheet import Sheet
 
@@ -39,8 +38,8 @@ PUBLISHED: dict[Callable[[Header], bool], Tabular] = {
     ons.is_load_curve: Tabular("ONS load curve", ons.read_load_curve),
     ons.is_balance: Tabular("ONS energy balance", ons.read_balance),
     ons.is_capacity_factor: Tabular("ONS capacity factor", ons.read_capacity_factor),
-    hydrology.is_daily: Tabular("ONS daily hydrology", hydrology.read_daily),
-    hydrology.is_hourly: Tabular("ONS hourly hydrology", hydrology.read_hourly),
+    ons.is_daily: Tabular("ONS daily hydrology", ons.read_daily),
+    ons.is_hourly: Tabular("ONS hourly hydrology", ons.read_hourly),
     omie.is_prices: Tabular("OMIE marginalpdbc", omie.read_prices, omie.revision, omie.add_names),
     entsoe.is_export: Tabular("ENTSO-E day-ahead prices", entsoe.read_export),
     ninja.is_wind: Tabular("Renewables.ninja wind", ninja.read_wind, ninja.site),

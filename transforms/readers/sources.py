@@ -21,9 +21,8 @@ from tailrace.transforms.readers.cepel.newave import find_deck
 from tailrace.transforms.readers.encoding import preview
 from tailrace.transforms.readers.files import Folder, walk
 from tailrace.transforms.readers.own.wide import WIDE_LAYOUTS, is_wide
-from tailrace.transforms.readers.tabular.candidates import candidate_headers
 from tailrace.transforms.readers.tabular.header import Header
-from tailrace.transforms.readers.tabular.sheet import Sheet
+from tailrace.transforms.readers.tabular.sheet import Sheet, candidate_headers
 from tailrace.transforms.readers.validation import validate_source
 
 __all__ = ["Options", "Skipped", "Source", "discover"]

@@ -10,8 +10,7 @@ from tailrace.transforms.curves.physics import Lateral, Point
 from tailrace.transforms.curves.plants import build_plants
 from tailrace.transforms.readers.base import File
 from tailrace.transforms.readers.cepel.dadger import read_dadger
-from tailrace.transforms.readers.cepel.drowning import set_explicit_drowning
-from tailrace.transforms.readers.cepel.vazaolateral import read_vazaolateral
+from tailrace.transforms.readers.cepel.tailraces import read_vazaolateral, set_explicit_drowning
 
 # Synthetic.
 PLANTS = """plant,downstream,volume_max_hm3,forebay_a0,productivity_mw_per_m3s_m,explicit_drowning

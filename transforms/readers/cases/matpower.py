@@ -11,12 +11,10 @@ from numpy.polynomial import Polynomial
 
 from tailrace.aliases import Row
 from tailrace.errors import InputError
-from tailrace.transforms.readers.base import File, Options, Parsed
-from tailrace.transforms.readers.cases.matlab import cell, matrices
+from tailrace.transforms.readers.base import File, Options, Parsed, merge_ignored_records, to_frames
 from tailrace.transforms.readers.cases.pglib_uc import UNDATED
 from tailrace.transforms.readers.cepel.records import Record
-from tailrace.transforms.readers.encoding import preview
-from tailrace.transforms.readers.frames import merge_ignored_records, to_frames
+from tailrace.transforms.readers.encoding import decode, preview
 
 FORMAT = "MATPOWER case"
 ONLY_HOUR: Row = {"start": UNDATED, "hours": 1.0}
@@ -32,6 +30,8 @@ COST_TOLERANCE = 1e-4
 # accurate where the cost is near zero, but needs more segments there.
 MIN_COST_SHARE = 0.01
 Points = list[tuple[float, float]]  # of a cost curve: (power in MW, cost per hour)
+ASSIGNMENT = re.compile(r"\s*\w+\.(\w+)\s*=\s*(\[?)(.*)")
+MATRIX_EDIT = re.compile(r"\s*\w+\.(bus|gen|branch|gencost|dcline)\s*\(.*\)\s*=[^=]")
 
 
 def is_case(file: File) -> bool:
@@ -40,7 +40,7 @@ def is_case(file: File) -> bool:
 
 def read_case(file: File, options: Options) -> Parsed:
     """Read a case. If it joins another system, that system keeps its own loads and generators."""
-    given = matrices(file)
+    given = _matrices(file)
     joins = not set(options.stored("systems")["format"]) <= {FORMAT}
     for name in ("baseMVA", "bus", "branch", *(() if joins else ("gen", "gencost"))):
         if name not in given or (name != "branch" and not given[name]):
@@ -78,10 +78,13 @@ def _bus(row: Record, column: int) -> str:
 def _buses(listed: list[Record]) -> dict[str, Row]:
     """Return the connected buses by id. A shunt conductance is a load, at nominal voltage."""
     buses: dict[str, Row] = {}
-    for row in (row for row in listed if cell(row, 2, "type") != ISOLATED):
+    for row in (row for row in listed if _cell(row, 2, "type") != ISOLATED):
         if (bus := _bus(row, 1)) in buses:
             raise row.error(f"bus {bus} is already on line {buses[bus]['line']}")
-        buses[bus] = row.origin | {"bus": bus, "demand_mw": cell(row, 3, "Pd") + cell(row, 5, "Gs")}
+        buses[bus] = row.origin | {
+            "bus": bus,
+            "demand_mw": _cell(row, 3, "Pd") + _cell(row, 5, "Gs"),
+        }
     return buses
 
 
@@ -91,21 +94,21 @@ def _line(row: Record, name: str) -> Row:
 
 
 def _rating(row: Record, column: int, what: str) -> float | None:
-    return None if row.word(column - 1).lower().lstrip("+-") == "inf" else cell(row, column, what)
+    return None if row.word(column - 1).lower().lstrip("+-") == "inf" else _cell(row, column, what)
 
 
 def _branches(
     given: dict[str, list[Record]], isolated: set[str], ignored: Counter[str]
 ) -> Iterator[Row]:
-    if (base_mva := cell(given["baseMVA"][0], 1, "baseMVA")) <= 0:
+    if (base_mva := _cell(given["baseMVA"][0], 1, "baseMVA")) <= 0:
         raise given["baseMVA"][0].error("baseMVA must be above 0")
     for number, row in enumerate(given["branch"], start=1):
-        if cell(row, 11, "status") <= 0 or isolated & {_bus(row, 1), _bus(row, 2)}:
+        if _cell(row, 11, "status") <= 0 or isolated & {_bus(row, 1), _bus(row, 2)}:
             continue
-        rating, tap = _rating(row, 6, "rateA") or None, cell(row, 9, "ratio") or 1
+        rating, tap = _rating(row, 6, "rateA") or None, _cell(row, 9, "ratio") or 1
         yield _line(row, str(number)) | {
-            "reactance_pu": cell(row, 4, "x") * tap * (TABLE_BASE_MVA / base_mva),
-            "shift_deg": cell(row, 10, "angle"),
+            "reactance_pu": _cell(row, 4, "x") * tap * (TABLE_BASE_MVA / base_mva),
+            "shift_deg": _cell(row, 10, "angle"),
             "forward_mw": rating,
             "backward_mw": rating,
         }
@@ -117,7 +120,7 @@ def _add_dc_lines(
     rows: dict[str, list[Row]], listed: list[Record], isolated: set[str], ignored: Counter[str]
 ) -> None:
     for number, row in enumerate(listed, start=1):
-        if cell(row, 3, "status") <= 0 or isolated & {_bus(row, 1), _bus(row, 2)}:
+        if _cell(row, 3, "status") <= 0 or isolated & {_bus(row, 1), _bus(row, 2)}:
             continue
         name, min_mw, max_mw = f"dc-{number}", _rating(row, 10, "Pmin"), _rating(row, 11, "Pmax")
         forward, backward = max_mw and max(max_mw, 0), min_mw and max(-min_mw, 0)
@@ -127,7 +130,7 @@ def _add_dc_lines(
             bounds = ONLY_HOUR | {"lower_mw": min_mw, "upper_mw": max_mw}
             rows["power_limits"].append(limit | bounds)
             rows["power_limit_terms"].append(limit | {"kind": "line", "member": name})
-        ignored["a dcline's losses"] += any(cell(row, at, "loss") for at in (16, 17))
+        ignored["a dcline's losses"] += any(_cell(row, at, "loss") for at in (16, 17))
 
 
 def _generators(
@@ -139,11 +142,11 @@ def _generators(
         raise costs[-1].error(f"gencost has {len(costs)} rows for {len(listed)} generators")
     units, points = [], []
     for number, (row, cost) in enumerate(zip(listed, costs, strict=False), start=1):
-        if cell(row, 8, "status") <= 0 or (bus := _bus(row, 1)) in isolated:
+        if _cell(row, 8, "status") <= 0 or (bus := _bus(row, 1)) in isolated:
             continue
         if bus not in buses:
             raise row.error(f"there is no bus {bus}")
-        min_mw, max_mw = cell(row, 10, "Pmin"), cell(row, 9, "Pmax")
+        min_mw, max_mw = _cell(row, 10, "Pmin"), _cell(row, 9, "Pmax")
         if min_mw > max_mw:
             raise row.error(f"Pmin {min_mw:g} exceeds Pmax {max_mw:g}")
         drawn = max(-min_mw, 0)
@@ -168,7 +171,7 @@ def _cost(row: Record, min_mw: float, max_mw: float) -> tuple[Polynomial, Points
     """Return a linear cost and no points, or a zero cost and the points of a curve."""
     model = row.to_bounded(row.word(0), "the cost's model (column 1)", PIECEWISE, POLYNOMIAL)
     count = row.to_bounded(row.word(3), "the number of terms (column 4)", 1, 1000)
-    values = [cell(row, 5 + n, "cost") for n in range(count * (2 if model == PIECEWISE else 1))]
+    values = [_cell(row, 5 + n, "cost") for n in range(count * (2 if model == PIECEWISE else 1))]
     if model == PIECEWISE:
         return Polynomial([0]), list(zip(values[::2], values[1::2], strict=True))
     cost = Polynomial(values[::-1]).trim()
@@ -188,3 +191,41 @@ def _cost(row: Record, min_mw: float, max_mw: float) -> tuple[Polynomial, Points
         else:
             powers.append(pending.pop())
     return Polynomial([0]), [(power, float(cost(power))) for power in powers]
+
+
+def _matrices(file: File) -> dict[str, list[Record]]:
+    """Return the rows of each `mpc.NAME = [...]` by name. A plain value is a matrix of one row."""
+    found: dict[str, list[Record]] = {}
+    current, continued, commented = None, "", False
+    for line, text in enumerate(decode(file).split("\n"), start=1):
+        if text.strip() in ("%{", "%}"):
+            commented = text.strip() == "%{"
+        code, dots, _ = ("" if commented else text.partition("%")[0]).partition("...")
+        code, continued = ("", f"{continued} {code}") if dots else (f"{continued} {code}", "")
+        if current is None:
+            if edit := MATRIX_EDIT.match(code):
+                raise Record(file.path, line, code).error(
+                    f"this code changes {edit[1]}, but code is not run; "
+                    "save the case with MATPOWER's savecase"
+                )
+            if not (assigned := ASSIGNMENT.match(code)):
+                continue
+            current, code = assigned[1], assigned[3] + ("" if assigned[2] else "]")
+            found[current] = []
+        cells, closed, _ = code.replace(",", " ").partition("]")
+        found[current] += [Record(file.path, line, row) for row in cells.split(";") if row.strip()]
+        if closed:
+            current = None
+    if current:
+        raise InputError(f"{file.path}: the matrix {current} never ends; the file may be cut short")
+    for name in found.keys() & {"bus", "gen", "branch", "dcline"}:
+        widths = [len(row.content.split()) for row in found[name]]
+        for row, width in zip(found[name], widths, strict=True):
+            if width != widths[0]:
+                raise row.error(f"this row of {name} has {width} values; row 1 has {widths[0]}")
+    return found
+
+
+def _cell(row: Record, column: int, what: str) -> float:
+    """Return the number in a column. Columns count from 1, as in MATPOWER's manual."""
+    return row.to_number(row.word(column - 1), f"{what} (column {column})")

@@ -13,9 +13,8 @@ from pathlib import PurePath
 
 from tailrace.aliases import Row
 from tailrace.errors import InputError
-from tailrace.transforms.readers.base import File, Options, Parsed
+from tailrace.transforms.readers.base import File, Options, Parsed, to_frames
 from tailrace.transforms.readers.encoding import decode, preview
-from tailrace.transforms.readers.frames import to_frames
 
 FORMAT = "pglib-uc instance"
 # The start of a case that has no date.

@@ -6,9 +6,8 @@ from tailrace.aliases import Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File, Options
 from tailrace.transforms.readers.cepel.cadastre import MAX_UNITS, Cadastre, CadastreEntry, UnitSet
-from tailrace.transforms.readers.tabular.candidates import candidate_headers
 from tailrace.transforms.readers.tabular.header import Header
-from tailrace.transforms.readers.tabular.sheet import Sheet
+from tailrace.transforms.readers.tabular.sheet import Sheet, candidate_headers
 from tailrace.warehouse.schemas.validation import describe_rejects
 
 # The file has five sets of units and five tailrace polynomials, of degree 4.

@@ -11,27 +11,27 @@ import polars as pl
 
 from tailrace.aliases import Row, Tables
 from tailrace.errors import InputError
-from tailrace.transforms.readers.base import File, Parsed
+from tailrace.transforms.readers.base import File, Parsed, to_frames
 from tailrace.transforms.readers.cepel.builder import DeckBuilder
 from tailrace.transforms.readers.cepel.cadastre import tailrace_curves
-from tailrace.transforms.readers.cepel.dadvaz import read_inflows, read_start
 from tailrace.transforms.readers.cepel.deck import Deck, ignored_records
-from tailrace.transforms.readers.cepel.deflant import read_deflant
-from tailrace.transforms.readers.cepel.drowning import set_explicit_drowning
 from tailrace.transforms.readers.cepel.electrical import read_electrical
 from tailrace.transforms.readers.cepel.entdados import read_entdados
 from tailrace.transforms.readers.cepel.hidr import read_hidr
+from tailrace.transforms.readers.cepel.inflows import read_deflant, read_inflows, read_start
 from tailrace.transforms.readers.cepel.operuh import read_operuh
-from tailrace.transforms.readers.cepel.polinjus import read_polinjus
 from tailrace.transforms.readers.cepel.records import records
 from tailrace.transforms.readers.cepel.renewables import read_renewables
 from tailrace.transforms.readers.cepel.respot import read_reserves
 from tailrace.transforms.readers.cepel.submarkets import read_submarkets
+from tailrace.transforms.readers.cepel.tailraces import (
+    read_polinjus,
+    read_vazaolateral,
+    set_explicit_drowning,
+)
 from tailrace.transforms.readers.cepel.thermal import read_thermal
 from tailrace.transforms.readers.cepel.uch import is_uch, read_uch
-from tailrace.transforms.readers.cepel.vazaolateral import read_vazaolateral
 from tailrace.transforms.readers.cepel.waterways import read_waterways
-from tailrace.transforms.readers.frames import to_frames
 
 FORMAT = "DESSEM deck"
 INDEX = "dessem.arq"

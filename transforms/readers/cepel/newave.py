@@ -10,13 +10,12 @@ import polars as pl
 
 from tailrace.aliases import Row
 from tailrace.errors import InputError
-from tailrace.transforms.readers.base import File, Options, Parsed
-from tailrace.transforms.readers.cepel import cadush, confhd, dadger, hidr, modif, polinjus, vazoes
+from tailrace.transforms.readers.base import File, Options, Parsed, to_frames
+from tailrace.transforms.readers.cepel import cadush, confhd, dadger, hidr, tailraces, vazoes
 from tailrace.transforms.readers.cepel.cadastre import CadastreEntry, cascade_rows, tailrace_curves
 from tailrace.transforms.readers.cepel.deck import Deck, ignored_records
-from tailrace.transforms.readers.cepel.drowning import set_explicit_drowning
+from tailrace.transforms.readers.cepel.overrides import is_modif, read_modif
 from tailrace.transforms.readers.cepel.spans import Span
-from tailrace.transforms.readers.frames import to_frames
 
 # Each role, and the test that recognises its file under any other name.
 ROLES: dict[str, Callable[[File], bool]] = {
@@ -24,9 +23,9 @@ ROLES: dict[str, Callable[[File], bool]] = {
     "postos": vazoes.is_postos,
     "vazoes": vazoes.is_vazoes,
     "confhd": confhd.is_confhd,
-    "modif": modif.is_modif,
+    "modif": is_modif,
     "dger": confhd.is_dger,
-    "polinjus": polinjus.is_polinjus,
+    "polinjus": tailraces.is_polinjus,
     "cadush": cadush.is_cadush,
 }
 # Of two names for one role, the later wins.
@@ -90,7 +89,7 @@ def _read(
         years = [row["first_year"] for row in rows["stations"] if row["first_year"]]
         first_year = first_year or min(years, default=None)
     if "polinjus" in roles:
-        rows["tailrace_curves"], ignored["polinjus"] = polinjus.read_polinjus(roles["polinjus"])
+        rows["tailrace_curves"], ignored["polinjus"] = tailraces.read_polinjus(roles["polinjus"])
     history, inflows = None, []
     if "vazoes" in roles:
         history = vazoes.read_vazoes(roles["vazoes"], first_year or vazoes.FIRST_YEAR)
@@ -106,7 +105,7 @@ def _read(
             entries, rows["plants"], rows["limits"] = _read_plants(roles, options, horizon, ignored)
         if "polinjus" in roles:
             # In DECOMP, explicit drowning is on by default.
-            set_explicit_drowning(
+            tailraces.set_explicit_drowning(
                 roles["polinjus"], rows["plants"], ignored["polinjus"], "dadger" in roles
             )
         rows["units"] = [row for entry in entries for row in entry.unit_rows()]
@@ -140,7 +139,7 @@ def _read_plants(
     if "modif" in roles:
         codes = cadastre if listed is None else [code for code in listed if listed[code].modified]
         changed = {code: cadastre[code] for code in codes}
-        limits, ignored["modif"] = modif.read_modif(roles["modif"], changed, horizon)
+        limits, ignored["modif"] = read_modif(roles["modif"], changed, horizon)
 
     if listed is None:
         return list(cadastre.values()), cascade_rows(cadastre, dict.fromkeys(cadastre)), limits

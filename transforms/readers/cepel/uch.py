@@ -5,9 +5,8 @@ from collections.abc import Iterable
 
 from tailrace.aliases import Row
 from tailrace.errors import InputError
-from tailrace.transforms.readers.base import File, Options, Parsed
+from tailrace.transforms.readers.base import File, Options, Parsed, merge_ignored_records, to_frames
 from tailrace.transforms.readers.cepel.records import Record, first_lines, records
-from tailrace.transforms.readers.frames import merge_ignored_records, to_frames
 
 # How many ids (plant, set, unit) a record begins with. The most specific record wins.
 SCOPES = {"USINA": 1, "CONJUNTO": 2, "UNIDADE": 3}

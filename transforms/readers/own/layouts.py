@@ -6,12 +6,12 @@ from difflib import get_close_matches
 from functools import cached_property
 
 from tailrace.errors import did_you_mean
-from tailrace.transforms.readers.own.intervals import INTERVAL_COLUMNS
 from tailrace.transforms.readers.own.portuguese import SYNONYMS
 from tailrace.transforms.readers.tabular.header import Header, name_key
 from tailrace.warehouse.schemas import curves, markets, operation, power, series, system
 from tailrace.warehouse.schemas.table import Table
 
+INTERVAL_COLUMNS = ("start", "end", "date", "hour")
 # Columns for the user's own remarks, which are not stored.
 NOTE_COLUMNS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}
 NOTE_COLUMNS |= {"nota", "notas", "obs", "observacao", "observacoes", "comentario", "descricao"}

@@ -6,9 +6,13 @@ from dataclasses import dataclass
 import polars as pl
 
 from tailrace.transforms.readers.base import Parsed
-from tailrace.transforms.readers.own.intervals import read_intervals
 from tailrace.transforms.readers.own.layouts import LAYOUTS, NOTE_COLUMNS, Layout
-from tailrace.transforms.readers.own.long import MARKET_CURRENCIES, owner_columns, read_columns
+from tailrace.transforms.readers.own.long import (
+    MARKET_CURRENCIES,
+    owner_columns,
+    read_columns,
+    read_intervals,
+)
 from tailrace.transforms.readers.tabular.header import Header, name_key
 from tailrace.transforms.readers.tabular.sheet import Sheet
 

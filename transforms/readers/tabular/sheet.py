@@ -1,4 +1,4 @@
-"""`Sheet`, with which a reader converts the columns of a table into typed rows."""
+"""Find a file's possible headers, and convert the columns below one of them into typed rows."""
 
 from collections.abc import Mapping, Sequence
 from functools import cache
@@ -7,10 +7,13 @@ from zoneinfo import available_timezones
 import polars as pl
 
 from tailrace.errors import InputError, did_you_mean
-from tailrace.transforms.readers.base import DateOrder, DecimalMark, Options, Parsed
+from tailrace.transforms.readers.base import DateOrder, DecimalMark, File, Options, Parsed
 from tailrace.transforms.readers.tabular import clock, dates, numbers
 from tailrace.transforms.readers.tabular.columns import is_blank, normalise_text, without_blank_rows
+from tailrace.transforms.readers.tabular.delimited import text_headers
 from tailrace.transforms.readers.tabular.header import Header, name_key
+from tailrace.transforms.readers.tabular.parquet import parquet_header
+from tailrace.transforms.readers.tabular.workbook import worksheet_headers
 from tailrace.warehouse.schemas.ledger import REJECTS
 
 FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "sim", "s", "si", "verdadeiro"), True)
@@ -18,6 +21,17 @@ FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0", "nao", "falso"), False)
 MAX_SHOWN_CHARS = 80  # Showing more of a bad cell helps to find it, but lengthens messages.
 
 Column = pl.Series | str | float | None
+
+
+def candidate_headers(file: File) -> dict[str, list[Header]]:
+    """Return the rows that may be a header, by the path of the file or of each worksheet."""
+    if file.data.startswith(b"PAR1"):
+        return {file.path: [parquet_header(file)]}
+    if file.data.startswith(b"PK\x03\x04"):
+        return worksheet_headers(file)
+    if file.data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{file.path}: save this old or locked workbook as XLSX with no password")
+    return {file.path: list(text_headers(file))}
 
 
 class Sheet:

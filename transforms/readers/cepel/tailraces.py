@@ -1,10 +1,12 @@
-"""Read `polinjus.csv`, or the older `polinjus.dat`, into `tailrace_curves`.
+"""Read the files that set each tailrace's level, into `tailrace_curves` and `lateral_flows`.
 
-A family is a plant's piecewise polynomial for one level of the next reservoir.
+`polinjus.csv`, or the older `polinjus.dat`, has the families: a plant's piecewise polynomial for
+each level of the next reservoir. DESSEM's `vazaolateral.csv` has the flows that raise a tailrace.
 """
 
 import re
 from collections import Counter
+from collections.abc import Container
 
 from tailrace.aliases import Row
 from tailrace.errors import InputError
@@ -24,6 +26,14 @@ LAYOUTS = {
     "CURVAJUS": ("level", "segments"),
     "PPPJUS": SEGMENT_COLUMNS,
 }
+# With explicit drowning, a tailrace is never below the level of the next reservoir.
+DROWNING = f"{FAMILY}-AFOGAMENTO-EXPLICITO-"
+YES_OR_NO = {"sim": True, "nao": False, "não": False}
+
+INFLUENCE = "HIDRELETRICA-VAZAO-JUSANTE-INFLUENCIA-"
+OWN_OUTFLOW = f"{INFLUENCE}DEFLUENCIA"
+# DESSEM keeps inflows by plant, so the gauging station (posto) is named by its plant's code.
+OTHER_FLOWS = {f"{INFLUENCE}USINA": "outflow", f"{INFLUENCE}POSTO": "inflow"}
 
 
 def is_polinjus(file: File) -> bool:
@@ -74,4 +84,53 @@ def read_polinjus(file: File) -> tuple[list[Row], Counter[str]]:
             raise record.error(f"family {family[1]} of plant {family[0]} is not declared")
         plant = {"plant": str(family[0]), "downstream_level_m": levels[family]}
         rows.append(record.origin | plant | terms)
+    return rows, ignored
+
+
+def set_explicit_drowning(
+    file: File, plants: list[Row], ignored: Counter[str], default: bool = False
+) -> None:
+    """Set `explicit_drowning` in rows of `plants`, and remove these records from `ignored`."""
+    by_plant = {}
+    for record in records(file):
+        kind, first, second, *_ = (word.strip(' "\r') for word in f"{record.content};;".split(";"))
+        if kind.upper() == f"{DROWNING}USINA":
+            by_plant[str(record.to_integer(first, "plant"))] = _yes_or_no(record, second)
+        elif kind.upper() == f"{DROWNING}PADRAO":
+            default = _yes_or_no(record, first)
+        else:
+            continue
+        del ignored[kind]
+    for row in plants:
+        row["explicit_drowning"] = by_plant.get(row["plant"], default)
+
+
+def _yes_or_no(record: Record, word: str) -> bool:
+    if word.lower() not in YES_OR_NO:
+        raise record.error(f"explicit drowning must be sim or nao, not {word!r}")
+    return YES_OR_NO[word.lower()]
+
+
+def read_vazaolateral(file: File, plants: Container[str]) -> tuple[list[Row], Counter[str]]:
+    """Return rows of `lateral_flows`, and a count of the ignored records."""
+    rows: list[Row] = []
+    ignored: Counter[str] = Counter()
+    for record in records(file):
+        kind, *words = (word.strip(' "\r') for word in f"{record.content};;;".split(";"))
+        if (kind := kind.upper()) != OWN_OUTFLOW and kind not in OTHER_FLOWS:
+            ignored[kind] += 1
+            continue
+        plant = str(record.to_integer(words[0], "plant"))
+        factor = record.to_number(words[2], "factor")
+        if kind == OWN_OUTFLOW:
+            site = None
+            factors = {"turbined": record.to_number(words[1], "factor"), "spilled": factor}
+        else:
+            site = str(record.to_integer(words[1], "the influencing plant"))
+            factors = {OTHER_FLOWS[kind]: factor}
+        if plant in plants and (site or plant) in plants:
+            row = record.origin | {"plant": plant, "site": site}
+            rows += [row | {"kind": flow, "factor": weight} for flow, weight in factors.items()]
+        else:
+            ignored[f"{kind} of a plant that is not in the deck"] += 1
     return rows, ignored

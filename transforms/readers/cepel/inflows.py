@@ -1,17 +1,19 @@
-"""Read DESSEM's `dadvaz.dat`: the start of the study, and `inflows`."""
+"""Read DESSEM's `dadvaz.dat` (the start, and `inflows`) and `deflant.dat` (`releases`)."""
 
 from collections import defaultdict
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from itertools import dropwhile, takewhile
 
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File
 from tailrace.transforms.readers.cepel.builder import DeckBuilder
 from tailrace.transforms.readers.cepel.records import Record, records
-from tailrace.transforms.readers.cepel.spans import Span, brasilia_time, overlay, value_at
+from tailrace.transforms.readers.cepel.spans import Calendar, Span, brasilia_time, overlay, value_at
 
 # The kinds of inflow, in column 20.
 INCREMENTAL, NATURAL, REGULATED = 1, 2, 3
+# `deflant.dat` gives a day but no month. No day number repeats in these days before the start.
+LOOK_BACK = timedelta(days=27)
 
 
 def read_start(file: File) -> datetime:
@@ -72,3 +74,26 @@ def read_inflows(deck: DeckBuilder, file: File, system: str) -> None:
 def _after_ruler(file: File, ruler: str) -> list[Record]:
     """Return the records below the header's line of X's that begins with `ruler`."""
     return list(dropwhile(lambda r: not r.content.upper().startswith(ruler), records(file)))[1:]
+
+
+def read_deflant(deck: DeckBuilder, file: File) -> None:
+    """Add the outflows before the start, which are still on their way downstream."""
+    start = deck.calendar.horizon.start
+    calendar = Calendar(Span(start - LOOK_BACK, start))
+    layers = defaultdict(list)
+    for record in records(file):
+        if record.text(1, 6).upper() != "DEFANT":
+            raise record.error(f"{record.text(1, 6)!r} is not a DEFANT record")
+        code = record.integer(10, 12, "plant")
+        if code in deck.hydro and record.text(20, 20).upper() == "H":
+            layers[str(code)].append((calendar.span(record, 25), record))
+        else:
+            deck.ignore("deflant", "DEFANT to a river section or off the cascade")
+    for plant, of_plant in layers.items():
+        for span, record in overlay(of_plant):
+            deck.add("releases", record, span, plant=plant, flow_m3s=record.number(45, 54, "flow"))
+    # The file lists all the water in transit, so a plant that it leaves out has none.
+    with_releases = {row["plant"] for row in deck.rows["releases"]}
+    for row in deck.plants:
+        if row.get("travel_hours") and row["plant"] not in with_releases:
+            row["initial_outflow_m3s"] = 0.0
