@@ -1,6 +1,5 @@
 """Build `Plant` objects from a system's tables."""
 
-from collections.abc import Iterable
 from dataclasses import fields, replace
 
 import polars as pl
@@ -63,8 +62,11 @@ def _units(plant: Row, tables: Tables) -> tuple[Unit, ...]:
     else:
         rows = [{"unit": "1", "power_max_mw": plant["capacity_mw"]}] if plant["capacity_mw"] else []
     curves = {name: tables[name] for name in UNIT_TABLES if name in tables}
-    for name, frame in curves.items():
-        _check_unit_ids(plant["plant"], name, frame["unit"], (row["unit"] for row in rows))
+    known = sorted({name for row in rows for name in _unit_and_set(row["unit"])})
+    for table, frame in curves.items():
+        for name in sorted({*frame["unit"].drop_nulls()} - {*known}):
+            hint = did_you_mean(name, known)
+            raise InputError(f"{table}: plant '{plant['plant']}' has no unit '{name}'.{hint}")
     return tuple(_unit(plant["plant"], row, curves) for row in rows)
 
 
@@ -105,14 +107,6 @@ def _rows_for(unit: str, rows: pl.DataFrame | None) -> pl.DataFrame | None:
         return None
     matches = (rows.filter(pl.col("unit").eq_missing(key)) for key in (*_unit_and_set(unit), None))
     return next((match for match in matches if match.height), None)
-
-
-def _check_unit_ids(plant: str, table: str, named: pl.Series, units: Iterable[str]) -> None:
-    known = sorted({name for unit in units for name in _unit_and_set(unit)})
-    for name in sorted({*named.drop_nulls()} - {*known}):
-        raise InputError(
-            f"{table}: plant '{plant}' has no unit '{name}'.{did_you_mean(name, known)}"
-        )
 
 
 def _quadratic_loss(m_per_m3s2: float | None) -> QuadraticLoss | None:

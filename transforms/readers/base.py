@@ -54,30 +54,14 @@ class Options:
 
 @dataclass(frozen=True)
 class Parsed:
-    """A source's typed rows by table name, with `file` and `line`, before validation.
+    """A source's typed rows by table name, with `file` and `line`.
 
-    `rejects` lists the cells that could not be converted to their type.
+    `rejects` lists the cells that could not be converted to their type. Validation moves the rows
+    that break a table's rules there too.
     """
 
     tables: dict[str, pl.DataFrame]
     rejects: pl.DataFrame = field(default_factory=REJECTS.empty)
-
-
-@dataclass(frozen=True)
-class Validated:
-    """A source's valid rows by table name, with `file` and `line`, and its rejected rows."""
-
-    tables: dict[str, pl.DataFrame]
-    rejects: pl.DataFrame
-
-
-@dataclass(frozen=True)
-class Skipped:
-    """A path that is not read, and the reason. It counts as an error only if `refused`."""
-
-    path: str
-    reason: str
-    refused: bool
 
 
 def to_frames(tables: Mapping[str, list[Row]], system: str) -> dict[str, pl.DataFrame]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
 
-from tailrace.transforms.readers.base import File, Skipped
+from tailrace.transforms.readers.base import File
 
 GIB = 2**30
 # Files are read into memory. Higher limits accept larger inputs, but may exhaust the memory.
@@ -23,6 +23,15 @@ DOCUMENT_PREFIXES = ("readme", "leiame", "leia-me", "leia_me", "license", "licen
 DOCUMENT_SUFFIXES = (".toml", ".md", ".pdf", ".doc", ".docx", ".png", ".jpg")
 TEMPORARY_SUFFIXES = (".part", ".crdownload", ".tmp", ".bak", "~")
 ZIP_ERRORS = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, ValueError, OSError)
+
+
+@dataclass(frozen=True)
+class Skipped:
+    """A path that is not read, and the reason. It counts as an error only if `refused`."""
+
+    path: str
+    reason: str
+    refused: bool
 
 
 @dataclass(frozen=True)

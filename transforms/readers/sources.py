@@ -7,19 +7,11 @@ from pathlib import Path, PurePath
 
 from tailrace.errors import InputError
 from tailrace.transforms.readers import formats
-from tailrace.transforms.readers.base import (
-    File,
-    Options,
-    Parsed,
-    Skipped,
-    StoredTables,
-    Validated,
-    empty_table,
-)
+from tailrace.transforms.readers.base import File, Options, Parsed, StoredTables, empty_table
 from tailrace.transforms.readers.cepel.deck import is_model_output
 from tailrace.transforms.readers.cepel.newave import find_deck
 from tailrace.transforms.readers.encoding import preview
-from tailrace.transforms.readers.files import Folder, walk
+from tailrace.transforms.readers.files import Folder, Skipped, walk
 from tailrace.transforms.readers.own.wide import WIDE_LAYOUTS, is_wide
 from tailrace.transforms.readers.tabular.header import Header
 from tailrace.transforms.readers.tabular.sheet import Sheet, candidate_headers
@@ -44,7 +36,7 @@ class Source:
     digest: str
     parts: Callable[[StoredTables], Iterable[Parsed]] = field(repr=False, compare=False)
 
-    def read(self, stored: StoredTables = empty_table) -> Validated:
+    def read(self, stored: StoredTables = empty_table) -> Parsed:
         """Parse and validate the source. Raise InputError if all of it is refused."""
         parts = self.parts(empty_table if self.whole_system else stored)
         return validate_source(self.path, parts)

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import polars as pl
 
 from tailrace.errors import InputError
-from tailrace.transforms.readers.base import Parsed, Validated
+from tailrace.transforms.readers.base import Parsed
 from tailrace.warehouse.schemas import SYSTEM_TABLE_NAMES, TABLES
 from tailrace.warehouse.schemas.ledger import REJECTS
 from tailrace.warehouse.schemas.operation import OPERATION_TABLES
@@ -18,7 +18,7 @@ MAY_BE_EMPTY = {"maintenance", "limits", "tailrace_curves", "contracts"}
 MAY_BE_EMPTY |= {table.name for table in (*OPERATION_TABLES, *POWER_TABLES)}
 
 
-def validate_source(path: str, parts: Iterable[Parsed]) -> Validated:
+def validate_source(path: str, parts: Iterable[Parsed]) -> Parsed:
     """Validate each of a source's files or worksheets, and then all of them together."""
     frames: defaultdict[str, list[pl.DataFrame]] = defaultdict(list)
     rejects = [REJECTS.empty()]
@@ -36,10 +36,10 @@ def validate_source(path: str, parts: Iterable[Parsed]) -> Validated:
         raise InputError(f"{path}: the table of plants has no rows")
     if not any(frame.height or name in MAY_BE_EMPTY for name, frame in tables.items()):
         raise InputError(f"{path}: there is a header but no values")
-    return Validated(tables, pl.concat(rejects).sort(PROVENANCE, maintain_order=True))
+    return Parsed(tables, pl.concat(rejects).sort(PROVENANCE, maintain_order=True))
 
 
-def _validate_part(parsed: Parsed) -> Validated:
+def _validate_part(parsed: Parsed) -> Parsed:
     """Reject the bad rows of a series. Raise if most are bad, or if any row of a system is."""
     if parsed.rejects.height and parsed.tables.keys() <= SYSTEM_TABLE_NAMES:
         raise InputError(describe_rejects(parsed.rejects))
@@ -52,4 +52,4 @@ def _validate_part(parsed: Parsed) -> Validated:
     rejects = pl.concat(all_rejects)
     if rejects.height > sum(frame.height for frame in tables.values()):
         raise InputError(f"{describe_rejects(rejects)}; most rows are bad, so none is loaded")
-    return Validated(tables, rejects)
+    return Parsed(tables, rejects)

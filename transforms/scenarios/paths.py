@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from datetime import datetime, timedelta
+from datetime import timedelta
 from typing import Literal, Self
 
 import numpy as np
@@ -42,18 +42,14 @@ class Periods:
     timezone: str
 
     @property
-    def start(self) -> datetime:
-        first: datetime = self.starts[0]
-        return first
-
-    @property
     def local(self) -> pl.Series:
         """Return the start of each period as a local time with no zone."""
         return self.starts.dt.convert_time_zone(self.timezone).dt.replace_time_zone(None)
 
     def elapsed(self, times: pl.Series) -> Floats:
         """Return the hours from the study's start to each time."""
-        return np.asarray((times - self.start).dt.total_milliseconds().to_numpy() / 3.6e6, float)
+        milliseconds = (times - self.starts[0]).dt.total_milliseconds()
+        return np.asarray(milliseconds.to_numpy() / 3.6e6, float)
 
     def earlier(self, count: int, unit: Literal["years", "days"]) -> Floats:
         """Return each period's same local time `count` years or days ago, in elapsed hours."""
@@ -136,13 +132,11 @@ def _probabilities(table: str, names: Sequence[str], stated: Sequence[list[float
     if not any(stated):
         return np.full(len(names), 1 / len(names))
     for name, given in zip(names, stated, strict=True):
-        if len(given) != 1:
-            fault = (
-                "more than one probability"
-                if given
-                else "no probability, but other scenarios have one"
-            )
-            raise InputError(f"{table}: scenario '{name}' has {fault}")
+        where = f"{table}: scenario '{name}'"
+        if not given:
+            raise InputError(f"{where} has no probability, but other scenarios have one")
+        if len(given) > 1:
+            raise InputError(f"{where} has more than one probability")
     weights = np.ravel(stated)
     if abs(weights.sum() - 1) > PROBABILITY_TOLERANCE:
         raise InputError(f"{table}: the probabilities add up to {weights.sum():g}, not to 1")

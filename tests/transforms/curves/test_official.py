@@ -151,11 +151,12 @@ def august(data):
     cadastre = read_hidr(file("dessem-sao-francisco-reduced/hidr.dat"))
     start = datetime(2022, 8, 11, 3, tzinfo=UTC)
     general = read_entdados(file(f"{AUGUST}/entdados.dat"), cadastre, start)
+    entries = general.hydro.values()
     rows = {
         # That version printed no head loss, and drowned every tailrace.
         "plants": [row | {"head_loss_m": 0, "explicit_drowning": True} for row in general.plants],
-        "units": [row for entry in general.entries for row in entry.unit_rows()],
-        "tailrace_curves": [row for entry in general.entries for row in entry.tailrace_rows()],
+        "units": [row for entry in entries for row in entry.unit_rows()],
+        "tailrace_curves": [row for entry in entries for row in entry.tailrace_rows()],
     }
     plants = build_plants({name: TABLES[name].from_rows(table) for name, table in rows.items()})
     periods = {code(r["USIH"]): r for r in report(data / "cepel" / AUGUST / "avl_desvfpha.dat")}

@@ -16,13 +16,8 @@ from scipy.linalg import block_diag
 
 from tailrace.aliases import Floats
 from tailrace.transforms.curves.efficiency import AdditiveProductivity, Polyline
-from tailrace.transforms.curves.measured.smoothing import (
-    SplineFit,
-    choose_knots,
-    fit_spline,
-    ramp_basis,
-    slope_changes,
-)
+from tailrace.transforms.curves.measured import smoothing
+from tailrace.transforms.curves.measured.smoothing import SplineFit
 from tailrace.transforms.curves.physics import MIN_HEAD_M, Plant, Point, Unit
 
 # More knots can follow finer detail, but need more readings.
@@ -57,9 +52,8 @@ def with_losses(plant: Plant, knots: pl.DataFrame) -> Plant:
     conduit, penstock = (knots.filter(part=part) for part in ("conduit", "penstock"))
 
     def loss(unit: Unit) -> Polyline:
-        return Polyline.through(
-            penstock["flow_m3s"] * _relative_size(plant, unit), penstock["loss_m"]
-        )
+        flows = penstock["flow_m3s"] * _relative_size(plant, unit)
+        return Polyline.through(flows, penstock["loss_m"])
 
     return replace(
         plant,
@@ -73,15 +67,12 @@ def with_losses(plant: Plant, knots: pl.DataFrame) -> Plant:
 def with_productivity(plant: Plant, knots: pl.DataFrame) -> Plant:
     """Return the plant with its rows of `measured_productivity` applied to every unit."""
     by_flow, by_head = knots.drop_nulls("flow_m3s"), knots.drop_nulls("head_m")
+    of_head = Polyline.through(by_head["head_m"], by_head["mw_per_m3s_m"])
 
     def measured(unit: Unit) -> Unit:
-        productivity = AdditiveProductivity(
-            Polyline.through(
-                by_flow["flow_m3s"] * _relative_size(plant, unit), by_flow["mw_per_m3s_m"]
-            ),
-            Polyline.through(by_head["head_m"], by_head["mw_per_m3s_m"]),
-        )
-        return replace(unit, productivity=productivity, generator=None)
+        flows = by_flow["flow_m3s"] * _relative_size(plant, unit)
+        of_flow = Polyline.through(flows, by_flow["mw_per_m3s_m"])
+        return replace(unit, productivity=AdditiveProductivity(of_flow, of_head), generator=None)
 
     return replace(plant, units=tuple(map(measured, plant.units)))
 
@@ -118,11 +109,11 @@ def _fit_additive(
     axes: dict[str, tuple[Floats, int]], target: Floats, rising: bool
 ) -> tuple[pl.DataFrame, SplineFit]:
     """Fit a sum of one curve for each axis (values, knot count). The first has the constant."""
-    knots = {axis: choose_knots(values, count) for axis, (values, count) in axes.items()}
-    columns = [ramp_basis(values, knots[axis]) for axis, (values, _) in axes.items()]
+    knots = {axis: smoothing.choose_knots(values, count) for axis, (values, count) in axes.items()}
+    columns = [smoothing.ramp_basis(values, knots[axis]) for axis, (values, _) in axes.items()]
     design = np.column_stack([np.ones(len(target)), *columns])
-    roughness = block_diag(np.zeros((1, 1)), *map(slope_changes, knots.values()))
-    fit = fit_spline(design, target, roughness, np.full(design.shape[1], rising))
+    roughness = block_diag(np.zeros((1, 1)), *map(smoothing.slope_changes, knots.values()))
+    fit = smoothing.fit_spline(design, target, roughness, np.full(design.shape[1], rising))
 
     constant, *rises = np.split(fit.terms, np.cumsum([1, *(c.shape[1] for c in columns[:-1])]))
     curves = [

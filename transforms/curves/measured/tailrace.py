@@ -7,13 +7,8 @@ import polars as pl
 from scipy.linalg import block_diag
 
 from tailrace.aliases import Floats
-from tailrace.transforms.curves.measured.smoothing import (
-    SplineFit,
-    choose_knots,
-    fit_spline,
-    ramp_basis,
-    slope_changes,
-)
+from tailrace.transforms.curves.measured import smoothing
+from tailrace.transforms.curves.measured.smoothing import SplineFit
 from tailrace.transforms.curves.physics import Plant, Point
 from tailrace.transforms.curves.tailrace import Family, Tailrace
 
@@ -33,13 +28,13 @@ def fit_tailrace(plant: Plant, at: Point, level_m: Floats) -> tuple[pl.DataFrame
     Outside the measured flows and downstream levels, they rise as the cadastre's curves do.
     """
     flow_m3s, downstream_m = plant.tailrace_flow_m3s(at), np.asarray(at.downstream_level_m, float)
-    flows = choose_knots(flow_m3s, FLOW_KNOTS)
+    flows = smoothing.choose_knots(flow_m3s, FLOW_KNOTS)
     plausible = _plausible(downstream_m)
     median = np.median(downstream_m[plausible], keepdims=True) if plausible.any() else [np.nan]
     levels = np.asarray(median)
     fit = _fit(flows, levels, flow_m3s, downstream_m, level_m)
     if plausible.mean() > 0.5:
-        family_levels = choose_knots(downstream_m[plausible], FAMILIES)
+        family_levels = smoothing.choose_knots(downstream_m[plausible], FAMILIES)
         known = (array[plausible] for array in (flow_m3s, downstream_m, level_m))
         families = _fit(flows, family_levels, *known)
         if families.sigma < MAX_SIGMA_RATIO * fit.sigma:
@@ -75,23 +70,19 @@ def _fit(
     flows: Floats, levels: Floats, flow: Floats, downstream: Floats, level: Floats
 ) -> SplineFit:
     """Fit a family at each of `levels`. Its terms are its first level and its rise in each span."""
-    along = np.column_stack([np.ones(len(flow)), ramp_basis(flow, flows)])
+    along = np.column_stack([np.ones(len(flow)), smoothing.ramp_basis(flow, flows)])
     shares = [
         np.interp(downstream, levels, weights) if len(levels) > 1 else np.ones(len(flow))
         for weights in np.eye(len(levels))
     ]
     design = np.hstack([share[:, None] * along for share in shares])
-    across = np.diff(np.eye(len(levels)), axis=0)
-    roughness = np.vstack(
-        [
-            block_diag(*[np.pad(slope_changes(flows), ((0, 0), (1, 0)))] * len(levels)),
-            # Where a family has no readings, it keeps the shape of its neighbours.
-            np.kron(across, np.eye(len(flows))[1:]),
-        ]
-    )
+    bends = np.pad(smoothing.slope_changes(flows), ((0, 0), (1, 0)))
+    # Where a family has no readings, it keeps the shape of its neighbours.
+    across = np.kron(np.diff(np.eye(len(levels)), axis=0), np.eye(len(flows))[1:])
+    roughness = np.vstack([block_diag(*[bends] * len(levels)), across])
     rising = np.tile(np.arange(len(flows)) > 0, len(levels))
     datum = np.median(level)
-    fit = fit_spline(design, level - datum, roughness, rising)
+    fit = smoothing.fit_spline(design, level - datum, roughness, rising)
     return replace(fit, terms=fit.terms + datum * ~rising)
 
 
@@ -107,10 +98,8 @@ def _extrapolate(cadastre: Tailrace, flows: Floats, levels: Floats, table: Float
     seen = np.clip(all_flows, flows[0], flows[-1])
 
     fitted = np.array([np.interp(seen, flows, table[family]) for family in nearest])
-    beyond = cadastre.level_m(all_flows, all_levels[:, None]) - cadastre.level_m(
-        seen, levels[nearest, None]
-    )
-    extended = fitted + beyond
+    at_edge = cadastre.level_m(seen, levels[nearest, None])
+    extended = fitted + (cadastre.level_m(all_flows, all_levels[:, None]) - at_edge)
     # Any decrease in the cadastre's curve is removed, without moving the measured part.
     rises = np.diff(extended, axis=1, prepend=extended[:, :1]).clip(0).cumsum(axis=1)
     first = np.searchsorted(all_flows, flows[0])

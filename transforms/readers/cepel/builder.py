@@ -44,10 +44,6 @@ class DeckBuilder:
     rows: defaultdict[str, list[Row]] = field(default_factory=lambda: defaultdict(list))
     ignored: defaultdict[str, Counter[str]] = field(default_factory=lambda: defaultdict(Counter))
 
-    @property
-    def entries(self) -> list[CadastreEntry]:
-        return list(self.hydro.values())
-
     def pop(self, kind: str) -> list[Record]:
         """Remove and return one kind of record from `unread`. What remains counts as ignored."""
         return self.unread.pop(kind, [])

@@ -1,6 +1,6 @@
 """The cadastre, CEPEL's register of hydro plants, as `plants`, `units` and `tailrace_curves`."""
 
-from collections.abc import Container, Iterable, Iterator, Mapping
+from collections.abc import Collection, Container, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -144,7 +144,7 @@ def cascade_rows(cadastre: Cadastre, listed: Mapping[int, InitialVolume | None])
     return list(rows.values())
 
 
-def tailrace_curves(entries: list[CadastreEntry], piecewise: list[Row]) -> list[Row]:
+def tailrace_curves(entries: Collection[CadastreEntry], piecewise: list[Row]) -> list[Row]:
     """Return each plant's curves from `piecewise` (polinjus), or else from the cadastre."""
     plants, covered = {str(entry.code) for entry in entries}, {row["plant"] for row in piecewise}
     rows = [row for row in piecewise if row["plant"] in plants]

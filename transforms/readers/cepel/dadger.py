@@ -1,8 +1,7 @@
 """Read the first week of DECOMP's `dadger.rvN` into `plants` and `lateral_flows`."""
 
 from collections import Counter
-from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from datetime import date, timedelta
 
 from tailrace.aliases import Row
 from tailrace.transforms.readers.base import File
@@ -12,17 +11,8 @@ from tailrace.transforms.readers.cepel.records import MONTHS, Record, records_by
 from tailrace.transforms.readers.cepel.spans import brasilia_time
 
 
-@dataclass(frozen=True)
-class FirstWeek:
-    start: datetime
-    entries: list[CadastreEntry]
-    plants: list[Row]
-    lateral_flows: list[Row]
-    ignored: Counter[str]
-
-
-def read_dadger(file: File, cadastre: Cadastre) -> FirstWeek:
-    """Return the start and the hydro plants. The first week's AC records change `cadastre`."""
+def read_dadger(file: File, cadastre: Cadastre) -> tuple[dict[str, list[Row]], Counter[str]]:
+    """Return rows by table, and a count of the ignored records. AC records change `cadastre`."""
     by_kind = records_by_kind(file, 2, required={"DT": "start date", "UH": "hydro plants"})
     day = _date(by_kind.pop("DT")[0])
     # An operating week belongs to the month in which it ends.
@@ -47,7 +37,8 @@ def read_dadger(file: File, cadastre: Cadastre) -> FirstWeek:
     influences = (record for kind in ("VL", "VU", "VA") for record in by_kind.pop(kind, []))
     laterals = [row for record in influences for row in _lateral_rows(record, entries, ignored)]
     ignored.update({kind: len(rest) for kind, rest in by_kind.items()})
-    return FirstWeek(brasilia_time(day), entries, cascade_rows(cadastre, listed), laterals, ignored)
+    systems, plants = [{"start": brasilia_time(day)}], cascade_rows(cadastre, listed)
+    return {"systems": systems, "plants": plants, "lateral_flows": laterals}, ignored
 
 
 def _date(record: Record) -> date:

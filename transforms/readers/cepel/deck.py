@@ -12,6 +12,7 @@ from tailrace.transforms.readers.base import File, Options, Parsed
 
 # The names of the models' reports begin with one of these.
 OUTPUT_PREFIXES = ("pdo_", "avl_", "log_", "dec_", "eco_", "des_log", "relato.", "pmo.dat")
+Roles = dict[str, File]
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ def is_model_output(file: File) -> bool:
 
 
 def ignored_records(
-    files: Iterable[File], roles: Mapping[str, File], counts: Mapping[str, Counter[str]]
+    files: Iterable[File], roles: Roles, counts: Mapping[str, Counter[str]]
 ) -> list[Row]:
     """Return rows that count the ignored records by role, then a row for each unread file."""
     read = {file.path for file in roles.values()}

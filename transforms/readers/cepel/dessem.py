@@ -14,7 +14,7 @@ from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File, Parsed, to_frames
 from tailrace.transforms.readers.cepel.builder import DeckBuilder
 from tailrace.transforms.readers.cepel.cadastre import tailrace_curves
-from tailrace.transforms.readers.cepel.deck import Deck, ignored_records
+from tailrace.transforms.readers.cepel.deck import Deck, Roles, ignored_records
 from tailrace.transforms.readers.cepel.electrical import read_electrical
 from tailrace.transforms.readers.cepel.entdados import read_entdados
 from tailrace.transforms.readers.cepel.hidr import read_hidr
@@ -66,7 +66,7 @@ def find_deck(files: Sequence[File]) -> Deck | None:
     return Deck(FORMAT, list(files), True, lambda system, _: _read(files, roles, system), outputs)
 
 
-def _read(files: Sequence[File], roles: dict[str, File], system: str) -> Parsed:
+def _read(files: Sequence[File], roles: Roles, system: str) -> Parsed:
     if missing := [f"{role}.dat" for role in REQUIRED if role not in roles]:
         where = files[0].path if len(files) == 1 else PurePath(files[0].path).parent
         raise InputError(
@@ -85,12 +85,12 @@ def _read(files: Sequence[File], roles: dict[str, File], system: str) -> Parsed:
         rows["lateral_flows"], ignored["vazaolateral"] = read_vazaolateral(file, plants)
     if file := roles.get("deflant"):
         read_deflant(deck, file)
-    rows["units"] = [row for entry in deck.entries for row in entry.unit_rows()]
+    rows["units"] = [row for entry in deck.hydro.values() for row in entry.unit_rows()]
     _read_operation(deck, roles, system)
     ignored["entdados"].update({kind: len(rest) for kind, rest in deck.unread.items()})
 
     rows["systems"] = [_system_row(deck)]
-    rows["tailrace_curves"] = tailrace_curves(deck.entries, rows["tailrace_curves"])
+    rows["tailrace_curves"] = tailrace_curves(deck.hydro.values(), rows["tailrace_curves"])
     rows["ignored_records"] = ignored_records(files, roles, ignored)
     if deck.submarkets and not roles.keys() & {"renovaveis", "pdo_sist"}:
         absent = {"file": "renovaveis.dat", "record": "missing, so no wind or solar", "count": 1}
@@ -109,7 +109,7 @@ def keep_stored_unit_buses(limits: pl.DataFrame, stored: Tables) -> pl.DataFrame
     return both.with_columns(bus=pl.coalesce("bus", "kept")).drop("kept")
 
 
-def _read_operation(deck: DeckBuilder, roles: dict[str, File], system: str) -> None:
+def _read_operation(deck: DeckBuilder, roles: Roles, system: str) -> None:
     """Read the power system and the limits. Later steps refer to the rows of earlier ones."""
     read_submarkets(deck, system)
     read_thermal(deck, roles)
@@ -139,7 +139,7 @@ def _system_row(deck: DeckBuilder) -> Row:
     }
 
 
-def _roles(files: Sequence[File]) -> dict[str, File]:
+def _roles(files: Sequence[File]) -> Roles:
     """Return the file of each role: the one that the index names, or one with the usual name."""
     by_name = {file.name.lower(): file for file in files}
     roles = {"index": by_name[INDEX]} if INDEX in by_name else {}

@@ -58,7 +58,7 @@ def _set_travel_times(deck: DeckBuilder) -> None:
 
 def _add_maintenance(deck: DeckBuilder) -> None:
     deck.rows["maintenance"] = []
-    units = {(row["plant"], row["unit"]) for entry in deck.entries for row in entry.unit_rows()}
+    units = {(row["plant"], row["unit"]) for e in deck.hydro.values() for row in e.unit_rows()}
     for record in deck.pop("MH"):
         plant = str(record.integer(5, 7, "plant"))
         unit = f"{record.integer(10, 11, 'set')}-{record.integer(13, 14, 'unit')}"

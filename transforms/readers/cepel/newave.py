@@ -12,8 +12,8 @@ from tailrace.aliases import Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File, Options, Parsed, to_frames
 from tailrace.transforms.readers.cepel import cadush, confhd, dadger, hidr, tailraces, vazoes
-from tailrace.transforms.readers.cepel.cadastre import CadastreEntry, cascade_rows, tailrace_curves
-from tailrace.transforms.readers.cepel.deck import Deck, ignored_records
+from tailrace.transforms.readers.cepel.cadastre import Cadastre, cascade_rows, tailrace_curves
+from tailrace.transforms.readers.cepel.deck import Deck, Roles, ignored_records
 from tailrace.transforms.readers.cepel.overrides import is_modif, read_modif
 from tailrace.transforms.readers.cepel.spans import Span
 
@@ -57,7 +57,7 @@ def find_deck(files: Sequence[File]) -> Deck | None:
     return Deck(name, list(files), whole, partial(_read, name, files, roles))
 
 
-def _roles(files: Sequence[File]) -> dict[str, File]:
+def _roles(files: Sequence[File]) -> Roles:
     """Return the file of each role. One with the usual name is preferred, even if damaged."""
     by_name = {file.name.lower(): file for file in files}
     roles = {name.partition(".")[0]: by_name[name] for name in USUAL_NAMES if name in by_name}
@@ -69,13 +69,11 @@ def _roles(files: Sequence[File]) -> dict[str, File]:
     return roles
 
 
-def _has_cadastre(roles: dict[str, File]) -> bool:
+def _has_cadastre(roles: Roles) -> bool:
     return "hidr" in roles or "cadush" in roles
 
 
-def _read(
-    name: str, files: Sequence[File], roles: dict[str, File], system: str, options: Options
-) -> Parsed:
+def _read(name: str, files: Sequence[File], roles: Roles, system: str, options: Options) -> Parsed:
     if not _has_cadastre(roles) and (dependent := roles.keys() - STANDALONE.keys()):
         file = roles[min(dependent)]
         folder = PurePath(file.path).parent
@@ -96,13 +94,18 @@ def _read(
         inflows.append(history.natural(f"{system}-natural"))
 
     if _has_cadastre(roles):
-        rows["systems"] = [{"format": name, **(horizon.columns if horizon else {})}]
-        if "dadger" in roles and "hidr" in roles:
-            week = dadger.read_dadger(roles["dadger"], hidr.read_hidr(roles["hidr"]))
-            entries, rows["plants"], ignored["dadger"] = week.entries, week.plants, week.ignored
-            rows["lateral_flows"], rows["systems"][0]["start"] = week.lateral_flows, week.start
+        rows["systems"] = [horizon.columns if horizon else {}]
+        if "hidr" in roles:
+            cadastre = hidr.read_hidr(roles["hidr"])
         else:
-            entries, rows["plants"], rows["limits"] = _read_plants(roles, options, horizon, ignored)
+            cadastre = cadush.read_cadush(roles["cadush"], options)
+        if "dadger" in roles and "hidr" in roles:
+            tables, ignored["dadger"] = dadger.read_dadger(roles["dadger"], cadastre)
+            rows |= tables
+        else:
+            rows["plants"], rows["limits"] = _read_plants(roles, cadastre, horizon, ignored)
+        rows["systems"][0]["format"] = name
+        entries = [cadastre[int(row["plant"])] for row in rows["plants"]]
         if "polinjus" in roles:
             # In DECOMP, explicit drowning is on by default.
             tailraces.set_explicit_drowning(
@@ -116,19 +119,15 @@ def _read(
         stations = {entry.code: entry.station for entry in entries}
         below = {int(row["plant"]): int(row["downstream"] or 0) or None for row in rows["plants"]}
         above = vazoes.stations_above(stations, below, history)
-        rows["plant_stations"] = [_station_row(entry, above[entry.code]) for entry in entries]
+        rows["plant_stations"] = [vazoes.station_row(entry, above[entry.code]) for entry in entries]
         inflows += [history.incremental(system, stations, above)] if history else []
     return Parsed(to_frames(rows, system) | ({"inflows": pl.concat(inflows)} if inflows else {}))
 
 
 def _read_plants(
-    roles: dict[str, File], options: Options, horizon: Span | None, ignored: dict[str, Counter[str]]
-) -> tuple[list[CadastreEntry], list[Row], list[Row]]:
-    """Return the cadastre's entries after the deck's changes, and rows of `plants` and `limits`."""
-    if "hidr" in roles:
-        cadastre = hidr.read_hidr(roles["hidr"])
-    else:
-        cadastre = cadush.read_cadush(roles["cadush"], options)
+    roles: Roles, cadastre: Cadastre, horizon: Span | None, ignored: dict[str, Counter[str]]
+) -> tuple[list[Row], list[Row]]:
+    """Apply the deck's changes to `cadastre`, and return rows of `plants` and `limits`."""
     listed = confhd.read_confhd(roles["confhd"], cadastre) if "confhd" in roles else None
 
     for code, plant in (listed or {}).items():
@@ -142,19 +141,9 @@ def _read_plants(
         limits, ignored["modif"] = read_modif(roles["modif"], changed, horizon)
 
     if listed is None:
-        return list(cadastre.values()), cascade_rows(cadastre, dict.fromkeys(cadastre)), limits
+        return cascade_rows(cadastre, dict.fromkeys(cadastre)), limits
     for code, plant in listed.items():
         if plant.status == confhd.UNBUILT:
             cadastre[code].volume_max_hm3 = cadastre[code].volume_min_hm3
     initial = {code: (plant.record, plant.initial_pct) for code, plant in listed.items()}
-    return [cadastre[code] for code in listed], cascade_rows(cadastre, initial), limits
-
-
-def _station_row(entry: CadastreEntry, above: set[int]) -> Row:
-    return {
-        **entry.origin,
-        "plant": str(entry.code),
-        "station": str(entry.station),
-        "artificial": entry.station in vazoes.ARTIFICIAL,
-        "artificial_upstream": bool(above & vazoes.ARTIFICIAL),
-    }
+    return cascade_rows(cadastre, initial), limits

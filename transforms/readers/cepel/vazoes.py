@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from tailrace.aliases import Floats, Mask, Row
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import BRASILIA, File
+from tailrace.transforms.readers.cepel.cadastre import CadastreEntry
 from tailrace.transforms.readers.tabular import clock
 
 # A file has one of these numbers of gauging stations, and does not state its first year.
@@ -119,6 +120,16 @@ def stations_above(
         if below is not None:
             above[below].add(stations[plant])
     return above
+
+
+def station_row(entry: CadastreEntry, above: set[int]) -> Row:
+    return {
+        **entry.origin,
+        "plant": str(entry.code),
+        "station": str(entry.station),
+        "artificial": entry.station in ARTIFICIAL,
+        "artificial_upstream": bool(above & ARTIFICIAL),
+    }
 
 
 def is_postos(file: File) -> bool:

@@ -1,7 +1,5 @@
 """Read a user's table in long form: one row for each plant, unit or interval."""
 
-from collections.abc import Mapping, Sequence
-
 import polars as pl
 
 from tailrace.transforms.readers.base import Parsed
@@ -135,11 +133,11 @@ def _expand_counts(rows: pl.DataFrame) -> pl.DataFrame:
 
 def read_intervals(
     sheet: Sheet,
-    names: Mapping[str, str],
-    series: Sequence[pl.Series],
+    names: dict[str, str],
+    series: clock.Keys,
     hours: pl.Series | None,
     infer_step: bool,
-) -> dict[str, pl.Series]:
+) -> Columns:
     """Return the columns `start` and `hours`. `names` maps each column to its name in the file.
 
     With `infer_step`, a table with neither `hours` nor `end` gets the step between its starts.
@@ -160,9 +158,7 @@ def read_intervals(
     return {"start": start, "hours": hours}
 
 
-def _read_starts(
-    sheet: Sheet, names: Mapping[str, str], name: str, series: Sequence[pl.Series]
-) -> pl.Series:
+def _read_starts(sheet: Sheet, names: dict[str, str], name: str, series: clock.Keys) -> pl.Series:
     if "start" in names and (other := names.get("date") or names.get("hour")):
         raise sheet.header.error(f"'{other}' cannot be used with '{name}'. Did you mean 'hours'?")
     if "date" not in names or "hour" not in names:

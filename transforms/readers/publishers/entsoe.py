@@ -35,19 +35,14 @@ def read_export(sheet: Sheet) -> Parsed:
     # Both ends state their offset only at a clock change. Elsewhere, local times give the length.
     shift = (last["offset"] - first["offset"]).fill_null(timedelta(0))
     hours = clock.hours_between(first["wall"], last["wall"] - shift)
-    time_zone = _time_zone(sheet.header, interval)
+    if not (time_zone := TIME_ZONES.get(name_key(interval)[3:6])):
+        raise sheet.header.error(f"'{interval}' must name its time zone: UTC, WET, CET or EET")
     start = sheet.timestamps_to_utc(interval, first, time_zone, [market, zone])
     currency = _currency(sheet, price_name)
     rows = sheet.rows(
         market=market, zone=zone, start=start, hours=hours, price=price, currency=currency
     )
     return sheet.parsed(prices=rows)
-
-
-def _time_zone(header: Header, interval: str) -> str:
-    if zone := TIME_ZONES.get(name_key(interval)[3:6]):
-        return zone
-    raise header.error(f"'{interval}' must name its time zone: UTC, WET, CET or EET")
 
 
 def _market(sheet: Sheet) -> pl.Series:

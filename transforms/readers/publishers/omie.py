@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from datetime import timedelta
 
 import polars as pl
 
@@ -41,15 +40,14 @@ def read_prices(sheet: Sheet) -> Parsed:
     sheet.skip((first == "*") | (first.str.to_uppercase() == "MARGINALPDBC"))
 
     prices = dict(zip(ZONES, read_values(sheet, ZONES), strict=True))
-    day = sheet.calendar_days(
-        sheet.integer("year", 1990, 2199), sheet.integer("month", 1, 12), "day"
-    )
+    year, month = sheet.integer("year", 1990, 2199), sheet.integer("month", 1, 12)
+    day = sheet.calendar_days(year, month, "day")
     period = sheet.integer("period", 1, 4 * MAX_DAY_HOURS)
     in_quarters = pl.col("period").n_unique().over("day") > 2 * MAX_DAY_HOURS
     periods = pl.DataFrame({"day": day, "period": period})
     hours = periods.select(pl.when(in_quarters).then(0.25).otherwise(1.0)).to_series()
     start = clock.first_instant(day, MADRID) + clock.minutes((period - 1) * hours * 60)
-    next_day = clock.first_instant(day + timedelta(days=1), MADRID)
+    next_day = clock.first_instant(day + clock.DAY, MADRID)
     sheet.reject(start >= next_day, "period", "lies beyond the end of that day")
 
     rows = sheet.long_rows(

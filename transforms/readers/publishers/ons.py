@@ -82,14 +82,9 @@ def read_capacity_factor(sheet: Sheet) -> Parsed:
     site = pl.select(
         pl.coalesce(pl.lit(sheet.text(name)).replace("-", None) for name in names or ["id_ons"])
     ).to_series()
+    powers, start = {"forecast": forecast, "actual": actual}, sheet.times(TIME, BRASILIA, [site])
     wind = sheet.long_rows(
-        {"forecast": forecast, "actual": actual},
-        "kind",
-        "power_mw",
-        source="ONS-capacity-factor",
-        site=site,
-        start=sheet.times(TIME, BRASILIA, [site]),
-        hours=1.0,
+        powers, "kind", "power_mw", source="ONS-capacity-factor", site=site, start=start, hours=1.0
     )
     return sheet.parsed(wind=wind)
 

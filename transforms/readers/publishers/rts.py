@@ -41,9 +41,8 @@ def _series_names(header: Header) -> list[str]:
 
 def _read(sheet: Sheet, label: str) -> tuple[pl.DataFrame, bool]:
     """Return the rows, and whether they are the hourly day-ahead series."""
-    day = sheet.calendar_days(
-        sheet.integer("Year", 1900, 2199), sheet.integer("Month", 1, 12), "Day"
-    )
+    year, month = sheet.integer("Year", 1900, 2199), sheet.integer("Month", 1, 12)
+    day = sheet.calendar_days(year, month, "Day")
     period = sheet.integer("Period", 1, REAL_TIME_PERIODS)
     day_ahead = (period <= DAY_AHEAD_PERIODS).sum() > period.count() / 2
     periods = DAY_AHEAD_PERIODS if day_ahead else REAL_TIME_PERIODS

@@ -13,13 +13,13 @@ from tailrace.transforms.timeline import HOUR
 
 DAY = timedelta(days=1)
 MONTH_HOURS = (28 * 24 - 1, 31 * 24 + 1)  # The shortest and longest month, with a clock change.
+Keys = Sequence[pl.Series]  # The columns that identify each row's series.
 
 
-def to_utc(wall: pl.Series, zone: str, series: Sequence[pl.Series] = ()) -> pl.Series:
+def to_utc(wall: pl.Series, zone: str, series: Keys = ()) -> pl.Series:
     """Return the local times `wall` in UTC, with null in the hour that the clocks skip.
 
     In the hour that they repeat, the order of each series' rows decides which time is earlier.
-    `series` has the columns that identify a row's series.
     """
     if (offset := _constant_offset(wall, zone)) is not None:
         return (wall - offset).dt.replace_time_zone("UTC")
@@ -66,7 +66,7 @@ def hours_between(start: pl.Series, end: pl.Series) -> pl.Series:
     return (end - start).dt.total_microseconds() / 3.6e9
 
 
-def infer_hours(start: pl.Series, zone: str, series: Sequence[pl.Series] = ()) -> pl.Series:
+def infer_hours(start: pl.Series, zone: str, series: Keys = ()) -> pl.Series:
     """Return each row's length in hours, from the most common time step of its series.
 
     A missing row is thus a gap. Days, weeks and months follow the calendar. The result is null
@@ -114,9 +114,8 @@ def _calendar_hours(rows: pl.DataFrame, zone: str) -> pl.Series:
         days=days.cast(pl.Int64),
         midnight=start.dt.convert_time_zone(zone).dt.replace_time_zone(None).dt.truncate("1d"),
     )
-    end = first_instant(
-        rows.select(pl.col("midnight") + pl.duration(days="days")).to_series(), zone
-    )
+    wall_end = rows.select(pl.col("midnight") + pl.duration(days="days")).to_series()
+    end = first_instant(wall_end, zone)
     starts_at_midnight = start == first_instant(rows["midnight"], zone)
     local = pl.when(starts_at_midnight).then(hours_between(rows["start"], end))
     return rows.select(pl.coalesce(local, pl.col("days") * 24.0, step)).to_series()
@@ -140,7 +139,7 @@ def _localise(
     return map_cells(wall, localised.dt.convert_time_zone("UTC"))
 
 
-def _with_series_id(series: Sequence[pl.Series], **columns: pl.Series) -> pl.DataFrame:
+def _with_series_id(series: Keys, **columns: pl.Series) -> pl.DataFrame:
     """Return a frame of `columns`, with a column `series` that identifies each row's series."""
     frame = pl.DataFrame(columns)
     if not series:

@@ -10,9 +10,8 @@ INVISIBLE = r"[\x00\u{ad}\u{200b}\u{2060}\u{feff}]"
 def map_cells(cells: pl.Series, value: pl.Expr) -> pl.Series:
     """Return `value`, an expression of `CELL`, for each cell. A query can use all cores."""
     query = cells.to_frame("cell").lazy().select(value.alias(cells.name))
-    return query.collect(
-        engine="streaming" if cells.len() > MIN_STREAMING_ROWS else "in-memory"
-    ).to_series()
+    is_large = cells.len() > MIN_STREAMING_ROWS
+    return query.collect(engine="streaming" if is_large else "in-memory").to_series()
 
 
 def normalise_text(cells: pl.Series) -> pl.Series:

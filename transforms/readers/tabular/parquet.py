@@ -7,19 +7,15 @@ import polars as pl
 import polars.selectors as cs
 import pyarrow as pa
 import pyarrow.parquet as pq
+from polars.exceptions import PanicException, PolarsError
 
 from tailrace.errors import InputError
 from tailrace.transforms.readers.base import File
 from tailrace.transforms.readers.tabular.header import Header
 
 MAX_CELLS = 500_000_000  # A higher limit accepts larger files, but may exhaust the memory.
-READ_ERRORS = (
-    pl.exceptions.PolarsError,
-    pl.exceptions.PanicException,
-    pa.ArrowException,
-    OSError,
-    ValueError,
-)
+READ_ERRORS = (PolarsError, PanicException, pa.ArrowException, OSError, ValueError)
+DAMAGED = "the Parquet file is cut short or damaged"
 PANDAS_INDEX = "__index_level_0__"
 
 
@@ -28,7 +24,7 @@ def parquet_header(file: File) -> Header:
         parquet = pq.ParquetFile(pa.BufferReader(file.data))
         names = tuple(map(_column_name, parquet.schema_arrow))
     except READ_ERRORS:
-        raise _damaged_error(file) from None
+        raise InputError(f"{file.path}: {DAMAGED}") from None
     if parquet.metadata.num_rows * len(names) > MAX_CELLS:
         raise InputError(f"{file.path}: it holds more than the limit of {MAX_CELLS:,} cells")
     return Header(file.path, PurePath(file.name).stem, None, names, partial(_body, file))
@@ -48,7 +44,7 @@ def _body(file: File, width: int) -> pl.DataFrame:
         table.validate(full=True)
         cells = pl.DataFrame(table)
     except READ_ERRORS:
-        raise _damaged_error(file) from None
+        raise InputError(f"{file.path}: {DAMAGED}") from None
     for name, dtype in cells.schema.items():
         if dtype.is_nested() or dtype in (pl.Binary, pl.Duration, pl.Object):
             raise InputError(f"{file.path}: the column '{name}' is not text, numbers or times")
@@ -59,7 +55,3 @@ def _body(file: File, width: int) -> pl.DataFrame:
     )
     cells.columns = [str(position) for position in range(width)]
     return cells.select(pl.int_range(1, pl.len() + 1, dtype=pl.Int64).alias("line"), pl.all())
-
-
-def _damaged_error(file: File) -> InputError:
-    return InputError(f"{file.path}: the Parquet file is cut short or damaged")

@@ -9,6 +9,7 @@ import polars as pl
 from tailrace.errors import InputError, did_you_mean
 from tailrace.transforms.readers.base import DateOrder, DecimalMark, File, Options, Parsed
 from tailrace.transforms.readers.tabular import clock, dates, numbers
+from tailrace.transforms.readers.tabular.clock import Keys
 from tailrace.transforms.readers.tabular.columns import is_blank, normalise_text, without_blank_rows
 from tailrace.transforms.readers.tabular.delimited import text_headers
 from tailrace.transforms.readers.tabular.header import Header, name_key
@@ -124,7 +125,7 @@ class Sheet:
         return first.cast(dates.WALL_DTYPE) + clock.minutes((day - 1) * 24 * 60)
 
     def wall_to_utc(
-        self, name: str, wall: pl.Series, zone: str | None, series: Sequence[pl.Series] = ()
+        self, name: str, wall: pl.Series, zone: str | None, series: Keys = ()
     ) -> pl.Series:
         """Convert local times to UTC from `zone`, or else from the user's time zone."""
         hint = "" if zone else "; if that is the wrong zone, use --timezone"
@@ -137,11 +138,7 @@ class Sheet:
         return times
 
     def timestamps_to_utc(
-        self,
-        name: str,
-        timestamps: pl.DataFrame,
-        zone: str | None = None,
-        series: Sequence[pl.Series] = (),
+        self, name: str, timestamps: pl.DataFrame, zone: str | None = None, series: Keys = ()
     ) -> pl.Series:
         """Convert timestamps to UTC by their offset, or as local times if they have none."""
         wall, offset = timestamps["wall"], timestamps["offset"]
@@ -153,9 +150,7 @@ class Sheet:
         unstated = pl.select(pl.when(offset.is_null()).then(wall)).to_series()
         return stated.fill_null(self.wall_to_utc(name, unstated, zone, series))
 
-    def times(
-        self, name: str, zone: str | None = None, series: Sequence[pl.Series] = ()
-    ) -> pl.Series:
+    def times(self, name: str, zone: str | None = None, series: Keys = ()) -> pl.Series:
         """Return a column of times in UTC. Local times are in `zone`, or else in the user's."""
         return self.timestamps_to_utc(name, self.timestamps(name), zone, series)
 
