@@ -24,7 +24,7 @@ def _add_future_cost_cuts(
         increase ≥ base[cut] − max(base) + Σ over plants of value_per_hm3[cut] · used
 
     `base` is the value of each cut if no plant releases anything, and `used` is
-    `Water.used_hm3`. Measuring from `base` is this project's own. It leaves only the horizon's
+    `WaterModel.used_hm3`. Measuring from `base` is this project's own. It leaves only the horizon's
     own cost in the objective, so that a relative gap is meaningful.
     """
     cascade = water.cascade

@@ -150,7 +150,10 @@ class CurveMethod:
             yield labels[..., (periods < first) | (periods >= first + WINDOW_PERIODS)]
 
     def _with_exact_price_impact(self, milp: Milp, lp: PersistentModel) -> Solution:
-        """Polish the best plan, with tangents added at the amounts sold until they are exact."""
+        """Polish the best plan, with tangents added at the amounts sold until they are exact.
+
+        square ≥ 2 · a · sold − a²,  where a is the amount sold in the last solve (own formulation)
+        """
         best, markets = milp.best, self.markets
         sold, square = (v.labels.to_numpy().ravel() for v in (markets.sold_mw, markets.square))
         lp.narrow([best.fix(milp.form.integer_labels, rounded=True)])

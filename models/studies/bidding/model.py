@@ -218,8 +218,8 @@ def _add_price_impact(
 
         sold = Σ adjustment offers,   square ≥ 2 · a · sold − a²  at a = 0 and a geometric series
 
-    The tangents are written as segments of rising slope, which need no rows. They understate the
-    square by at most ((ratio − 1) / (ratio + 1))², which is 0.23%.
+    The tangents are written as segments of rising slope, which need no rows. Above the series'
+    first point, they understate the square by at most ((ratio − 1) / (ratio + 1))², or 0.23%.
     """
     count = int(np.log(1 / FIRST_TANGENT) / np.log(TANGENT_RATIO)) + 2
     touch = np.r_[0, capacity_mw * FIRST_TANGENT * TANGENT_RATIO ** np.arange(count)]
