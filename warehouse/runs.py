@@ -14,6 +14,7 @@ from tailrace.aliases import Tables
 from tailrace.errors import InputError, did_you_mean
 from tailrace.warehouse import parquet
 from tailrace.warehouse.catalog import ensure_catalog
+from tailrace.warehouse.claims import Claims
 from tailrace.warehouse.latest import updating_latest
 from tailrace.warehouse.query import Reader
 from tailrace.warehouse.schemas.results import RESULT_TABLES, RUNS
@@ -58,14 +59,23 @@ class Run:
         return self.folder / REPORT
 
     @property
+    def claims(self) -> Claims:
+        return Claims(self.row)
+
+    @property
     def facts(self) -> dict[str, str]:
         """Return the run's main figures as text, by label."""
-        row = self.row
-        objective = None if row["objective"] is None else f"{row['objective']:,.2f}"
+        row, claims = self.row, self.claims
+        objective, proved = (
+            None if row[name] is None else f"{row[name]:,.2f} {row['currency'] or ''}".strip()
+            for name in ("objective", "proved_bound")
+        )
         slack = self.table("findings").filter(kind="slack").height
         figures = (
-            ("Objective", objective and f"{objective} {row['currency'] or ''}".strip(), "{}"),
-            ("Gap", row["gap"], "{:.4%}"),
+            ("Objective", objective, "{}"),
+            ("Proved bound", proved or ("none" if claims.is_local else None), "{}"),
+            ("Proved gap", row["proved_gap"], "{:.4%}"),
+            (claims.gap_label, row["gap"], "{:.4%}"),
             ("Power error", row["power_error_pct"], "{:.4f}%"),
             ("Violations", row["violations"], "{}"),
             ("Soft limits missed", slack or None, "{}"),

@@ -13,7 +13,10 @@ from tailrace.flows.storage.sources import Ingested
 from tailrace.warehouse.runs import Run, stored_tables
 
 MAX_ROWS = 200  # more rows make a table more complete, but Prefect's database larger
-RUN_COLUMNS = ("run_id", "status", "objective", "currency", "gap", "power_error_pct", "violations")
+RUN_COLUMNS = (
+    *("run_id", "status", "objective", "currency", "proved_bound", "proved_gap", "gap"),
+    *("power_error_pct", "violations", "bound_note"),
+)
 
 
 def publish(outcome: object) -> None:
@@ -23,7 +26,9 @@ def publish(outcome: object) -> None:
         case dict():
             days = [{"day": day, **run.row} for day, run in outcome.items()]
             frame = pl.DataFrame(days, infer_schema_length=None).select("day", *RUN_COLUMNS)
-            _table("backtest", "Each day of the backtest", frame)
+            local = any(run.claims.is_local for run in outcome.values())
+            caveat = ". status and gap are local; only proved_gap is a proof" if local else ""
+            _table("backtest", f"Each day of the backtest{caveat}", frame)
         case RefreshResult():
             _publish_refresh(outcome)
         case list():
@@ -44,9 +49,10 @@ def _publish_run(run: Run) -> None:
     _markdown(
         f"{study}-summary",
         "Summary",
-        f"## {_escape(study)}: {run.status}",
+        f"## {_escape(study)}: {run.claims.status}",
         _escape(message),
         "\n".join(["| | |", "|---|---|", *(f"| {_escape(a)} | {_escape(b)} |" for a, b in facts)]),
+        _escape(" ".join(run.claims.notes)),
         _bullets(run.table("run_notes")["note"]),
     )
     if run.status == "infeasible":
@@ -92,7 +98,10 @@ def _table(key: str, description: str, frame: pl.DataFrame) -> None:
         description += f": the first {MAX_ROWS} of {frame.height:,}"
     if frame.height:
         times = pl.selectors.temporal().cast(pl.String)
-        rows = frame.head(MAX_ROWS).with_columns(times, pl.selectors.float().round(4)).to_dicts()
+        # A gap is a small fraction, which four decimals would show as zero.
+        gaps = pl.selectors.float() & pl.selectors.ends_with("gap")
+        numbers = (pl.selectors.float() - gaps).round(4), gaps.round_sig_figs(4)
+        rows = frame.head(MAX_ROWS).with_columns(times, *numbers).to_dicts()
         create_table_artifact(rows, _artifact_key(key), description)
 
 

@@ -14,6 +14,7 @@ from tailrace.flows.report.page import render_page
 from tailrace.flows.report.palette import GREY, INK, SERIES, tint
 from tailrace.transforms.curves.fpha import curve_mw
 from tailrace.transforms.curves.measured.fit import with_measured
+from tailrace.transforms.curves.measured.readings import MAX_READINGS as MAX_FITTED_READINGS
 from tailrace.transforms.curves.measured.readings import point_of_readings, readings_by_plant
 from tailrace.transforms.curves.physics import Plant, Point
 from tailrace.transforms.curves.plants import build_plants
@@ -165,7 +166,10 @@ def _measurements(
 ) -> Iterator[Block]:
     if quality.is_empty():
         return
-    yield Text("Errors are medians over readings not used in the fit, in the quantity's unit.")
+    yield Text(
+        "Errors are medians over readings not used in the fit, in the quantity's unit. A plant "
+        f"with more than {MAX_FITTED_READINGS:,} readings is fitted on a sample of that many."
+    )
     columns = [
         PLANT_COLUMN,
         Column("quantity", "Quantity"),
@@ -181,17 +185,19 @@ def _measurements(
         charted = {name: plants[name] for name in gauged[: 2 * CHARTED_PLANTS]}
         found = readings_by_plant(charted, tables["measurements"])
         yield Charts(_readings_chart(plant, tables, rows) for plant, rows in found)
+        if len(charted) < len(gauged):
+            yield Text(f"The charts show {len(charted)} of {len(gauged)} measured tailraces.")
 
 
 def _readings_chart(cadastre: Plant, tables: Tables, readings: pl.DataFrame) -> Chart:
     rows = readings.drop_nulls("tailrace_m")
-    rows = rows.gather_every(rows.height // MAX_READINGS + 1)
+    rows = rows.gather_every(step := rows.height // MAX_READINGS + 1)
     measured_m3s = cadastre.tailrace_flow_m3s(point_of_readings(rows))
     levels = rows["tailrace_m"].to_numpy()
     unit = "m, with the downstream reservoir at its median level"
     chart = Chart(f"Tailrace level of {cadastre.label}", unit, x_label="Flow, m³/s")
     chart.axes.plot(measured_m3s, levels, ".", color=GREY, markersize=2)
-    chart.add_legend("Readings", GREY)
+    chart.add_legend("Readings" if step == 1 else f"One reading in {step}", GREY)
     flows = np.linspace(0, np.quantile(measured_m3s, 0.998), 200)
     downstream_m = rows.select(pl.median("downstream_level_m").fill_null(np.nan)).item()
     shown = [np.nanquantile(levels, [0.1, 0.9])]

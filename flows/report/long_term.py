@@ -48,6 +48,7 @@ def methods(run: RunData) -> Iterator[Block]:
         Column("seconds", "Computing time", "s", 1),
     ]
     yield Table(rows, columns)
+    yield from run.omitted_plants_note()
     yield Charts(_comparison_charts(run))
     yield Text(
         "DP is dynamic programming, and NDP is neuro-dynamic programming. The sections on power, "
@@ -62,6 +63,7 @@ def water_values(run: RunData) -> Iterator[Block]:
         "Dots mark the planned volumes, and the other reservoirs stay at their planned volumes. "
         "A curve ends where the limits can no longer be met."
     )
+    yield from run.omitted_plants_note()
     yield Charts(_water_value_charts(run))
 
 

@@ -64,7 +64,7 @@ class RefreshResult:
         return [
             *lines,
             f"Rows: {rows:,} stored, {rejected:,} rejected." if stored else "No new data.",
-            *(f"{run.row['study']}: {run.status}, run {run.run_id}" for run in self.runs),
+            *(f"{run.row['study']}: {run.claims.status}, run {run.run_id}" for run in self.runs),
             *(f"{study}: waiting for {subject}" for study, subject in self.waiting.items()),
             f"Studies: {len(self.runs)} run, {len(self.up_to_date)} up to date.",
         ]

@@ -48,6 +48,11 @@ def prices(run: RunData) -> Iterator[Block]:
         chart.steps(path, "price", GREY, "" if number else "Scenarios")
     chart.steps(_expected(run, "scenario_prices", "price"), "price", INK, "Expected")
     yield Charts([chart])
+    if len(paths) > MAX_PRICE_LINES:
+        yield Text(
+            f"The chart shows {MAX_PRICE_LINES} of {len(paths):,} paths of price. The expected "
+            "price includes them all, and the view scenario_prices lists them."
+        )
 
 
 def positions(run: RunData) -> Iterator[Block]:
@@ -64,7 +69,8 @@ def positions(run: RunData) -> Iterator[Block]:
         else:
             chart.steps(sales, "net", AMBER, label)
     yield Charts([chart])
-    listed = rows.filter(point=1).head(MAX_POSITIONS)
+    chosen = rows.filter(point=1)
+    listed = chosen.head(MAX_POSITIONS)
     listed = listed.with_columns(
         pl.Series(name, [format_time(at, run.zone) for at in listed.select(when).to_series()])
         for name, when in (("from", pl.col("start")), ("to", PERIOD_END))
@@ -76,7 +82,12 @@ def positions(run: RunData) -> Iterator[Block]:
         Column("price", "Mean price", run.price_unit, 2),
         Column("revenue", "Revenue", run.currency, 0),
     ]
-    yield Table(listed, columns, total={"revenue": float(rows.filter(point=1)["revenue"].sum())})
+    yield Table(listed, columns, total={"revenue": float(chosen["revenue"].sum())})
+    if chosen.height > MAX_POSITIONS:
+        yield Text(
+            f"These are the first {MAX_POSITIONS} of {chosen.height:,} positions. The total "
+            "includes them all, and the view positions lists them."
+        )
 
 
 def targets(run: RunData) -> Iterator[Block]:

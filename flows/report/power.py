@@ -53,6 +53,7 @@ def planned_and_exact(run: RunData) -> Iterator[Block]:
         excess = plant.schedule.with_columns(excess=EXCESS_MW)
         differences.steps(excess, "excess", plant.colour, plant.label)
     set_min_span(differences.axes, 0.1)
+    yield from run.omitted_plants_note()
     yield Charts([totals, differences])
 
     rows = _errors_by_plant(run).sort("error_mwh", descending=True, maintain_order=True)

@@ -38,6 +38,7 @@ def policies(run: RunData) -> Iterator[Block]:
         Column("budget", "Budget", decimals=0),
         Column("reserve_pct", "Reserve", "% of demand"),
         Column("worst_case_cost", "Upper bound on worst-case cost", money, 0),
+        Column("worst_found_cost", "Highest cost found", money, 0),
         Column("mean_cost", "Mean cost", money, 0),
         Column("samples", "Wind samples", decimals=0),
         Column("deficit_samples", "Samples with deficit", decimals=0),

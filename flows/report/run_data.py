@@ -12,6 +12,7 @@ from tailrace.flows.report.blocks import Text
 from tailrace.flows.report.palette import GREY, SERIES
 from tailrace.flows.report.time_axis import TimeAxis
 from tailrace.transforms.timeline import HOUR
+from tailrace.warehouse.claims import Claims
 from tailrace.warehouse.schemas.results import RUN_FIGURES, RUN_PLANTS
 
 HOURS = pl.col("hours")
@@ -35,6 +36,7 @@ class RunData:
     def __init__(self, tables: Tables) -> None:
         self.tables = tables
         self.row = tables["runs"].row(0, named=True)
+        self.claims = Claims(self.row)
         self.zone = ZoneInfo(self.row["timezone"])
         self.currency: str = self.row["currency"] or ""
         self.price_unit = f"{self.currency or 'cost'}/MWh"

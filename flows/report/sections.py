@@ -89,7 +89,8 @@ def render(tables: Tables) -> str:
     """Return the HTML report of the run that stored these tables."""
     run = RunData(tables)
     sections = {section.title: section.blocks(run) for section in _sections_of(run)}
-    return render_page(run.row["study"], summary.subtitle_lines(run), sections, run.row["status"])
+    status = run.row["status"], run.claims.qualifier
+    return render_page(run.row["study"], summary.subtitle_lines(run), sections, *status)
 
 
 def render_chart_images(tables: Tables) -> dict[str, bytes]:

@@ -37,9 +37,13 @@ def summary(run: RunData) -> Iterator[Block]:
     row = run.row
     if row["message"]:
         yield Callout(row["message"], STATUS_TONES.get(row["status"], "bad"))
-    for tiles in (list(_solution_tiles(run)), list(_figure_tiles(run))):
-        if tiles:
-            yield Tiles(tiles)
+    if tiles := list(_solution_tiles(run)):
+        yield Tiles(tiles)
+    if notes := " ".join(run.claims.notes):
+        unproved = run.claims.is_local and row["proved_gap"] is None
+        yield Callout(notes, "warning" if unproved else "plain")
+    if tiles := list(_figure_tiles(run)):
+        yield Tiles(tiles)
     if len(run.scenarios) > 1:
         yield Callout(
             f"This run has {len(run.scenarios)} scenarios. The charts and tables of the plants' "
@@ -80,12 +84,19 @@ def totals_by_plant(run: RunData) -> Iterator[Block]:
 
 
 def _solution_tiles(run: RunData) -> Iterator[Tile]:
-    row = run.row
-    for name in ("objective", "bound"):
-        if row[name] is not None:
-            yield Tile(name.capitalize(), format_amount(row[name]), run.currency)
-    if row["gap"] is not None:
-        yield Tile("Gap", format_percent(100 * row["gap"]))
+    row, claims = run.row, run.claims
+    if row["objective"] is not None:
+        yield Tile("Objective", format_amount(row["objective"]), run.currency)
+    if claims.is_local and row["proved_bound"] is None:
+        yield Tile("Proved bound", "none", tone="warning")
+    for bound_label, bound, gap_label, gap in (
+        ("Proved bound", row["proved_bound"], "Proved gap", row["proved_gap"]),
+        (claims.bound_label, row["bound"], claims.gap_label, row["gap"]),
+    ):
+        if bound is not None:
+            yield Tile(bound_label, format_amount(bound), run.currency)
+        if gap is not None:
+            yield Tile(gap_label, format_percent(100 * gap))
     if row["power_error_pct"] is not None:
         yield Tile("Power error", format_percent(row["power_error_pct"]))
     if row["violations"] is not None:

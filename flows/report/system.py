@@ -9,8 +9,8 @@ from tailrace.flows.report.charts import TimeChart
 from tailrace.flows.report.palette import GREY, INK, SERIES
 from tailrace.flows.report.run_data import HOURS, RunData, sum_by_period
 
-# A longer table shows more of a large system, but buries the sections below it.
-MAX_ROWS = 25
+# More rows or charts show more of a large system, but bury the sections below them.
+MAX_ROWS, MAX_AREAS = 25, 8
 SOURCES = (
     ("thermal_mw", "Thermal", "#c8763c"),
     ("hydro_mw", "Hydro", "#2f6fa8"),
@@ -97,18 +97,22 @@ def lines(run: RunData) -> Iterator[Block]:
 
 
 def reserves(run: RunData) -> Iterator[Block]:
-    areas = run.first_scenario("reserve_schedule").sort("start")
+    required = (pl.col("up_required_mw").sum() != 0) | (pl.col("down_required_mw").sum() != 0)
+    schedule = run.first_scenario("reserve_schedule").filter(required.over("area"))
+    areas = schedule.sort("start", maintain_order=True).partition_by("area", as_dict=True)
 
     def charts() -> Iterator[TimeChart]:
-        for (area,), rows in list(areas.group_by("area", maintain_order=True))[: len(SERIES)]:
+        for (area,), rows in list(areas.items())[:MAX_AREAS]:
             for side in (side for side in ("up", "down") if rows[f"{side}_required_mw"].sum()):
                 chart = TimeChart(f"{area}: {side}ward reserve", run.time_axis, "MW")
                 chart.stack(rows, f"{side}_mw", GREY, "Provided")
                 chart.steps(rows, f"{side}_required_mw", INK, "Required")
                 yield chart
 
-    if areas["up_required_mw"].sum() or areas["down_required_mw"].sum():
+    if areas:
         yield Charts(charts())
+    if len(areas) > MAX_AREAS:
+        yield Text(f"These are {MAX_AREAS} of {len(areas)} areas. The rest are in the warehouse.")
 
 
 def _top_rows(rows: pl.DataFrame, by: str, noun: str, columns: list[Column]) -> Iterator[Block]:

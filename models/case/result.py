@@ -16,6 +16,7 @@ Status = Literal["optimal", "feasible", "infeasible", "failed"]
 class Result:
     """A study's own columns of `runs`, and its result rows by table name.
 
+    `bound_note` says what the bounds are bounds of, or why none is proved.
     `files` holds the rows to write into the run's folder as CSV, by file name.
     """
 
@@ -24,6 +25,9 @@ class Result:
     objective: float | None = None
     bound: float | None = None
     gap: float | None = None
+    proved_bound: float | None = None
+    proved_gap: float | None = None
+    bound_note: str | None = None
     power_error_pct: float | None = None
     violations: int | None = None
     build_seconds: float | None = None

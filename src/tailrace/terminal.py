@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 # Longer lists of sources or plants show more, but push the summary off the screen.
 MAX_LISTED = 12
+# A table takes only the width that it needs, so this is wider than any of them.
+UNLIMITED_COLUMNS = 10_000
 STATUS_STYLES = {"optimal": "green", "feasible": "yellow"}
 
 
@@ -111,31 +113,51 @@ def show_fit(quality: "pl.DataFrame") -> None:
     table = _table("System", "Plants", "Median error", "95th percentile", "Largest error")
     for system, plants, *errors in summary.iter_rows():
         table.add_row(Text(system), str(plants), *(f"{value:.3f}%" for value in errors))
-    Console().print(table)
+    _print_whole(table)
 
 
 def show_run(run: "Run") -> None:
     row, console = run.row, Console()
     status = run.status, f"bold {STATUS_STYLES.get(run.status, 'red')}"
-    console.print(Text.assemble("\n", (row["study"], "bold"), ": ", status), soft_wrap=True)
+    qualifier = f" {run.claims.qualifier}".rstrip()
+    title = Text.assemble("\n", (row["study"], "bold"), ": ", status, qualifier)
+    console.print(title, soft_wrap=True)
     facts = Table.grid(padding=(0, 2))
     for label, value in run.facts.items():
         facts.add_row(f"  {label}", Text(value))
-    console.print(facts)
+    _print_whole(facts)
+    for note in run.claims.notes:
+        console.print(Text(note, "dim"), soft_wrap=True)
     if run.table("hydro_schedule").height:
-        console.print(_plant_table(run))
+        _print_whole(_plant_table(run))
     console.print(Text(f"Run     {run.run_id}\nReport  {run.report}"), soft_wrap=True)
     for sheet in sorted(run.report.parent.glob("*.csv")):
         console.print(Text(f"File    {sheet}"), soft_wrap=True)
 
 
 def show_backtest(runs: Mapping[date, "Run"]) -> None:
-    table = _table("Day", "Status", "Objective", "Violations", "Run")
+    """Print a line for each day, and then each note on violations or bounds once, with its days."""
+    first = runs[min(runs)]
+    local = "Local\n" if first.claims.is_local else ""
+    gaps = {"proved_gap": "Proved\ngap", "gap": "Local\ngap"} if local else {"gap": "Gap"}
+    objective = Text(f"Objective\n{first.row['currency'] or ''}".strip())
+    status = f"{local}status" if local else "Status"
+    table = _table("Day", status, objective, *gaps.values(), "Run")
+    # Narrow gutters let the table fit in 80 columns.
+    table.padding, table.show_edge = (0, 0, 0, 1), False
+    notes: dict[str, list[str]] = {}
     for day, run in runs.items():
-        facts = run.facts
-        figures = facts.get("Objective", ""), facts.get("Violations", "")
-        table.add_row(str(day), run.status, *figures, run.run_id)
-    Console().print(table)
+        row = run.row
+        money = "" if row["objective"] is None else f"{row['objective']:,.2f}"
+        percents = ("none" if row[name] is None else f"{row[name]:.3%}" for name in gaps)
+        table.add_row(str(day), run.status, money, *percents, run.run_id)
+        violations = [] if row["violations"] is None else [f"Violations: {row['violations']}."]
+        for note in (*violations, *run.claims.notes):
+            notes.setdefault(note, []).append(str(day))
+    _print_whole(table)
+    for note, days in notes.items():
+        prefix = "Every day. " if len(days) == len(runs) else f"{', '.join(days)}. "
+        Console().print(Text(prefix + note, "dim"), soft_wrap=True)
 
 
 def _plant_table(run: "Run") -> Table:
@@ -166,8 +188,13 @@ def _plant_table(run: "Run") -> Table:
     return table
 
 
-def _table(first: str, *right_aligned: str) -> Table:
+def _table(first: str, *right_aligned: str | Text) -> Table:
     table = Table(first, box=SIMPLE_HEAD)
     for heading in right_aligned:
         table.add_column(heading, justify="right")
     return table
+
+
+def _print_whole(table: Table) -> None:
+    """Print a table at its full width, since a narrow terminal would cut off ids and digits."""
+    Console(width=UNLIMITED_COLUMNS, height=1).print(table)

@@ -7,6 +7,8 @@ import shutil
 from pathlib import Path
 
 import duckdb
+import polars as pl
+import pytest
 from pytest import approx
 
 import tailrace
@@ -34,3 +36,27 @@ def test_a_workspace_of_format_1_is_read_repeated_and_continued(home):
     done = refresh(Steps(), Workspace.locate(home))
     assert {outcome.status for outcome in done.ingested} == {"unchanged"}
     assert [run.row["objective"] for run in done.runs] == [approx(7400)]
+
+
+@pytest.mark.parametrize("new_run", [False, True])
+def test_an_old_run_has_nulls_for_the_proof_everywhere(home, tmp_path, new_run):
+    shutil.unpack_archive(Path(__file__).with_name("format-1.zip"), home)
+    (folder,) = (home / "runs").iterdir()
+    added = ["proved_bound", "proved_gap", "bound_note"]
+    assert not {*added} & {*pl.read_parquet(folder / "runs.parquet", glob=False).columns}
+    if new_run:
+        other = shutil.copy(home / "studies" / "day.toml", tmp_path / "other.toml")
+        assert tailrace.run(other, workspace=home).status == "optimal"
+
+    expected = [(approx(5800), None, None, None)]
+    for view in ("runs", "latest_runs"):
+        query = f"SELECT objective, {', '.join(added)} FROM {view} WHERE study = 'day'"
+        assert tailrace.sql(query, workspace=home).rows() == expected
+        with duckdb.connect(home / "warehouse.duckdb", read_only=True) as connection:
+            assert connection.sql(query).fetchall() == expected
+    tailrace.export(tmp_path / "csv", "day", workspace=home)
+    assert pl.read_csv(tmp_path / "csv" / "runs.csv")["objective", *added].rows() == expected
+    page = tailrace.report("day", workspace=home).read_text("utf-8")
+    assert "Local gap" in page
+    assert "No bound is proved" in page
+    assert "format = 1" in (home / "tailrace.toml").read_text("utf-8")

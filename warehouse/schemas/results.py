@@ -13,15 +13,20 @@ UNIT_STATES = ("off", "generating", *IDLE_STATES, "maintenance")
 
 RUNS = Table(
     "runs",
-    "One row for each run of a study. For a short-term schedule in which head varies, the bound "
-    "and the gap are local: they belong to the model that is refitted around the schedule, with "
-    "free commitments. The objective of a `robust` run is its proved worst-case cost",
+    "One row for each run of a study. For a self-schedule or a commitment, `status`, `bound` and "
+    "`gap` are local: they belong to the model that is refitted around the schedule, with free "
+    "commitments. Only `proved_bound` and `proved_gap` hold on the exact physics. The objective "
+    "of a `robust` run is an upper bound on the worst-case cost in its linear model",
     text("study", "Name of the study"),
     text("kind", "Kind of study, such as `self-schedule`"),
-    text("status", "Outcome", choices=("optimal", "feasible", "infeasible", "failed")),
+    text(
+        "status",
+        "Outcome; `optimal` is not a proof of a global optimum, see `proved_gap`",
+        choices=("optimal", "feasible", "infeasible", "failed"),
+    ),
     number("objective", "Profit or cost of the schedule, without penalties", optional=True),
-    number("bound", "Best objective that the model allows", optional=True),
-    number("gap", "|bound − objective| / |objective|, as a fraction of 1", optional=True),
+    number("bound", "Local bound: the best objective in the study's own model", optional=True),
+    number("gap", "Local gap: |bound − objective| / |objective|, a fraction", optional=True),
     number("power_error_pct", "Σ|power − exact power| / Σ exact power (%)", optional=True),
     count("violations", "Number of violations that the audit found", optional=True),
     number("build_seconds", "Time spent fitting curves and building models (s)", optional=True),
@@ -31,6 +36,9 @@ RUNS = Table(
     text("timezone", "Time zone of the study's local days and hours"),
     time("created_at", "Time when the run was stored"),
     text("message", "Why there is no schedule, or why it is not proved optimal", optional=True),
+    number("proved_bound", "Objective that no audited schedule can beat", optional=True),
+    number("proved_gap", "|proved_bound − objective| / |objective|, a fraction", optional=True),
+    text("bound_note", "What the bounds are bounds of, or why none is proved", optional=True),
 )
 
 HYDRO_SCHEDULE = Table(

@@ -1,4 +1,5 @@
 import json
+import re
 from datetime import date
 
 import polars as pl
@@ -65,6 +66,10 @@ def test_three_chained_days_pass_the_audit_as_one_schedule(cli, home, study):
     done = cli("backtest", study, "--from", "2030-01-01", "--to", "2030-01-03")
     assert (done.status, done.out.count("optimal")) == (0, 3)
     ids = tailrace.sql("SELECT run_id FROM runs ORDER BY created_at", workspace=home)["run_id"]
+    lines = [line for line in done.out.splitlines() if "optimal" in line]
+    assert [line.split()[-1] for line in lines] == ids.to_list()
+    assert max(map(len, lines)) <= 80
+    assert re.search("Local .* Proved +Local", done.out)
     runs = [tailrace.api.find_run(Workspace(home), run_id) for run_id in ids]
     checked = audit_joined(home, study, runs)
     assert (checked.violations, checked.power_error_pct < 0.1) == (0, True)

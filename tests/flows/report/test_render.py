@@ -24,10 +24,11 @@ def page():
 
 
 def test_the_summary_gives_the_status_and_key_figures(page):
-    assert "synthetic optimal" in page.text
+    assert "synthetic optimal (local; no proved gap)" in page.text
     assert "11 Oct 2025 00:00 to 11 Oct 2025 02:00 · 4 periods of 30 min" in page.text
-    assert "Objective 8,000 BRL Bound 8,004 BRL Gap 0.050% Power error 2.564%" in page.text
-    assert "Violations 0 Energy 80 MWh" in page.text
+    assert "Objective 8,000 BRL Proved bound none Local bound 8,004 BRL" in page.text
+    assert "Local gap 0.050% Power error 2.564% Violations 0 No bound is proved" in page.text
+    assert "Energy 80 MWh" in page.text
 
 
 def test_totals_by_plant_weigh_each_period_by_its_hours(page):

@@ -1,11 +1,11 @@
 import polars as pl
 import pytest
 
-from tailrace.flows.report import power, river, summary, units, water
-from tailrace.flows.report.blocks import Charts
+from tailrace.flows.report import portfolio, power, river, summary, system, units, water
+from tailrace.flows.report.blocks import Callout, Charts, Text
 from tailrace.flows.report.formats import format_amount, format_number
 from tailrace.flows.report.run_data import RunData
-from tests.flows.report.synthetic import make_run, plant
+from tests.flows.report.synthetic import MIDNIGHT, make_run, plant
 
 
 def charts(blocks):
@@ -76,3 +76,59 @@ def test_numbers_have_no_negative_zero_and_keep_small_amounts():
         "10",
         "0",
     ]
+
+
+def texts(blocks):
+    return " ".join(block.text for block in blocks if isinstance(block, Text | Callout))
+
+
+def summary_of(**row):
+    blocks = list(summary.summary(RunData(make_run(**row))))
+    return {tile.label: tile.value for tile in blocks[0].tiles}, texts(blocks)
+
+
+def test_local_figures_stand_beside_the_proved_ones():
+    tiles, text = summary_of(proved_bound=8080.0, proved_gap=0.01, bound_note="It covers all.")
+    assert list(tiles.items())[1:5] == [
+        ("Proved bound", "8,080"),
+        ("Proved gap", "1.000%"),
+        ("Local bound", "8,004"),
+        ("Local gap", "0.050%"),
+    ]
+    assert text.startswith("It covers all. Local figures")
+
+
+def test_a_run_with_no_proof_says_why():
+    tiles, text = summary_of(bound_note="Pumps have no proof.", bound=None, gap=None)
+    assert (tiles["Proved bound"], "Local bound" in tiles) == ("none", False)
+    assert text.startswith("Pumps have no proof.")
+
+
+def test_another_kind_of_study_shows_its_own_note():
+    tiles, text = summary_of(kind="futures", bound_note="Productivity is constant.")
+    assert list(tiles)[:3] == ["Objective", "Bound", "Gap"]
+    assert text == "Productivity is constant."
+
+
+@pytest.mark.parametrize(
+    ("section", "limit", "words"),
+    [
+        (portfolio.positions, 60, "first 60 of 61 positions"),
+        (portfolio.prices, 40, "40 of 41 paths"),
+        (system.reserves, 8, "8 of 9 areas"),
+    ],
+)
+def test_a_section_that_is_cut_short_says_so(section, limit, words):
+    def text(count):
+        names = "contract", "scenario", "prices", "area"
+        values = "sold_mw", "bought_mw", "price", "revenue", "probability", "cvar", "up_mw"
+        row = dict.fromkeys((*values, "up_required_mw", "hours"), 1.0)
+        row |= {"start": MIDNIGHT, "point": 1, "down_required_mw": 0.0}
+        rows = pl.DataFrame([row | dict.fromkeys(names, str(n)) for n in range(count)])
+        tables = dict.fromkeys(("positions", "frontier", "scenario_prices"), rows)
+        tables["reserve_schedule"] = rows.drop("scenario")
+        tables["run_scenarios"] = rows["scenario", "prices", "probability"]
+        return texts(section(RunData(make_run() | tables)))
+
+    assert text(limit) == ""
+    assert words in text(limit + 1)
