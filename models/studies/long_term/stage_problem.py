@@ -24,6 +24,9 @@ FLOW_PENALTY_FACTOR = 2.0
 # Decisions that a search evaluates at once. More overflow the processor's cache and take memory;
 # fewer spend the time in Python.
 BATCH_SIZE = 16_384
+# Curtailment first scales the flows by demand over power, which is quick where power is nearly
+# proportional to flow. After that many steps it bisects, which reaches a float's last digit.
+SCALING_STEPS, BISECTION_STEPS = 12, 52
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,17 +133,28 @@ def _generate(plant: Plant, point: Point) -> tuple[Point, Floats]:
 
 def curtail(case: Case, month: int, stage: Stage) -> Stage:
     """Return the stage with hydro at or below demand. All plants spill the same share of flow."""
-    share, demand = np.ones_like(stage.cost), case.demand_mw[month]
-    for _ in range(50):
-        new_share = np.minimum(share * demand / np.maximum(sum(stage.power_mw), 1e-9), 1)
-        if np.abs(new_share - share).max() < 1e-12:
-            break
-        share = new_share
-        flows = [(p, np.asarray(p.turbined_m3s), np.asarray(p.spilled_m3s)) for p in stage.points]
-        points = [
-            replace(p, turbined_m3s=share * turbined, spilled_m3s=spilled + (1 - share) * turbined)
-            for p, turbined, spilled in flows
-        ]
-        power = [plant.power_mw(p) for plant, p in zip(case.plants, points, strict=True)]
-        stage = replace(stage, points=points, power_mw=power)
-    return stage
+    demand, power = case.demand_mw[month], sum(stage.power_mw)
+    surplus, curtailed = power > demand, stage
+    share = high = np.ones_like(stage.cost)
+    low = 1.0 - surplus
+    for step in range(SCALING_STEPS + BISECTION_STEPS):
+        if (done := ~surplus | (np.abs(power - demand) <= 1e-12 * demand)).all():
+            return curtailed
+        scaled = np.clip(share * demand / np.maximum(power, 1e-9), low, high)
+        share = np.where(done, share, scaled if step < SCALING_STEPS else (low + high) / 2)
+        curtailed = _with_turbined_share(case, stage, share)
+        power = sum(curtailed.power_mw)
+        low, high = np.where(power > demand, (low, share), (share, high))
+    # Power jumps across the demand here, so take the side below it.
+    return _with_turbined_share(case, stage, np.where(done, share, low))
+
+
+def _with_turbined_share(case: Case, stage: Stage, share: Floats) -> Stage:
+    """Return the stage with this share of each turbined flow, and the rest of it spilled."""
+    flows = ((p, np.asarray(p.turbined_m3s), np.asarray(p.spilled_m3s)) for p in stage.points)
+    points = [
+        replace(p, turbined_m3s=share * turbined, spilled_m3s=spilled + (1 - share) * turbined)
+        for p, turbined, spilled in flows
+    ]
+    power = [plant.power_mw(p) for plant, p in zip(case.plants, points, strict=True)]
+    return replace(stage, points=points, power_mw=power)
