@@ -30,6 +30,10 @@ from tailrace.warehouse.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
+# A solve that takes this multiple of its time limit gets a note. Less would note the normal
+# overrun of a last step, and more would leave a late result unexplained.
+NOTED_OVERRUN = 1.1
+
 
 def run_study(
     steps: Steps, workspace: Workspace, file: StudyFile, extend: Extension | None = None
@@ -97,7 +101,12 @@ def _run_tables(
         "continues": prepared.state.run_id,
         "repeats": prepared.file.run.run_id if prepared.file.run and prepared.file.repeat else None,
     }
-    notes = result.tables.get(RUN_NOTES.name, RUN_NOTES.empty())
+    notes = [*prepared.state.notes, *result.tables.get(RUN_NOTES.name, RUN_NOTES.empty())["note"]]
+    if (result.solve_seconds or 0) > NOTED_OVERRUN * (limit := prepared.study.solver.time_limit):
+        notes.append(
+            f"Solving took {result.solve_seconds:,.1f} s, above the solver.time_limit of "
+            f"{limit:g} s, because the steps that every result needs are always completed."
+        )
     tables = {
         RUNS.name: RUNS.from_rows([row | {"study": prepared.file.name, "created_at": created_at}]),
         RUN_INPUTS.name: pl.DataFrame(provenance, RUN_INPUTS.dtypes, orient="row"),
@@ -106,7 +115,7 @@ def _run_tables(
         RUN_STARTS_USED.name: prepared.state.starts_used,
         LINEAGE.name: prepared.lineage,
         **result.tables,
-        RUN_NOTES.name: notes_frame([*prepared.state.notes, *notes["note"]]),
+        RUN_NOTES.name: notes_frame(notes),
     }
     return {
         name: checked_frame(TABLES[name], frame) for name, frame in tables.items() if frame.height

@@ -1,9 +1,9 @@
 """Download and ingest the new files of one source."""
 
 import json
+import logging
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 from functools import cached_property
@@ -18,6 +18,8 @@ from tailrace.flows.downloads.http import DownloadError, UnavailableError, fetch
 from tailrace.flows.downloads.settings import SourceSettings
 from tailrace.flows.storage.sources import Ingested, ingest_path, refusal_messages
 from tailrace.warehouse.lake import Lake
+
+log = logging.getLogger(__name__)
 
 # A corrected file may replace version 1, so this many versions are requested even if absent.
 # A larger value finds later corrections, but costs more requests for every period.
@@ -63,12 +65,21 @@ class _Downloader:
     ) -> None:
         self.lake, self.name, self.settings, self.today = lake, name, settings, today
         self.client, self.feed, self.outages = client, settings.resolved_feed, 0
+        self.skipped = 0
         self.folder = lake.workspace.downloads / name
         # A file is recorded only once it is in the lake, so a crash leads to a new download.
         self.state: dict[str, Any] = {"reading": settings.signature, "files": {}, "asked": {}}
-        with suppress(OSError, ValueError):
+        try:
             stored = json.loads((self.folder / STATE_FILE).read_bytes())
             self.state |= stored if stored["reading"] == settings.signature else {}
+        except FileNotFoundError:
+            pass
+        except (OSError, ValueError):
+            log.warning(
+                "%s cannot be read, so days that earlier refreshes missed may not be fetched. Set "
+                "`since` in the source to fetch them.",
+                self.folder / STATE_FILE,
+            )
         self.saved_state = json.dumps(self.state)
 
     def save_state(self) -> None:
@@ -86,6 +97,11 @@ class _Downloader:
         for year, within in groupby(periods, lambda period: year_containing(period.first)):
             if needed := [period for period in within if not self._is_final(period)]:
                 outcomes += self._download_year(year, needed, window_start)
+        if self.skipped:
+            log.warning(
+                "%s failed %d times in a row. Periods left for the next refresh: %d.",
+                *(self.name, MAX_OUTAGES, self.skipped),
+            )
         return [self._classify_missing(*pair) for pair in outcomes]
 
     def _download_year(
@@ -101,7 +117,8 @@ class _Downloader:
                 yield year, archive
         for period in periods:
             if self.outages >= MAX_OUTAGES:
-                return
+                self.skipped += 1
+                continue
             versions = list(self._download_versions(period))
             found = [file for file in versions if file.status != "not published yet"]
             if found and self.feed.dated and all(file.status != "failed" for file in found):
@@ -114,6 +131,8 @@ class _Downloader:
             yield file
             if self.outages or (file.status == "not published yet" and version >= MIN_VERSIONS):
                 return
+            if version == MAX_VERSIONS:
+                log.warning("%s: no version after %s is asked for.", self.name, file.file)
 
     def _is_final(self, period: Period) -> bool:
         """Return whether the period was last checked after its time for revisions had ended."""

@@ -205,7 +205,12 @@ def contracts(link: Link) -> Applied:
     generated_mwh = link.schedule.select(pl.col("power_mw").dot(hours_within)).item()
     stated = getattr(dependent.study, "contracted_mwh", None)
     energy = round(max(min(sold_mwh, generated_mwh), 0.0), 3) if stated is None else stated
-    return dependent.with_keys(contracted_mwh=energy), f"{energy:,.1f} MWh"
+    detail = f"{energy:,.1f} MWh"
+    if stated is not None:
+        detail += ", as this study's contracted_mwh states"
+    elif sold_mwh > energy + 0.05:
+        detail += f", which is all that it generates of the {sold_mwh:,.1f} MWh sold"
+    return dependent.with_keys(contracted_mwh=energy), detail
 
 
 def policy(link: Link) -> Applied:

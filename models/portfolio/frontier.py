@@ -25,6 +25,9 @@ Decisions = TypeVar("Decisions")
 # The small weight on the mean picks the most profitable of the safest plans. A larger one would
 # give up some CVaR.
 SAFEST = RiskObjective(beta=1.0, weight=1e-4)
+# A plan may exceed a bound by this share through the solver's tolerances. A larger share would let
+# a false bound stand, and a smaller one would discard true bounds.
+BOUND_TOLERANCE = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,12 +82,13 @@ def count_goals(study: PortfolioKeys) -> int:
 
 
 def trace(
-    study: PortfolioKeys, solve: Callable[[RiskObjective], Point[Decisions]]
+    study: PortfolioKeys, solve: Callable[[RiskObjective], Point[Decisions]], notes: list[str]
 ) -> list[Point[Decisions]]:
     """Return a point for each β, and then the ε-constraint points. Stop if the first has no plan.
 
     Weighted sums reach only the corners of the frontier's convex hull. Keeping CVaR above evenly
     spaced levels also reaches the points between them, where the frontier may not be convex.
+    A goal with no plan is left out, and a bound that a plan beats is discarded. `notes` says so.
     """
     solved: dict[RiskObjective, Point[Decisions]] = {}
 
@@ -94,6 +98,8 @@ def trace(
             if found.plan:
                 figures = found.plan.expected, found.plan.cvar, 100 * found.gap
                 log.info("Expected profit {:,.0f}, CVaR {:,.0f}, gap {:.4f}%".format(*figures))
+            if found.plan and found.bound == np.inf:
+                notes.append("A search of the frontier stopped before it had a bound.")
         return solved[goal]
 
     floor = -np.inf if study.min_cvar is None else study.min_cvar
@@ -102,13 +108,29 @@ def trace(
     points = [point(RiskObjective(beta, floor)) for beta in study.beta]
     if study.epsilon_points:
         ends = [end.plan.cvar for end in (point(RiskObjective()), point(SAFEST)) if end.plan]
+        if len(ends) < 2:
+            notes.append("An end of the frontier has no plan, so its ε points do not span it.")
         levels = np.linspace(min(ends), max(ends), study.epsilon_points + 1)[1:] if ends else ends
         points += [
             replace(point(RiskObjective(0, float(level))), method="epsilon") for level in levels
         ]
     # Each search stops at its gap, so another's plan may be the better one.
-    plans = [each.plan for each in solved.values()]
-    return [each for each in (each.or_better(plans) for each in points) if each.plan]
+    plans, kept = [each.plan for each in solved.values()], list[Point[Decisions]]()
+    for each in (each.or_better(plans) for each in points):
+        if each.plan is None:
+            notes.append(f"No plan was found for {_describe(each)}, so that point is left out.")
+            continue
+        if relative_gap(each.objective, each.objective - each.bound) > BOUND_TOLERANCE:
+            notes.append(f"The plan for {_describe(each)} beats its own bound, which is left out.")
+            each = replace(each, bound=np.inf)
+        kept.append(each)
+    return kept
+
+
+def _describe(point: Point[Decisions]) -> str:
+    if point.method == "weights":
+        return f"β = {point.goal.beta:g}"
+    return f"a minimum CVaR of {point.goal.min_cvar:,.0f}"
 
 
 def frontier_tables(
@@ -144,4 +166,8 @@ def frontier_result(
         passes_audit=not audit.violations,
         other_gap=max(point.gap for point in points) if complete else np.inf,
     )
+    if result.status == "feasible" and not (complete and all(p.bound < np.inf for p in points)):
+        # The cause need not be the time limit.
+        cause = "not every point of the frontier has a plan and a bound"
+        result = replace(result, message=f"The schedule passes the audit, but {cause}.")
     return with_audit(result.with_tables(tables), audit)

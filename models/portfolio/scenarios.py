@@ -73,7 +73,7 @@ def _periods(horizon: Horizon) -> Periods:
 
 
 def draw_prices(
-    study: PortfolioKeys, inputs: Inputs, unit: Literal["years", "days"]
+    study: PortfolioKeys, inputs: Inputs, unit: Literal["years", "days"], notes: list[str]
 ) -> tuple[Paths, str]:
     """Return the price paths and their currency. By default, history is replayed by `unit`."""
     periods, spec = _periods(study.horizon(inputs)), study.scenarios
@@ -95,10 +95,11 @@ def draw_prices(
     paths = from_history(stored, "price", periods, unit)
     what = " and ".join(study.price_keys.values())
     paths = _latest_paths(paths, spec.price_days or spec.price_years, f"price_{unit}", what, unit)
+    notes.append(_history_note(paths, "prices", unit, f"price_{unit}"))
     return paths, _currency(pl.concat(stored.values()))
 
 
-def draw_inflows(study: PortfolioKeys, inputs: Inputs, history: bool) -> Paths:
+def draw_inflows(study: PortfolioKeys, inputs: Inputs, history: bool, notes: list[str]) -> Paths:
     """Return the inflow paths by site. A single path with no values stands for the stored series.
 
     With `history`, earlier years are preferred to the stored series, which may be hindsight.
@@ -108,26 +109,38 @@ def draw_inflows(study: PortfolioKeys, inputs: Inputs, history: bool) -> Paths:
     sites = _inflow_sites(study, inputs)
     if own.height and not years:
         given = [site for site in sites if site in own["plant"]]
+        if others := ", ".join(site for site in sites if site not in given):
+            notes.append(f"Plants that inflow_scenarios lacks keep their stored inflow: {others}.")
         series = {site: (pl.col("plant") == site, "flow_m3s") for site in given}
         return from_table(own, "inflow_scenarios", series, periods)
     if sites and (years or history):
         by_site = {site: stored.filter(site=site) for site in sites}
         paths = from_history(by_site, "flow_m3s", periods, "years")
         if years or paths.names:
-            return _latest_paths(paths, years, "inflow_years", "these plants' inflows", "years")
+            paths = _latest_paths(paths, years, "inflow_years", "these plants' inflows", "years")
+            notes.append(_history_note(paths, "inflows", "years", "inflow_years"))
+            return paths
+        notes.append("No earlier year of inflows is whole, so every scenario has the stored ones.")
     return Paths((STORED,), np.ones(1), {})
 
 
 def combine_scenarios(
-    study: PortfolioKeys, inputs: Inputs, prices: Paths, inflows: Paths, currency: str
+    study: PortfolioKeys,
+    inputs: Inputs,
+    prices: Paths,
+    inflows: Paths,
+    currency: str,
+    notes: list[str],
 ) -> Scenarios:
     """Return the reduced scenarios. Those of one price path are adjacent, for warm starts."""
     spec = study.scenarios
     price, inflow, probability = _pair_paths(prices, inflows, spec.combine)
     used, inflow = np.unique(inflow, return_inverse=True)
+    if unpaired := len(prices.names) - len(set(price)) + len(inflows.names) - len(used):
+        notes = [*notes, f"Paths of price or inflow with no partner are left out: {unpaired}."]
     inflows = inflows.take(used)
     setup, water = _set_up_paths(study, inputs, inflows)
-    notes = [*setup.notes]
+    notes = [*setup.notes, *notes]
     if spec.count and spec.count < len(probability):
         energy = np.einsum("p,pit->it", setup.cascade.mwh_per_hm3.to_numpy(), water)
         all_prices = np.hstack([v for name, v in prices.values.items() if name.endswith("price")])
@@ -235,6 +248,13 @@ def _latest_paths(paths: Paths, asked: int | None, key: str, what: str, unit: st
         )
     count = asked or (DEFAULT_PRICE_DAYS if unit == "days" else found)
     return paths.take(np.arange(found)[-count:])
+
+
+def _history_note(paths: Paths, what: str, unit: str, key: str) -> str:
+    return (
+        f"The scenarios replay the {what} of earlier {unit} without gaps: {len(paths.names)}, from "
+        f"{paths.names[0]} to {paths.names[-1]}. Set scenarios.{key} to change their number."
+    )
 
 
 def _normalise(values: Floats) -> Floats:

@@ -1,10 +1,18 @@
 """Root finding on arrays of flows, for the equations in `physics` that have no closed form."""
 
+import logging
 from collections.abc import Callable
+from functools import cache
 
 import numpy as np
 
 from tailrace.aliases import Floats
+
+log = logging.getLogger(__name__)
+
+# A flow limit that is wrong by more than this share gets a warning. A smaller share would warn of
+# errors that no audit can see, and a larger one would hide errors that it can.
+NOTED_ERROR = 1e-4
 
 
 def secant_root(excess: Callable[[Floats], Floats]) -> Floats:
@@ -16,11 +24,22 @@ def secant_root(excess: Callable[[Floats], Floats]) -> Floats:
     for _ in range(50):
         value = excess(flow)
         if (np.abs(value) <= 1e-9 * flow).all():
-            break
+            return flow
         gain = np.divide(step, before - value, out=np.ones_like(value), where=before != value)
         step, before = np.maximum(value * np.clip(gain, 0.01, 10), -flow / 2), value
         flow = flow + step
+    # A flow of zero is the answer where there is no head, whatever the excess is.
+    if ((np.abs(excess(flow)) > NOTED_ERROR * flow) & (flow > NOTED_ERROR)).any():
+        _warn_once()
     return flow
+
+
+@cache
+def _warn_once() -> None:
+    log.warning(
+        "A plant's maximum flow did not converge at some levels, so it is approximate there. "
+        "Check the view curve_flags for a tailrace curve that jumps or falls."
+    )
 
 
 def first_root(excess: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:

@@ -61,6 +61,10 @@ def measured_state(
         oldest = horizon.format_time((min(times) - start) / HOUR)
         note = f"The initial volumes are measured. The oldest reading is from {oldest}."
         state.notes.insert(0, note)
+    for key, what in (("initial_outflow_m3s", "outflow"), ("initial_units_on", "units on")):
+        unread = (plant.label for name, plant in plants.items() if key not in state.plants[name])
+        if labels := ", ".join(unread):
+            state.notes.append(f"Plants with no recent reading of {what} keep their own: {labels}.")
     # Each outflow holds until the next was measured, and the last until the start.
     until = pl.col("start").shift(-1).over("plant").fill_null(start)
     releases = flows.sort("plant", "start", maintain_order=True).with_columns(

@@ -7,6 +7,7 @@ band from the LP's volume, the probing of bands, and the neighbourhoods of fix-a
 import logging
 from collections import deque
 from collections.abc import Iterator
+from time import perf_counter
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from tailrace.models.components.risk import RiskObjective
 from tailrace.models.portfolio.frontier import Point
 from tailrace.models.scheduling.milp import OPTIMAL_SHARE, Milp
 from tailrace.models.scheduling.search import STAGE_TIME_SHARE
-from tailrace.models.scheduling.successive_lp import MIN_LP_SECONDS
 from tailrace.models.solve.algebra import constraint_labels, new_model
 from tailrace.models.solve.lagrangian import Blocks, CouplingRows
 from tailrace.models.solve.options import NODE_LIMITED_OPTIONS
@@ -34,14 +34,23 @@ WINDOW_PERIODS = 6
 MAX_PROBE_RETRIES = 2
 # Each round of tangents about halves the error in the price impact, so this many remove it.
 MAX_TANGENT_ROUNDS = 30
+# The maximum share of the time limit for narrowing the ranges of volume, and the minimum share of a
+# goal's time for the last polish. With less they may stop early. With more, the search gets less.
+NARROWING_TIME_SHARE, POLISH_TIME_SHARE = 0.5, 0.25
 
 
 class CurveMethod:
     """Solves one model for every goal. Each search starts from the plans of the earlier goals."""
 
+    bound_note = (
+        "The bound is exact for the tabulated power curves and the tree of scenarios, with each "
+        "plant as one equivalent unit. It says nothing about the physics behind those curves."
+    )
+
     def __init__(self, case: Case, asked: SolverSpec, extend: Extension | None) -> None:
         self.gap, self.model, self.earlier = asked.gap, new_model(), list[Solution]()
-        if reachable := reachable_volumes(case.cascade):
+        self.notes, deadline = case.notes, perf_counter() + NARROWING_TIME_SHARE * asked.time_limit
+        if reachable := reachable_volumes(case.cascade, deadline, self.notes):
             self.curves = add_power_curves(self.model, case, reachable)
             self.markets = add_markets(self.model, case, self.curves.supply)
             self.model.add_objective(1 * self.markets.risk.expected, sense="max")
@@ -157,12 +166,17 @@ class CurveMethod:
         best, markets = milp.best, self.markets
         sold, square = (v.labels.to_numpy().ravel() for v in (markets.sold_mw, markets.square))
         lp.narrow([best.fix(milp.form.integer_labels, rounded=True)])
+        solver = Solver(max(milp.solver.remaining, POLISH_TIME_SHARE * milp.solver.time_limit))
         for _ in range(MAX_TANGENT_ROUNDS):
-            if (polished := lp.run(MIN_LP_SECONDS)).status != "optimal":
+            if (polished := solver.run(lp)).status != "optimal":
                 break
             best, at = polished, polished.values[sold]
             if not (under := at**2 - best.values[square] > 1e-6).any():
-                break
+                return best
             slopes = np.column_stack([2 * at, -np.ones_like(at)])
             lp.add_rows(np.column_stack([sold, square])[under], slopes[under], at[under] ** 2)
+        self.notes.append(
+            "The last polish of a plan did not finish. Its profit is exact, but slightly "
+            "different offers may earn more."
+        )
         return best

@@ -47,6 +47,11 @@ class Case:
         return select_scenarios(self.scenarios.setup.cascade, first_scenarios(self.tree.operation))
 
     @property
+    def notes(self) -> list[str]:
+        """The run's notes, to which a step adds what it assumed or gave up."""
+        return self.scenarios.setup.notes
+
+    @property
     def capacity_mw(self) -> Floats:
         return np.array([plant.capacity_mw for plant in self.cascade.plants])
 

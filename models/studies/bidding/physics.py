@@ -29,6 +29,11 @@ class PhysicsMethod:
     asked: SolverSpec
     extend: Extension | None
 
+    bound_note = (
+        "The bound is local: it holds for the tree of scenarios on production curves that are "
+        "linearised around the plan. Where heads vary, a very different plan may beat it."
+    )
+
     def solve(self, goal: RiskObjective, solver: Solver) -> Point[Day]:
         plan, bound = self._solve_once(goal, solver)
         raised = goal
@@ -37,6 +42,11 @@ class PhysicsMethod:
                 break
             raised = replace(raised, min_cvar=raised.min_cvar + 2 * (goal.min_cvar - plan.cvar))
             plan, _ = self._solve_once(raised, solver)
+        if raised is not goal and (plan is None or plan.value(goal) == -np.inf):
+            self.case.notes.append(
+                f"With the exact effect on the adjustment price, every plan that was found fell "
+                f"short of the minimum CVaR of {goal.min_cvar:,.0f}."
+            )
         return Point[Day](goal, None, bound).or_better([plan])
 
     def _solve_once(self, goal: RiskObjective, solver: Solver) -> tuple[Plan[Day] | None, float]:

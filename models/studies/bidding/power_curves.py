@@ -7,6 +7,7 @@ one concave piece of one curve, in the convex-hull formulation of that choice.
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
+from time import perf_counter
 
 import numpy as np
 import pandas as pd
@@ -27,6 +28,7 @@ from tailrace.transforms.curves.bands import VolumeBand
 
 # The limits that depend on whether water goes through the turbines or over the spillway.
 ON_FLOW_SPLIT = QUANTITY.str.starts_with("turbined") | QUANTITY.str.starts_with("spilled")
+RANGES_NOTE = "Not every reachable range of volume was found in time, which may leave a wider gap."
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,11 +100,14 @@ class PowerCurves:
         return flow_rows(cascade, flows, power_mw=power, units_on=on.astype(int))
 
 
-def reachable_volumes(cascade: Cascade) -> ReachableVolumes | None:
+def reachable_volumes(
+    cascade: Cascade, deadline: float, notes: list[str]
+) -> ReachableVolumes | None:
     """Return each volume's range, or None if the limits on water cannot be met.
 
     This is optimisation-based bound tightening, by two small LPs for each plant and period. The
-    narrower the ranges, the less the LP relaxation gains by mixing bands.
+    narrower the ranges, the less the LP relaxation gains by mixing bands. A range that is not found
+    by the deadline stays as wide as the reservoir, and `notes` says so.
     """
     model = new_model()
     operation = add_operation(model, cascade)
@@ -112,12 +117,16 @@ def reachable_volumes(cascade: Cascade) -> ReachableVolumes | None:
         return None
     slack = minimum[operation.slack].to_numpy().clip(0) * (1 + 1e-9)
     problem.set_bounds(operation.slack.labels, 0, slack)
-    ends = np.zeros((2, *stored.shape))
+    reservoirs = np.array([(p.volume_min_hm3, p.volume_max_hm3) for p in cascade.plants]).T
+    ends = (reservoirs - cascade.initial_volume_hm3.to_numpy())[..., None, None] + 0 * stored
     for end, sign in zip(ends, (1, -1), strict=True):
         for plant, period in np.ndindex(stored[:, 0].shape):
             labels = stored[plant, :, period]
             problem.set_costs(labels, sign)
-            end[plant, :, period] = problem.reoptimise().values[labels] - sign * 1e-6
+            if perf_counter() < deadline and (found := problem.reoptimise()).status == "optimal":
+                end[plant, :, period] = found.values[labels] - sign * 1e-6
+            elif RANGES_NOTE not in notes:
+                notes.append(RANGES_NOTE)
             problem.set_costs(labels, 0)
     return ReachableVolumes(slack, *ends)
 

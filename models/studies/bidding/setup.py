@@ -23,7 +23,8 @@ DEFAULT_BRANCHES = [5, 2, 2]
 
 
 def set_up_case(keys: BiddingKeys, inputs: Inputs) -> Case:
-    prices, currency = draw_prices(keys, inputs, "days")
+    notes: list[str] = []
+    prices, currency = draw_prices(keys, inputs, "days", notes)
     if keys.adjustment_slope is not None:
         if "adjustment_price" not in prices.values:
             raise StudyError("there is no adjustment price for it to move", ("adjustment_slope",))
@@ -32,11 +33,22 @@ def set_up_case(keys: BiddingKeys, inputs: Inputs) -> Case:
     spec, drawn = keys.scenarios, len(prices.names)
     if branches := spec.branches or (DEFAULT_BRANCHES if keys.price and not spec.count else None):
         prices = reduce_to_tree(prices, branches, spec.seed)
-    scenarios = combine_scenarios(keys, inputs, prices, draw_inflows(keys, inputs, False), currency)
+        notes.append(
+            f"{drawn} paths of price are reduced to a tree of {len(prices.names)}, with "
+            f"scenarios.branches = {branches}."
+        )
+    inflows = draw_inflows(keys, inputs, False, notes)
+    scenarios = combine_scenarios(keys, inputs, prices, inflows, currency, notes)
     cascade, notes = scenarios.setup.cascade, scenarios.setup.notes
-    if len(prices.names) < drawn:
-        notes.append(f"{drawn} paths of price are reduced to a tree of {len(prices.names)}.")
     rules = _plant_rules(keys, cascade, inputs.tables)
+    for plant, ramp, initial in zip(
+        cascade.plants, rules.ramp_mw_per_h, rules.initial_mw, strict=True
+    ):
+        if np.isnan(initial) and ramp < np.inf:
+            notes.append(
+                f"Plant {plant.label} is running and has no initial_power_mw, so its ramp limit "
+                "does not apply to the first period."
+            )
     if rules.regulation_mw.any() != ("regulation_price" in prices.values):
         notes.append("No regulation is sold, since that needs both a price and regulation_pct.")
     signed = signed_blocks(inputs.tables["contracts"], cascade.horizon)

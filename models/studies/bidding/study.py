@@ -1,5 +1,6 @@
 """The steps of a bidding study."""
 
+from dataclasses import replace
 from time import perf_counter
 from typing import Literal
 
@@ -38,7 +39,7 @@ class Bidding(BiddingKeys):
             goals_left -= 1
             return method.solve(goal, Solver(seconds))
 
-        points = trace(self, solve)
+        points = trace(self, solve, case.notes)
         seconds = perf_counter() - built
         if points[0].plan:
             result = bidding_result(self, case, points)
@@ -46,6 +47,7 @@ class Bidding(BiddingKeys):
             result = no_schedule(self.solver)
         else:
             result = infeasible_scenario_result(case.cascade) or self._explain_infeasibility(case)
+        result = replace(result, bound_note=method.bound_note)
         return case.scenarios.with_case_tables(result, began, seconds)
 
     def _explain_infeasibility(self, case: Case) -> Result:

@@ -22,9 +22,10 @@ SOFT_FIRMNESS = (
 
 def set_up(study: FuturesKeys, inputs: Inputs) -> Case:
     """Return the study's scenarios, with the contracts on offer and those already signed."""
-    prices, currency = draw_prices(study, inputs, "years")
-    inflows = draw_inflows(study, inputs, history=True)
-    scenarios = combine_scenarios(study, inputs, prices, inflows, currency)
+    notes: list[str] = []
+    prices, currency = draw_prices(study, inputs, "years", notes)
+    inflows = draw_inflows(study, inputs, history=True, notes=notes)
+    scenarios = combine_scenarios(study, inputs, prices, inflows, currency, notes)
     setup, cascade, contracts = scenarios.setup, scenarios.setup.cascade, inputs.tables["contracts"]
     if study.soft_limits:
         cascade = replace(cascade, limits=cascade.limits.with_columns(firmness=SOFT_FIRMNESS))

@@ -21,6 +21,11 @@ from tailrace.models.studies.futures.results import infeasible_result, run_resul
 from tailrace.models.studies.futures.setup import set_up
 from tailrace.models.studies.futures.subproblem import Subproblems
 
+BOUND_NOTE = (
+    "The bound holds for these scenarios with each plant's productivity constant, as at its "
+    "initial levels and half its full flow. It proves nothing on the exact production curves."
+)
+
 
 class Futures(FuturesKeys):
     """Choose how much of each futures contract to sell or buy, under uncertain price and inflow."""
@@ -34,7 +39,9 @@ class Futures(FuturesKeys):
         solved = self.solve(case, extend)
         seconds = perf_counter() - built
         result = solved if isinstance(solved, Result) else run_result(self, case, *solved)
-        return case.scenarios.with_case_tables(result, began, seconds)
+        return case.scenarios.with_case_tables(
+            replace(result, bound_note=BOUND_NOTE), began, seconds
+        )
 
     def solve(
         self, case: Case, extend: Extension | None = None
@@ -44,14 +51,16 @@ class Futures(FuturesKeys):
         subproblems = Subproblems(case)
         if subproblems.infeasible:
             cascade = select_scenarios(case.cascade, subproblems.infeasible)
-            explained = infeasible_scenario_result(cascade, " Or set soft_limits = true.")
-            return explained or no_schedule(self.solver)
+            name = case.scenarios.index[subproblems.infeasible[0]]
+            failed = Result("failed", message=f"HiGHS found no operation for scenario {name}.")
+            return infeasible_scenario_result(cascade, " Or set soft_limits = true.") or failed
         # A user's constraints may link the scenarios, so they need the extensive form.
         extensive = None
         if self.method == "extensive" or extend:
             solver = Solver(deadline - perf_counter())
             extensive = ExtensiveForm(case, subproblems.min_slack, gap, solver, extend)
-        first, *others = trace(self, (extensive or Benders(subproblems, gap, deadline)).solve)
+        method = extensive or Benders(subproblems, gap, deadline)
+        first, *others = trace(self, method.solve, case.scenarios.setup.notes)
         if first.plan is None:
             if first.bound > -np.inf:
                 return no_schedule(self.solver)

@@ -43,11 +43,13 @@ class PatternSearch:
     """A solver of the stage problem that needs no grid, so it can handle many reservoirs.
 
     It moves each state's target while the cost falls, and otherwise multiplies the step by
-    `shrink`, down to `precision` as a share of the largest reservoir.
+    `shrink`, down to `precision` as a share of the largest reservoir. If `unfinished` is given, it
+    collects the months in which it used all its moves while it was still taking large steps.
     """
 
     precision: float
     shrink: float
+    unfinished: set[int] | None = None
 
     def __call__(
         self, case: Case, month: int, start_hm3: Floats, inflow_m3s: Floats, future: FutureCost
@@ -80,6 +82,8 @@ class PatternSearch:
             for states in _batches(active, pattern.shape[1]):
                 targets = ends[:, states, None] + steps[states, None] * pattern[:, None]
                 steps[states] *= np.where(improve(states, targets), 1, self.shrink)
+        if self.unfinished is not None and steps.max() > TRAINING_SEARCH.precision * largest:
+            self.unfinished.add(month)
         return ends, costs
 
 
@@ -90,7 +94,12 @@ FINAL_SEARCH = PatternSearch(precision=1e-10, shrink=0.5)
 
 
 def solve_ndp(
-    case: Case, inflows: InflowModel, years_m3s: Floats, spec: NdpSpec, deadline: float
+    case: Case,
+    inflows: InflowModel,
+    years_m3s: Floats,
+    spec: NdpSpec,
+    deadline: float,
+    notes: list[str],
 ) -> Policy:
     """Return the policy of the pass that costs least on the training years, `years_m3s`.
 
@@ -122,7 +131,8 @@ def solve_ndp(
         except TimeoutError:
             if best is None:
                 raise
-            log.warning("NDP ran out of time after %d of %d passes", number, passes)
+            notes.append(f"NDP ran out of time after {number} of {passes} passes.")
+            log.warning("%s", notes[-1])
             break
         simulation = simulate(case, policy, years_m3s)
         if best is None or simulation.cost.mean() < best_cost:

@@ -72,8 +72,15 @@ def set_up(study: LongTermKeys, inputs: Inputs) -> Setup:
     dated = tables["limits"] if study.operating_limits else tables["limits"].clear()
     # The notes on limits are dropped: they concern ramps and a plant's last outflow.
     limits = limit_rows(replace(river, notes=[]), plants, tables["plants"], dated, valued)
-    limits = limits.filter(pl.col("quantity").is_in(QUANTITIES))
-    demand = _demand(study, months, plants, tables)
+    applies = pl.col("quantity").is_in(QUANTITIES)
+    if rules := ", ".join(limits.filter(~applies)["rule"].unique().sort()):
+        river.notes.append(f"These limits are not applied to monthly periods: {rules}.")
+    limits, demand = limits.filter(applies), _demand(study, months, plants, tables)
+    if not (study.demand or study.demand_mw):
+        river.notes.append(
+            f"The demand is the plants' capacity, {demand[0]:,.1f} MW. Set demand or demand_mw to "
+            "replace it."
+        )
     case = Case(
         months,
         tuple(plants),
@@ -207,6 +214,6 @@ def _end_values(study: LongTermKeys, river: KnownFlows, case: Case, train_m3s: F
         values[free] = per_mwh * case.mwh_per_hm3[free]
         river.notes.append(
             f"Water left at the end is worth {per_mwh:,.2f} {study.thermal.currency}/MWh, the "
-            "marginal cost at mean inflow and mean demand."
+            "marginal cost at mean inflow and mean demand. Set water_value_per_mwh to replace it."
         )
     return np.array([v if own is None else own for v, own in zip(values, stated, strict=True)])

@@ -14,20 +14,24 @@ from tailrace.models.case.result import Result, notes_frame
 from tailrace.models.results.tables import plants_frame
 from tailrace.models.studies.long_term.cost_to_go import Policy
 from tailrace.models.studies.long_term.dp import MAX_STATES, default_points, solve_dp
-from tailrace.models.studies.long_term.inflow_model import InflowModel
+from tailrace.models.studies.long_term.inflow_model import MIN_YEARS_FOR_CLASSES, InflowModel
 from tailrace.models.studies.long_term.keys import LongTermKeys
 from tailrace.models.studies.long_term.min_storage import with_min_storage
 from tailrace.models.studies.long_term.model import Case
-from tailrace.models.studies.long_term.ndp import solve_ndp
+from tailrace.models.studies.long_term.ndp import PatternSearch, solve_ndp
 from tailrace.models.studies.long_term.results import evaluate, infeasible_result, run_result
 from tailrace.models.studies.long_term.setup import Setup, set_up
-from tailrace.models.studies.long_term.simulation import RuleCurve, simulate
+from tailrace.models.studies.long_term.simulation import RuleCurve, Simulation, simulate
 from tailrace.models.studies.long_term.stored_policy import policy_rows, read_policy
 from tailrace.models.studies.long_term.water_values import water_value_tables
 from tailrace.warehouse.schemas.long_term import POLICY_WEIGHTS
 
 # A larger study is refused, because NDP's time grows about with the square of this number.
 MAX_RESERVOIRS = 24
+BOUND_NOTE = (
+    "No bound is proved. DP's policy is the best only among those on its grid of volumes, and "
+    "NDP's is an approximation."
+)
 
 
 class LongTerm(LongTermKeys):
@@ -50,6 +54,7 @@ class LongTerm(LongTermKeys):
             result,
             tables={**result.tables, "run_plants": plants, "run_notes": notes_frame(setup.notes)},
             currency=self.thermal.currency,
+            bound_note=BOUND_NOTE,
             build_seconds=built - began,
             solve_seconds=perf_counter() - built,
         )
@@ -65,7 +70,7 @@ class LongTerm(LongTermKeys):
         policies = self._read(case, stored) if stored.height else self._train(case, setup)
         evaluations, planned_hm3, began = {}, {}, perf_counter()
         for method, policy in policies:
-            test = simulate(case, policy, setup.test_m3s)
+            test = _simulate_test(case, policy, setup)
             training = simulate(case, policy, setup.train_m3s) if setup.uncertain else test
             volumes = training.volumes_hm3
             # The mean of equal numbers can differ from them in the last digit.
@@ -100,15 +105,37 @@ class LongTerm(LongTermKeys):
         points = self.dp.points or default_points(count, setup.uncertain)
         _check_size(count, points if "dp" in methods else 1)
         inflows = InflowModel.fit(setup.train_m3s, case.mw_per_m3s @ case.routing.T)
+        if "dp" in methods and not self.dp.points:
+            setup.notes.append(f"DP has {points} volumes for each reservoir. dp.points sets them.")
+        if setup.uncertain and setup.train_m3s.shape[2] < MIN_YEARS_FOR_CLASSES:
+            setup.notes.append(
+                f"With fewer than {MIN_YEARS_FOR_CLASSES} train_years, each month's inflow is "
+                "taken as independent of the month before."
+            )
         deadline = perf_counter() + self.solver.time_limit
         for method in dict.fromkeys(methods):
             try:
                 if method == "dp":
                     yield method, solve_dp(case, inflows, points, deadline)
                 else:
-                    yield method, solve_ndp(case, inflows, setup.train_m3s, self.ndp, deadline)
+                    years, notes = setup.train_m3s, setup.notes
+                    yield method, solve_ndp(case, inflows, years, self.ndp, deadline, notes)
             except TimeoutError:
                 setup.notes.append(f"{method.upper()} did not finish within the time limit.")
+
+
+def _simulate_test(case: Case, policy: Policy, setup: Setup) -> Simulation:
+    """Simulate a policy on the test inflows, and note the months whose search did not finish."""
+    unfinished: set[int] = set()
+    if isinstance(policy.search, PatternSearch):
+        policy = replace(policy, search=replace(policy.search, unfinished=unfinished))
+    simulation = simulate(case, policy, setup.test_m3s)
+    if months := ", ".join(str(month + 1) for month in sorted(unfinished)):
+        setup.notes.append(
+            f"NDP's search used all its moves in these months of the study: {months}. Its "
+            "decisions there are audited, but may cost more than they need to."
+        )
+    return simulation
 
 
 def _check_size(reservoirs: int, points: int) -> None:

@@ -19,8 +19,9 @@ from tailrace.models.studies.robust.uncertainty import WindSet
 # The rule gets responses to longer intervals while each length closes this share of a node's gap.
 # A smaller share gives a tighter bound for more LPs, and a larger one branches sooner.
 MIN_GAIN = 0.05
-# The responses to single periods may run this long past the deadline, as the bound needs them.
-GRACE_SECONDS = 30.0
+# The responses to single periods may overrun the deadline by this share of the caller's time. With
+# less, a hurried bound is very loose. With more, the time limit may be overrun further.
+GRACE_SHARE = 0.07
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,13 +35,18 @@ class WorstCase:
 
 @dataclass(eq=False)
 class Adversary:
-    """It stops within `gap` of its bound, at the deadline, or at a cost above `cutoff`."""
+    """The search for the worst wind.
+
+    It stops within `gap` of its bound, at the deadline, or at a cost above `cutoff`. The responses
+    to single periods, which the bound needs most, get `grace_seconds` more.
+    """
 
     recourse: Recourse
     wind: WindSet
     gap: float
     deadline: float
     cutoff: float = np.inf
+    grace_seconds: float = 0.0
 
     def worst_case(self) -> WorstCase:
         wind, order = self.wind, count()
@@ -97,9 +103,10 @@ class Adversary:
         )
         bound, low = cost, largest
         for length in range(1, max(map(len, rule.free_periods)) + 1):
+            until = self.deadline + (self.grace_seconds if length == 1 else 0)
             for bus, periods in enumerate(rule.free_periods):
                 for begin in range(len(periods) - length + 1):
-                    if perf_counter() < self.deadline + (length == 1) * GRACE_SECONDS:
+                    if perf_counter() < until:
                         rule.add_response(bus, begin, length)
             before, (bound, low) = bound, rule.max_cost()
             self._evaluate(low)

@@ -14,7 +14,7 @@ from tailrace.aliases import Floats
 from tailrace.models.scheduling.milp import OPTIMAL_SHARE
 from tailrace.models.scheduling.search import STAGE_TIME_SHARE
 from tailrace.models.solve.solution import Solution, relative_gap
-from tailrace.models.studies.robust.adversary import Adversary, WorstCase
+from tailrace.models.studies.robust.adversary import GRACE_SHARE, Adversary, WorstCase
 from tailrace.models.studies.robust.capacity_cuts import CapacityCuts
 from tailrace.models.studies.robust.initial_commitment import initial_commitment
 from tailrace.models.studies.robust.master import Master
@@ -49,6 +49,10 @@ class RobustSolution:
     def upper(self) -> float:
         return self.worst.bound if self.worst else np.inf
 
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.upper, self.upper - self.lower) if self.worst else np.inf
+
 
 class Decomposition:
     """Solves the robust model to `gap` within `seconds`, by the `method` "ccg" or "benders"."""
@@ -58,6 +62,7 @@ class Decomposition:
     ) -> None:
         self.model, self.wind, self.benders, self.gap = model, wind, method == "benders", gap
         self.deadline, self.best = perf_counter() + seconds, RobustSolution()
+        self._grace_seconds = GRACE_SHARE * seconds
         self._cut_points: set[bytes] = set()
         self._last_cutoff = np.inf
 
@@ -126,7 +131,7 @@ class Decomposition:
         """
         cutoff = min(self.best.upper, master_cost + self.gap * abs(master_cost))
         gap, until = ADVERSARY_SHARE * self.gap, perf_counter() + self._remaining / 4
-        worst = Adversary(recourse, self.wind, gap, until, cutoff).worst_case()
+        worst = Adversary(recourse, self.wind, gap, until, cutoff, self._grace_seconds).worst_case()
         if worst.bound < self.best.upper:
             self.best.commitment, self.best.worst = recourse.commitment, worst
         return worst

@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from tailrace.aliases import Floats, Row
-from tailrace.models.studies.robust.adversary import Adversary, WorstCase
+from tailrace.models.studies.robust.adversary import GRACE_SHARE, Adversary, WorstCase
 from tailrace.models.studies.robust.decomposition import Decomposition, RobustSolution
 from tailrace.models.studies.robust.keys import RobustKeys
 from tailrace.models.studies.robust.model import ROUGH_GAP, Recourse, TwoStageModel
@@ -22,17 +22,21 @@ FIRST_RESERVE_PCT = 8
 # The share of the remaining time for the worst case of a commitment that is only compared. More
 # would tighten a bound that no decision depends on.
 WORST_CASE_TIME_SHARE = 0.005
-# With less time than this, a commitment for comparison would be poor, or not be found.
-MIN_COMMITMENT_SECONDS = 10.0
+# The minimum share of the time limit for a commitment that is only compared. With less it would be
+# poor, or not be found. With more, the limit may be overrun further.
+MIN_COMMITMENT_TIME_SHARE = 0.05
 
 
 @dataclass(eq=False)
 class Comparison:
-    """Collects the comparison's rows. `with_reserve` builds the model with extra reserve, in %."""
+    """Collects the comparison's rows, and `notes` on each step that fell short.
+
+    `with_reserve` builds the model with an extra reserve in %, within a number of seconds.
+    """
 
     keys: RobustKeys
     model: TwoStageModel
-    with_reserve: Callable[[int], TwoStageModel]
+    with_reserve: Callable[[int, float], TwoStageModel]
     wind: WindSet
     held_out_days: list[Floats]
     deadline: float
@@ -54,6 +58,7 @@ class Comparison:
             self._bounds.append(
                 row | {"lower_bound": _finite(lower), "upper_bound": _finite(upper)}
             )
+        self._note_shortfall(f"The robust commitment for budget {budget}", robust)
         own = None if robust.commitment is None else Recourse(self.model, robust.commitment)
         policies = {"robust": (0, own), "deterministic": (0, self._deterministic(0))}
         if samples:
@@ -82,21 +87,44 @@ class Comparison:
             if reserve_pct and not self.remaining:
                 self.notes.append("Time ran out in the comparison, so a reserve may be too high.")
                 return None
-            model = self.with_reserve(reserve_pct) if reserve_pct else self.model
-            seconds = max(self.remaining / 10, MIN_COMMITMENT_SECONDS)
-            # One percent of reserve costs more than a rough commitment loses.
-            gap = max(self.keys.solver.gap, ROUGH_GAP if reserve_pct else 0)
-            certain = replace(self.wind, total=0)
-            found = Decomposition(model, certain, "ccg", gap, seconds).run().commitment
-            self._commitments[reserve_pct] = (
-                None if found is None else self.model.from_names(model.by_name(found))
-            )
+            self._commitments[reserve_pct] = self._commit_for_forecast(reserve_pct)
         commitment = self._commitments[reserve_pct]
         return None if commitment is None else Recourse(self.model, commitment)
 
+    def _commit_for_forecast(self, reserve_pct: int) -> Floats | None:
+        asked, name = self.keys.solver, "The commitment for the forecast"
+        name += f" with {reserve_pct}% more reserve" if reserve_pct else ""
+        seconds = max(self.remaining / 10, MIN_COMMITMENT_TIME_SHARE * asked.time_limit)
+        try:
+            model = self.with_reserve(reserve_pct, seconds) if reserve_pct else self.model
+        except TimeoutError:
+            self._note_shortfall(name, RobustSolution())
+            return None
+        # One percent of reserve costs more than a rough commitment loses.
+        gap = max(asked.gap, ROUGH_GAP if reserve_pct else 0)
+        found = Decomposition(model, replace(self.wind, total=0), "ccg", gap, seconds).run()
+        self._note_shortfall(name, found, gap)
+        if found.commitment is None:
+            return None
+        return self.model.from_names(model.by_name(found.commitment))
+
+    def _note_shortfall(self, name: str, found: RobustSolution, gap: float | None = None) -> None:
+        """Note a search that ended without a commitment, or above `gap` (`solver.gap` if None)."""
+        gap = self.keys.solver.gap if gap is None else gap
+        if found.infeasible or found.gap <= gap + 1e-9:
+            return
+        if found.commitment is None:
+            outcome = "was not found in its share of solver.time_limit"
+        elif np.isfinite(found.gap):
+            outcome = f"has a gap of {found.gap:.3%}, above the {gap:.3%} asked for"
+        else:
+            outcome = "got no lower bound in its share of solver.time_limit"
+        self.notes.append(f"{name} {outcome}, so the comparison may mislead.")
+
     def _worst(self, recourse: Recourse, wind: WindSet) -> WorstCase:
-        until = perf_counter() + WORST_CASE_TIME_SHARE * self.remaining
-        return Adversary(recourse, wind, self.keys.solver.gap, until).worst_case()
+        asked, until = self.keys.solver, perf_counter() + WORST_CASE_TIME_SHARE * self.remaining
+        grace = GRACE_SHARE * asked.time_limit
+        return Adversary(recourse, wind, asked.gap, until, grace_seconds=grace).worst_case()
 
     def _simulate(self, row: Row, recourse: Recourse, samples: list[Floats]) -> Row:
         """Record the outcome of each sample and held-out day. Return `row` with their summary."""

@@ -55,13 +55,20 @@ class TwoStageModel:
     # The deterministic model, without the capacity rows that would link its blocks, and its search.
     deterministic: MatrixForm
     search: Search
+    # Whether the linear production is exact, as it is where every head is constant.
+    is_exact: bool
 
     @classmethod
     def of(
         cls, case: Case, wind: WindSet, solver: Solver, group: bool, extend: Extension | None
     ) -> Self:
-        """Build the model, with production linearised once, at the forecast's relaxed dispatch."""
+        """Build the model, with production linearised once, at the forecast's relaxed dispatch.
+
+        Raise TimeoutError if the solver stops before it has a point to linearise at.
+        """
         built = build_model(case, solver, group, extend)
+        if built.min_slack and built.min_slack.status == "stopped" and not built.min_slack.found:
+            raise TimeoutError
         model, search = built.model, Search(solver, ROUGH_GAP, built.cost)
         free_counts = dropped_rows = np.empty(0, int)
         if built.min_slack and built.min_slack.found:
@@ -92,6 +99,7 @@ class TwoStageModel:
             case.grid.horizon.hours,
             deterministic,
             search,
+            built.hydro is None or built.hydro.production.is_linear,
         )
 
     def relaxed(self) -> Self:

@@ -22,6 +22,8 @@ from tailrace.models.studies.robust.uncertainty import WindSet
 # With fewer days of history, a quantile says nothing.
 MIN_DAYS = 5
 DEFAULT_PROBABILITY = 0.95
+# More names of wind farms make an error message more complete, but harder to read.
+MAX_LISTED = 8
 
 
 def set_up_robust_case(
@@ -29,8 +31,11 @@ def set_up_robust_case(
 ) -> tuple[Case, WindSet, list[Floats]]:
     """Return the case, its uncertainty set unless that is given, and the held-out days of wind."""
     case = set_up_case(keys, inputs)
-    wind, held_out_days = (wind, []) if wind else _set_up_wind(keys, case.grid, inputs.tables)
-    return replace(case, grid=_with_wind_deficits(case.grid, wind)), wind, held_out_days
+    notes, held_out_days = [*case.notes], list[Floats]()
+    if wind is None:
+        wind, held_out_days = _set_up_wind(keys, case.grid, inputs.tables, notes)
+    grid = _with_wind_deficits(case.grid, wind, notes)
+    return replace(case, grid=grid, notes=notes), wind, held_out_days
 
 
 def with_wind(case: Case, wind: WindSet, low: Mask) -> Case:
@@ -40,10 +45,13 @@ def with_wind(case: Case, wind: WindSet, low: Mask) -> Case:
     return replace(case, grid=replace(case.grid, renewables=tuple(renewables)))
 
 
-def _set_up_wind(study: RobustKeys, grid: Grid, tables: Tables) -> tuple[WindSet, list[Floats]]:
+def _set_up_wind(
+    study: RobustKeys, grid: Grid, tables: Tables, notes: list[str]
+) -> tuple[WindSet, list[Floats]]:
     """Return the uncertainty set, and the days of history that were held out of it."""
     known = {each.unit: each for each in grid.renewables if each.kind != "solar"}
-    listed = f" There are {', '.join(list(known)[:8])}." if known else " The system has none."
+    names = ", ".join(list(known)[:MAX_LISTED]) + (" and more" if len(known) > MAX_LISTED else "")
+    listed = f" There are {names}." if known else " The system has none."
     if not study.wind:
         raise StudyError(f"wind must name at least one uncertain wind farm.{listed}", ("wind",))
     for name in sorted(study.wind.keys() - known):
@@ -51,7 +59,7 @@ def _set_up_wind(study: RobustKeys, grid: Grid, tables: Tables) -> tuple[WindSet
         raise StudyError(f"there is no wind farm '{name}'.{hint}", ("wind", name))
     forecast = {name: known[name].max_mw for name in study.wind}
     past = {
-        name: _historical_winds(tables["wind"], spec, grid.horizon, forecast[name])
+        name: _historical_winds(tables["wind"], spec, grid.horizon, forecast[name], notes)
         for name, spec in study.wind.items()
         if spec.history
     }
@@ -62,6 +70,11 @@ def _set_up_wind(study: RobustKeys, grid: Grid, tables: Tables) -> tuple[WindSet
             f"the wind's history leaves {used} whole days for its bounds, of {MIN_DAYS} needed"
         )
         raise StudyError(message, ("wind",))
+    if past:
+        notes.append(
+            f"The wind's bounds come from {used} whole days of history, from {days[0]} to "
+            f"{days[used - 1]}. The {len(days) - used} days after them are held out."
+        )
     bounds = []
     for name, spec in study.wind.items():
         if name in past:
@@ -69,6 +82,11 @@ def _set_up_wind(study: RobustKeys, grid: Grid, tables: Tables) -> tuple[WindSet
             low, high = np.percentile([past[name][day] for day in days[:used]], shares, axis=0)
         else:
             low, high = _stated_bounds(name, spec, forecast[name])
+        if outside := np.count_nonzero((low > forecast[name]) | (high < forecast[name])):
+            notes.append(
+                f"The forecast of wind farm {name} is outside its range in {outside} of "
+                f"{len(low)} periods, so the range is widened to hold it."
+            )
         bounds.append((np.minimum(low, forecast[name]), np.maximum(high, forecast[name])))
     lowest, highest = np.array(bounds).swapaxes(0, 1)
     buses = tuple(known[name].bus for name in forecast)
@@ -77,15 +95,19 @@ def _set_up_wind(study: RobustKeys, grid: Grid, tables: Tables) -> tuple[WindSet
         np.array([past[name][day] if name in past else own for name, own in forecast.items()])
         for day in days[used:]
     ]
-    return replace(wind, budgets=_budgets(study, wind), total=study.total_budget), held_out
+    return replace(wind, budgets=_budgets(study, wind, notes), total=study.total_budget), held_out
 
 
-def _with_wind_deficits(grid: Grid, wind: WindSet) -> Grid:
+def _with_wind_deficits(grid: Grid, wind: WindSet, notes: list[str]) -> Grid:
     """Return the grid with a deficit allowed at each wind bus, so that a dispatch always exists."""
     if not grid.tiers:
         message = "deficit_cost is missing, and the system has no deficit tiers"
         raise StudyError(message, ("deficit_cost",))
     max_cost = max(tier.cost_per_mwh for tier in grid.tiers)
+    notes.append(
+        f"Each wind bus may have an unlimited deficit at {max_cost:,.2f} per MWh, the cost of the "
+        "most expensive tier."
+    )
     max_mw = wind.forecast_mw.sum(0) + sum(load.clip(0) for load in grid.demand_mw.values())
     lowest = dict(zip(wind.farms, wind.lowest_mw, strict=True))
     renewables = (
@@ -96,12 +118,16 @@ def _with_wind_deficits(grid: Grid, wind: WindSet) -> Grid:
     return replace(grid, tiers=tiers, renewables=tuple(renewables))
 
 
-def _budgets(study: RobustKeys, wind: WindSet) -> tuple[int, ...]:
+def _budgets(study: RobustKeys, wind: WindSet, notes: list[str]) -> tuple[int, ...]:
     """Return the budgets, by default ⌈Φ⁻¹(probability) · √periods⌉ (Viviescas 2019, eq. 2.6)."""
     budget = study.budget
     if budget is None:
-        spread = NormalDist().inv_cdf(study.probability or DEFAULT_PROBABILITY)
-        budget = ceil(spread * sqrt(wind.no_drops.shape[1]))
+        probability = study.probability or DEFAULT_PROBABILITY
+        budget = ceil(NormalDist().inv_cdf(probability) * sqrt(wind.no_drops.shape[1]))
+        notes.append(
+            f"The budget is {budget} periods for each bus, from a probability of {probability:g}. "
+            "Set budget or probability to change it."
+        )
     if isinstance(budget, int):
         return (budget,) * len(wind.buses)
     if set(budget) != set(wind.buses):
@@ -124,7 +150,7 @@ def _stated_bounds(name: str, spec: WindSpec, forecast_mw: Floats) -> tuple[Floa
 
 
 def _historical_winds(
-    table: pl.DataFrame, spec: WindSpec, horizon: Horizon, forecast_mw: Floats
+    table: pl.DataFrame, spec: WindSpec, horizon: Horizon, forecast_mw: Floats, notes: list[str]
 ) -> dict[date, Floats]:
     """Return a wind for each whole day of history, except the study's own days.
 
@@ -142,7 +168,7 @@ def _historical_winds(
         near = own.filter(pl.col("start").is_between(then.start - longest, then.start + length))
         return spec.scale * then.mean(near, "power_mw", "wind")
 
-    winds = {}
+    winds, incomplete = {}, 0
     for day in actual["start"].dt.convert_time_zone(horizon.timezone).dt.date().unique():
         then = replace(horizon, start=datetime.combine(day, clock, zone).astimezone(UTC))
         if abs(then.start - horizon.start) < length:
@@ -152,6 +178,11 @@ def _historical_winds(
             if predicted.height:
                 power += forecast_mw - mean(predicted, then)
         except InputError:
-            continue  # a day with a gap
+            incomplete += 1
+            continue
         winds[day] = power.clip(0)
+    if incomplete:
+        notes.append(f"Days of {spec.history} that have gaps are left out: {incomplete}.")
+    if not predicted.height:
+        notes.append(f"{spec.history} has no forecasts, so its past output gives the bounds.")
     return winds

@@ -231,3 +231,17 @@ def test_bad_settings_give_a_one_line_error(cli, home, settings, message):
     (home / "tailrace.toml").write_text(settings)
     done = cli("refresh")
     assert (done.status, message in done.err, done.err.count("\n")) == (2, True, 1)
+
+
+def test_periods_that_an_outage_leaves_out_and_a_lost_state_are_reported(
+    refresh, publisher, home, caplog
+):
+    days = range(27, 32)
+    publisher.pages = {f"/2029-12-{day}.csv": 500 for day in days}
+    keys = "retries = 0\nsince = 2029-12-27"
+    assert len(refresh(source(publisher, "/{YYYY}-{MM}-{DD}.csv", keys)).problems) == 3
+    assert "s failed 3 times in a row. Periods left for the next refresh: 2." in caplog.text
+    assert "cannot be read" not in caplog.text
+    (home / "downloads" / "s" / ".asked.json").write_text("{", "utf-8")
+    refresh()
+    assert ".asked.json cannot be read" in caplog.text

@@ -22,8 +22,8 @@ def yearly(column, values, **shared):
     return [shared | {"start": start, "hours": 744.0, column: v} for start, v in starts.items()]
 
 
-def drawn(plants=None, **scenarios):
-    """Return each scenario's price, inflow and probability. Those of 2030 must not be used."""
+def scenarios_of(plants=None, **scenarios):
+    """Return the scenarios of a short history. The values of 2030 must not be used."""
     inflows = yearly("flow_m3s", {2026: 1, 2027: 2, 2028: 3, 2029: 40, 2030: 999}, site="a")
     inflows += yearly("flow_m3s", dict.fromkeys(range(2026, 2031), 100), site="b")
     data = inputs(
@@ -32,7 +32,12 @@ def drawn(plants=None, **scenarios):
     prices = yearly("price", {2028: 10, 2029: 20, 2030: 999}, market="M", zone="Z", currency="EUR")
     data = Inputs(data.tables | {"prices": TABLES["prices"].from_rows(prices)})
     study = STUDIES["futures"](system="s", plants=plants, days=2, price="M/Z", scenarios=scenarios)
-    found = set_up(study, data).scenarios
+    return set_up(study, data).scenarios
+
+
+def drawn(plants=None, **scenarios):
+    """Return each scenario's price, inflow and probability."""
+    found = scenarios_of(plants, **scenarios)
     flows = found.setup.cascade.inflow_m3s.to_numpy()[0, :, 0]
     return list(zip(found.prices["price"][:, 0], flows, found.probability, strict=True))
 
@@ -42,6 +47,14 @@ def test_years_before_the_start_are_crossed_or_paired():
     assert drawn(combine="paired") == [(10, 3, 0.5), (20, 40, 0.5)]
     with pytest.raises(StudyError, match="in 4 of the years before its start, not in 5"):
         drawn(inflow_years=5)
+
+
+def test_the_years_that_are_used_and_those_left_out_are_noted():
+    notes = "\n".join(scenarios_of(combine="paired").setup.notes)
+    assert "prices of earlier years without gaps: 2, from 2028 to 2029" in notes
+    assert "inflows of earlier years without gaps: 4, from 2026 to 2029" in notes
+    assert "no partner are left out: 2." in notes
+    assert "no partner" not in "\n".join(scenarios_of().setup.notes)
 
 
 def test_a_dropped_scenario_gives_its_probability_to_the_nearest():

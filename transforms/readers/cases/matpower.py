@@ -218,7 +218,7 @@ def _matrices(file: File) -> dict[str, list[Record]]:
             current = None
     if current:
         raise InputError(f"{file.path}: the matrix {current} never ends; the file may be cut short")
-    for name in found.keys() & {"bus", "gen", "branch", "dcline"}:
+    for name in sorted(found.keys() & {"bus", "gen", "branch", "dcline"}):
         widths = [len(row.content.split()) for row in found[name]]
         for row, width in zip(found[name], widths, strict=True):
             if width != widths[0]:

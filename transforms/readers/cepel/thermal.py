@@ -21,7 +21,7 @@ Units = dict[str, Row]  # rows of `thermal_units` by unit id
 def read_thermal(deck: DeckBuilder, roles: dict[str, File]) -> None:
     has_files = roles.keys() >= {"termdat", "operut"}
     if not (has_files and deck.submarkets and "UT" in deck.unread):
-        for role in roles.keys() & {"termdat", "operut", "ptoper"}:
+        for role in sorted(roles.keys() & {"termdat", "operut", "ptoper"}):
             deck.ignore(role, "*")
         return
     units, unit_records = _read_termdat(deck, roles["termdat"])

@@ -256,3 +256,24 @@ def test_the_audit_notices_a_false_row(audited, table, column, change, rules):
     where = (pl.col("scenario") == "a") & (pl.col("start") == at(1))
     tables = tables | {table: tables[table].with_columns(pl.col(column) + change * where)}
     assert rules <= violated_rules(audit_bidding(setup, market, tables))
+
+
+@pytest.mark.parametrize(("curves", "words"), [(LINE, "exact for the tab"), (PHYSICS, "is local")])
+def test_the_note_says_what_the_bound_is_a_bound_of(curves, words):
+    result = bidding({"p": [10, 20]}, curves)
+    assert words in result.bound_note
+    assert (result.bound, result.proved_bound, result.proved_gap) == (approx(2000), None, None)
+
+
+@pytest.mark.parametrize(
+    ("constant", "words"),
+    [("NARROWING_TIME_SHARE", "reachable range"), ("MAX_TANGENT_ROUNDS", "did not finish")],
+)
+def test_a_step_that_gives_up_is_noted_and_leaves_the_plan_valid(monkeypatch, constant, words):
+    # All 100 m³/s of two hours go into the second, after the volume has entered the better band.
+    curves = {0: [(0, 0), (100, 50)], 49: [(0, 0), (100, 100)]}
+    assert words not in " ".join(bidding({"p": [10, 20]}, curves).tables["run_notes"]["note"])
+    monkeypatch.setattr(f"tailrace.models.studies.bidding.curve_search.{constant}", 0)
+    result = bidding({"p": [10, 20]}, curves)
+    assert words in " ".join(optimal_tables(result)["run_notes"]["note"])
+    assert result.objective == approx(2000)

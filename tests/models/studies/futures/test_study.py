@@ -193,3 +193,10 @@ def test_the_audit_finds_a_changed_row(audited, table, column, change, rules):
     setup, tables, purchases = audited
     tables = tables | {table: tables[table].with_columns(pl.col(column) + change)}
     assert rules <= violated_rules(portfolio.audit_futures(setup, tables, purchases))
+
+
+def test_the_bound_is_for_constant_productivity_and_proves_nothing_more():
+    result = futures([])
+    assert "productivity constant" in result.bound_note
+    assert result.bound == approx(result.objective)
+    assert (result.proved_bound, result.proved_gap) == (None, None)

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 from pytest import approx
 
 from tailrace.errors import InputError
+from tailrace.models.studies.long_term import ndp, stage_problem
 from tailrace.models.studies.long_term.audit import audit_trajectories
 from tailrace.models.studies.long_term.setup import set_up
 from tests import cases
@@ -166,3 +167,37 @@ def test_the_audit_finds_a_changed_trajectory(plan, plant, changes, rule):
 def test_bad_input_is_named(keys, message):
     with pytest.raises((InputError, ValidationError), match=message):
         study(**keys).run(lake(FLOWS))
+
+
+@pytest.mark.parametrize("scaling_steps", [stage_problem.SCALING_STEPS, 0])
+def test_surplus_hydro_is_cut_to_the_demand_and_no_further(monkeypatch, scaling_steps):
+    monkeypatch.setattr(stage_problem, "SCALING_STEPS", scaling_steps)
+    result = solve(three_plants(), demand_mw=90, methods=["dp"], dp={"points": 5})
+    # The river can give 90 MW in every month, so no thermal unit needs to run.
+    assert result.tables["monthly_supply"]["hydro_mw"].to_list() == approx([90] * 4)
+    assert result.objective == approx(0, abs=1e-3)
+
+
+def test_the_defaults_are_noted_and_no_bound_is_claimed():
+    result = solve(lake(FLOWS), methods=["dp"])
+    notes = " ".join(result.tables["run_notes"]["note"])
+    assert "The demand is the plants' capacity, 100.0 MW" in notes
+    assert "DP has 401 volumes" in notes
+    assert (result.bound, result.proved_bound, result.proved_gap) == (None, None, None)
+    assert result.bound_note.startswith("No bound is proved")
+    stated = solve(lake(FLOWS), methods=["dp"], demand_mw=100, dp={"points": 5})
+    assert stated.tables["run_notes"].is_empty()
+
+
+def test_ndp_notes_the_passes_and_the_searches_that_it_did_not_finish(monkeypatch):
+    simulate = ndp.simulate
+
+    def then_run_out_of_time(*arguments):
+        monkeypatch.setattr(ndp, "perf_counter", lambda: np.inf)
+        return simulate(*arguments)
+
+    monkeypatch.setattr(ndp, "simulate", then_run_out_of_time)
+    monkeypatch.setattr(ndp, "MAX_MOVES", 2)
+    notes = " ".join(solve(lake(FLOWS), methods=["ndp"]).tables["run_notes"]["note"])
+    assert "NDP ran out of time after 1 of 2 passes." in notes
+    assert "all its moves in these months of the study: 1, 2, 3, 4." in notes

@@ -204,3 +204,75 @@ def test_a_probability_gives_the_thesis_budget():
 def test_bad_keys_are_named(keys, message):
     with pytest.raises(StudyError, match=message):
         study(small(), **keys).run(small())
+
+
+def notes_of(result):
+    return "\n".join(result.tables["run_notes"]["note"])
+
+
+def river(**columns):
+    return {"plants": [plant("p", 5, **columns)], "machines": units("p", 1, 15)}
+
+
+@pytest.mark.parametrize(("slope", "words"), [(0.0, "linear and exact"), (0.1, "linearised once")])
+def test_the_bound_is_that_of_the_two_stage_model(slope, words):
+    data = small(**river(forebay_a1=slope))
+    result = study(data, budget=1, water_value_per_mwh=25).run(data)
+    assert words in result.bound_note
+    assert result.bound is not None
+    assert (result.proved_bound, result.proved_gap) == (None, None)
+
+
+def test_defaults_and_changes_to_the_wind_are_noted():
+    notes = notes_of(solved(small(), wind={"w": {"lowest_mw": 55}}))
+    # ⌈1.645 · √3⌉ = 3, and only the forecast of 50 MW is below 55 MW.
+    assert "The budget is 3 periods for each bus, from a probability of 0.95" in notes
+    assert "outside its range in 1 of 3 periods" in notes
+    assert "unlimited deficit at 300.00" in notes
+    assert "may mislead" not in notes
+
+
+@pytest.mark.parametrize("hydro", [False, True])
+def test_a_run_that_is_out_of_time_keeps_its_notes_and_currency(hydro):
+    data = small(**river() if hydro else {})
+    keys = {"currency": "EUR", "water_value_per_mwh": 25, "solver": {"time_limit": 1e-9}}
+    result = study(data, **keys).run(data)
+    assert (result.status, result.currency) == ("failed", "EUR")
+    assert "time limit" in result.message
+    assert "The budget is 3 periods" in notes_of(result)
+
+
+def test_a_compared_commitment_that_misses_its_gap_is_noted(monkeypatch):
+    run = Decomposition.run
+
+    def weaker_bound(self, initial=None):
+        found = run(self, initial)
+        return found if self.wind.budgets == (1,) else replace(found, lower=0.9 * found.upper)
+
+    monkeypatch.setattr(Decomposition, "run", weaker_bound)
+    notes = notes_of(solved(small(), budget=1, sweep=[2]))
+    assert "The robust commitment for budget 2 has a gap of 10.000%" in notes
+    assert "budget 1" not in notes
+
+
+def test_a_dispatch_that_fails_gives_its_own_cause(monkeypatch):
+    dispatch = Robust._dispatch
+
+    def without_time(self, *arguments):
+        return dispatch(study(small(), solver={"time_limit": 1e-9}), *arguments)
+
+    monkeypatch.setattr(Robust, "_dispatch", without_time)
+    result = study(small(), budget=1, currency="EUR").run(small())
+    assert (result.status, result.currency) == ("failed", "EUR")
+    assert "The dispatch for the worst wind: No schedule was found within" in result.message
+
+
+@pytest.mark.parametrize(("slope", "status"), [(0.0, "infeasible"), (0.1, "failed")])
+def test_only_an_exact_model_proves_that_no_commitment_is_robust(slope, status):
+    def use_20_mw_of_wind(model):
+        model.add_constraints(model.variables["renewable_mw"] >= 20)
+
+    data = small(**river(forebay_a1=slope))
+    result = study(data, budget=1, water_value_per_mwh=25).run(data, use_20_mw_of_wind)
+    assert result.status == status
+    assert "under every wind" in result.message

@@ -5,11 +5,13 @@ Expected values come from the decks' text, or from the reports of DESSEM's own r
 
 import shutil
 from datetime import timedelta
+from types import SimpleNamespace
 
 import polars as pl
 import pytest
 
 from tailrace.errors import InputError
+from tailrace.transforms.readers.cepel.thermal import read_thermal
 from tailrace.transforms.readers.consistency import check_consistency
 from tests.transforms.readers.reading import read, row, source, utc, write
 
@@ -236,3 +238,10 @@ def test_an_error_gives_the_file_and_the_cause(copy, file, old, new, message):
     edit(copy / file, old, new)
     with pytest.raises(InputError, match=f"{file}.*{message}"):
         read(copy)
+
+
+def test_unused_thermal_files_are_listed_in_a_fixed_order():
+    listed = []
+    deck = SimpleNamespace(submarkets={}, ignore=lambda role, _: listed.append(role))
+    read_thermal(deck, dict.fromkeys(("termdat", "ptoper", "hidr", "operut")))
+    assert listed == ["operut", "ptoper", "termdat"]
