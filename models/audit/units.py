@@ -76,7 +76,8 @@ def _check_unit_flow_and_power(
         ("generator's limit", exact_mw - unit.power_max_mw, "MW"),
         ("unit's least power", (unit.power_min_mw - exact_mw) * on * (unit.power_min_mw > 0), "MW"),
         *(
-            ("forbidden zone", np.minimum(exact_mw - low, high - exact_mw) * on, "MW")
+            # A zone that begins at zero includes running with no power.
+            ("forbidden zone", np.minimum(exact_mw - (low or -np.inf), high - exact_mw) * on, "MW")
             for low, high in unit.rules.forbidden_mw
         ),
     ):

@@ -108,10 +108,20 @@ class SolverSpec(Spec):
         600,
         gt=0,
         description="The maximum time in the solver over all solves, in seconds. A schedule that "
-        "was found is still refined after this time",
+        "was found is still polished after this time",
     )
     group_units: bool = Field(
         True, description="Whether identical hydro units share one integer variable"
+    )
+
+
+class ProvingSolverSpec(SolverSpec):
+    """The keys under `[solver]`, for a study that proves a bound on the exact physics."""
+
+    proved_gap: Amount | None = optional(
+        "The relative gap to prove on the exact physics. The run goes on until it is proved or the "
+        "time is up, and is `optimal` only if it is proved",
+        le=1,
     )
 
 

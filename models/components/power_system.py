@@ -42,6 +42,10 @@ class PowerSystemModel:
         deficit = self.balance.deficit_cost
         return deficit + self.thermal.cost if self.thermal else deficit
 
+    @property
+    def has_soft_limits(self) -> bool:
+        return any(slack.soft.any() for slack in self.slacks)
+
     def slack_mwh(self, soft: bool) -> LinearExpression:
         """Return the total slack of the soft limits, or of the hard ones and the power balance."""
         balance = (self.balance.short_mw + self.balance.surplus_mw).sum()

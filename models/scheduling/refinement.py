@@ -1,86 +1,59 @@
-"""The steps from a model with approximate production curves to an audited schedule and its gap.
+"""The steps from a model of a cascade to an audited schedule, with its local and proved bounds.
 
 1. Find the minimum slack that the soft limits need.
-2. Solve the relaxation on each plant's FPHA, linearise around that, and choose commitments.
-3. Polish the schedule by successive linear programming, until it passes the audit.
-4. Linearise around that schedule and solve with free commitments. This gives the bound. If the gap
-   is still open, it also gives new commitments, and step 3 follows again.
-
-Where every head is constant the FPHA is exact, and step 2 gives the schedule and the bound.
+2. Search locally, on linearised production curves.
+3. If that finds no schedule, or one with slack, search on the exact physics until there is a
+   schedule with the minimum slack, or a proof that there is none.
+4. Prove a bound on the exact physics, which may also find a better schedule.
+5. Switch off the units that are on for no reason.
 """
 
 import logging
-from dataclasses import dataclass, replace
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from time import perf_counter
 
 import numpy as np
 from linopy import LinearExpression, Model
 
 from tailrace.models.components.hydro import HydroModel, can_idle_at_zero_flow
-from tailrace.models.scheduling.relaxation import Relaxation
-from tailrace.models.scheduling.search import Search
-from tailrace.models.scheduling.slack import allow_min_slack
-from tailrace.models.scheduling.successive_lp import (
-    WIDE_OFFSETS,
-    Candidate,
-    ExtraAudit,
-    SuccessiveLP,
+from tailrace.models.proof.branch_and_bound import LARGE_PLANT_PERIODS
+from tailrace.models.proof.relaxation import is_exactly_linear
+from tailrace.models.scheduling.global_search import SLACK_TOLERANCE, GlobalSearch
+from tailrace.models.scheduling.idle_units import switch_off_idle_units
+from tailrace.models.scheduling.local_search import (
+    LocalSearch,
+    Outcome,
+    Proof,
+    linearise_at_relaxation,
 )
+from tailrace.models.scheduling.relaxation import Relaxation
+from tailrace.models.scheduling.slack import allow_min_slack
+from tailrace.models.scheduling.successive_lp import Candidate, ExtraAudit, SuccessiveLP
 from tailrace.models.solve.matrix_form import MatrixForm
-from tailrace.models.solve.solution import Solution, relative_gap
+from tailrace.models.solve.solution import Solution
 from tailrace.models.solve.solver import Solver
 
 log = logging.getLogger(__name__)
 
-# Most studies end in the first round. The limit ends one that gains a little in every round.
-MAX_ROUNDS = 8
-# Switching off idle units changes no flow and no money, so it gets little time.
-SWITCH_OFF_SECONDS = 10.0
-
-
-@dataclass(frozen=True, eq=False)
-class Outcome:
-    """The best schedule found, and by how much the model with free commitments could beat it.
-
-    With no schedule, `infeasible` says whether that was proved or the search only ended.
-    """
-
-    best: Candidate | None = None
-    absolute_gap: float | None = None
-    infeasible: bool = False
-
-
-def linearise_at_relaxation(
-    relaxation: Relaxation, min_slack: Solution, value: LinearExpression, solver: Solver, gap: float
-) -> Search:
-    """Linearise a model around its relaxation on the FPHA, and return the search for it.
-
-    Commitments are worth choosing only when the units' flow limits are right for their heads.
-    """
-    production = relaxation.hydro.production
-    tentative = [
-        production.zero_curve_slack_bounds,
-        *relaxation.hydro.tentative_slack_bounds(min_slack),
-    ]
-    search = Search(solver, gap, value, tentative, relaxation)
-    production.use_fpha()
-    if production.is_linear:
-        return search
-    log.info("Solving the relaxation on the fitted production curves")
-    relaxed, _ = search.solve_relaxation(MatrixForm.of(relaxation.model))
-    if relaxed.found:
-        production.enforce_equality_where_understated(relaxed)
-        production.at_equality |= relaxation.needs_lower_envelope(relaxed)
-        production.use_tangents(relaxed, WIDE_OFFSETS, committed=False)
-    return search
+# Unless a proved gap is asked for, the proof gets this share of the time that the search took.
+PROOF_TIME_SHARE = 0.5
+# A model with at most this many plant-periods is searched in less time than the rest of a run
+# takes, and its heads often vary the most. So its proof gets at least this many seconds.
+SMALL_PLANT_PERIODS, SMALL_PROOF_SECONDS = 100, 3.0
+# Needless slack is worse than a loose bound, so the search for less gets this many times as long.
+SLACK_TIME_RATIO = 4.0
+# Unless a proved gap is asked for, the proof ends here. A smaller gap would seldom be reached.
+MIN_DEFAULT_PROVED_GAP = 1e-4
 
 
 @dataclass(eq=False)
 class Refinement:
-    """Solves a model of a cascade, on the exact physics, to a relative `gap`.
+    """Solves a model of a cascade, on the exact physics, to a relative local `gap`.
 
     `value` is the study's own objective, without the penalties in the model's. `min_slack` is the
-    result of `allow_min_slack`, if that has been called already.
+    result of `allow_min_slack`, if that has been called already. `other_slacks` are the totals of
+    any slack outside the cascade. With a `proved_gap`, the proof goes on until it has reached that.
     """
 
     model: Model
@@ -91,45 +64,61 @@ class Refinement:
     extra_audit: ExtraAudit | None = None
     min_slack: Solution | None = None
     relaxation: Relaxation | None = None
-
-    @cached_property
-    def polisher(self) -> SuccessiveLP:
-        return SuccessiveLP(self.model, self.hydro, self.solver, self.gap, self.extra_audit)
+    other_slacks: Sequence[LinearExpression] = ()
+    prove: bool = True
+    proved_gap: float | None = None
+    polisher: SuccessiveLP = field(init=False)
 
     def run(self) -> Outcome:
-        model, production = self.model, self.hydro.production
-        if not self.min_slack and (best := self._solve_as_lp()):
-            return Outcome(self._switch_off_idle_units(best), absolute_gap=0.0)
-        min_slack = self.min_slack or allow_min_slack(model, self.hydro, self.solver)
-        if not min_slack.found:
-            return Outcome(infeasible=min_slack.status == "infeasible")
-        relaxation = self.relaxation or Relaxation(model, self.hydro)
-        search = linearise_at_relaxation(relaxation, min_slack, self.value, self.solver, self.gap)
-        self.polisher = replace(self.polisher, tentative_bounds=search.tentative_bounds)
+        began, hydro = perf_counter(), self.hydro
+        self.polisher = SuccessiveLP(self.model, hydro, self.solver, self.gap, self.extra_audit)
+        local, outcome = self._search_locally()
+        is_exact = is_exactly_linear(hydro.cascade)
+        if outcome.infeasible and is_exact:
+            return Outcome(infeasible=True)
 
-        log.info("Choosing commitments")
-        found = search.run(MatrixForm.of(model), prove=production.is_linear)
-        exact = self.polisher.audited(found) if production.is_linear and found.found else None
-        outcome = self._outcome(exact, found)
-        for _ in range(MAX_ROUNDS):
-            if not found.found or self._is_within_gap(outcome):
-                break
-            candidate = self.polisher.polish(found)
-            if (
-                outcome.best
-                and outcome.best.passes_audit
-                and not self._beats(candidate, outcome.best)
-            ):
-                break
-            best = candidate or outcome.best
-            log.info("Solving with free commitments on the linearised curves")
-            production.use_tangents(best.solution if best else found, WIDE_OFFSETS, committed=False)
-            start = best.solution if best and best.passes_audit else None
-            found = search.run(MatrixForm.of(model), start)
-            outcome = self._outcome(best, found)
-            if not self.solver.remaining:
-                break
-        return replace(outcome, best=outcome.best and self._switch_off_idle_units(outcome.best))
+        kinds = [kind for kind in ("soft", "target") if kind in hydro.excess]
+        slacks = [*map(hydro.shortfall_hm3, kinds), *self.other_slacks]
+        is_small = hydro.production.power_mw.size <= SMALL_PLANT_PERIODS
+        passes = outcome.best is not None and outcome.best.passes_audit
+        exact = GlobalSearch(
+            self.polisher, slacks, outcome.best if passes else None, is_thorough=is_small
+        )
+        if not passes and exact.prove_infeasible():
+            return Outcome(infeasible=True)
+        if exact.best is None:
+            return Outcome(outcome.best)
+        seconds = self._proof_seconds(perf_counter() - began)
+        if not exact.minimise_slack(SLACK_TIME_RATIO * seconds):
+            self.solver.notes.append(
+                "The slack on the soft limits may not be the minimum: no schedule with less was "
+                "found, but it is not proved that there is none."
+            )
+        has_slack = any(exact.best.solution[slack] > SLACK_TOLERANCE for slack in slacks)
+        outcome = self._updated(outcome, exact, local) if not self.prove else outcome
+        is_own = outcome.best is exact.best and outcome.absolute_gap is not None
+        if self.prove and is_exact and is_own and not has_slack and self._is_proved(outcome):
+            gap = outcome.absolute_gap or 0
+            bound = float(exact.best.solution[self.value]) - self.polisher.sign * gap
+            outcome = replace(outcome, proof=Proof.of(bound, bool(slacks)))
+        elif self.prove:
+            outcome = self._prove(outcome, exact, local, seconds)
+        assert outcome.best
+        return replace(outcome, best=switch_off_idle_units(self.polisher, outcome.best))
+
+    def _search_locally(self) -> tuple[LocalSearch | None, Outcome]:
+        """Return the local search, unless none was needed or possible, and its outcome."""
+        if not self.min_slack and (best := self._solve_as_lp()):
+            return None, Outcome(best, absolute_gap=0.0)
+        min_slack = self.min_slack or allow_min_slack(self.model, self.hydro, self.solver)
+        if not min_slack.found:
+            return None, Outcome(infeasible=min_slack.status == "infeasible")
+        relaxation = self.relaxation or Relaxation(self.model, self.hydro)
+        gap = min(self.gap, np.inf if self.proved_gap is None else self.proved_gap)
+        search = linearise_at_relaxation(relaxation, min_slack, self.value, self.solver, gap)
+        self.polisher = replace(self.polisher, gap=gap, tentative_bounds=search.tentative_bounds)
+        local = LocalSearch(search, self.polisher, self.value)
+        return local, local.run()
 
     def _solve_as_lp(self) -> Candidate | None:
         """Return the schedule of one LP, if heads are constant and no minimum or slack matters."""
@@ -138,51 +127,64 @@ class Refinement:
             return None
         production.use_fpha()
         form = MatrixForm.of(self.model)
-        found = self.solver.solve(
-            form.relaxed(), [production.zero_curve_slack_bounds, *hydro.zero_slack_bounds]
-        )
+        bounds = [production.zero_curve_slack_bounds, *hydro.zero_slack_bounds]
+        found = self.solver.solve(form.relaxed(), bounds)
         if found.status != "optimal" or not found.satisfies(found.fix(form.integer_labels, True)):
             return None
         return best if (best := self.polisher.audited(found)).passes_audit else None
 
-    def _gain(self, objective: float, over: Candidate) -> float:
-        return (objective - over.solution.objective) * (1 if self.model.sense == "max" else -1)
+    def _proof_seconds(self, search_seconds: float) -> float:
+        """Return the time for a proof after its first bound. A large model gets only that bound."""
+        size = self.hydro.production.power_mw.size
+        floor = SMALL_PROOF_SECONDS if size <= SMALL_PLANT_PERIODS else 0
+        return 0 if size > LARGE_PLANT_PERIODS else max(PROOF_TIME_SHARE * search_seconds, floor)
 
-    def _beats(self, candidate: Candidate | None, best: Candidate) -> bool:
-        if candidate is None or not candidate.passes_audit:
-            return False
-        return self._gain(candidate.solution.objective, best) > 1e-6
+    def _is_proved(self, outcome: Outcome) -> bool:
+        return self.proved_gap is None or outcome.is_within(self.proved_gap, self.value)
 
-    def _outcome(self, best: Candidate | None, free: Solution) -> Outcome:
-        """Return a schedule with the gap that `free`, a solve with free commitments, gives it."""
-        if best is None or not best.passes_audit:
-            return Outcome(infeasible=True) if free.status == "infeasible" else Outcome(best)
-        gap = max(self._gain(free.bound, best), 0.0) if np.isfinite(free.bound) else None
-        return Outcome(best, gap)
+    def _updated(self, outcome: Outcome, exact: GlobalSearch, local: LocalSearch | None) -> Outcome:
+        """Return the outcome for the best schedule. A local bound that it has beaten is dropped."""
+        if exact.best is None or exact.best is outcome.best:
+            return outcome
+        outcome = local.resume(exact.best) if local else Outcome(exact.best)
+        exact.best = outcome.best
+        return outcome
 
-    def _is_within_gap(self, outcome: Outcome) -> bool:
-        if outcome.best is None or outcome.absolute_gap is None:
-            return False
-        gap = relative_gap(float(outcome.best.solution[self.value]), outcome.absolute_gap)
-        log.info(f"The schedule passes the audit, and is within {gap:.3%} of the bound")
-        return gap <= self.gap
+    def _prove(
+        self,
+        outcome: Outcome,
+        exact: GlobalSearch,
+        local: LocalSearch | None,
+        seconds: float,
+    ) -> Outcome:
+        """Prove a bound within `seconds`, and go on beyond that while a gap asked for is open."""
+        assert exact.best
+        log.info("Proving a bound on the exact physics")
+        sign, first, constant = self.polisher.sign, exact.best, float(self.value.const)
+        gap = max(self.gap, MIN_DEFAULT_PROVED_GAP) if self.proved_gap is None else self.proved_gap
+        form = exact.relaxation.linear.minimising(sign * self.value)
+        if (tree := exact.tree(form, exact.slacks, gap, sign * constant)) is None:
+            cause = "a channel with no maximum flow lets water circulate without limit"
+            return replace(self._updated(outcome, exact, local), proof=Proof.missing(cause))
+        if not seconds and outcome.duals is not None:
+            tree.start_from(exact.lagrangian_bound(tree, outcome.duals))
+        tree.run(seconds)
+        while not tree.is_done:
+            outcome = self._updated(outcome, exact, local)
+            is_open = self.proved_gap is not None or not outcome.is_within(self.gap, self.value)
+            if not (is_open and tree.can_go_on):
+                break
+            exact.is_thorough = bool(seconds)
+            tree.run(np.inf, until_improved=True)
 
-    def _switch_off_idle_units(self, best: Candidate) -> Candidate:
-        """Return the schedule with as few units on as carry its flows, where that costs nothing."""
-        units, commitment = self.hydro.units, self.hydro.units.commitment
-        can_idle = units.by_group(can_idle_at_zero_flow) > 0
-        if not best.passes_audit or not can_idle.any():
-            return best
-        free = {
-            v.name for v in (commitment.on, commitment.starts, commitment.stops, units.flow_m3s)
-        }
-        variables = self.model.variables.items()
-        fixed = [best.solution.fix(v.labels) for name, v in variables if name not in free]
-        fixed.append(best.solution.fix(commitment.on.labels.where(~can_idle, -1), rounded=True))
-        # A fixed order of preference among a plant's groups keeps them from alternating.
-        order = 1 + 1e-3 * units.by_group(lambda group: group.plant.units.index(group.unit))
-        self.hydro.production.use_fixed_heads(best.solution)
-        form = MatrixForm.of(self.model).minimising((order * commitment.on).sum())
-        found = self.solver.solve(form, fixed, gap=1e-4, seconds=SWITCH_OFF_SECONDS)
-        fewer = self.polisher.audited(found) if found.found else best
-        return fewer if fewer.passes_audit else best
+        best = exact.best
+        local_gap = outcome.absolute_gap if outcome.best is best else None
+        if not exact.has_no_more_slack(first, exact.slacks):
+            return self._prove(Outcome(best, local_gap), exact, local, seconds)
+        if not np.isfinite(tree.bound):
+            return Outcome(best, local_gap, proof=Proof.missing(tree.failure))
+        proved = max(tree.best() - tree.bound, 0)
+        outcome = Outcome(best, proved if local_gap is None else min(local_gap, proved))
+        if not outcome.is_within(self.gap, self.value) and tree.is_done and local_gap is None:
+            outcome = self._updated(Outcome(first), exact, local)
+        return replace(outcome, proof=Proof.of(sign * tree.bound + constant, bool(exact.slacks)))

@@ -17,6 +17,12 @@ from tailrace.models.solve.algebra import constraint_labels
 from tailrace.models.solve.lagrangian import CouplingRows
 from tailrace.models.solve.solution import Bounds, Solution
 
+# The constraints that link plants which share no water.
+SHARED_ROWS = (
+    *("power_balance", "reserve_up", "reserve_down", "units_synchronised"),
+    *("future_cuts", "soft_slack", "target_slack", "contracted_energy"),
+)
+
 
 @dataclass(eq=False)
 class Relaxation:

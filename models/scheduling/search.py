@@ -43,7 +43,9 @@ class Search:
     stop: StopRule = lambda *_: False
 
     def run(self, form: MatrixForm, start: Solution | None = None, prove: bool = True) -> Solution:
-        """Return the best solution, with its bound. Each stage runs only if the gap is still open.
+        """Return the best solution, with its bound and the duals of the LP relaxation.
+
+        Each stage runs only if the gap is still open.
 
         1. The LP relaxation gives a bound, which may already prove `start` optimal.
         2. A large model is split into blocks, which raise the bound and round the integers.
@@ -66,7 +68,7 @@ class Search:
             return milp.is_solved((1 + share) / 2) or (milp.best.found and not prove)
 
         if not is_done() and self._use_blocks(milp, relaxed, bounds, prove):
-            return replace(milp.best, bound=milp.bound)
+            return replace(milp.best, bound=milp.bound, duals=relaxed.duals)
         is_small = form.integers.size < MIN_INTEGERS_FOR_BLOCKS
         is_weak = start and is_small and not milp.is_solved(WEAK_RELAXATION_GAPS)
         if not is_done() and not is_weak:
@@ -76,7 +78,7 @@ class Search:
             milp.branch_and_bound(share, STAGE_TIME_SHARE * self.solver.remaining)
         if milp.sign * milp.bound == np.inf:
             return Solution("infeasible")
-        return replace(milp.best, bound=milp.bound)
+        return replace(milp.best, bound=milp.bound, duals=relaxed.duals)
 
     def solve_relaxation(
         self, form: MatrixForm, start: Solution | None = None

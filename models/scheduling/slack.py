@@ -4,6 +4,7 @@ from linopy import Model
 
 from tailrace.models.components.hydro import HydroModel
 from tailrace.models.scheduling.relaxation import Relaxation
+from tailrace.models.solve.algebra import constraint_labels
 from tailrace.models.solve.matrix_form import MatrixForm
 from tailrace.models.solve.solution import Solution
 from tailrace.models.solve.solver import Solver
@@ -23,7 +24,10 @@ def allow_min_slack(model: Model, hydro: HydroModel, solver: Solver) -> Solution
     hydro.production.use_fpha()
     slacks = {name: hydro.shortfall_hm3(name) for name in hydro.excess}
     weighted = [SLACK_WEIGHTS[name] * slack for name, slack in slacks.items()]
-    lp = MatrixForm.of(model).relaxed().without(Relaxation(model, hydro).dropped_rows())
+    # The FPHA is only near the exact power, so it must not make any slack seem unavoidable.
+    inexact = constraint_labels(model, ["power", "unit_power", "unit_power_equality"])
+    lp = MatrixForm.of(model).relaxed().without(inexact)
+    lp = lp.without(Relaxation(model, hydro).dropped_rows())
     minimum = solver.solve(lp.minimising(sum(weighted, 0 * hydro.water.spilled_m3s.sum())))
     for name, slack in slacks.items() if minimum.found else ():
         needed = max(float(minimum[slack]), 0.0)

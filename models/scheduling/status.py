@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from tailrace.models.audit.cascade import Audit
-from tailrace.models.case.keys import SolverSpec
+from tailrace.models.case.keys import ProvingSolverSpec, SolverSpec
 from tailrace.models.case.result import Result
 from tailrace.models.case.schedule import Schedule
-from tailrace.models.scheduling.refinement import Outcome
+from tailrace.models.scheduling.local_search import Outcome, Proof
 from tailrace.models.solve.solution import relative_gap
 
 
@@ -20,6 +20,7 @@ def make_result(
     maximised: bool,
     passes_audit: bool,
     other_gap: float = 0.0,
+    proof: Proof | None = None,
 ) -> Result:
     """Return the status, bound and gap of a solution. Every study with a bound gets them here.
 
@@ -29,33 +30,55 @@ def make_result(
     if not passes_audit:
         message = "No schedule was found that passes the audit. See the findings of this one."
         return Result("failed", objective=objective, message=message)
-    if absolute_gap is None or not np.isfinite(absolute_gap):
-        message = "The schedule passes the audit, but time ran out before a bound was found."
-        return Result("feasible", objective=objective, message=message)
-    gap = relative_gap(objective, absolute_gap)
-    bound = objective + absolute_gap * (1 if maximised else -1)
-    result = Result("optimal", objective=objective, bound=bound, gap=gap)
-    if (widest := max(gap, other_gap)) <= asked.gap + 1e-9:
-        return result
-    whose = "its gap" if widest == gap else "the widest gap of the frontier"
-    cause = f"{whose} is {widest:.3%}, above the {asked.gap:.3%} asked for"
-    if np.isinf(widest):
-        cause = "time ran out before every point of the frontier had a plan and a bound"
-    return replace(
-        result, status="feasible", message=f"The schedule passes the audit, but {cause}."
-    )
+    sign, result = 1 if maximised else -1, Result("optimal", objective=objective)
+    if absolute_gap is not None and np.isfinite(absolute_gap):
+        gap = relative_gap(objective, absolute_gap)
+        result = replace(result, bound=objective + sign * absolute_gap, gap=gap)
+    if proof and proof.bound is not None:
+        proved = max(sign * (proof.bound - objective), 0)
+        gap = relative_gap(objective, proved)
+        result = replace(result, proved_bound=objective + sign * proved, proved_gap=gap)
+    result = replace(result, bound_note=proof.note if proof else None)
+    if cause := _shortfall(result, asked, other_gap):
+        return replace(
+            result, status="feasible", message=f"The schedule passes the audit, but {cause}."
+        )
+    return result
+
+
+def _shortfall(result: Result, asked: SolverSpec, other_gap: float) -> str | None:
+    """Return why a result is not within the gaps that were asked for, or None if it is."""
+    if result.gap is None:
+        return "time ran out before a bound was found"
+    if np.isinf(other_gap):
+        return "time ran out before every point of the frontier had a plan and a bound"
+    if (widest := max(result.gap, other_gap)) > asked.gap + 1e-9:
+        own = "its local gap" if result.bound_note else "its gap"
+        whose = own if widest == result.gap else "the widest gap of the frontier"
+        return f"{whose} is {widest:.3%}, above the {asked.gap:.3%} asked for"
+    wanted = asked.proved_gap if isinstance(asked, ProvingSolverSpec) else None
+    if wanted is not None and result.proved_gap is None:
+        return f"the gap of {wanted:.3%} that was asked for is not proved"
+    if wanted is not None and result.proved_gap and result.proved_gap > wanted + 1e-9:
+        return f"its proved gap is {result.proved_gap:.3%}, above the {wanted:.3%} asked for"
+    return None
 
 
 def result_of(outcome: Outcome, objective: float, maximised: bool, asked: SolverSpec) -> Result:
     """Return the status, bound and gap of an outcome whose schedule has this objective."""
     passes = outcome.best is not None and outcome.best.passes_audit
     gap = outcome.absolute_gap
-    return make_result(objective, gap, asked, maximised=maximised, passes_audit=passes)
+    return make_result(
+        objective, gap, asked, maximised=maximised, passes_audit=passes, proof=outcome.proof
+    )
 
 
 def no_schedule(asked: SolverSpec) -> Result:
     """Return the result of a search that ended with no schedule and no proof of infeasibility."""
-    message = f"No schedule was found within the time limit of {asked.time_limit:g} s."
+    message = (
+        f"No schedule was found within the time limit of {asked.time_limit:g} s. "
+        "It is not proved that none exists."
+    )
     return Result("failed", message=message)
 
 

@@ -36,8 +36,6 @@ WIDE_OFFSETS = [sign * share for share in (1 / 27, 1 / 9, 1 / 3, 2 / 3, 1) for s
 NEAR_OFFSETS = [1 / 3, -1 / 3, 1, -1]
 # The power error that ends the steps. A larger one saves a step, but blurs the gap.
 TARGET_ERROR_PCT = POWER_TOLERANCE_PCT / 100
-# An LP with fixed integers gets this long even after the time limit, or the work would be lost.
-MIN_LP_SECONDS = 30.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +56,7 @@ def solve_with_fixed_integers(
 ) -> Solution:
     """Return the optimum of the LP that is left when the integers keep their values."""
     fixed = solution.fix(form.integer_labels, rounded=True)
-    seconds = max(solver.remaining, MIN_LP_SECONDS)
+    seconds = max(solver.remaining, solver.grace)
     return solver.solve(form.relaxed(), [fixed], tentative_bounds=tentative_bounds, seconds=seconds)
 
 
@@ -73,13 +71,26 @@ class SuccessiveLP:
     extra_audit: ExtraAudit | None = None
     tentative_bounds: Sequence[Bounds] = ()
 
-    def polish(self, start: Solution) -> Candidate | None:
+    @property
+    def sign(self) -> int:
+        """1 for a minimisation, and −1 for a maximisation."""
+        return -1 if self.model.sense == "max" else 1
+
+    def is_better(self, candidate: Candidate | None, best: Candidate | None) -> bool:
+        """Return whether a candidate passes the audit, and beats the best schedule, if any."""
+        if candidate is None or not candidate.passes_audit:
+            return False
+        return (
+            not best or self.sign * (best.solution.objective - candidate.solution.objective) > 1e-6
+        )
+
+    def polish(self, start: Solution, radius: float | None = None) -> Candidate | None:
         """Keep the commitments, and linearise and solve again in a shrinking trust region.
 
         Return the last schedule reached, whether or not it passes the audit.
         """
         production = self.hydro.production
-        radius = 1 / SHRINK_FACTOR if production.power_mw.size > LARGE_MODEL else 1.0
+        radius = radius or (1 / SHRINK_FACTOR if production.power_mw.size > LARGE_MODEL else 1.0)
         candidate, centre = None, start
         for _ in range(MAX_STEPS):
             production.enforce_equality_where_understated(centre)

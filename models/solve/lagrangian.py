@@ -15,12 +15,15 @@ import numpy as np
 from tailrace.aliases import Floats, Indices
 from tailrace.models.solve.bound_tightening import tighten_bounds
 from tailrace.models.solve.matrix_form import MatrixForm
-from tailrace.models.solve.options import Options
+from tailrace.models.solve.options import DEVEX, Options
 from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.solve.solution import FEASIBILITY_TOLERANCE, Solution
 
 # Implied bounds are widened by this much, so that their rounding error cuts off no solution.
 IMPLIED_BOUND_MARGIN = 1e-3
+# Small parts of an LP are solved together, about this many columns at a time. Smaller batches spend
+# their time in loading, and the simplex method slows on larger ones.
+BATCH_COLUMNS = 10_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -134,3 +137,34 @@ class Blocks:
             lower=np.where(free, implied.lower - IMPLIED_BOUND_MARGIN, form.lower),
             upper=np.where(free, upper, form.upper),
         )
+
+
+def lp_dual_bound(form: MatrixForm, row_labels: Indices, duals: Floats, deadline: float) -> float:
+    """Return a bound on a minimisation, with some rows priced into its objective at any `duals`.
+
+        bound = min over the other rows of (costs − duals · rows) · x + duals · sides
+
+    The LP then separates into parts, which are solved on all cores. If one of them is not solved,
+    the bound is minus infinity.
+    """
+    is_priced = np.isin(form.row_labels, row_labels)
+    sides = np.where(duals > 0, form.row_lower, form.row_upper)
+    duals = np.where(is_priced & np.isfinite(sides), duals, 0)
+    priced = replace(form.relaxed(), costs=form.costs - duals @ form.matrix)
+    ignored = is_priced | (np.isinf(form.row_lower) & np.isinf(form.row_upper))
+    part_of = form.connected_components(ignored, np.empty((0, 1), int))
+    sizes = np.bincount(part_of)
+    order = np.argsort(-sizes)
+    batch_of = (np.cumsum(sizes[order]) // BATCH_COLUMNS)[np.argsort(order)][part_of]
+    fixed = np.where(form.lower == form.upper, form.lower, 0)
+
+    def solve(batch: int) -> float:
+        columns = np.flatnonzero(batch_of == batch)
+        rows = form.rows_of(columns[form.lower[columns] < form.upper[columns]])
+        model = PersistentModel(priced.submodel(columns, rows[~ignored[rows]], fixed))
+        model.configure(DEVEX)
+        return float(np.nan_to_num(model.run(deadline - perf_counter()).bound, nan=-np.inf))
+
+    with ThreadPoolExecutor(cpu_count()) as pool:
+        total = sum(pool.map(solve, np.unique(batch_of)))
+    return total + float(duals[duals != 0] @ sides[duals != 0])

@@ -96,6 +96,16 @@ class MatrixForm:
         lower = np.where(dropped, -np.inf, self.row_lower)
         return replace(self, row_lower=lower, row_upper=np.where(dropped, np.inf, self.row_upper))
 
+    def with_row(self, weights: Floats, upper: float) -> Self:
+        """Return the model with one more row:  weights · x ≤ upper."""
+        return replace(
+            self,
+            matrix=sparse.vstack([self.matrix, sparse.csr_array(weights[None])], format="csr"),
+            row_lower=np.r_[self.row_lower, -np.inf],
+            row_upper=np.r_[self.row_upper, upper],
+            row_labels=np.r_[self.row_labels, self.row_labels.max() + 1],
+        )
+
     def minimising(self, objective: LinearExpression) -> Self:
         """Return the model with another objective."""
         labels, weights = objective.vars.to_numpy(), objective.coeffs.to_numpy()

@@ -155,8 +155,9 @@ class PersistentModel:
 
     def _run_until(self, deadline: float, stop: StopRule | None) -> None:
         highs, cancelled = self.highs, False
-        # HiGHS counts its limit from the first of a model's solves.
-        self.configure({"time_limit": highs.getRunTime() + max(deadline - perf_counter(), 0.0)})
+        # HiGHS counts an LP's limit from the first of the model's solves, and a MILP's from zero.
+        earlier = 0.0 if self.integers.size else highs.getRunTime()
+        self.configure({"time_limit": earlier + max(deadline - perf_counter(), 0.0)})
         for callback in (highs.cbSimplexInterrupt, highs.cbIpmInterrupt, highs.cbMipInterrupt):
             callback.clear()
             callback.subscribe(lambda event: event.interrupt(cancelled or _stops(event, stop)))

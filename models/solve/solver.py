@@ -14,24 +14,44 @@ from tailrace.models.solve.solution import Bounds, Solution
 
 log = logging.getLogger(__name__)
 
+# A step without which a schedule would be lost gets this share of the time limit, or this multiple
+# of the slowest solve so far, even after the limit. With less, a slow machine would lose its work.
+GRACE_SHARE, GRACE_SOLVES = 0.1, 2.0
+
 
 class Solver:
-    """Solves models with HiGHS. `seconds` counts the time that they take, up to `time_limit`."""
+    """Solves models with HiGHS. `seconds` counts the time that they take, up to `time_limit`.
+
+    `notes` collects what the user must be told about the solve, such as a step that gave up.
+    """
 
     def __init__(self, time_limit: float = np.inf) -> None:
-        self.time_limit = time_limit
-        self.seconds = 0.0
+        self.time_limit, self.notes = time_limit, list[str]()
+        self._counted, self._slowest = 0.0, 0.0
+        self._timed_since: float | None = None
+
+    @property
+    def seconds(self) -> float:
+        running = 0 if self._timed_since is None else perf_counter() - self._timed_since
+        return self._counted + running
 
     @property
     def remaining(self) -> float:
         return max(self.time_limit - self.seconds, 0.0)
 
+    @property
+    def grace(self) -> float:
+        """The time for a step that finishes a schedule, which it gets even after the limit."""
+        return max(GRACE_SHARE * self.time_limit, GRACE_SOLVES * self._slowest)
+
     @contextmanager
     def timed(self) -> Iterator[None]:
-        """Count the time of a `with` block against the limit."""
-        began = perf_counter()
+        """Count the time of a `with` block against the limit. Blocks may be nested."""
+        outermost = self._timed_since is None
+        self._timed_since = self._timed_since or perf_counter()
         yield
-        self.seconds += perf_counter() - began
+        if outermost:
+            self._counted, self._timed_since = self.seconds, None
 
     def solve(
         self,
@@ -75,6 +95,7 @@ class Solver:
         before = self.seconds
         with self.timed():
             solution = model.run(self.remaining if seconds is None else seconds, stop, confirm)
+        self._slowest = max(self._slowest, self.seconds - before)
         iterations = model.highs.getInfo().simplex_iteration_count
         facts = len(model.row_labels), model.integers.size, iterations, self.seconds - before
         log.debug("%d rows, %d integers: %d iterations in %.1f s, %r", *facts, solution)

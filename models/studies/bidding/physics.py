@@ -65,7 +65,9 @@ class PhysicsMethod:
         if self.extend:
             self.extend(model)
 
-        outcome = Refinement(model, hydro, value, solver, GAP_SHARE * self.asked.gap).run()
+        outcome = Refinement(
+            model, hydro, value, solver, GAP_SHARE * self.asked.gap, prove=False
+        ).run()
         if outcome.best is None:
             return None, -np.inf if outcome.infeasible else np.inf
         solution, schedule = outcome.best.solution, outcome.best.schedule

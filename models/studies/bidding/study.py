@@ -37,7 +37,9 @@ class Bidding(BiddingKeys):
             nonlocal goals_left
             seconds = max(built + self.solver.time_limit - perf_counter(), 0) / max(goals_left, 1)
             goals_left -= 1
-            return method.solve(goal, Solver(seconds))
+            point = method.solve(goal, solver := Solver(seconds))
+            case.notes.extend(solver.notes)
+            return point
 
         points = trace(self, solve, case.notes)
         seconds = perf_counter() - built

@@ -9,6 +9,7 @@ from tailrace.models.case.keys import (
     Amount,
     Inputs,
     Percent,
+    ProvingSolverSpec,
     SolverSpec,
     Step,
     optional,
@@ -22,6 +23,10 @@ SOLVER_KEYS = SolverSpec.model_fields
 class CommitmentSolver(SolverSpec):
     gap: Amount = Field(0.002, le=1, description=SOLVER_KEYS["gap"].description)
     time_limit: Amount = Field(1800, gt=0, description=SOLVER_KEYS["time_limit"].description)
+
+
+class ProvingCommitmentSolver(CommitmentSolver, ProvingSolverSpec):
+    """The keys under `[solver]` of a commitment study, which proves its bound."""
 
 
 class CommitmentKeys(CascadeStudy):

@@ -9,7 +9,7 @@ import xarray as xr
 from tailrace.aliases import Floats, Mask
 from tailrace.models.case.grid import ThermalUnit
 from tailrace.models.components.power_system import PowerSystemModel
-from tailrace.models.scheduling.relaxation import Relaxation
+from tailrace.models.scheduling.relaxation import SHARED_ROWS, Relaxation
 from tailrace.models.solve.algebra import constraint_labels
 from tailrace.models.solve.lagrangian import CouplingRows
 from tailrace.models.solve.solution import Bounds, Solution
@@ -22,10 +22,6 @@ PRICE_OUT_RATIO = 1.25
 # A river is split above a reservoir that holds this many hours of full flow. A smaller reservoir
 # may not absorb what rounding changes upstream, and a larger threshold gives larger blocks.
 SPLIT_STORAGE_HOURS = 24.0
-SHARED_ROWS = (
-    *("power_balance", "reserve_up", "reserve_down", "units_synchronised"),
-    *("future_cuts", "soft_slack", "target_slack"),
-)
 
 
 @dataclass(eq=False)

@@ -8,9 +8,11 @@ from tailrace.models.case.result import Result, figures_frame
 from tailrace.models.case.schedule import Schedule
 from tailrace.models.results.dispatch import read_dispatch
 from tailrace.models.results.tables import unit_costs
+from tailrace.models.scheduling.local_search import Outcome
 from tailrace.models.scheduling.status import make_result, with_audit
 from tailrace.models.scheduling.successive_lp import Candidate
 from tailrace.models.solve.solution import Solution
+from tailrace.models.solve.solver import Solver
 from tailrace.models.studies.commitment.model import Case, CommitmentModel
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 
@@ -30,8 +32,9 @@ def commitment_result(
     built: CommitmentModel,
     best: Candidate | Solution,
     pricing: Solution,
-    absolute_gap: float | None,
+    outcome: Outcome,
     asked: SolverSpec,
+    solver: Solver,
 ) -> Result:
     """Return the result for the best schedule, which is a bare solution if there is no hydro.
 
@@ -47,7 +50,9 @@ def commitment_result(
         costs["hydro units' costs"] = unit_costs(built.hydro.cascade, hydro.schedule.units)
         costs["value of the water used"] = float(solution[built.water_cost])
     passes, cost = hydro.passes_audit if hydro else not violations, sum(costs.values())
-    result = make_result(cost, absolute_gap, asked, maximised=False, passes_audit=passes)
+    result = make_result(
+        cost, outcome.absolute_gap, asked, maximised=False, passes_audit=passes, proof=outcome.proof
+    )
 
     powers = {name: tables["bus_schedule"][f"{name}_mw"] for name in ENERGIES}
     powers["curtailed"] = tables["renewable_schedule"]["curtailed_mw"]
@@ -63,9 +68,11 @@ def commitment_result(
         rows = result.tables[table].with_columns(**{column: duals / scale + 0.0})
         return result.with_tables({table: rows})
 
-    if pricing.status == "optimal":
-        result = add_duals("bus_schedule", "price", "power_balance", hours)
-    if pricing.status == "optimal" and hydro:
+    if pricing.status != "optimal":
+        solver.notes.append("There are no marginal prices, because their LP was not solved.")
+        return result
+    result = add_duals("bus_schedule", "price", "power_balance", hours)
+    if hydro:
         hm3 = -HM3_PER_M3S_HOUR * hours
         result = add_duals("hydro_schedule", "water_value_per_hm3", "water_balance", hm3)
     return result

@@ -14,7 +14,7 @@ from scipy import sparse
 
 from tailrace.aliases import Floats, Indices
 from tailrace.models.case.keys import Extension
-from tailrace.models.scheduling.refinement import linearise_at_relaxation
+from tailrace.models.scheduling.local_search import linearise_at_relaxation
 from tailrace.models.scheduling.search import Search
 from tailrace.models.solve.matrix_form import MatrixForm
 from tailrace.models.solve.options import DEVEX

@@ -4,7 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from tailrace.models.case.keys import Amount, PriceName, optional
+from tailrace.models.case.keys import Amount, PriceName, ProvingSolverSpec, optional
 from tailrace.models.case.selection import Selection
 from tailrace.models.setup.keys import CascadeStudy
 
@@ -19,6 +19,7 @@ class SelfScheduleKeys(CascadeStudy):
     contracted_mwh: Amount | None = optional(
         "The minimum energy that the plants must generate together over the study, in MWh"
     )
+    solver: ProvingSolverSpec = ProvingSolverSpec()
 
     def selections(self) -> list[Selection]:
         market, zone = self.price.split("/")

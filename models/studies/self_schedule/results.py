@@ -7,7 +7,7 @@ import polars as pl
 from tailrace.models.audit.cascade import audit
 from tailrace.models.case.result import Result, figures_frame
 from tailrace.models.results.tables import unit_costs
-from tailrace.models.scheduling.refinement import Outcome
+from tailrace.models.scheduling.local_search import Outcome, Proof
 from tailrace.models.scheduling.status import result_of, with_audit
 from tailrace.models.studies.self_schedule.model import Case, SelfScheduleModel
 
@@ -20,6 +20,8 @@ def schedule_result(case: Case, built: SelfScheduleModel, outcome: Outcome) -> R
     checked = best.audit
     if frozen:
         checked = audit(cascade, schedule.hydro, schedule.units, schedule.channels)
+        cause = "frozen downstream levels are not the exact physics"
+        outcome = replace(outcome, proof=Proof.missing(cause))
     per_mw = pl.col("hours") * pl.lit(pl.Series(case.price.to_numpy())).gather("period")
     revenue, exact_revenue, energy = checked.hydro.select(
         revenue=pl.col("power_mw").dot(per_mw),

@@ -25,7 +25,15 @@ class SelfSchedule(SelfScheduleKeys):
         began, solver = perf_counter(), Solver(self.solver.time_limit)
         case = Case.of(self, inputs)
         built = build_model(case, extend)
-        outcome = Refinement(built.model, built.hydro, built.profit, solver, self.solver.gap).run()
+        outcome = Refinement(
+            built.model,
+            built.hydro,
+            built.profit,
+            solver,
+            self.solver.gap,
+            prove=self.downstream_level == "followed",
+            proved_gap=self.solver.proved_gap,
+        ).run()
         if outcome.best:
             result = schedule_result(case, built, outcome)
         elif outcome.infeasible:
@@ -33,7 +41,7 @@ class SelfSchedule(SelfScheduleKeys):
         else:
             result = no_schedule(self.solver)
 
-        cascade, notes = case.setup.cascade, list(case.setup.notes)
+        cascade, notes = case.setup.cascade, [*case.setup.notes, *solver.notes]
         if all(map(can_idle_at_zero_flow, built.hydro.units.groups)):
             notes.append(
                 "No unit has a minimum or a start cost, so the schedule runs the fewest units "

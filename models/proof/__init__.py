@@ -1,0 +1,1 @@
+"""The proved bound: a relaxation of the exact problem, and spatial branch and bound on it."""
