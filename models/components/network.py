@@ -16,13 +16,10 @@ from tailrace.models.solve.algebra import sum_by, weighted_sums
 
 @dataclass(frozen=True, eq=False)
 class PowerBalance:
-    """The deficit at each bus, its cost, and the slack of the power balance."""
+    """The deficit at each bus, and its cost."""
 
     deficit_mw: LinearExpression
     deficit_cost: LinearExpression
-    # Both are zero except in an elastic model, which is solved to explain an infeasibility.
-    short_mw: Variable
-    surplus_mw: Variable
 
 
 def add_lines(model: Model, grid: Grid) -> Variable | None:
@@ -69,11 +66,7 @@ def _add_dc_power_flow(model: Model, grid: Grid, lines: list[Line], flow: Variab
 
 
 def add_power_balance(
-    model: Model,
-    grid: Grid,
-    injections: Iterable[LinearExpression],
-    flow_mw: Variable | None,
-    elastic: bool,
+    model: Model, grid: Grid, injections: Iterable[LinearExpression], flow_mw: Variable | None
 ) -> PowerBalance:
     """Add the power balance at each bus.
 
@@ -84,10 +77,8 @@ def add_power_balance(
     Source: Viviescas 2019, eq. 3.52. Its penalty plants (eq. 3.5) are the deficit here.
     """
     coords = [grid.buses, grid.horizon.index]
-    short, surplus = (
-        model.add_variables(0, np.inf if elastic else 0, coords, name=name)
-        for name in ("short_mw", "surplus_mw")
-    )
+    # These are fixed at zero. They give a term to a bus that has nothing connected to it.
+    short, surplus = (model.add_variables(0, 0, coords, name=n) for n in ("short_mw", "surplus_mw"))
     deficit, cost = 0 * short, 0 * short.sum()
     if grid.tiers:
         tiers = [labelled("tier", map(str, range(len(grid.tiers)))), grid.horizon.index]
@@ -102,4 +93,4 @@ def add_power_balance(
         supply -= sum_by(flow_mw, "line", [line.from_bus for line in grid.lines], grid.buses)
     demand = xr.DataArray(list(grid.demand_mw.values()), coords)
     model.add_constraints(supply == demand, name="power_balance")
-    return PowerBalance(deficit, cost, short, surplus)
+    return PowerBalance(deficit, cost)

@@ -39,11 +39,7 @@ class PowerVariable:
 
 
 def add_power_limits(
-    model: Model,
-    grid: Grid,
-    powers: Sequence[PowerVariable],
-    thermal: ThermalModel | None,
-    elastic: bool,
+    model: Model, grid: Grid, powers: Sequence[PowerVariable], thermal: ThermalModel | None
 ) -> list[RequirementSlack]:
     """Add the security constraints of the table `power_limits`.
 
@@ -61,10 +57,10 @@ def add_power_limits(
     soft, coords = [limit.soft for limit in grid.limits], [index, grid.horizon.index]
     lower = xr.DataArray([limit.lower_mw for limit in grid.limits], coords)
     upper = xr.DataArray([limit.upper_mw for limit in grid.limits], coords)
-    below = add_requirement(model, "power_lower_limit", sums, lower, soft, elastic)
+    below = add_requirement(model, "power_lower_limit", sums, lower, soft)
     if thermal:
         _add_cover_inequalities(model, grid, thermal, lower, below.variable)
-    above = add_requirement(model, "power_upper_limit", (-s for s in sums), -upper, soft, elastic)
+    above = add_requirement(model, "power_upper_limit", (-s for s in sums), -upper, soft)
     return [below, above]
 
 

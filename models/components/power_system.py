@@ -46,11 +46,11 @@ class PowerSystemModel:
     def has_soft_limits(self) -> bool:
         return any(slack.soft.any() for slack in self.slacks)
 
-    def slack_mwh(self, soft: bool) -> LinearExpression:
-        """Return the total slack of the soft limits, or of the hard ones and the power balance."""
-        balance = (self.balance.short_mw + self.balance.surplus_mw).sum()
-        parts = ((slack.variable * (1.0 * (slack.soft == soft))).sum() for slack in self.slacks)
-        return self.grid.horizon.hours * sum(parts, (0 if soft else 1) * balance)
+    @property
+    def soft_slack_mwh(self) -> LinearExpression:
+        """The total slack of the soft limits."""
+        parts = ((slack.variable * (1.0 * slack.soft)).sum() for slack in self.slacks)
+        return self.grid.horizon.hours * sum(parts, 0 * self.balance.deficit_cost)
 
     @property
     def penalty(self) -> LinearExpression:
@@ -62,13 +62,11 @@ class PowerSystemModel:
         )
         fallback = TIMES_MAX_THERMAL_COST * max(max_thermal_cost, 1000)
         deficit_cost = min((tier.cost_per_mwh for tier in grid.tiers), default=0)
-        return (SHARE_OF_DEFICIT_COST * deficit_cost or fallback) * self.slack_mwh(soft=True)
+        return (SHARE_OF_DEFICIT_COST * deficit_cost or fallback) * self.soft_slack_mwh
 
 
-def add_power_system(
-    model: Model, grid: Grid, hydro: HydroModel | None, elastic: bool = False
-) -> PowerSystemModel:
-    """Add a power system around `hydro`. With `elastic`, hard limits and the balance get slack."""
+def add_power_system(model: Model, grid: Grid, hydro: HydroModel | None) -> PowerSystemModel:
+    """Add a power system around `hydro`."""
     powers = _hydro_powers(grid, hydro) if hydro else []
     thermal = renewable = None
     if grid.thermal:
@@ -86,11 +84,11 @@ def add_power_system(
         buses, dim = [grid.bus(bus) for bus in load.buses], str(load.mw_per_unit.dims[0])
         injections.append(sum_by(load.variable, dim, buses, grid.buses, -load.mw_per_unit))
     flow = add_lines(model, grid)
-    balance = add_power_balance(model, grid, injections, flow, elastic)
+    balance = add_power_balance(model, grid, injections, flow)
     if flow is not None:
         powers.append(PowerVariable(flow, "line", "line", [(k.line, None) for k in grid.lines]))
-    slacks = add_reserves(model, grid, hydro, thermal, elastic)
-    slacks += add_power_limits(model, grid, powers, thermal, elastic)
+    slacks = add_reserves(model, grid, hydro, thermal)
+    slacks += add_power_limits(model, grid, powers, thermal)
     return PowerSystemModel(grid, thermal, renewable, flow, balance, slacks)
 
 

@@ -14,7 +14,7 @@ from tailrace.models.solve.algebra import weighted_sums
 
 
 def add_reserves(
-    model: Model, grid: Grid, hydro: HydroModel | None, thermal: ThermalModel | None, elastic: bool
+    model: Model, grid: Grid, hydro: HydroModel | None, thermal: ThermalModel | None
 ) -> list[RequirementSlack]:
     """Add each of the three requirements below, if some area has it."""
     slacks, soft, hard = [], [area.soft for area in grid.areas], [False] * len(grid.areas)
@@ -26,7 +26,7 @@ def add_reserves(
         if any(series.any() for series in by_area):
             required = xr.DataArray(by_area, [grid.area_index, grid.horizon.index])
             terms, required = terms_of(grid, hydro, thermal), required.where(required > 0)
-            slacks.append(add_requirement(model, name, terms, required, is_soft, elastic))
+            slacks.append(add_requirement(model, name, terms, required, is_soft))
     return slacks
 
 

@@ -22,15 +22,14 @@ def add_requirement(
     terms: Iterable[LinearExpression],
     required: xr.DataArray,
     soft: Sequence[bool],
-    elastic: bool,
 ) -> RequirementSlack:
     """Add  Σ terms + slack ≥ required  wherever `required` is finite.
 
-    The slack is fixed at zero unless the requirement is `soft` or the model is `elastic`.
+    The slack is fixed at zero unless the requirement is `soft`.
     """
     index = required.indexes[required.dims[0]]
     is_soft, finite = xr.DataArray(np.asarray(soft, bool), [index]), np.isfinite(required)
-    upper = xr.where(finite & (is_soft | elastic), np.inf, 0)
+    upper = xr.where(finite & is_soft, np.inf, 0)
     slack = model.add_variables(0, upper, [index, required.indexes["period"]], name=f"{name}_slack")
     if finite.any():
         total = sum(terms, 1 * slack)

@@ -15,7 +15,7 @@ from tailrace.models.case.result import Result
 from tailrace.models.components.hydro import SLACK_PENALTIES
 from tailrace.models.components.limits import IS_HARD, add_operating_limits
 from tailrace.models.components.water import WaterModel, add_water
-from tailrace.models.scheduling.infeasibility import as_remedy, explain
+from tailrace.models.scheduling.infeasibility.remedy import as_remedy, explain
 from tailrace.models.solve.algebra import new_model
 from tailrace.models.solve.matrix_form import MatrixForm
 from tailrace.models.solve.solver import Solver

@@ -64,11 +64,7 @@ class CommitmentModel:
 
 
 def build_model(
-    case: Case,
-    solver: Solver,
-    group: bool = True,
-    extend: Extension | None = None,
-    elastic: bool = False,
+    case: Case, solver: Solver, group: bool = True, extend: Extension | None = None
 ) -> CommitmentModel:
     """Build the hydrothermal unit commitment model (after Viviescas 2019, eq. 3.9).
 
@@ -80,7 +76,7 @@ def build_model(
     if case.hydro:
         hydro = add_hydro(model, case.hydro.cascade, group)
         min_slack = allow_min_slack(model, hydro, solver)
-    system = add_power_system(model, case.grid, hydro, elastic)
+    system = add_power_system(model, case.grid, hydro)
     cost, penalty, water = system.cost, system.penalty, None
     if case.hydro and hydro:
         cascade = hydro.cascade

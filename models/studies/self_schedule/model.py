@@ -49,7 +49,7 @@ class SelfScheduleModel:
     costs: dict[str, LinearExpression]
 
 
-def build_model(case: Case, extend: Extension | None, elastic: bool = False) -> SelfScheduleModel:
+def build_model(case: Case, extend: Extension | None) -> SelfScheduleModel:
     """Build the model of a price taker (Pereira, Silva and Nepomuceno 2016, eq. 1).
 
         maximise  Σ price · hours · (power − power drawn) − units' costs − value of the water used
@@ -60,7 +60,7 @@ def build_model(case: Case, extend: Extension | None, elastic: bool = False) -> 
     frozen = keys.downstream_level == "frozen"
     cascade = _with_frozen_levels(setup.cascade) if frozen else setup.cascade
     hydro, hours = (
-        add_hydro(model, cascade, keys.solver.group_units, elastic),
+        add_hydro(model, cascade, keys.solver.group_units),
         cascade.horizon.hours,
     )
     hydro.production.at_equality |= case.price <= 0

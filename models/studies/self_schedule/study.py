@@ -7,10 +7,10 @@ from tailrace.models.case.keys import Extension, Inputs
 from tailrace.models.case.result import Result
 from tailrace.models.components.hydro import can_idle_at_zero_flow
 from tailrace.models.results.tables import with_case
-from tailrace.models.scheduling.infeasibility import explain, find_remedies
 from tailrace.models.scheduling.refinement import Refinement
 from tailrace.models.scheduling.status import no_schedule
 from tailrace.models.solve.solver import Solver
+from tailrace.models.studies.self_schedule.conflicts import infeasible_result
 from tailrace.models.studies.self_schedule.keys import SelfScheduleKeys
 from tailrace.models.studies.self_schedule.model import Case, build_model
 from tailrace.models.studies.self_schedule.results import schedule_result
@@ -37,7 +37,7 @@ class SelfSchedule(SelfScheduleKeys):
         if outcome.best:
             result = schedule_result(case, built, outcome)
         elif outcome.infeasible:
-            result = self._explain_infeasibility(case, solver, extend)
+            result = infeasible_result(case, solver, extend)
         else:
             result = no_schedule(self.solver)
 
@@ -50,13 +50,3 @@ class SelfSchedule(SelfScheduleKeys):
         prices = cascade.horizon.frame.with_columns(price=case.price.to_numpy())
         result = result.with_tables({"run_prices": prices})
         return with_case(result, cascade, notes, case.currency, began, solver.seconds)
-
-    def _explain_infeasibility(
-        self, case: Case, solver: Solver, extend: Extension | None
-    ) -> Result:
-        elastic, cascade = build_model(case, extend, elastic=True), case.setup.cascade
-        remedies = find_remedies(elastic.model, elastic.hydro, solver)
-        message = explain(remedies, cascade.labels, cascade.horizon)
-        if self.contracted_mwh:
-            message += f" The plants must also give the {self.contracted_mwh:,.1f} MWh contracted."
-        return Result("infeasible", {"findings": remedies}, message=message)

@@ -1,0 +1,146 @@
+"""The rules of a cascade that a remedy may relax: its hard limits, and its units' rules."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from tailrace.models.case.unit_groups import UnitGroup
+from tailrace.models.components.hydro import HydroModel
+from tailrace.models.components.limits import IS_HARD, QUANTITY
+from tailrace.models.scheduling.infeasibility.rules import (
+    MW_PER_UNIT,
+    Kind,
+    Owners,
+    Rule,
+    RuleSet,
+    Side,
+    set_bounds,
+)
+from tailrace.models.solve.algebra import RowBuilder
+from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
+from tailrace.warehouse.schemas.system import LEVEL_RAMP, LEVELS, RAMPS
+
+MIN_FLOW, MIN_POWER, ZONE = "unit's least flow", "unit's least power", "forbidden zone"
+
+
+def add_hydro_rules(found: RuleSet, hydro: HydroModel) -> None:
+    """Add the rules of the plants, channels and units to `found`."""
+    found.rules.append(_operating_limits(hydro))
+    _add_channel_capacities(found, hydro)
+    _add_maintenance(found, hydro)
+    found.rules += [*_times_and_starts(hydro), _min_output(hydro)]
+
+
+def _operating_limits(hydro: HydroModel) -> Rule:
+    """Return the hard limits. The model states a limit on level as one on volume."""
+    limits, labels = hydro.cascade.limits, hydro.cascade.labels
+    measure = (
+        pl.when(QUANTITY.is_in(LEVELS))
+        .then(pl.lit("hm³"))
+        .when(QUANTITY.eq(LEVEL_RAMP))
+        .then(pl.lit("hm³ per h"))
+        .when(QUANTITY.is_in(RAMPS))
+        .then(pl.lit("m³/s per h"))
+        .otherwise(pl.lit("m³/s"))
+    )
+    weight = hydro.limits.hm3_per_slack(IS_HARD) / hydro.cascade.horizon.hours
+    return Rule(
+        "limits",
+        "lower",
+        Kind.WATER,
+        Owners(limits["plant"].to_list(), [labels[plant] for plant in limits["plant"]]),
+        limits["rule"].to_list(),
+        hydro.limits.column(measure),
+        weight / HM3_PER_M3S_HOUR,
+        where=hydro.limits.column(IS_HARD),
+        period=limits["period"].to_numpy(),
+        audited=True,
+    )
+
+
+def _add_channel_capacities(found: RuleSet, hydro: HydroModel) -> None:
+    if (flow := hydro.water.channel_m3s) is None:
+        return
+    channels, labels = hydro.cascade.channels, hydro.cascade.labels
+    _, constraint = found.widen_bounds(flow, "channel_capacity", 0, np.inf)
+    owners = Owners([c.from_plant for c in channels], [labels[c.from_plant] for c in channels])
+    names = [f"capacity of channel {channel.channel}" for channel in channels]
+    found.rules.append(Rule(constraint, "upper", Kind.NETWORK, owners, names, "m³/s"))
+
+
+def _add_maintenance(found: RuleSet, hydro: HydroModel) -> None:
+    """Restate maintenance, which the model has in the bounds of several variables, as one rule.
+
+    Σ over the states of on[t] ≤ 0 during maintenance, and ≤ the number of units otherwise
+    """
+    units, model = hydro.units, found.model
+    in_maintenance = ~np.array([group.available for group in units.groups])
+    if not in_maintenance.any():
+        return
+    size = np.array([[len(group.units)] for group in units.groups])
+    states = [(units.commitment, size)]
+    for state, idle in units.idle.items():
+        has_state = [[any(m.mode == state for m in g.unit.rules.modes)] for g in units.groups]
+        states.append((idle, size * has_state))
+    for commitment, max_on in states:
+        set_bounds(commitment.on, 0, max_on)
+        set_bounds(commitment.starts, 0, max_on)
+    if "units_in_band" in model.variables:
+        set_bounds(model.variables["units_in_band"], 0, size.max())
+
+    rows, like = RowBuilder(model), units.commitment.on.labels
+    running = [(1, commitment.on) for commitment, _ in states]
+    rows.add("rule_one_state", like, running, "<=", size)
+    rows.add("rule_maintenance", like, running, "<=", 0, in_maintenance)
+    found.left_out.append("one_state")
+    found.rules.append(_state_rule(hydro, "rule_maintenance", "upper", "maintenance"))
+
+
+def _times_and_starts(hydro: HydroModel) -> list[Rule]:
+    generating = hydro.units.commitment
+    rules = [
+        _state_rule(hydro, f"{generating.on.name}_min_up", "lower", "minimum up time"),
+        _state_rule(hydro, f"{generating.on.name}_min_down", "upper", "minimum down time"),
+        _state_rule(hydro, f"{generating.starts.name}_limit", "upper", "limit on starts", "starts"),
+    ]
+    return rules + [
+        _state_rule(hydro, f"{idle.on.name}_min_up", "lower", f"minimum time as {state}")
+        for state, idle in hydro.units.idle.items()
+    ]
+
+
+def _state_rule(
+    hydro: HydroModel, constraint: str, side: Side, name: str, measure: str = "units"
+) -> Rule:
+    owners = _owners(hydro, hydro.units.groups)
+    return Rule(constraint, side, Kind.UNIT_STATE, owners, name, measure, MW_PER_UNIT, True)
+
+
+def _min_output(hydro: HydroModel) -> Rule:
+    """Return the minimum flow of each band, which stands for one of three rules."""
+    bands = hydro.units.bands
+    names = [
+        ZONE
+        if band.unit.power_min_mw > band.group.unit.power_min_mw
+        else (MIN_POWER if band.unit.power_min_mw else MIN_FLOW)
+        for band in bands
+    ]
+    owners = _owners(hydro, [band.group for band in bands])
+    return Rule(
+        "unit_min_flow",
+        "lower",
+        Kind.UNIT_OUTPUT,
+        owners,
+        names,
+        "m³/s",
+        audited=True,
+        other_names=(MIN_FLOW, MIN_POWER, ZONE),
+    )
+
+
+def _owners(hydro: HydroModel, groups: Sequence[UnitGroup]) -> Owners:
+    """Return each group's plant, and its unit if it has only one."""
+    plants, labels = [group.plant.plant for group in groups], hydro.cascade.labels
+    units = [group.unit.unit if len(group.units) == 1 else "" for group in groups]
+    return Owners(plants, [labels[plant] for plant in plants], units)
