@@ -34,3 +34,14 @@ def with_slacks(
         maximise=False,
     )
     return elastic, labels
+
+
+def with_cost_limit(form: MatrixForm, costs: Floats, limit: float) -> MatrixForm:
+    """Return the model with one more row:  costs · x ≤ limit."""
+    return replace(
+        form,
+        matrix=sparse.vstack([form.matrix, sparse.csr_array(costs[None])], format="csr"),
+        row_lower=np.r_[form.row_lower, -np.inf],
+        row_upper=np.r_[form.row_upper, limit],
+        row_labels=np.r_[form.row_labels, form.row_labels.max(initial=0) + 1],
+    )

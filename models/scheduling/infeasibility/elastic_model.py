@@ -1,9 +1,10 @@
 """The smallest violation of some of a model's rules with which a schedule exists."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from time import perf_counter
 
+import numpy as np
 import polars as pl
 import xarray as xr
 
@@ -12,7 +13,7 @@ from tailrace.models.components.hydro import HydroModel
 from tailrace.models.scheduling.infeasibility.rules import Kind, RuleSet
 from tailrace.models.scheduling.successive_lp import WIDE_OFFSETS
 from tailrace.models.solve.algebra import constraint_labels
-from tailrace.models.solve.elastic import with_slacks
+from tailrace.models.solve.elastic import with_cost_limit, with_slacks
 from tailrace.models.solve.matrix_form import MatrixForm
 from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.solve.solution import Bounds, Solution
@@ -25,6 +26,9 @@ SOLVE_TIME_SHARE = 0.5
 ACCURACY = 1e-4
 # Amounts usually settle in three linearisations. The limit ends a sequence that does not converge.
 MAX_LINEARISATIONS = 8
+# Amounts that still change by more than this share after that are rough. A smaller share drops
+# useful remedies, and a larger one keeps some that the exact physics would not confirm.
+ROUGH_CHANGE = 0.05
 # A smaller slack is the solver's rounding. It is the audit's tightest tolerance on a limit.
 MIN_SLACK = 1e-5
 # Each rule weighs this much more than the one before, so that a remedy is not a mix of two equal
@@ -54,10 +58,14 @@ QUICK_SCOPES = (
 
 @dataclass(frozen=True, eq=False)
 class Violation:
-    """A solution, and the rows of the table of rules that it violates, with their `slack`."""
+    """A solution, and the rows of the table of rules that it violates, with their `slack`.
+
+    It `is_rough` if the linearisations of the production curves did not converge on it.
+    """
 
     solution: Solution
     rules: pl.DataFrame
+    is_rough: bool = False
 
     @cached_property
     def totals(self) -> dict[str, float]:
@@ -122,25 +130,24 @@ class ElasticModel:
             return best
         production, plants = self.hydro.production, self.hydro.cascade.plants
         self._use_fpha()
-        settled = False
+        change = np.inf
         for _ in range(MAX_LINEARISATIONS):
             points = zip(plants, production.points(best.solution), strict=True)
             if not all((plant.net_head_m(at) > 0).all() for plant, at in points if plant.units):
-                break  # the curves mean nothing this far outside a reservoir
+                return replace(best, is_rough=True)
             equalities = int(production.at_equality.sum())
             production.enforce_equality_where_understated(best.solution)
-            if settled and equalities == production.at_equality.sum():
+            if change <= ACCURACY and equalities == production.at_equality.sum():
                 break
             production.use_tangents(best.solution, WIDE_OFFSETS, committed=False)
             found = self._solve(_Linearised.of(self.found), scope, elastic, avoided)
             if found is None:
                 # Unless time ran out, only the coarser curves made this look like a remedy.
-                return best if self.was_stopped else None
-            change = abs(found.solution.objective - best.solution.objective)
+                return replace(best, is_rough=True) if self.was_stopped else None
             # With no slack, the solution is arbitrary, and finer curves may yet show a conflict.
-            settled = bool(found.totals) and change <= ACCURACY * found.solution.objective
-            best = found
-        return best
+            before, after = best.solution.objective, found.solution.objective
+            best, change = found, abs(before / after - 1) if found.totals else np.inf
+        return replace(best, is_rough=change > ROUGH_CHANGE)
 
     def _use_fpha(self) -> None:
         """Use the FPHA. Where it is exact, a plant may not state less power than it gives."""
@@ -155,21 +162,42 @@ class ElasticModel:
         form = model.form.within([Bounds(model.slacks[~model.mask(elastic)], upper=0)])
         if not scope.linked:
             form = form.without(model.rules.filter(LINKING)["row"].to_numpy())
-        loaded = PersistentModel(form if scope.integer else form.relaxed())
-        loaded.configure({"mip_rel_gap": ACCURACY})
-        weights = model.rules["weight"].to_numpy()
+        form = form if scope.integer else form.relaxed()
         if avoided is not None and (is_avoided := model.mask(avoided)).any():
-            loaded.set_costs(model.slacks, weights * is_avoided)
-            if not (minimum := self._run(loaded)).found:
+            costs = form.costs.copy()
+            costs[form.column_of[model.slacks[~is_avoided]]] = 0
+            if not (minimum := self._minimise(replace(form, costs=costs))).found:
                 return None
-            limit = minimum.objective * (1 + 1e-9) + 1e-7
-            loaded.add_rows([model.slacks[is_avoided]], [weights[is_avoided]], [limit])
-            loaded.set_costs(model.slacks, weights)
-            loaded.start_from(minimum)
-        if not (solution := self._run(loaded)).found:
+            # The margin keeps the solver's rounding from making the limit infeasible.
+            limited = with_cost_limit(form, costs, minimum.objective * (1 + 1e-9) + 1e-7)
+            solution = self._minimise(limited, minimum)
+        else:
+            solution = self._minimise(form)
+        if not solution.found:
             return None
         rules = model.rules.with_columns(slack=solution.values[model.slacks])
         return Violation(solution, rules.filter(pl.col("slack") > MIN_SLACK))
+
+    def _minimise(self, form: MatrixForm, start: Solution | None = None) -> Solution:
+        """Solve the LP, then the MILP between the LP's nearest whole numbers, then all of it.
+
+        An elastic MILP has almost no costs to guide HiGHS, but the rounded LP is often optimal.
+        """
+        relaxed = self._run(PersistentModel(form.relaxed()))
+        if not form.integers.size or relaxed.status != "optimal":
+            return Solution(relaxed.status) if form.integers.size else relaxed
+        loaded, was_stopped = PersistentModel(form), self.was_stopped
+        loaded.configure({"mip_rel_gap": ACCURACY})
+        loaded.narrow([relaxed.floor_and_ceiling(form.integer_labels)])
+        rounded = self._run(loaded)
+        self.was_stopped = was_stopped  # the last solve makes up for this one
+        if rounded.found and rounded.objective <= (1 + ACCURACY) * relaxed.objective + 1e-9:
+            return rounded
+        loaded.narrow([])
+        if start := rounded if rounded.found else start:
+            loaded.start_from(start)
+        whole = self._run(loaded)
+        return whole if whole.found or not rounded.found else rounded
 
     def _run(self, loaded: PersistentModel) -> Solution:
         seconds = SOLVE_TIME_SHARE * (self.deadline - perf_counter())

@@ -21,12 +21,16 @@ from tailrace.models.solve.algebra import RowBuilder
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 from tailrace.warehouse.schemas.system import LEVEL_RAMP, LEVELS, RAMPS
 
+# How far a remedy may take a volume outside its reservoir, as a share of the maximum volume. With
+# more, the level curve is extrapolated until it means nothing. With less, a remedy may be missed.
+VOLUME_MARGIN = 0.1
 MIN_FLOW, MIN_POWER, ZONE = "unit's least flow", "unit's least power", "forbidden zone"
 
 
 def add_hydro_rules(found: RuleSet, hydro: HydroModel) -> None:
     """Add the rules of the plants, channels and units to `found`."""
     found.rules.append(_operating_limits(hydro))
+    _bound_volumes(hydro)
     _add_channel_capacities(found, hydro)
     _add_maintenance(found, hydro)
     found.rules += [*_times_and_starts(hydro), _min_output(hydro)]
@@ -57,6 +61,20 @@ def _operating_limits(hydro: HydroModel) -> Rule:
         period=limits["period"].to_numpy(),
         audited=True,
     )
+
+
+def _bound_volumes(hydro: HydroModel) -> None:
+    """Keep each volume near its reservoir's range, so that no remedy invents a lake for its head.
+
+    The margin is at least the water that the turbines and the inflow move in the horizon.
+    """
+    cascade = hydro.cascade
+    low, high = np.array([(p.volume_min_hm3, p.volume_max_hm3) for p in cascade.plants]).T
+    flow_m3s = cascade.full_flow_m3s + abs(cascade.inflow_m3s).max("period").to_numpy()
+    moved_hm3 = HM3_PER_M3S_HOUR * cascade.horizon.edges[-1] * flow_m3s
+    margin, initial = np.maximum(VOLUME_MARGIN * high, moved_hm3), cascade.initial_volume_hm3.data
+    lower, upper = np.minimum(low - initial, 0) - margin, np.maximum(high - initial, 0) + margin
+    set_bounds(hydro.water.stored_hm3, lower[:, None], upper[:, None])
 
 
 def _add_channel_capacities(found: RuleSet, hydro: HydroModel) -> None:

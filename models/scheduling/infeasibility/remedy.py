@@ -83,7 +83,8 @@ def _describe_remedy(rows: pl.DataFrame, horizon: Horizon) -> str:
     rules = rows.group_by(OWNER, maintain_order=True).agg(
         pl.max("amount"), pl.sum("hours"), begin=begin.min(), end=(begin + pl.col("hours")).max()
     )
-    named = [_describe_rule(row, horizon) for row in rules.head(MAX_LIMITS_NAMED).to_dicts()]
+    largest = rules.sort("amount", descending=True, maintain_order=True).head(MAX_LIMITS_NAMED)
+    named = [_describe_rule(row, horizon) for row in largest.to_dicts()]
     if others := rules.height - len(named):
         named.append(f"{others} more limit{'s' * (others > 1)}")
     return " and ".join(named)

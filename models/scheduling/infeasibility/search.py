@@ -94,6 +94,8 @@ def explain_infeasibility(
             f"The model is large, so these remedies were found {scope.words}. "
             "More may have to be relaxed."
         )
+    if remedies and search.remedies[0].is_rough:
+        sentences.append("The first remedy's amounts are rough, as they rest on approximate heads.")
     if elastic.was_stopped:
         effect = "There may be other or smaller remedies" if remedies else "It found none"
         sentences.append(
@@ -142,7 +144,7 @@ class _Search:
 
     def _add(self, found: Violation | None) -> bool:
         """Keep a remedy if it names a new rule to some purpose, and return whether it was kept."""
-        if found is None:
+        if found is None or (found.is_rough and self.remedies):
             return False
         totals = found.totals
         self.needs_no_slack |= not totals

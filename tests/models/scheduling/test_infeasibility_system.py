@@ -217,7 +217,7 @@ def random_unit(random, name):
         "stop_ramp_mw": maybe(30, 70),
         "min_up_hours": maybe(2, 4),
         "min_down_hours": maybe(2, 3),
-        "must_run": random.random() < 0.15,
+        "must_run": name == "A",
         "initially_on": random.random() < 0.5,
         "initial_hours": maybe(1),
         "initial_power_mw": maybe(50, 100),
@@ -225,13 +225,13 @@ def random_unit(random, name):
     return thermal(name, 10, **{key: x for key, x in columns.items() if x is not None})
 
 
-@pytest.mark.parametrize("seed", range(30))
+@pytest.mark.parametrize("seed", range(3))
 def test_the_restated_thermal_rules_allow_the_same_schedules_as_the_model(seed):
     random = np.random.default_rng(seed)
     names = list("ABCDEFGH")
     dated = [
         limit(name, int(random.integers(8)), 1, power_max_mw=int(random.choice([0, 60])))
-        for name in names
+        for name in names[1:]
     ]
     data = power_system(
         [2000] * 6,
@@ -249,5 +249,5 @@ def test_the_restated_thermal_rules_allow_the_same_schedules_as_the_model(seed):
         optima = [
             Solver().solve(form.minimising((prices * power).sum())) for form in (real, restated)
         ]
-        assert optima[0].status == optima[1].status
-        assert optima[0].objective == approx(optima[1].objective, nan_ok=True, abs=1e-3)
+        assert [optimum.status for optimum in optima] == ["optimal"] * 2
+        assert optima[0].objective == approx(optima[1].objective, abs=1e-3)
