@@ -251,3 +251,18 @@ def test_the_restated_thermal_rules_allow_the_same_schedules_as_the_model(seed):
         ]
         assert [optimum.status for optimum in optima] == ["optimal"] * 2
         assert optima[0].objective == approx(optima[1].objective, abs=1e-3)
+
+
+def test_maintenance_of_a_condenser_against_the_minimum_number_of_units():
+    data = power_system(
+        [50, 50],
+        [BACKUP],
+        [plant("a", forebay_a1=0.1)],
+        units("a"),
+        unit_modes=[{"plant": "a", "mode": "condenser"}],
+        maintenance=[{"plant": "a", "unit": "u1", "start": at(1), "hours": 1}],
+        min_units=[{"area": "x", "from_demand_mw": 0, "units_on": 2, "condensers_count": True}],
+    )
+    assert remedies(run(data)) == each_alone(
+        ("x", "least number of units", 1, 1, 2), ("a", "maintenance", 1, 1, 2)
+    )
