@@ -1,4 +1,4 @@
-"""The search for remedies, by elastic programming (Chinneck and Dravnieks 1991).
+"""The search for remedies, by elastic programming.
 
 A remedy is a set of rules with the amounts by which a schedule must violate them.
 
