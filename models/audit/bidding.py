@@ -8,6 +8,7 @@ import polars as pl
 
 from tailrace.aliases import Floats, Tables
 from tailrace.models.audit.cascade import Audit, audit
+from tailrace.models.audit.equivalent_units import check_equivalent_unit_times
 from tailrace.models.audit.findings import TOLERANCES
 from tailrace.models.audit.portfolio import (
     ScenarioFindings,
@@ -54,6 +55,7 @@ def audit_bidding(setup: Setup, rules: BiddingRules, tables: Tables) -> Audit:
     findings, hours = ScenarioFindings(cascade), cascade.horizon.hours
     if rules.bands:
         physical = audit_water(cascade, hydro, _check_power_curves(findings, rules, hydro))
+        check_equivalent_unit_times(findings, as_array(cascade, hydro, "units_on")[0] > 0)
     else:
         physical = audit(cascade, hydro, tables["unit_schedule"])
     units = _unit_totals(findings, hydro, None if rules.bands else tables["unit_schedule"])
@@ -129,7 +131,7 @@ def _cleared_mw(cascade: Cascade, tables: Tables, price: Floats) -> Floats:
 def _check_power_curves(
     findings: ScenarioFindings, rules: BiddingRules, hydro: pl.DataFrame
 ) -> Floats:
-    """Check the power against the tabulated curve of each volume, and return the curve's power.
+    """Check the flow range and the power on each volume's curve, and return the curve's power.
 
     At a volume on the boundary between two curves, the one that fits better is used.
     """
@@ -156,7 +158,7 @@ def _check_power_curves(
 def _unit_totals(
     findings: ScenarioFindings, hydro: pl.DataFrame, units: pl.DataFrame | None
 ) -> _UnitTotals:
-    """Sum the limits and the start and stop costs of the units that are on.
+    """Sum the limits of the units that are on, and the costs of starts, stops and idling.
 
     Without `units`, a plant's units run together, and their limits are checked here.
     """
@@ -176,6 +178,11 @@ def _unit_totals(
             steps = np.diff(on.astype(int), prepend=before)
             starts, stops = (steps > 0).sum(axis=1), (steps < 0).sum(axis=1)
             cost += starts * unit.start_cost + stops * unit.stop_cost
+            for mode in unit.rules.modes if units is not None else ():
+                idle = as_array(cascade, own.with_columns(on=pl.col("state") == mode.mode), "on")
+                entries = np.diff(idle[0, place], prepend=unit.rules.initial_mode == mode.mode) > 0
+                cost += idle[0, place].sum(axis=1) * cascade.horizon.hours * mode.cost_per_h
+                cost += entries.sum(axis=1) * mode.start_cost
             if units is None and unit.max_starts is not None:
                 excess = starts - unit.max_starts
                 findings.check_scenarios("limit on starts", excess, "starts", plant.plant)

@@ -17,12 +17,13 @@ from linopy import Model, Variable
 
 from tailrace.aliases import Floats
 from tailrace.models.case.cascade import Cascade
-from tailrace.models.components.commitment import Commitment, add_commitment, add_start_limit
+from tailrace.models.components.commitment import Commitment
 from tailrace.models.components.limits import QUANTITY
 from tailrace.models.portfolio.operation import Operation, add_operation, flow_rows
 from tailrace.models.solve.algebra import gather, new_model, sum_by
 from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.solve.solution import Bounds, Solution
+from tailrace.models.studies.bidding.equivalent_units import add_equivalent_units
 from tailrace.models.studies.bidding.model import Case, Supply
 from tailrace.transforms.curves.bands import VolumeBand
 
@@ -154,7 +155,7 @@ def add_power_curves(model: Model, case: Case, reachable: ReachableVolumes) -> P
         ],
         [coords[0], coords[2]],
     )
-    commitment = _add_equivalent_units(model, cascade, (available_mw > 0).broadcast_like(like))
+    commitment = add_equivalent_units(model, cascade, (available_mw > 0).broadcast_like(like))
     power = model.add_variables(0, coords=coords, name="power_mw")
 
     pieces = _pieces(case)
@@ -212,17 +213,6 @@ def add_power_curves(model: Model, case: Case, reachable: ReachableVolumes) -> P
     model.add_constraints(given["power_mw"] - 0.5 * room >= below, name="piece_room_below")
     supply = Supply(power, commitment.on - commitment.starts, (room * owns).sum("piece"), cost)
     return PowerCurves(operation, commitment, supply, chosen, pieces)
-
-
-def _add_equivalent_units(model: Model, cascade: Cascade, available: xr.DataArray) -> Commitment:
-    before = cascade.by_plant([any(u.initially_on for u in p.units) for p in cascade.plants])
-    commitment = add_commitment(model, "units", 1.0 * available, before)
-    starts = [
-        min((u.max_starts for u in plant.units if u.max_starts is not None), default=np.inf)
-        for plant in cascade.plants
-    ]
-    add_start_limit(model, commitment, cascade.by_plant(starts))
-    return commitment
 
 
 def _pieces(case: Case) -> list[tuple[int, VolumeBand]]:

@@ -12,6 +12,7 @@ from tailrace.models.case.keys import Inputs
 from tailrace.models.portfolio.contracts import signed_blocks
 from tailrace.models.portfolio.scenarios import combine_scenarios, draw_inflows, draw_prices
 from tailrace.models.setup.plants import specs_by_id
+from tailrace.models.studies.bidding.equivalent_units import equivalent_unit_notes
 from tailrace.models.studies.bidding.keys import BiddingKeys
 from tailrace.models.studies.bidding.model import Case
 from tailrace.models.studies.bidding.tree import reduce_to_tree
@@ -41,6 +42,10 @@ def set_up_case(keys: BiddingKeys, inputs: Inputs) -> Case:
     scenarios = combine_scenarios(keys, inputs, prices, inflows, currency, notes)
     cascade, notes = scenarios.setup.cascade, scenarios.setup.notes
     rules = _plant_rules(keys, cascade, inputs.tables)
+    if rules.bands:
+        notes += equivalent_unit_notes(cascade.plants, rules.bands)
+    elif any(m.consumption_mw for p in cascade.plants for u in p.units for m in u.rules.modes):
+        notes.append("The power that units draw in idle states is neither bought nor charged.")
     for plant, ramp, initial in zip(
         cascade.plants, rules.ramp_mw_per_h, rules.initial_mw, strict=True
     ):

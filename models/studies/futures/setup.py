@@ -7,6 +7,7 @@ import polars as pl
 from tailrace.models.case.keys import Inputs
 from tailrace.models.portfolio.contracts import offered_blocks, signed_blocks
 from tailrace.models.portfolio.scenarios import combine_scenarios, draw_inflows, draw_prices
+from tailrace.models.portfolio.unit_rules import UNIT_RULES, ignored_rule_notes
 from tailrace.models.studies.futures.keys import FuturesKeys
 from tailrace.models.studies.futures.model import Case
 
@@ -30,6 +31,7 @@ def set_up(study: FuturesKeys, inputs: Inputs) -> Case:
     if study.soft_limits:
         cascade = replace(cascade, limits=cascade.limits.with_columns(firmness=SOFT_FIRMNESS))
         scenarios = replace(scenarios, setup=replace(setup, cascade=cascade))
+    setup.notes.extend(ignored_rule_notes(cascade.plants, UNIT_RULES, "Units are not committed"))
     offered = offered_blocks(contracts, cascade.horizon, setup.notes)
     if offered.rows.is_empty():
         setup.notes.append("No contract is on offer, so every point has the same plan.")
