@@ -26,6 +26,7 @@ from tailrace.flows.runtime.steps import Steps
 from tailrace.flows.storage.snapshot import system_names
 from tailrace.flows.storage.sources import Ingested, ingest_path
 from tailrace.transforms.readers.base import Options
+from tailrace.transforms.readers.sources import NOTHING_TO_INGEST
 from tailrace.warehouse.lake import Lake
 from tailrace.warehouse.query import Reader
 from tailrace.warehouse.workspace import Workspace
@@ -117,7 +118,7 @@ def _ingest_sources(
 def _ingest_watched(lake: Lake, folder: Path, options: Options) -> list[Ingested]:
     """Ingest a folder that every refresh reads. An empty folder is not an error."""
     outcomes = ingest_path(lake, folder, options, watched=True)
-    empty = f"{folder}: there is nothing to ingest in it"
+    empty = f"{folder}: {NOTHING_TO_INGEST}"
     return [outcome for outcome in outcomes if outcome.message != empty]
 
 

@@ -43,7 +43,7 @@ class FitData:
         return (self.design[:, :, None] * right[:, None, :]).reshape(len(right), -1)
 
     def error(self, planes: Floats) -> float:
-        """Return the weighted relative error, Σ|curve − power| / Σ power."""
+        """Return the weighted relative error, Σ weight · |curve − power| / Σ weight · power."""
         curve = (planes @ self.columns).min(axis=0)
         return float(self.weight @ np.abs(curve - self.power) / (self.weight @ self.power))
 

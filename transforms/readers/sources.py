@@ -17,7 +17,9 @@ from tailrace.transforms.readers.tabular.header import Header
 from tailrace.transforms.readers.tabular.sheet import Sheet, candidate_headers
 from tailrace.transforms.readers.validation import validate_source
 
-__all__ = ["Options", "Skipped", "Source", "discover"]
+__all__ = ["NOTHING_TO_INGEST", "Options", "Skipped", "Source", "discover"]
+
+NOTHING_TO_INGEST = "there is nothing to ingest in it"
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ def discover(path: Path, options: Options) -> Iterator[Source | Skipped]:
             found_any |= isinstance(found, Source) or found.refused
             yield found
     if not found_any:
-        yield Skipped(str(path), "there is nothing to ingest in it", refused=True)
+        yield Skipped(str(path), NOTHING_TO_INGEST, refused=True)
 
 
 def _in_folder(folder: Folder, options: Options) -> Iterator[Source | Skipped]:

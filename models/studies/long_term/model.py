@@ -100,7 +100,7 @@ class QuadraticCost:
 
     @classmethod
     def fit(cls, steps: MeritOrder, peak_mw: float) -> Self:
-        """Fit the steps up to the peak demand by least squares, with no negative coefficient."""
+        """Fit the total cost up to the peak demand by least squares, with coefficients ≥ 0."""
         share = np.linspace(0, 1, 201)
         (linear, square), _ = nnls(np.column_stack([share, share**2]), steps.cost(share * peak_mw))
         return cls(linear / peak_mw, square / peak_mw**2)

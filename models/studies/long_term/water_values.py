@@ -33,7 +33,10 @@ def water_value_tables(case: Case, policy: Policy, planned_hm3: Floats) -> dict[
 
 @dataclass(frozen=True, eq=False)
 class _MonthValues:
-    """The cost-to-go at one month's start, by wetness class, and the volumes planned for then."""
+    """The cost-to-go at one month's start, by wetness class.
+
+    `planned_hm3` has the mean volume that the policy gives each reservoir at that month's start.
+    """
 
     case: Case
     month: int

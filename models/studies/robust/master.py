@@ -53,7 +53,10 @@ class Master:
         return found, np.rint(found.values[form.integers]) if found.found else np.empty(0)
 
     def _matrix_form(self) -> MatrixForm:
-        """Return the master, whose columns are the first stage, η, and a dispatch for each wind."""
+        """Return the master, whose columns are the first stage, η, and a dispatch for each wind.
+
+        Besides the model's constraints, it holds the Benders cuts and the capacity cuts.
+        """
         form, first, copies = self.model.form, self.model.first_stage, len(self.winds)
         second = np.setdiff1d(np.arange(len(form.costs)), first)
         left = sparse.hstack([form.matrix[:, first], sparse.csr_array((len(form.row_lower), 1))])

@@ -154,9 +154,10 @@ def _capacity_weights(model: Model, form: MatrixForm, first_stage: Indices) -> s
 
 
 class Recourse:
-    """The dispatch LP of one commitment. It stays in HiGHS, so each wind takes only a few pivots.
+    """The dispatch LP of one commitment.
 
-    Limits and activities are arrays over the columns followed by the rows.
+    It stays in HiGHS, so each wind scenario takes only a few pivots. Limits and activities are
+    arrays with one entry for each variable, then one for each constraint.
     """
 
     def __init__(self, model: TwoStageModel, commitment: Floats) -> None:

@@ -25,8 +25,8 @@ def contract(name, side, size_mw, price, first=0, hours=48, **columns):
     return row | {"start": at(first), "hours": hours} | columns
 
 
-def run(kind, plants, units, paths, hours, tables=(), extend=None, **keys):
-    data = inputs(plants, units, price_scenarios=price_rows(hours, paths), **dict(tables))
+def run(kind, plants, machines, paths, hours, tables=(), extend=None, **keys):
+    data = inputs(plants, machines, price_scenarios=price_rows(hours, paths), **dict(tables))
     periods = data.tables["price_scenarios"].height // len(paths)
     keys = {"system": "s", "periods": periods, "solver": {"gap": 1e-7}} | keys
     return STUDIES[kind](**keys).run(data, extend)

@@ -115,7 +115,10 @@ def _terms(deck: DeckBuilder, given: list[tuple[str, Record]], lower: float | No
 
 
 def _unit_set_terms(deck: DeckBuilder, code: int, factors: dict[int, float]) -> Factors:
-    """Return the terms for factors on a plant's sets. Only Itaipu's sets may differ in factor."""
+    """Turn a constraint's coefficients on sets of units into one coefficient on the plant.
+
+    If they differ, Itaipu keeps one for each set, and any other plant is not supported.
+    """
     weights = {factors.get(int(r["unit"].split("-")[0]), 0) for r in deck.hydro[code].unit_rows()}
     if len(weights) == 1:
         return {Term("hydro", str(code)): weights.pop()}
