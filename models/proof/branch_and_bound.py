@@ -184,7 +184,7 @@ class BranchAndBound:
         )
         bound = cutoff if found.status == "infeasible" else np.minimum(found.bound, cutoff)
         node.bound = float(np.fmax(node.bound, bound))
-        if node.bound < cutoff:
+        if node.bound < self.best() - self.gap * self.scale():
             began = perf_counter()
             self.heuristic(found)
             self._deadline += perf_counter() - began

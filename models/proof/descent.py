@@ -15,6 +15,8 @@ from tailrace.models.solve.solver import Solver
 # The half-widths of the boxes, as shares of each variable's typical width. Shrinking faster saves
 # LPs, but may leave the search short of the local optimum.
 RADII = (0.3, 0.18, 0.1, 0.05, 0.02, 0.006)
+# The gap of each MILP. A smaller one would chase gains that are below the relaxation's error.
+FREE_GAP = 3e-4
 
 
 def descend(
@@ -23,12 +25,14 @@ def descend(
     start: Solution,
     solver: Solver,
     cutoff: float,
-    free_boxes: int = 0,
+    free_boxes: int,
+    seconds: float,
 ) -> Solution | None:
     """Return a nearly exact solution near `start`, if there is one that costs less than `cutoff`.
 
     `form` is the model without its physics, as a minimisation. In the first `free_boxes` boxes the
-    commitments and turbined flows are free. After that, the commitments stay as they are.
+    commitments and turbined flows are free, and each MILP gets `seconds`. After that, the
+    commitments stay as they are.
     """
     current = start
     for number, radius in enumerate(RADII):
@@ -41,8 +45,14 @@ def descend(
         if tight is None or not relaxation.is_bounded(tight):
             return None
         relaxed = relaxation.build(tight, Detail(max(2e-3 * radius, 1e-5), full=True))
-        options = NODE_LIMITED_OPTIONS | {"objective_bound": cutoff} if is_free else None
-        current = solver.solve(relaxed if is_free else relaxed.relaxed(), gap=3e-4, options=options)
+        if is_free:
+            options, limit = (
+                NODE_LIMITED_OPTIONS | {"objective_bound": cutoff},
+                min(seconds, solver.remaining),
+            )
+            current = solver.solve(relaxed, gap=FREE_GAP, seconds=limit, options=options)
+        else:
+            current = solver.solve(relaxed.relaxed())
         if not current.found or current.objective >= cutoff:
             return None
     return current

@@ -42,6 +42,13 @@ def is_exactly_linear(cascade: Cascade) -> bool:
     return all(map(has_constant_head, generating)) and LEVEL_RAMP not in cascade.limits["quantity"]
 
 
+def usable_volume_hm3(cascade: Cascade, place: int) -> float:
+    """Return the part of a reservoir's useful volume that full flow can use within the horizon."""
+    plant, flow = cascade.plants[place], cascade.full_flow_m3s[place] or cascade.full_flow_m3s.max()
+    released = float(HM3_PER_M3S_HOUR * flow * cascade.horizon.edges[-1])
+    return min(plant.volume_max_hm3 - plant.volume_min_hm3, released)
+
+
 class ExactRelaxation:
     """Builds relaxations of a model. `linear` is the part of the model that is exact already."""
 
@@ -89,12 +96,10 @@ class ExactRelaxation:
     def typical_width(self) -> Floats:
         """By column: a plant's full flow, or the volume that it can use within the horizon."""
         widths = np.full(len(self.linear.costs), max(self.cascade.full_flow_m3s.max(), 1.0))
-        for own in self.plants:
-            flow = own.full_flow_m3s or widths[own.spilled].max()
-            released = flow * own.balance.hm3_per_m3s * self.cascade.horizon.periods
-            useful = own.plant.volume_max_hm3 - own.plant.volume_min_hm3
-            widths[own.turbined], widths[own.spilled] = flow, flow
-            widths[own.balance.stored] = max(min(useful, released), 1e-6)
+        for place, own in enumerate(self.plants):
+            if own.full_flow_m3s:
+                widths[own.turbined] = widths[own.spilled] = own.full_flow_m3s
+            widths[own.balance.stored] = max(usable_volume_hm3(self.cascade, place), 1e-6)
         return widths
 
     def commitments_of(self, solution: Solution) -> Bounds:

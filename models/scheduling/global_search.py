@@ -13,6 +13,7 @@ from tailrace.aliases import Floats
 from tailrace.models.proof.branch_and_bound import COARSE, BranchAndBound
 from tailrace.models.proof.descent import RADII, descend
 from tailrace.models.proof.relaxation import ExactRelaxation
+from tailrace.models.scheduling.effort import Effort
 from tailrace.models.scheduling.relaxation import SHARED_ROWS
 from tailrace.models.scheduling.successive_lp import Candidate, SuccessiveLP
 from tailrace.models.solve.algebra import constraint_labels
@@ -39,13 +40,12 @@ class GlobalSearch:
     """Improves `best`, the best schedule that passes the audit, and bounds all other schedules.
 
     `slacks` has the total slack of each kind of soft limit, with the most important kind first.
-    If `is_thorough`, the neighbourhood of each best schedule is searched with free commitments.
     """
 
     polisher: SuccessiveLP
     slacks: Sequence[LinearExpression]
     best: Candidate | None
-    is_thorough: bool
+    effort: Effort
     _explored: Candidate | None = None
     # The gain that the relaxation promised when each set of commitments was last tried.
     _tried: dict[bytes, float] = field(default_factory=dict)
@@ -158,8 +158,8 @@ class GlobalSearch:
             promised = self._gain(start)
             if promised <= self._tried.get(commitments, np.inf) / 2:
                 self._tried[commitments] = promised
-                self._descend(start, 0 if self.best else FREE_BOXES)
-        while self.is_thorough and self.best and self.best is not self._explored:
+                self._descend(start, FREE_BOXES if self.effort.seconds and not self.best else 0)
+        while self.effort.is_thorough and self.best and self.best is not self._explored:
             self._explored = before = self.best
             self._descend(before.solution, FREE_BOXES)
             if self._gain(before.solution) > -MIN_GAIN * abs(before.solution.objective):
@@ -175,7 +175,9 @@ class GlobalSearch:
     def _descend(self, start: Solution, free_boxes: int) -> None:
         cost = self.polisher.sign * self.best.solution.objective if self.best else np.inf
         cutoff, solver = cost - 1e-5 * abs(cost) if self.best else cost, self.polisher.solver
-        near = descend(self.relaxation, self._penalised, start, solver, cutoff, free_boxes)
+        near = descend(
+            self.relaxation, self._penalised, start, solver, cutoff, free_boxes, self.effort.seconds
+        )
         found = self.polisher.polish(near, RADII[-1]) if near else None
         if self.polisher.is_better(found, self.best):
             log.info("The search on the exact physics found a better schedule")

@@ -11,14 +11,14 @@
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from time import perf_counter
+from time import perf_counter, process_time
 
 import numpy as np
 from linopy import LinearExpression, Model
 
 from tailrace.models.components.hydro import HydroModel, can_idle_at_zero_flow
-from tailrace.models.proof.branch_and_bound import LARGE_PLANT_PERIODS
 from tailrace.models.proof.relaxation import is_exactly_linear
+from tailrace.models.scheduling.effort import Effort
 from tailrace.models.scheduling.global_search import SLACK_TOLERANCE, GlobalSearch
 from tailrace.models.scheduling.idle_units import switch_off_idle_units
 from tailrace.models.scheduling.local_search import (
@@ -36,11 +36,6 @@ from tailrace.models.solve.solver import Solver
 
 log = logging.getLogger(__name__)
 
-# Unless a proved gap is asked for, the proof gets this share of the time that the search took.
-PROOF_TIME_SHARE = 0.5
-# A model with at most this many plant-periods is searched in less time than the rest of a run
-# takes, and its heads often vary the most. So its proof gets at least this many seconds.
-SMALL_PLANT_PERIODS, SMALL_PROOF_SECONDS = 100, 3.0
 # Needless slack is worse than a loose bound, so the search for less gets this many times as long.
 SLACK_TIME_RATIO = 4.0
 # Unless a proved gap is asked for, the proof ends here. A smaller gap would seldom be reached.
@@ -70,7 +65,7 @@ class Refinement:
     polisher: SuccessiveLP = field(init=False)
 
     def run(self) -> Outcome:
-        began, hydro = perf_counter(), self.hydro
+        began, cpu_began, hydro = perf_counter(), process_time(), self.hydro
         self.polisher = SuccessiveLP(self.model, hydro, self.solver, self.gap, self.extra_audit)
         local, outcome = self._search_locally()
         is_exact = is_exactly_linear(hydro.cascade)
@@ -79,17 +74,14 @@ class Refinement:
 
         kinds = [kind for kind in ("soft", "target") if kind in hydro.excess]
         slacks = [*map(hydro.shortfall_hm3, kinds), *self.other_slacks]
-        is_small = hydro.production.power_mw.size <= SMALL_PLANT_PERIODS
+        effort = Effort.after(hydro, perf_counter() - began, process_time() - cpu_began)
         passes = outcome.best is not None and outcome.best.passes_audit
-        exact = GlobalSearch(
-            self.polisher, slacks, outcome.best if passes else None, is_thorough=is_small
-        )
+        exact = GlobalSearch(self.polisher, slacks, outcome.best if passes else None, effort)
         if not passes and exact.prove_infeasible():
             return Outcome(infeasible=True)
         if exact.best is None:
             return Outcome(outcome.best)
-        seconds = self._proof_seconds(perf_counter() - began)
-        if not exact.minimise_slack(SLACK_TIME_RATIO * seconds):
+        if not exact.minimise_slack(SLACK_TIME_RATIO * effort.seconds):
             self.solver.notes.append(
                 "The slack on the soft limits may not be the minimum: no schedule with less was "
                 "found, but it is not proved that there is none."
@@ -102,7 +94,7 @@ class Refinement:
             bound = float(exact.best.solution[self.value]) - self.polisher.sign * gap
             outcome = replace(outcome, proof=Proof.of(bound, bool(slacks)))
         elif self.prove:
-            outcome = self._prove(outcome, exact, local, seconds)
+            outcome = self._prove(outcome, exact, local)
         assert outcome.best
         return replace(outcome, best=switch_off_idle_units(self.polisher, outcome.best))
 
@@ -133,12 +125,6 @@ class Refinement:
             return None
         return best if (best := self.polisher.audited(found)).passes_audit else None
 
-    def _proof_seconds(self, search_seconds: float) -> float:
-        """Return the time for a proof after its first bound. A large model gets only that bound."""
-        size = self.hydro.production.power_mw.size
-        floor = SMALL_PROOF_SECONDS if size <= SMALL_PLANT_PERIODS else 0
-        return 0 if size > LARGE_PLANT_PERIODS else max(PROOF_TIME_SHARE * search_seconds, floor)
-
     def _is_proved(self, outcome: Outcome) -> bool:
         return self.proved_gap is None or outcome.is_within(self.proved_gap, self.value)
 
@@ -155,9 +141,8 @@ class Refinement:
         outcome: Outcome,
         exact: GlobalSearch,
         local: LocalSearch | None,
-        seconds: float,
     ) -> Outcome:
-        """Prove a bound within `seconds`, and go on beyond that while a gap asked for is open."""
+        """Prove a bound with the usual effort, and go on while a gap that was asked for is open."""
         assert exact.best
         log.info("Proving a bound on the exact physics")
         sign, first, constant = self.polisher.sign, exact.best, float(self.value.const)
@@ -166,21 +151,21 @@ class Refinement:
         if (tree := exact.tree(form, exact.slacks, gap, sign * constant)) is None:
             cause = "a channel with no maximum flow lets water circulate without limit"
             return replace(self._updated(outcome, exact, local), proof=Proof.missing(cause))
-        if not seconds and outcome.duals is not None:
+        if not exact.effort.seconds and outcome.duals is not None:
             tree.start_from(exact.lagrangian_bound(tree, outcome.duals))
-        tree.run(seconds)
+        tree.run(exact.effort.seconds)
         while not tree.is_done:
             outcome = self._updated(outcome, exact, local)
             is_open = self.proved_gap is not None or not outcome.is_within(self.gap, self.value)
             if not (is_open and tree.can_go_on):
                 break
-            exact.is_thorough = bool(seconds)
+            exact.effort = replace(exact.effort, is_thorough=exact.effort.seconds > 0)
             tree.run(np.inf, until_improved=True)
 
         best = exact.best
         local_gap = outcome.absolute_gap if outcome.best is best else None
         if not exact.has_no_more_slack(first, exact.slacks):
-            return self._prove(Outcome(best, local_gap), exact, local, seconds)
+            return self._prove(Outcome(best, local_gap), exact, local)
         if not np.isfinite(tree.bound):
             return Outcome(best, local_gap, proof=Proof.missing(tree.failure))
         proved = max(tree.best() - tree.bound, 0)
