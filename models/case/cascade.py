@@ -195,12 +195,12 @@ class Cascade:
     @cached_property
     def max_flow_m3s(self) -> Floats:
         """Each plant's maximum turbined flow at any head above a quarter of its initial head."""
-        return np.array(
-            [
-                sum(unit.flow_max_m3s or 4 * full / len(plant.units) for unit in plant.units)
-                for plant, full in zip(self.plants, self.full_flow_m3s, strict=True)
-            ]
-        )
+        totals = []
+        for plant, point in zip(self.plants, self.initial_points, strict=True):
+            head = plant.net_head_m(point)
+            flows = (u.flow_max_m3s or 4 * plant.unit_max_flow_m3s(u, head) for u in plant.units)
+            totals.append(sum(map(float, flows)))
+        return np.array(totals)
 
     @cached_property
     def full_flow_m3s(self) -> Floats:

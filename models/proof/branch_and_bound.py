@@ -66,6 +66,8 @@ class BranchAndBound:
     best: Callable[[], float]
     scale: Callable[[], float]
     heuristic: Callable[[Solution], None]
+    # Whether the heuristic's time counts against that of `run`.
+    times_heuristic: bool
     # Why no bound could be proved.
     failure: str = ""
 
@@ -93,7 +95,7 @@ class BranchAndBound:
         return not (self.is_done or self._is_stuck) and (is_first or self.solver.remaining > 0)
 
     def run(self, seconds: float, until_improved: bool = False) -> None:
-        """Visit nodes until the gap is proved, or for `seconds` besides the heuristic's own time.
+        """Visit nodes until the gap is proved, or for `seconds`.
 
         The first LP is solved in any case, since without it there is no bound. Whenever the
         schedule improves by more than the gap, the time starts again.
@@ -169,7 +171,9 @@ class BranchAndBound:
             return []
         if lp.objective - node.last_lp_bound > MIN_PROGRESS * (cutoff - lp.objective) or is_first:
             return [Node(node.bound, box.lower, box.upper, lp.objective)]
-        return self._split(node, box, lp)
+        children = self._split(node, box, lp)
+        node.bound = node.bound if children else cutoff
+        return children
 
     def _solve_milp(self, node: Node, form: MatrixForm) -> None:
         """Bound a node with its integers. With no schedule yet, go on until there is a solution."""
@@ -184,10 +188,11 @@ class BranchAndBound:
         )
         bound = cutoff if found.status == "infeasible" else np.minimum(found.bound, cutoff)
         node.bound = float(np.fmax(node.bound, bound))
-        if node.bound < self.best() - self.gap * self.scale():
+        has_time = self._remaining or not self.times_heuristic
+        if has_time and node.bound < self.best() - self.gap * self.scale():
             began = perf_counter()
             self.heuristic(found)
-            self._deadline += perf_counter() - began
+            self._deadline += 0 if self.times_heuristic else perf_counter() - began
 
     def _split(self, node: Node, box: MatrixForm, lp: Solution) -> list[Node]:
         """Split on a number of units if integers explain much of the gap, and else on water."""

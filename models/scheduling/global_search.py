@@ -114,7 +114,16 @@ class GlobalSearch:
             return max(abs(cost() + constant), min_scale) if self.best else min_scale
 
         solver = self.polisher.solver
-        return BranchAndBound(self.relaxation, root, solver, gap, cost, scale, self.improve)
+        return BranchAndBound(
+            self.relaxation,
+            root,
+            solver,
+            gap,
+            cost,
+            scale,
+            self.improve,
+            not self.effort.is_thorough,
+        )
 
     def lagrangian_bound(self, tree: BranchAndBound, duals: Floats) -> float:
         """Return a bound for a tree with caps on slack, by parts, at the local search's `duals`.

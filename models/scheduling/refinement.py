@@ -68,9 +68,6 @@ class Refinement:
         began, cpu_began, hydro = perf_counter(), process_time(), self.hydro
         self.polisher = SuccessiveLP(self.model, hydro, self.solver, self.gap, self.extra_audit)
         local, outcome = self._search_locally()
-        is_exact = is_exactly_linear(hydro.cascade)
-        if outcome.infeasible and is_exact:
-            return Outcome(infeasible=True)
 
         kinds = [kind for kind in ("soft", "target") if kind in hydro.excess]
         slacks = [*map(hydro.shortfall_hm3, kinds), *self.other_slacks]
@@ -81,22 +78,16 @@ class Refinement:
             return Outcome(infeasible=True)
         if exact.best is None:
             return Outcome(outcome.best)
-        if not exact.minimise_slack(SLACK_TIME_RATIO * effort.seconds):
+        is_minimal, minimal = exact.minimise_slack(SLACK_TIME_RATIO * effort.seconds), exact.best
+        if not self.prove:
+            outcome = self._updated(outcome, exact, local)
+        else:
+            outcome = self._own_proof(outcome, exact) or self._prove(outcome, exact, local)
+        if not (is_minimal and exact.has_no_more_slack(minimal, slacks)):
             self.solver.notes.append(
-                "The slack on the soft limits may not be the minimum: no schedule with less was "
-                "found, but it is not proved that there is none."
+                "The slack on the soft limits may not be the minimum that a schedule needs."
             )
-        has_slack = any(exact.best.solution[slack] > SLACK_TOLERANCE for slack in slacks)
-        outcome = self._updated(outcome, exact, local) if not self.prove else outcome
-        is_own = outcome.best is exact.best and outcome.absolute_gap is not None
-        if self.prove and is_exact and is_own and not has_slack and self._is_proved(outcome):
-            gap = outcome.absolute_gap or 0
-            bound = float(exact.best.solution[self.value]) - self.polisher.sign * gap
-            outcome = replace(outcome, proof=Proof.of(bound, bool(slacks)))
-        elif self.prove:
-            outcome = self._prove(outcome, exact, local)
-        assert outcome.best
-        return replace(outcome, best=switch_off_idle_units(self.polisher, outcome.best))
+        return replace(outcome, best=switch_off_idle_units(self.polisher, exact.best))
 
     def _search_locally(self) -> tuple[LocalSearch | None, Outcome]:
         """Return the local search, unless none was needed or possible, and its outcome."""
@@ -125,8 +116,20 @@ class Refinement:
             return None
         return best if (best := self.polisher.audited(found)).passes_audit else None
 
-    def _is_proved(self, outcome: Outcome) -> bool:
-        return self.proved_gap is None or outcome.is_within(self.proved_gap, self.value)
+    def _own_proof(self, outcome: Outcome, exact: GlobalSearch) -> Outcome | None:
+        """Return the outcome with its local bound as the proof, if the model itself is exact.
+
+        A power system's model is not: its search prices out units, and its penalties are larger.
+        """
+        best, gap = outcome.best, outcome.absolute_gap
+        if best is None or gap is None or best is not exact.best or self.relaxation:
+            return None
+        has_slack = any(best.solution[slack] > SLACK_TOLERANCE for slack in exact.slacks)
+        is_enough = self.proved_gap is None or outcome.is_within(self.proved_gap, self.value)
+        if has_slack or not (is_enough and is_exactly_linear(self.hydro.cascade)):
+            return None
+        bound = float(best.solution[self.value]) - self.polisher.sign * gap
+        return replace(outcome, proof=Proof.of(bound, bool(exact.slacks)))
 
     def _updated(self, outcome: Outcome, exact: GlobalSearch, local: LocalSearch | None) -> Outcome:
         """Return the outcome for the best schedule. A local bound that it has beaten is dropped."""
@@ -154,22 +157,21 @@ class Refinement:
         if not exact.effort.seconds and outcome.duals is not None:
             tree.start_from(exact.lagrangian_bound(tree, outcome.duals))
         tree.run(exact.effort.seconds)
-        while not tree.is_done:
-            outcome = self._updated(outcome, exact, local)
-            is_open = self.proved_gap is not None or not outcome.is_within(self.gap, self.value)
-            if not (is_open and tree.can_go_on):
-                break
-            exact.effort = replace(exact.effort, is_thorough=exact.effort.seconds > 0)
-            tree.run(np.inf, until_improved=True)
-
-        best = exact.best
-        local_gap = outcome.absolute_gap if outcome.best is best else None
-        if not exact.has_no_more_slack(first, exact.slacks):
-            return self._prove(Outcome(best, local_gap), exact, local)
-        if not np.isfinite(tree.bound):
-            return Outcome(best, local_gap, proof=Proof.missing(tree.failure))
-        proved = max(tree.best() - tree.bound, 0)
-        outcome = Outcome(best, proved if local_gap is None else min(local_gap, proved))
-        if not outcome.is_within(self.gap, self.value) and tree.is_done and local_gap is None:
-            outcome = self._updated(Outcome(first), exact, local)
-        return replace(outcome, proof=Proof.of(sign * tree.bound + constant, bool(exact.slacks)))
+        while True:
+            gaps = [max(tree.best() - tree.bound, 0)]
+            if outcome.best is exact.best and outcome.absolute_gap is not None:
+                gaps.append(outcome.absolute_gap)
+            current = Outcome(exact.best, min(gaps) if np.isfinite(min(gaps)) else None)
+            is_open = not current.is_within(self.gap, self.value)
+            if not exact.has_no_more_slack(first, exact.slacks):
+                return self._prove(self._updated(outcome, exact, local), exact, local)
+            if outcome.best is not exact.best and is_open:
+                outcome = self._updated(outcome, exact, local)
+            elif tree.can_go_on and (is_open or self.proved_gap is not None):
+                exact.effort = replace(exact.effort, is_thorough=exact.effort.seconds > 0)
+                tree.run(np.inf, until_improved=True)
+            elif np.isfinite(tree.bound):
+                bound = sign * tree.bound + constant
+                return replace(current, proof=Proof.of(bound, bool(exact.slacks)))
+            else:
+                return replace(current, proof=Proof.missing(tree.failure))

@@ -8,6 +8,7 @@ from tailrace.models.audit.cascade import Audit
 from tailrace.models.case.keys import ProvingSolverSpec, SolverSpec
 from tailrace.models.case.result import Result
 from tailrace.models.case.schedule import Schedule
+from tailrace.models.proof.branch_and_bound import MAX_ROUNDING
 from tailrace.models.scheduling.local_search import Outcome, Proof
 from tailrace.models.solve.solution import relative_gap
 
@@ -34,6 +35,10 @@ def make_result(
     if absolute_gap is not None and np.isfinite(absolute_gap):
         gap = relative_gap(objective, absolute_gap)
         result = replace(result, bound=objective + sign * absolute_gap, gap=gap)
+    if proof and proof.bound is not None:
+        beaten_by = relative_gap(objective, sign * (objective - proof.bound))
+        if beaten_by > MAX_ROUNDING:
+            proof = Proof.missing("the schedule's own objective is beyond the bound that was found")
     if proof and proof.bound is not None:
         proved = max(sign * (proof.bound - objective), 0)
         gap = relative_gap(objective, proved)

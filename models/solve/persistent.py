@@ -181,6 +181,7 @@ class PersistentModel:
             return Solution("infeasible")
         optimal, objective = status == Status.kOptimal, info.objective_function_value
         bound = info.mip_dual_bound if self.integers.size else objective if optimal else np.nan
+        bound = bound if status in NORMAL_ENDS else np.nan
         if info.primal_solution_status != highspy.kSolutionStatusFeasible:
             log.debug("HiGHS stopped with no solution: %s", self.highs.modelStatusToString(status))
             return Solution("stopped", bound=bound)

@@ -61,6 +61,7 @@ class CommitmentModel:
     cost: LinearExpression
     water_cost: LinearExpression | None
     min_slack: Solution | None
+    is_extended: bool
 
 
 def build_model(
@@ -89,7 +90,7 @@ def build_model(
     model.add_objective(cost + penalty)
     if extend:
         extend(model)
-    return CommitmentModel(model, hydro, system, cost, water, min_slack)
+    return CommitmentModel(model, hydro, system, cost, water, min_slack, extend is not None)
 
 
 def add_committed_capacity(built: CommitmentModel, uncertain: Sequence[str] = ()) -> None:

@@ -35,13 +35,15 @@ class SystemRelaxation(Relaxation):
     def of(cls, built: CommitmentModel, water_price: float) -> Self:
         assert built.hydro
         grid = built.system.grid
-        # The energy price cannot show the value of a unit that gives reserve or meets a limit.
+        # The energy price cannot show the value of a unit that gives reserve or meets a limit,
+        # or that a user's constraint may involve.
         needed = {unit for area in grid.areas for unit in area.thermal}
         for limit in grid.limits:
             if limit.lower_mw.max() > 0 or not limit.sums_thermal:
                 needed.update(term.member for term in limit.terms if term.kind == "thermal")
         expensive = [
             not (unit.initially_on or unit.must_run.any() or unit.unit in needed)
+            and not built.is_extended
             and 0 < PRICE_OUT_RATIO * water_price < _min_average_cost(unit).min()
             for unit in grid.thermal
         ]

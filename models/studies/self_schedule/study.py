@@ -42,7 +42,11 @@ class SelfSchedule(SelfScheduleKeys):
             result = no_schedule(self.solver)
 
         cascade, notes = case.setup.cascade, [*case.setup.notes, *solver.notes]
-        if all(map(can_idle_at_zero_flow, built.hydro.units.groups)):
+        if outcome.infeasible and self.downstream_level == "frozen":
+            notes.append(
+                "The study is infeasible with frozen levels. The real levels may allow it."
+            )
+        if outcome.best and all(map(can_idle_at_zero_flow, built.hydro.units.groups)):
             notes.append(
                 "No unit has a minimum or a start cost, so the schedule runs the fewest units "
                 "that can take the flow."

@@ -1,0 +1,32 @@
+"""Models with constant heads, where the bound of the search is not always a proof."""
+
+from pytest import approx
+
+from tests.cases import commitment, inputs, plant, power_system, solve, thermal, units
+
+
+def test_a_large_unit_beside_small_ones_reaches_its_rating():
+    machines = units("a", 1, 100) + units("a", 7, 1, prefix="s", flow_max_m3s=1)
+    data = inputs([plant("a")], machines, [10, 10])
+    result = solve(data, water_value_per_mwh=1, contracted_mwh=200)
+    # 107 MW for two hours, at a margin of 9.
+    assert (result.objective, result.proved_bound) == approx((1926, 1926))
+
+
+def test_an_expensive_unit_runs_if_an_added_constraint_makes_it_pay():
+    fleet = [thermal("costly", 200), thermal("cheap", 10)]
+    data = power_system([50, 50], fleet, [plant("a")], units("a"))
+
+    def cheap_needs_costly(model):
+        on = model["thermal_on"]
+        model.add_constraints(on.sel(unit="cheap", drop=True) <= on.sel(unit="costly", drop=True))
+
+    result = commitment(data, water_value_per_mwh=100).run(data, cheap_needs_costly)
+    assert result.objective == approx(1000)
+    assert result.proved_bound <= 1000 + 1e-6
+
+
+def test_the_penalties_of_the_search_are_no_part_of_the_proved_bound():
+    data = power_system([50, 50], [thermal("cheap", 0.001)], [plant("a")], units("a"))
+    # The water is free, so hydro alone costs nothing.
+    assert commitment(data, water_value_per_mwh=0).run(data).proved_bound <= 1e-6
