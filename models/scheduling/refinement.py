@@ -28,7 +28,7 @@ from tailrace.models.scheduling.local_search import (
     linearise_at_relaxation,
 )
 from tailrace.models.scheduling.relaxation import Relaxation
-from tailrace.models.scheduling.slack import allow_min_slack
+from tailrace.models.scheduling.slack import SLACK_NOTE, allow_min_slack
 from tailrace.models.scheduling.successive_lp import Candidate, ExtraAudit, SuccessiveLP
 from tailrace.models.solve.matrix_form import MatrixForm
 from tailrace.models.solve.solution import Solution
@@ -84,9 +84,7 @@ class Refinement:
         else:
             outcome = self._own_proof(outcome, exact) or self._prove(outcome, exact, local)
         if not (is_minimal and exact.has_no_more_slack(minimal, slacks)):
-            self.solver.notes.append(
-                "The slack on the soft limits may not be the minimum that a schedule needs."
-            )
+            self.solver.notes.append(SLACK_NOTE)
         return replace(outcome, best=switch_off_idle_units(self.polisher, exact.best))
 
     def _search_locally(self) -> tuple[LocalSearch | None, Outcome]:

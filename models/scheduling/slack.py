@@ -12,6 +12,7 @@ from tailrace.models.solve.solver import Solver
 # The weights of a hm³ of slack. The ratio is large enough that a target is missed before a soft
 # limit is, and small enough to keep the LP well scaled.
 SLACK_WEIGHTS = {"target": 1.0, "soft": 400.0}
+SLACK_NOTE = "The slack on the soft limits may not be the minimum that a schedule needs."
 
 
 def allow_min_slack(model: Model, hydro: HydroModel, solver: Solver) -> Solution:

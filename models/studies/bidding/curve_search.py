@@ -11,14 +11,16 @@ from time import perf_counter
 
 import numpy as np
 
-from tailrace.aliases import Indices
+from tailrace.aliases import Floats, Indices
 from tailrace.models.case.keys import Extension, SolverSpec
 from tailrace.models.components.risk import RiskObjective
 from tailrace.models.portfolio.frontier import Point
 from tailrace.models.scheduling.milp import OPTIMAL_SHARE, Milp
 from tailrace.models.scheduling.search import STAGE_TIME_SHARE
+from tailrace.models.scheduling.slack import SLACK_NOTE
 from tailrace.models.solve.algebra import constraint_labels, new_model
 from tailrace.models.solve.lagrangian import Blocks, CouplingRows
+from tailrace.models.solve.matrix_form import MatrixForm
 from tailrace.models.solve.options import NODE_LIMITED_OPTIONS
 from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.solve.solution import Bounds, Solution
@@ -48,18 +50,43 @@ class CurveMethod:
     )
 
     def __init__(self, case: Case, asked: SolverSpec, extend: Extension | None) -> None:
-        self.gap, self.model, self.earlier = asked.gap, new_model(), list[Solution]()
-        self.notes, deadline = case.notes, perf_counter() + NARROWING_TIME_SHARE * asked.time_limit
-        if reachable := reachable_volumes(case.cascade, deadline, self.notes):
-            self.curves = add_power_curves(self.model, case, reachable)
-            self.markets = add_markets(self.model, case, self.curves.supply)
-            self.model.add_objective(1 * self.markets.risk.expected, sense="max")
-            if extend:
-                extend(self.model)
+        self.case, self.extend, self.gap, self.notes = case, extend, asked.gap, case.notes
+        self.earlier = list[Solution]()
+        self._build(NARROWING_TIME_SHARE * asked.time_limit, self.notes)
 
     def solve(self, goal: RiskObjective, solver: Solver) -> Point[Day]:
         if not self.model.variables:  # the limits on water cannot be met
             return Point(goal, None, -np.inf)
+        point = self._solve(goal, solver)
+        if point.plan or point.bound > -np.inf or self.earlier:
+            return point
+        return self._solve_with_more_slack(goal, solver)
+
+    def _build(self, seconds: float, notes: list[str], slack: Floats | None = None) -> None:
+        """State the model, with the ranges of volume that are found within `seconds`."""
+        self.model, case = new_model(), self.case
+        if reachable := reachable_volumes(case.cascade, perf_counter() + seconds, notes, slack):
+            self.curves = add_power_curves(self.model, case, reachable)
+            self.markets = add_markets(self.model, case, self.curves.supply)
+            self.model.add_objective(1 * self.markets.risk.expected, sense="max")
+            if self.extend:
+                self.extend(self.model)
+
+    def _solve_with_more_slack(self, goal: RiskObjective, solver: Solver) -> Point[Day]:
+        """Allow the minimum slack that units and contracts need, which water alone may not."""
+        self._build(0, [], np.array(np.inf))
+        slack = self.curves.operation.slack
+        self.model.add_objective(slack.sum(), overwrite=True, sense="min")
+        minimum = solver.solve(MatrixForm.of(self.model), seconds=solver.remaining / 2)
+        needed = minimum[slack].to_numpy() if minimum.found else None
+        self._build(NARROWING_TIME_SHARE * solver.remaining, self.notes, needed)
+        if not minimum.found:
+            return Point(goal, None, -np.inf if minimum.status == "infeasible" else np.inf)
+        if minimum.status != "optimal":
+            self.notes.append(SLACK_NOTE)
+        return self._solve(goal, solver)
+
+    def _solve(self, goal: RiskObjective, solver: Solver) -> Point[Day]:
         loaded = PersistentModel(self.model)
         loaded.narrow([self.markets.risk.set_objective(loaded, goal)])
         form = loaded.matrix_form()

@@ -102,13 +102,14 @@ class PowerCurves:
 
 
 def reachable_volumes(
-    cascade: Cascade, deadline: float, notes: list[str]
+    cascade: Cascade, deadline: float, notes: list[str], slack: Floats | None = None
 ) -> ReachableVolumes | None:
     """Return each volume's range, or None if the limits on water cannot be met.
 
     This is optimisation-based bound tightening, by two small LPs for each plant and period. The
     narrower the ranges, the less the LP relaxation gains by mixing bands. A range that is not found
-    by the deadline stays as wide as the reservoir, and `notes` says so.
+    by the deadline stays as wide as the reservoir, and `notes` says so. `slack` is what each
+    operation node may use. By default it is the minimum that the water alone needs.
     """
     model = new_model()
     operation = add_operation(model, cascade)
@@ -116,7 +117,8 @@ def reachable_volumes(
     problem, stored = PersistentModel(model), operation.water.stored_hm3.labels.to_numpy()
     if not (minimum := problem.reoptimise()).found:
         return None
-    slack = minimum[operation.slack].to_numpy().clip(0) * (1 + 1e-9)
+    slack = minimum[operation.slack].to_numpy() if slack is None else slack
+    slack = np.broadcast_to(slack, operation.slack.shape).clip(0) * (1 + 1e-9)
     problem.set_bounds(operation.slack.labels, 0, slack)
     reservoirs = np.array([(p.volume_min_hm3, p.volume_max_hm3) for p in cascade.plants]).T
     ends = (reservoirs - cascade.initial_volume_hm3.to_numpy())[..., None, None] + 0 * stored

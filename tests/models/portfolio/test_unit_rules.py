@@ -8,7 +8,7 @@ from pytest import approx
 from tailrace.models.studies.bidding import equivalent_units
 from tailrace.transforms.curves.rules import UnitRules
 from tests.cases import at, plant, units
-from tests.models.portfolio.cases import optimal_tables, run
+from tests.models.portfolio.cases import contract, optimal_tables, run
 
 CURVE = [
     {"plant": "a", "from_volume_hm3": 0, "turbined_m3s": flow, "power_mw": flow}
@@ -170,3 +170,20 @@ def test_withdrawals_are_taken_and_idle_channels_are_noted(kind, curve):
     assert result.objective == approx(10 * 70)
     assert "left idle" in notes(result)
     assert "taken in full" in notes(result)
+
+
+@BOTH
+@pytest.mark.parametrize(
+    "tables",
+    [
+        {"unit_limits": [{"plant": "a", "unit": "u1", "min_up_hours": 2, "initial_hours": 0} | ON]},
+        {"contracts": [contract("old", "sell", 50, 7, hours=2, signed=True)]},
+    ],
+    ids=["minimum up time", "signed contract"],
+)
+def test_a_target_is_missed_only_by_the_water_that_a_plant_must_use(curve, tables):
+    machines, tables = units("a", power_min_mw=50), tables | {"power_curves": curve}
+    result = run("bidding", [plant("a")], machines, {"p": [10, 10, 10]}, 1, tables, step="1h")
+    schedule = optimal_tables(result)["hydro_schedule"].sort("start")
+    assert schedule["power_mw"].to_list() == approx([50, 50, 0], abs=1e-3)
+    assert result.tables["findings"]["kind"].to_list() == ["slack"]
