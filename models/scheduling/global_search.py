@@ -47,6 +47,8 @@ class GlobalSearch:
     best: Candidate | None
     effort: Effort
     _explored: Candidate | None = None
+    # The schedule that `minimise_slack` ended with. No later one may have more slack.
+    _min_slack: Candidate | None = None
     # The gain that the relaxation promised when each set of commitments was last tried.
     _tried: dict[bytes, float] = field(default_factory=dict)
 
@@ -83,11 +85,69 @@ class GlobalSearch:
             if self.polisher.solver.solve(water).bound >= (1 - SLACK_GAP) * used - SLACK_TOLERANCE:
                 continue
             log.info("Looking for a schedule with less slack")
-            tree = self.tree(form, earlier, SLACK_GAP, min_scale=1e-2) if seconds else None
-            if tree:
-                tree.run(seconds)
-            is_proved &= tree is not None and tree.is_done
+            is_proved &= seconds > 0 and any(
+                self._search_for_less(slack, each, earlier, seconds / 2)
+                for each in (self._with_margins(form), form)
+            )
+        self._min_slack, self._tried = self.best, {}
         return is_proved
+
+    def offer(self, candidate: Candidate | None) -> None:
+        """Keep a schedule if it is better, and has not bought its gain with more slack.
+
+        A penalty alone cannot ensure that: a trace of slack may allow far better commitments.
+        """
+        if not (candidate and self.polisher.is_better(candidate, self.best)):
+            return
+        if self._min_slack is None or self._has_no_more(candidate, self._min_slack, self.slacks):
+            self.best = candidate
+
+    @staticmethod
+    def _has_no_more(one: Candidate, other: Candidate, slacks: Sequence[LinearExpression]) -> bool:
+        """Return whether one schedule's slack is at most another's, to within `SLACK_GAP`."""
+        return all(
+            one.solution[each] <= (1 + SLACK_GAP) * other.solution[each] + 10 * SLACK_TOLERANCE
+            for each in slacks
+        )
+
+    def _with_margins(self, form: MatrixForm) -> MatrixForm:
+        """Return a minimisation of slack in which the slack that `best` uses may be negative.
+
+        Many solutions of the relaxation need no slack, most of them only through its error. The one
+        with the widest margin is the most likely to have a schedule near it.
+        """
+        assert self.best
+        is_used = form.costs * self.best.solution.values[form.labels] > SLACK_TOLERANCE
+        return replace(form, lower=np.where(is_used, -np.inf, form.lower))
+
+    def _search_for_less(
+        self,
+        slack: LinearExpression,
+        form: MatrixForm,
+        earlier: Sequence[LinearExpression],
+        seconds: float,
+    ) -> bool:
+        """Search until `slack` is zero or proved minimal, and return whether it is."""
+
+        def reduce_slack(start: Solution) -> None:
+            assert self.best
+            used = float(self.best.solution[slack])
+            if not (start.found and self._is_worth_trying(start, used - float(start[slack]))):
+                return
+            cutoff = (1 - SLACK_GAP) * used
+            found = self._descend(self._with_slack_caps(form, earlier), start, cutoff, 0)
+            is_less = found and found.passes_audit and found.solution[slack] < cutoff
+            if found and is_less and self._has_no_more(found, self.best, earlier):
+                self.best = found
+
+        self._tried, deadline = {}, perf_counter() + seconds
+        if tree := self.tree(form, earlier, SLACK_GAP, min_scale=1e-2):
+            tree = replace(tree, heuristic=reduce_slack, times_heuristic=True)
+        while self.best and self.best.solution[slack] > 10 * SLACK_TOLERANCE:
+            if not (tree and tree.can_go_on and perf_counter() < deadline):
+                return tree is not None and tree.is_done
+            tree.run(deadline - perf_counter(), until_improved=True)
+        return True
 
     def tree(
         self,
@@ -158,21 +218,22 @@ class GlobalSearch:
         return all(amount <= SLACK_TOLERANCE for amount in excess)
 
     def improve(self, start: Solution) -> None:
-        """Look for a better schedule near a solution of the relaxation, and then near the best one.
-
-        The same commitments are tried again only once the relaxation promises half the gain.
-        """
-        if start.found:
-            commitments = np.asarray(self.relaxation.commitments_of(start).lower, int).tobytes()
-            promised = self._gain(start)
-            if promised <= self._tried.get(commitments, np.inf) / 2:
-                self._tried[commitments] = promised
-                self._descend(start, FREE_BOXES if self.effort.seconds and not self.best else 0)
+        """Look for a better schedule near a solution of the relaxation, then near the best one."""
+        if start.found and self._is_worth_trying(start, self._gain(start)):
+            self._improve_near(start, FREE_BOXES if self.effort.seconds and not self.best else 0)
         while self.effort.is_thorough and self.best and self.best is not self._explored:
             self._explored = before = self.best
-            self._descend(before.solution, FREE_BOXES)
+            self._improve_near(before.solution, FREE_BOXES)
             if self._gain(before.solution) > -MIN_GAIN * abs(before.solution.objective):
                 self._explored = self.best
+
+    def _is_worth_trying(self, start: Solution, promised: float) -> bool:
+        """Return whether the commitments are new, or promise half the gain of their last try."""
+        commitments = np.asarray(self.relaxation.commitments_of(start).lower, int).tobytes()
+        if promised > self._tried.get(commitments, np.inf) / 2:
+            return False
+        self._tried[commitments] = promised
+        return True
 
     def _gain(self, solution: Solution) -> float:
         """Return by how much a solution beats the best schedule, with the penalties."""
@@ -181,16 +242,21 @@ class GlobalSearch:
         costs, labels = self._penalised.costs, self._penalised.labels
         return float(costs @ (self.best.solution.values[labels] - solution.values[labels]))
 
-    def _descend(self, start: Solution, free_boxes: int) -> None:
-        cost = self.polisher.sign * self.best.solution.objective if self.best else np.inf
-        cutoff, solver = cost - 1e-5 * abs(cost) if self.best else cost, self.polisher.solver
-        near = descend(
-            self.relaxation, self._penalised, start, solver, cutoff, free_boxes, self.effort.seconds
-        )
-        found = self.polisher.polish(near, RADII[-1]) if near else None
-        if self.polisher.is_better(found, self.best):
+    def _improve_near(self, start: Solution, free_boxes: int) -> None:
+        before = self.best
+        cost = self.polisher.sign * before.solution.objective if before else np.inf
+        cutoff = cost - 1e-5 * abs(cost) if before else cost
+        form = self._with_slack_caps(self._penalised, self.slacks)
+        self.offer(self._descend(form, start, cutoff, free_boxes))
+        if self.best is not before:
             log.info("The search on the exact physics found a better schedule")
-            self.best = found
+
+    def _descend(
+        self, form: MatrixForm, start: Solution, cutoff: float, free_boxes: int
+    ) -> Candidate | None:
+        solver, seconds = self.polisher.solver, self.effort.seconds
+        near = descend(self.relaxation, form, start, solver, cutoff, free_boxes, seconds)
+        return self.polisher.polish(near, RADII[-1]) if near else None
 
     def _with_slack_caps(self, form: MatrixForm, slacks: Sequence[LinearExpression]) -> MatrixForm:
         for slack in slacks if self.best else ():

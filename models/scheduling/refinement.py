@@ -78,13 +78,12 @@ class Refinement:
             return Outcome(infeasible=True)
         if exact.best is None:
             return Outcome(outcome.best)
-        is_minimal, minimal = exact.minimise_slack(SLACK_TIME_RATIO * effort.seconds), exact.best
+        if not exact.minimise_slack(SLACK_TIME_RATIO * effort.seconds):
+            self.solver.notes.append(SLACK_NOTE)
         if not self.prove:
             outcome = self._updated(outcome, exact, local)
         else:
             outcome = self._own_proof(outcome, exact) or self._prove(outcome, exact, local)
-        if not (is_minimal and exact.has_no_more_slack(minimal, slacks)):
-            self.solver.notes.append(SLACK_NOTE)
         return replace(outcome, best=switch_off_idle_units(self.polisher, exact.best))
 
     def _search_locally(self) -> tuple[LocalSearch | None, Outcome]:
@@ -134,8 +133,8 @@ class Refinement:
         if exact.best is None or exact.best is outcome.best:
             return outcome
         outcome = local.resume(exact.best) if local else Outcome(exact.best)
-        exact.best = outcome.best
-        return outcome
+        exact.offer(outcome.best)
+        return outcome if outcome.best is exact.best else Outcome(exact.best)
 
     def _prove(
         self,

@@ -30,3 +30,12 @@ def test_the_penalties_of_the_search_are_no_part_of_the_proved_bound():
     data = power_system([50, 50], [thermal("cheap", 0.001)], [plant("a")], units("a"))
     # The water is free, so hydro alone costs nothing.
     assert commitment(data, water_value_per_mwh=0).run(data).proved_bound <= 1e-6
+
+
+def test_a_trace_of_slack_does_not_buy_better_commitments():
+    """Missing the end volume by 0.0015 hm³ would earn 3.6% more, far above that slack's penalty."""
+    case = random_case(108)
+    result = case.run()
+    assert result.status == "optimal"
+    assert result.tables["findings"].is_empty()
+    assert case.known_profit <= result.objective <= result.proved_bound
