@@ -1,7 +1,8 @@
-"""Models with constant heads, where the bound of the search is not always a proof."""
+"""Cases in which the local search alone would make a false claim."""
 
 from pytest import approx
 
+from benchmarks.proof_cases import random_case
 from tests.cases import commitment, inputs, plant, power_system, solve, thermal, units
 
 
