@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailrace.aliases import Floats, Tables
+from tailrace.aliases import Floats, Mask, Tables
 from tailrace.models.audit.cascade import Audit, audit
 from tailrace.models.audit.equivalent_units import check_equivalent_unit_times
 from tailrace.models.audit.findings import TOLERANCES
+from tailrace.models.audit.money import ValuedCascade, units_cost, used_hm3
 from tailrace.models.audit.portfolio import (
     ScenarioFindings,
     as_array,
@@ -19,9 +20,7 @@ from tailrace.models.audit.portfolio import (
     signed_obligations,
 )
 from tailrace.models.case.cascade import Cascade
-from tailrace.models.setup.cascade import Setup
 from tailrace.transforms.curves.bands import VolumeBand
-from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 
 OFFER_COLUMNS = ("day_ahead_mw", "regulation_mw", "adjustment_mw", "contract_mw")
 
@@ -49,7 +48,7 @@ class _UnitTotals:
     cost: Floats
 
 
-def audit_bidding(setup: Setup, rules: BiddingRules, tables: Tables) -> Audit:
+def audit_bidding(setup: ValuedCascade, rules: BiddingRules, tables: Tables) -> Audit:
     """Audit a bidding study. `tables` has the run's result tables and `contracts`."""
     cascade, hydro, prices = setup.cascade, tables["hydro_schedule"], tables["scenario_prices"]
     findings, hours = ScenarioFindings(cascade), cascade.horizon.hours
@@ -90,7 +89,7 @@ def audit_bidding(setup: Setup, rules: BiddingRules, tables: Tables) -> Audit:
     sold = adjustment.sum(axis=0)
     income = price * day_ahead.sum(axis=0) + band_price * band.sum(axis=0)
     income += (intercept + slope * sold) * sold
-    water = _water_cost(setup, (turbined + spilled).sum(axis=2) * hours * HM3_PER_M3S_HOUR)
+    water = setup.water_value_per_hm3.to_numpy() @ used_hm3(cascade, turbined + spilled)
     profits = income.sum(axis=1) * hours + revenue - units.cost - water
     check_profit_and_cvar(findings, tables, profits)
     return findings.append_to(physical)
@@ -165,38 +164,34 @@ def _unit_totals(
     cascade = findings.cascade
     power, units_on = as_array(cascade, hydro, "power_mw", "units_on")
     min_mw, max_mw = np.zeros((2, *power.shape))
-    cost = np.zeros(power.shape[1])
     for place, plant in enumerate(cascade.plants):
         for unit in plant.units:
-            on, before = units_on[place] > 0, any(each.initially_on for each in plant.units)
+            on = units_on[place] > 0
             if units is not None:
                 own = units.filter(plant=plant.plant, unit=unit.unit)
                 own = own.with_columns(on=pl.col("state") == "generating")
-                on, before = as_array(cascade, own, "on")[0, place] > 0, unit.initially_on
+                on = as_array(cascade, own, "on")[0, place] > 0
             min_mw[place] += on * unit.power_min_mw
             max_mw[place] += on * unit.power_max_mw * cascade.available(plant.plant, unit.unit)
-            steps = np.diff(on.astype(int), prepend=before)
-            starts, stops = (steps > 0).sum(axis=1), (steps < 0).sum(axis=1)
-            cost += starts * unit.start_cost + stops * unit.stop_cost
-            for mode in unit.rules.modes if units is not None else ():
-                idle = as_array(cascade, own.with_columns(on=pl.col("state") == mode.mode), "on")
-                entries = np.diff(idle[0, place], prepend=unit.rules.initial_mode == mode.mode) > 0
-                cost += idle[0, place].sum(axis=1) * cascade.horizon.hours * mode.cost_per_h
-                cost += entries.sum(axis=1) * mode.start_cost
-            if units is None and unit.max_starts is not None:
-                excess = starts - unit.max_starts
-                findings.check_scenarios("limit on starts", excess, "starts", plant.plant)
-    if units is None:
+    if units is not None:
+        scenarios = findings.by_scenario
+        cost = np.array([units_cost(cascade, units.filter(scenario=name)) for name in scenarios])
+    else:
+        cost = _joint_start_costs(findings, units_on > 0)
         findings.check_plants("generator's limit", power - max_mw, "MW")
         findings.check_plants("unit's least power", min_mw - power, "MW")
     return _UnitTotals(min_mw, max_mw, cost)
 
 
-def _water_cost(setup: Setup, released_hm3: Floats) -> Floats:
-    """Return the cost of the water used in each scenario. Water in transit counts as arrived."""
-    cascade, values = setup.cascade, setup.water_value_per_hm3.to_numpy()
-    used = released_hm3.copy()
-    for plant, released in zip(cascade.plants, released_hm3, strict=True):
-        if below := cascade.downstream_plant(plant):
-            used[cascade.position[below.plant]] -= released
-    return np.asarray(values @ used)
+def _joint_start_costs(findings: ScenarioFindings, running: Mask) -> Floats:
+    """Check the starts of plants whose units run together, and return their cost by scenario."""
+    cost = np.zeros(running.shape[1])
+    for plant, on in zip(findings.cascade.plants, running, strict=True):
+        steps = np.diff(on.astype(int), prepend=any(unit.initially_on for unit in plant.units))
+        starts, stops = (steps > 0).sum(axis=1), (steps < 0).sum(axis=1)
+        for unit in plant.units:
+            cost += starts * unit.start_cost + stops * unit.stop_cost
+            if unit.max_starts is not None:
+                excess = starts - unit.max_starts
+                findings.check_scenarios("limit on starts", excess, "starts", plant.plant)
+    return cost

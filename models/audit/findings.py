@@ -23,11 +23,16 @@ TOLERANCES = {
     "m³/s per h": 1e-3,
     "m per h": 1e-5,
     "MW": 1e-3,
+    "MWh": 1e-3,
     "h": 1e-6,
     "starts": 0.5,
     "units": 0.5,
     "periods": 0.5,
 }
+# The error in money that counts as rounding: this share of the amounts involved, plus one cent. A
+# tighter one would flag the solver's own tolerances, and a looser one would hide a missing cost.
+MONEY_TOLERANCE = 1e-7
+CENT = 0.01
 
 
 @dataclass
@@ -76,6 +81,17 @@ class Findings:
                     "measure": measure,
                 }
             )
+
+    def check_money(self, owner: str, rule: str, stated: float, actual: float, size: float) -> None:
+        """Check a stated amount of money, with a tolerance in proportion to `size`."""
+        if not abs(stated - actual) <= MONEY_TOLERANCE * size + CENT:
+            self.record(owner, rule, abs(stated - actual), "money")
+
+    def record(self, owner: str, rule: str, amount: float, measure: str) -> None:
+        """Record a violation that concerns the whole horizon."""
+        row = {"kind": "violation", "plant": owner, "rule": rule + self.suffix, "measure": measure}
+        when = {"start": self.horizon.start, "hours": float(self.horizon.edges[-1])}
+        self.rows.append(row | when | {"amount": float(np.nan_to_num(amount))})
 
     def check_power(
         self, plant: Plant, stated_mw: ArrayLike, exact_mw: ArrayLike, unit: str | None = None

@@ -9,6 +9,8 @@ import polars as pl
 from tailrace.aliases import Floats, Tables
 from tailrace.models.audit.cascade import Audit, power_error_pct
 from tailrace.models.audit.findings import Findings
+from tailrace.models.audit.inputs.series import hours_within, intervals
+from tailrace.models.audit.money import ValuedCascade
 from tailrace.models.audit.water import (
     PlantFlows,
     check_operating_limits,
@@ -17,14 +19,10 @@ from tailrace.models.audit.water import (
 )
 from tailrace.models.case.cascade import Cascade
 from tailrace.models.case.horizon import Horizon
-from tailrace.models.setup.cascade import Setup
 from tailrace.warehouse.schemas.results import FINDINGS
 
 # The `plant` of a finding that concerns no single plant.
 PORTFOLIO = "portfolio"
-# The relative error in money that counts as rounding. A tighter one would flag the solver's own
-# tolerances, and a looser one would hide a missing cost.
-MONEY_TOLERANCE = 1e-7
 
 
 def as_array(cascade: Cascade, rows: pl.DataFrame, *columns: str) -> Floats:
@@ -41,8 +39,8 @@ def as_array(cascade: Cascade, rows: pl.DataFrame, *columns: str) -> Floats:
 
 
 def prices_by_scenario(prices: pl.DataFrame, cascade: Cascade, column: str) -> Floats:
-    """Return a column of `scenario_prices` by scenario and period, or zeros if it is absent."""
-    if column not in prices.columns:
+    """Return a column of `scenario_prices` by scenario and period, or zeros if it is empty."""
+    if column not in prices.columns or not prices[column].count():
         return np.zeros(cascade.inflow_m3s.shape[1:])
     rows = prices.with_columns(plant=pl.lit(cascade.plants[0].plant))
     return np.asarray(as_array(cascade, rows, column)[0, 0])
@@ -74,12 +72,8 @@ class ScenarioFindings:
         self, rule: str, stated: float, actual: float, size: float, scenario: str = ""
     ) -> None:
         """Check a stated amount of money, with a tolerance in proportion to `size`."""
-        if not abs(stated - actual) <= MONEY_TOLERANCE * size + 0.01:
-            horizon = self.cascade.horizon
-            row = {"kind": "violation", "plant": PORTFOLIO, "rule": rule, "measure": "money"}
-            when = {"start": horizon.start, "hours": horizon.edges[-1]}
-            amount = {"amount": float(np.nan_to_num(abs(stated - actual)))}
-            self.by_scenario.get(scenario, self.common).rows.append(row | when | amount)
+        findings = self.by_scenario.get(scenario, self.common)
+        findings.check_money(PORTFOLIO, rule, stated, actual, size)
 
     def append_to(self, audit: Audit) -> Audit:
         scenarios = self.by_scenario.items()
@@ -127,11 +121,11 @@ def audit_water(cascade: Cascade, hydro: pl.DataFrame, exact_mw: Floats | None =
 
 def contract_obligations(horizon: Horizon, rows: pl.DataFrame) -> tuple[Floats, float]:
     """Return the power owed by period and the revenue, for rows with `net_mw` and `price`."""
-    owed, revenue, edges = np.zeros(horizon.periods), 0.0, horizon.edges
-    for begin, end, net, price in horizon.spans(rows)["begin", "end", "net_mw", "price"].rows():
-        hours = (np.minimum(edges[1:], end) - np.maximum(edges[:-1], begin)).clip(0)
+    owed, revenue = np.zeros(horizon.periods), 0.0
+    for begin, end, net, price in intervals(horizon, rows, "net_mw", "price"):
+        hours = hours_within(horizon, begin, end)
         owed += net * hours / horizon.hours
-        revenue += net * hours.sum() * (price or 0)
+        revenue += net * hours.sum() * np.nan_to_num(price)
     return owed, revenue
 
 
@@ -158,7 +152,7 @@ def check_profit_and_cvar(findings: ScenarioFindings, tables: Tables, profits: F
         findings.check_money(f"least CVaR of {point}", required, cvar, size)
 
 
-def audit_futures(setup: Setup, tables: Tables, pool_purchases: bool) -> Audit:
+def audit_futures(setup: ValuedCascade, tables: Tables, pool_purchases: bool) -> Audit:
     """Audit a futures study. `tables` has the run's result tables and `contracts`.
 
     The study has constant productivity, so its power error is measured but is not a violation.

@@ -126,7 +126,8 @@ def check_operating_limits(
             values = np.broadcast_to(getattr(flows, quantity), flows.volume_hm3.shape)[periods]
         violation = (values - rows["value"].to_numpy()) * (1 if side == "upper" else -1)
         excess = np.zeros(findings.horizon.periods)
-        excess[periods] = violation
+        with np.errstate(invalid="ignore"):  # A NaN stays, and fails the check.
+            np.maximum.at(excess, periods, violation)
         measure = next(measure for end, measure in MEASURES.items() if quantity.endswith(end))
         kind = "violation" if firmness == "hard" else "slack"
         findings.check(plant.plant, rule, excess, measure, kind=kind)

@@ -79,4 +79,19 @@ CHANNEL_FLOWS = Table(
     key=("scenario", "channel", "start"),
 )
 
+RUN_DEFAULTS = Table(
+    "run_defaults",
+    "The values that a run assumed because its DESSEM deck gives none. The audit uses them too",
+    text(
+        "name",
+        "`water_value_per_mwh`: the value of stored water, in the run's currency per MWh. "
+        "`power_min_mw`: a hydro unit's minimum power while generating (MW)",
+        choices=("water_value_per_mwh", "power_min_mw"),
+    ),
+    text("plant", "Id of the hydro plant, for a unit's minimum", optional=True),
+    text("unit", "Id of the unit within its plant, for a unit's minimum", optional=True),
+    number("value", "Value that was assumed"),
+    key=("name", "plant", "unit"),
+)
+
 DISPATCH_TABLES = Table.declared_in(globals())

@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from tailrace.models.audit.final.portfolio import audit_bidding_run
 from tailrace.models.case.keys import Extension, Inputs
 from tailrace.models.case.result import Result
 from tailrace.models.components.risk import RiskObjective
@@ -50,7 +51,8 @@ class Bidding(BiddingKeys):
         else:
             result = infeasible_scenario_result(case.cascade) or self._explain_infeasibility(case)
         result = replace(result, bound_note=method.bound_note)
-        return case.scenarios.with_case_tables(result, began, seconds)
+        result = case.scenarios.with_case_tables(result, began, seconds)
+        return audit_bidding_run(self, inputs, result)
 
     def _explain_infeasibility(self, case: Case) -> Result:
         """Return the requirements that conflict, for a case whose limits on water can be met."""

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+import polars as pl
 import xarray as xr
 from linopy import LinearExpression, Model
 
@@ -25,12 +26,16 @@ WASTED_FLOW_PENALTY = 0.01
 
 @dataclass(frozen=True, eq=False)
 class Case:
-    """A power system and its cascade, if it has hydro plants. `notes` says what was assumed."""
+    """A power system and its cascade, if it has hydro plants. `notes` says what was assumed.
+
+    `defaults` has the rows of `run_defaults`.
+    """
 
     grid: Grid
     hydro: Setup | None
     currency: str | None
     notes: list[str]
+    defaults: pl.DataFrame
 
     @property
     def water_price(self) -> float:

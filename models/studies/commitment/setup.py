@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from tailrace.aliases import Floats, Tables
+from tailrace.aliases import Floats, Row, Tables
 from tailrace.errors import StudyError
 from tailrace.models.case.cascade import Cascade
 from tailrace.models.case.grid import ThermalUnit
@@ -18,6 +18,7 @@ from tailrace.models.setup.grid import set_up_grid
 from tailrace.models.setup.thermal import thermal_units
 from tailrace.models.studies.commitment.keys import CommitmentKeys
 from tailrace.models.studies.commitment.model import Case
+from tailrace.warehouse.schemas.dispatch import RUN_DEFAULTS
 
 # The power below which each type of turbine usually runs roughly, in % of a unit's maximum.
 MIN_POWER_PCT = {"francis": 50.0, "kaplan": 30.0, "pelton": 10.0}
@@ -35,22 +36,26 @@ def set_up_case(keys: CommitmentKeys, inputs: Inputs) -> Case:
     tables, horizon = inputs.tables, keys.horizon(inputs)
     if tables["plants"].is_empty() and (keys.plants or keys.plant):
         raise StudyError(f"system '{keys.system}' has no hydro plants", ("plants",))
-    is_deck = tables["systems"]["format"].first() == "DESSEM deck"
-    hydro = (_set_up_deck if is_deck else set_up)(keys, inputs) if tables["plants"].height else None
+    hydro, defaults = None, list[Row]()
+    if tables["plants"].height:
+        is_deck = tables["systems"]["format"].first() == "DESSEM deck"
+        hydro, defaults = _set_up_deck(keys, inputs) if is_deck else (set_up(keys, inputs), [])
     grid = set_up_grid(
         tables, horizon, hydro, keys.thermal, keys.deficit_cost, keys.spinning_reserve_pct
     )
     currency = keys.currency or tables["systems"]["currency"].first()
     notes = [*(hydro.notes if hydro else []), *grid.notes, *_ignored_record_notes(tables)]
-    return Case(grid, hydro, currency if isinstance(currency, str) else None, notes)
+    currency = currency if isinstance(currency, str) else None
+    return Case(grid, hydro, currency, notes, RUN_DEFAULTS.from_rows(defaults))
 
 
-def _set_up_deck(keys: CommitmentKeys, inputs: Inputs) -> Setup:
-    """Return a deck's cascade, with a default water value and default minimums for its units."""
-    tables, notes = inputs.tables, []
+def _set_up_deck(keys: CommitmentKeys, inputs: Inputs) -> tuple[Setup, list[Row]]:
+    """Return a deck's cascade with a default water value and unit minimums, and those defaults."""
+    tables, notes, defaults = inputs.tables, [], list[Row]()
     no_water_value = keys.water_value_per_mwh is None and tables["future_cuts"].is_empty()
     if no_water_value and (price := implied_price(tables, keys.horizon(inputs))) is not None:
         keys = keys.model_copy(update={"water_value_per_mwh": price})
+        defaults.append({"name": "water_value_per_mwh", "value": price})
         notes.append(
             f"The deck has no cuts, so water is valued at {price:,.2f} a MWh: the price that "
             "best explains which thermal units are on at the start."
@@ -63,7 +68,13 @@ def _set_up_deck(keys: CommitmentKeys, inputs: Inputs) -> Setup:
     }
     cascade = with_default_minimums(setup.cascade, tables, exempt=stated)
     setup.notes[:0] = notes + [MINIMUMS_NOTE] * (cascade is not setup.cascade)
-    return replace(setup, cascade=cascade)
+    defaults += [
+        {"name": "power_min_mw", "plant": plant.plant, "unit": new.unit, "value": new.power_min_mw}
+        for plant, changed in zip(setup.cascade.plants, cascade.plants, strict=True)
+        for old, new in zip(plant.units, changed.units, strict=True)
+        if new.power_min_mw != old.power_min_mw
+    ]
+    return replace(setup, cascade=cascade), defaults
 
 
 def with_default_minimums(cascade: Cascade, tables: Tables, exempt: Container[str]) -> Cascade:

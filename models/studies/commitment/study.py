@@ -4,6 +4,7 @@ import logging
 from time import perf_counter
 from typing import Literal
 
+from tailrace.models.audit.final.commitment import audit_commitment
 from tailrace.models.case.keys import Extension, Inputs, ProvingSolverSpec, SolverSpec
 from tailrace.models.case.result import Result
 from tailrace.models.results.tables import with_case
@@ -38,7 +39,8 @@ class Commitment(CommitmentKeys):
 
     def run(self, inputs: Inputs, extend: Extension | None = None) -> Result:
         began = perf_counter()
-        return solve_case(set_up_case(self, inputs), self.solver, extend, began)
+        result = solve_case(set_up_case(self, inputs), self.solver, extend, began)
+        return audit_commitment(self, inputs, result)
 
 
 def solve_case(case: Case, asked: SolverSpec, extend: Extension | None, began: float) -> Result:
@@ -49,6 +51,7 @@ def solve_case(case: Case, asked: SolverSpec, extend: Extension | None, began: f
     if result.status == "infeasible":
         result = infeasible_result(case, solver, asked, extend)
     cascade = case.hydro.cascade if case.hydro else None
+    result = result.with_tables({"run_defaults": case.defaults})
     return with_case(
         result, cascade, [*case.notes, *solver.notes], case.currency, began, solver.seconds
     )

@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from tailrace.aliases import Floats
+from tailrace.models.audit.final.portfolio import audit_futures_run
 from tailrace.models.case.keys import Extension, Inputs
 from tailrace.models.case.result import Result
 from tailrace.models.portfolio.frontier import Point, trace
@@ -39,9 +40,9 @@ class Futures(FuturesKeys):
         solved = self.solve(case, extend)
         seconds = perf_counter() - built
         result = solved if isinstance(solved, Result) else run_result(self, case, *solved)
-        return case.scenarios.with_case_tables(
-            replace(result, bound_note=BOUND_NOTE), began, seconds
-        )
+        result = replace(result, bound_note=BOUND_NOTE)
+        result = case.scenarios.with_case_tables(result, began, seconds)
+        return audit_futures_run(self, inputs, result)
 
     def solve(
         self, case: Case, extend: Extension | None = None

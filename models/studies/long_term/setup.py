@@ -186,7 +186,8 @@ def _bounds(limits: pl.DataFrame, plants: Sequence[Plant], months: int) -> Bound
 
 def _demand(study: LongTermKeys, months: Months, plants: list[Plant], tables: Tables) -> Floats:
     if study.demand:
-        demand = months.mean(tables["demand"], "power_mw", f"the demand {study.demand}")
+        rows = tables["demand"].filter(pl.format("{}/{}", "source", "zone") == study.demand)
+        demand = months.mean(rows, "power_mw", f"the demand {study.demand}")
         if demand.min() <= 0:
             raise StudyError(f"the demand {study.demand} is not above zero", ("demand",))
         return demand

@@ -9,6 +9,7 @@ import polars as pl
 from threadpoolctl import threadpool_limits
 
 from tailrace.errors import InputError, StudyError
+from tailrace.models.audit.final.long_term import audit_long_term
 from tailrace.models.case.keys import Extension, Inputs
 from tailrace.models.case.result import Result, notes_frame
 from tailrace.models.results.tables import plants_frame
@@ -50,7 +51,7 @@ class LongTerm(LongTermKeys):
         with threadpool_limits(1, "blas"):
             result = self._solve(setup, stored)
         plants = plants_frame(setup.case.plants, setup.case.limits).with_columns(travel_hours=0.0)
-        return replace(
+        result = replace(
             result,
             tables={**result.tables, "run_plants": plants, "run_notes": notes_frame(setup.notes)},
             currency=self.thermal.currency,
@@ -58,6 +59,7 @@ class LongTerm(LongTermKeys):
             build_seconds=built - began,
             solve_seconds=perf_counter() - built,
         )
+        return audit_long_term(self, inputs, result)
 
     def _solve(self, setup: Setup, stored: pl.DataFrame) -> Result:
         """Train or read each method's policy, simulate and audit it, and choose the best."""

@@ -8,6 +8,7 @@ from typing import Literal
 from linopy import Model
 
 from tailrace.aliases import Floats
+from tailrace.models.audit.final.robust import audit_robust
 from tailrace.models.case.keys import Extension, Inputs
 from tailrace.models.case.result import Result
 from tailrace.models.results.tables import with_case
@@ -51,7 +52,8 @@ class Robust(RobustKeys):
             result = replace(result, bound_note=bound_note(model))
         own_notes = result.tables["run_notes"]["note"] if "run_notes" in result.tables else ()
         cascade, notes = case.hydro.cascade if case.hydro else None, [*case.notes, *own_notes]
-        return with_case(result, cascade, notes, case.currency, began, perf_counter() - built)
+        result = with_case(result, cascade, notes, case.currency, began, perf_counter() - built)
+        return audit_robust(self, inputs, result)
 
     def _solve(
         self,

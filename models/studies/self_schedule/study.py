@@ -3,6 +3,7 @@
 from time import perf_counter
 from typing import Literal
 
+from tailrace.models.audit.final.self_schedule import audit_self_schedule
 from tailrace.models.case.keys import Extension, Inputs
 from tailrace.models.case.result import Result
 from tailrace.models.components.hydro import can_idle_at_zero_flow
@@ -53,4 +54,5 @@ class SelfSchedule(SelfScheduleKeys):
             )
         prices = cascade.horizon.frame.with_columns(price=case.price.to_numpy())
         result = result.with_tables({"run_prices": prices})
-        return with_case(result, cascade, notes, case.currency, began, solver.seconds)
+        result = with_case(result, cascade, notes, case.currency, began, solver.seconds)
+        return audit_self_schedule(self, inputs, result)
