@@ -9,7 +9,11 @@ from tailrace.models.components.water import known_arrivals
 from tailrace.warehouse.schemas.system import LEVEL_RAMP
 from tests.cases import HM3, at, inputs, plant, units
 
-SEEDS = strategies.integers(0, 2**32 - 1)
+# Hypothesis takes some integers from the constants of whatever modules are imported. A seed is made
+# of bits instead, so that a test tries the same cases alone and in the whole suite.
+SEEDS = strategies.tuples(*[strategies.booleans()] * 20).map(
+    lambda bits: sum(bit << place for place, bit in enumerate(bits))
+)
 FEATURES = (
     *("curved forebay", "large reservoirs", "level ramp", "travel time", "channels"),
     *("families", "explicit drowning", "jump", "laterals", "spill apart", "conduit loss"),
@@ -148,7 +152,7 @@ def random_schedule(cascade, bands, random):
     shape = len(cascade.plants), periods
     spill = cascade.full_flow_m3s[:, None] * random.choice([0, 0.5, 5, 100]) * random.random(shape)
     spill *= random.random(shape) < 0.4
-    capacity = np.array([channel.flow_max_m3s for channel in cascade.channels])[:, None]
+    capacity = np.array([channel.flow_max_m3s or 10 for channel in cascade.channels])[:, None]
     channel = capacity * random.uniform(-0.5, 1.5, (len(capacity), periods)).clip(0, 1)
 
     def total(by_unit, owners, count):
@@ -193,7 +197,8 @@ def _route(cascade, wanted_m3s, channel_m3s):
     net = (net - cascade.by_period(cascade.withdrawals_m3s).clip(max=0)).to_numpy().copy()
     for channel, flow in zip(cascade.channels, channel_m3s, strict=True):
         net[cascade.position[channel.from_plant]] -= flow
-        net[cascade.position[channel.to_plant]] += flow
+        if channel.to_plant:
+            net[cascade.position[channel.to_plant]] += flow
     stored, outflow = np.zeros((2, *net.shape))
     ramps = cascade.limits.filter(quantity=LEVEL_RAMP)
     for own in sorted(cascade.plants, key=lambda own: -len(cascade.downstream_path(own))):

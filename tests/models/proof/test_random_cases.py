@@ -1,0 +1,58 @@
+"""A run's claims on small random cases, against schedules that are found without Tailrace.
+
+`make bench ONLY=proof` tries many more cases, and longer ones.
+"""
+
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+from hypothesis import given
+from pytest import approx
+
+from benchmarks.proof import ROUNDING, has_slack
+from benchmarks.proof_cases import dynamic_programming, random_case
+from tests.cases import HM3
+from tests.models.proof.cases import SEEDS, seeded
+
+# No schedule may be further than this share from the best known.
+MAX_SHORTFALL = 0.005
+
+
+def run_against(case, known_profit):
+    """Run a case that has a schedule with this profit and no slack, and check every claim."""
+    result, scale = case.run(time_limit=30), max(abs(known_profit), 1)
+    assert np.isfinite(known_profit)
+    assert (result.status in ("optimal", "feasible"), result.violations) == (True, 0)
+    assert not has_slack(result)
+    assert result.proved_bound >= known_profit - ROUNDING * scale
+    assert result.objective >= known_profit - MAX_SHORTFALL * scale
+    return result
+
+
+def brute_force(case):
+    """Return the best profit and the most energy, over a grid of changes in every volume."""
+    shape = len(case.plants), len(case.prices)
+    shares = np.array(list(product([-2, -1, -0.5, 0, 0.5, 1], repeat=np.prod(shape))))
+    changes = HM3 * case.plants[0].inflow_m3s * shares.reshape(-1, *shape)
+    initial = np.array([plant.initial_hm3 for plant in case.plants])[:, None]
+    return case.evaluate(initial + changes.cumsum(axis=-1)).max(axis=1)
+
+
+@seeded(4)
+@given(SEEDS)
+def test_brute_force_never_beats_the_proved_bound_of_a_cascade(seed):
+    case = random_case(seed, plant_count=2, periods=3)
+    run_against(case, max(brute_force(case)[0], case.known_profit))
+
+
+def test_the_independent_physics_gives_a_profit_known_by_hand():
+    # With no storage and a constant head of 10 m, 50 m³/s give 4.5 MW after one start.
+    case = random_case(0, plant_count=1, periods=2)
+    shape = {"forebay": (110, 0, 0), "tailrace": ((0, 100, 0),), "nominal_head_m": None}
+    water = {"volume_max_hm3": 0, "initial_hm3": 0, "inflow_m3s": 50, "value_per_hm3": 1000}
+    limits = {"power_min_mw": 0, "flow_min_m3s": 0, "start_cost": 20}
+    plants = (replace(case.plants[0], **shape, **water, **limits),)
+    case = replace(case, plants=plants, prices=np.array([40, 60]), contracted_mwh=0)
+    profit = approx(4.5 * 100 - 20 - 1000 * 100 * HM3)
+    assert (brute_force(case)[0], dynamic_programming(case), case.run().objective) == (profit,) * 3
