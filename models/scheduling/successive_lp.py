@@ -12,7 +12,7 @@ from tailrace.models.audit.cascade import Audit, audit
 from tailrace.models.audit.findings import POWER_TOLERANCE_PCT
 from tailrace.models.case.schedule import Schedule
 from tailrace.models.components.hydro import HydroModel
-from tailrace.models.results.schedule import read_schedule
+from tailrace.models.results.schedule import FLOW_TOLERANCE_M3S, read_schedule
 from tailrace.models.solve.matrix_form import MatrixForm
 from tailrace.models.solve.solution import Bounds, Solution
 from tailrace.models.solve.solver import Solver
@@ -40,15 +40,24 @@ TARGET_ERROR_PCT = POWER_TOLERANCE_PCT / 100
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """A solution, its schedule as rows, and the audit of those rows."""
+    """A solution, its schedule as rows, and the audit of those rows.
+
+    A linearised curve may give power at no flow. The rows leave that out, so the audit cannot see
+    it, but the objective counts it. `zero_flow_power_pct` is its share of all power.
+    """
 
     solution: Solution
     schedule: Schedule
     audit: Audit
+    zero_flow_power_pct: float = 0.0
+
+    @property
+    def power_error_pct(self) -> float:
+        return self.audit.power_error_pct + self.zero_flow_power_pct
 
     @property
     def passes_audit(self) -> bool:
-        return not self.audit.violations and self.audit.power_error_pct <= POWER_TOLERANCE_PCT
+        return not self.audit.violations and self.power_error_pct <= POWER_TOLERANCE_PCT
 
 
 def solve_with_fixed_integers(
@@ -101,7 +110,7 @@ class SuccessiveLP:
             if step.status != "optimal":
                 break
             candidate = self.audited(step)
-            error = candidate.audit.power_error_pct
+            error = candidate.power_error_pct
             log.info(f"Linearised around the schedule: the power error is {error:.4f}%")
             # An error of a fortieth of the gap no longer matters to the gap.
             if candidate.passes_audit and error <= max(TARGET_ERROR_PCT, 100 * self.gap / 40):
@@ -123,7 +132,10 @@ class SuccessiveLP:
         if self.extra_audit:
             findings = pl.concat([checked.findings, self.extra_audit(solution, schedule)])
             checked = replace(checked, findings=findings)
-        return Candidate(solution, schedule, checked)
+        power = abs(solution[self.hydro.production.power_mw])
+        at_zero_flow = power.where(solution[self.hydro.water.turbined_m3s] <= FLOW_TOLERANCE_M3S)
+        share = float(at_zero_flow.sum()) / max(float(power.sum()), 1.0)
+        return Candidate(solution, schedule, checked, 100 * share)
 
     def _trust_region(self, centre: Solution, radius: float) -> list[Bounds]:
         water, cascade = self.hydro.water, self.hydro.cascade

@@ -1,8 +1,10 @@
 """Cases in which the local search alone would make a false claim."""
 
+from dataclasses import replace
+
 from pytest import approx
 
-from benchmarks.proof_cases import random_case
+from benchmarks.proof_cases import dynamic_programming, random_case
 from tests.cases import commitment, inputs, plant, power_system, solve, thermal, units
 
 
@@ -40,3 +42,14 @@ def test_a_trace_of_slack_does_not_buy_better_commitments():
     assert result.status == "optimal"
     assert result.tables["findings"].is_empty()
     assert case.known_profit <= result.objective <= result.proved_bound
+
+
+def test_power_that_a_tangent_gives_at_no_flow_earns_nothing():
+    case = random_case(4602, plant_count=1, periods=3)
+    (one,) = case.plants
+    larger = {name: 1.2 * getattr(one, name) for name in ("power_max_mw", "flow_max_m3s")}
+    one = replace(one, volume_max_hm3=1.1 * one.volume_max_hm3, **larger)
+    case = replace(case, plants=(replace(one, flow_min_m3s=0.0, power_min_mw=0.0),))
+    result = case.run(time_limit=30)
+    assert result.status == "optimal"
+    assert dynamic_programming(case) - 1e-3 <= result.objective <= result.proved_bound + 1e-3
