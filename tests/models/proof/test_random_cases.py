@@ -7,16 +7,23 @@ from dataclasses import replace
 from itertools import product
 
 import numpy as np
-from hypothesis import given
+from hypothesis import example, given, strategies
 from pytest import approx
 
-from benchmarks.proof import ROUNDING, has_slack
+from benchmarks.proof import ROUNDING, exact_profit, has_slack
 from benchmarks.proof_cases import dynamic_programming, random_case
 from tests.cases import HM3
 from tests.models.proof.cases import SEEDS, seeded
 
 # No schedule may be further than this share from the best known.
 MAX_SHORTFALL = 0.005
+LOOSER = {
+    "reservoir": lambda plant: replace(plant, volume_max_hm3=1.1 * plant.volume_max_hm3),
+    "generator": lambda plant: replace(plant, power_max_mw=1.2 * plant.power_max_mw),
+    "turbine": lambda plant: replace(plant, flow_max_m3s=1.2 * plant.flow_max_m3s),
+    "minimums": lambda plant: replace(plant, flow_min_m3s=0.0, power_min_mw=0.0),
+    "river": lambda plant: replace(plant, outflow_min_m3s=0.0),
+}
 
 
 def run_against(case, known_profit):
@@ -39,11 +46,40 @@ def brute_force(case):
     return case.evaluate(initial + changes.cumsum(axis=-1)).max(axis=1)
 
 
+@seeded(5)
+@given(SEEDS)
+@example(600562)
+def test_dynamic_programming_never_beats_the_proved_bound(seed):
+    case = random_case(seed, plant_count=1, periods=6)
+    run_against(case, max(dynamic_programming(case), case.known_profit))
+
+
 @seeded(4)
 @given(SEEDS)
 def test_brute_force_never_beats_the_proved_bound_of_a_cascade(seed):
     case = random_case(seed, plant_count=2, periods=3)
     run_against(case, max(brute_force(case)[0], case.known_profit))
+
+
+@seeded(4)
+@given(SEEDS, strategies.sampled_from([(1, 6), (2, 3), (3, 2)]))
+def test_a_contract_for_the_most_energy_known_is_met_with_no_slack(seed, size):
+    # A contract, however small, makes the known schedules generate at negative prices too.
+    case = replace(random_case(seed, *size), contracted_mwh=1e-9)
+    case = replace(case, contracted_mwh=float(max(brute_force(case)[1], 0)))
+    result = run_against(case, brute_force(case)[0])
+    assert result.tables["hydro_schedule"]["power_mw"].sum() >= case.contracted_mwh - 1e-5
+
+
+@seeded(4)
+@given(SEEDS, strategies.integers(1, 2), strategies.sets(strategies.sampled_from(list(LOOSER))))
+def test_looser_limits_never_worsen_the_optimum(seed, plant_count, limits):
+    case = random_case(seed, plant_count, periods=3)
+    plants = case.plants
+    for limit in sorted(limits or LOOSER):
+        plants = tuple(map(LOOSER[limit], plants))
+    tight = exact_profit(case, run_against(case, case.known_profit))
+    run_against(replace(case, plants=plants, contracted_mwh=0.9 * case.contracted_mwh), tight)
 
 
 def test_the_independent_physics_gives_a_profit_known_by_hand():
