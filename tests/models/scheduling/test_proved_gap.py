@@ -8,7 +8,7 @@ from pytest import approx
 from benchmarks.proof_cases import dynamic_programming, random_case
 from tailrace.models.proof import branch_and_bound
 from tailrace.models.proof.branch_and_bound import COARSE, BranchAndBound
-from tailrace.models.scheduling import refinement
+from tailrace.models.scheduling import effort, refinement
 from tailrace.models.scheduling.global_search import GlobalSearch
 from tailrace.models.solve.solver import Solver
 from tailrace.models.studies import STUDIES
@@ -147,7 +147,8 @@ def test_the_bound_of_a_large_model_by_parts_is_just_below_its_whole_lp(has_slac
         return bounds[-1][0]
 
     monkeypatch.setattr(GlobalSearch, "lagrangian_bound", recorded)
-    for module in (refinement, branch_and_bound):
+    monkeypatch.setattr(effort, "SMALL_PLANT_PERIODS", 0)
+    for module in (effort, branch_and_bound):
         monkeypatch.setattr(module, "LARGE_PLANT_PERIODS", 0)
     result = commit(data, solver={})
     [(bound, whole_lp, cost)] = bounds
