@@ -1,21 +1,27 @@
 """Rounding of an LP solution one block at a time (block coordinate descent).
 
 Each block is solved as a small MILP with the others fixed. It may violate the coupling rows of the
-others at a penalty, which later blocks and a final LP make good.
+others at a penalty, which later blocks and a final LP make good. A block that has no solution
+is solved again together with its neighbours.
 """
 
+import logging
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
-from tailrace.aliases import Floats
+from tailrace.aliases import Floats, Indices
 from tailrace.models.solve.lagrangian import Blocks
 from tailrace.models.solve.matrix_form import MatrixForm
 from tailrace.models.solve.options import NODE_LIMITED_OPTIONS
 from tailrace.models.solve.persistent import PersistentModel
 from tailrace.models.solve.solution import Solution
 from tailrace.models.solve.solver import Solver
+
+log = logging.getLogger(__name__)
 
 # The share of the remaining time for one block. With more, a hard block would starve the others.
 BLOCK_TIME_SHARE = 0.02
@@ -51,22 +57,32 @@ class BlockRounding:
     """Rounds the LP solution of `blocks`, within the bounds of `form`.
 
     `step` is the change that one integer typically makes in a shared row. A block that has no
-    solution within those bounds keeps only the bounds of `blocks`, and pays `extra_costs`.
+    solution within those bounds keeps only the bounds of `blocks`, and pays `extra_costs`. If it
+    still has none, it is joined to its neighbours, at last with only the bounds of `widest`.
     """
 
     def __init__(
-        self, blocks: Blocks, form: MatrixForm, step: float, solver: Solver, extra_costs: Floats
+        self,
+        blocks: Blocks,
+        form: MatrixForm,
+        step: float,
+        solver: Solver,
+        extra_costs: Floats,
+        widest: MatrixForm | None = None,
     ) -> None:
         self.uncapped = replace(blocks.form, costs=blocks.form.costs + extra_costs)
+        widest = widest or blocks.form
+        self.widest = replace(self.uncapped, lower=widest.lower, upper=widest.upper)
         self.blocks, self.step, self.solver = blocks, step, solver
         self.form = replace(blocks.form, lower=form.lower, upper=form.upper)
+        self._by_column = blocks.form.matrix.tocsc()
         duals = abs(blocks.duals[blocks.is_shared])
         self.median_dual = float(np.median(duals[duals > 0])) if duals.any() else 1.0
         # For each row: what falling below it, and exceeding it, costs beyond its dual.
         self.penalties = np.zeros((2, len(blocks.duals)))
 
     def round(self, absolute_gap: float, start: Solution) -> Solution | None:
-        """Return values for the integers, or None if some block has no solution.
+        """Return values for the integers, or None if a block has none even with its neighbours.
 
         The continuous values may violate the coupling rows, so an LP must recompute them.
         """
@@ -82,10 +98,10 @@ class BlockRounding:
         ]
         for sweep in SWEEPS[-1:] if repairing else SWEEPS:
             for block in pending:
-                columns = blocks.columns[block]
-                warm = values[columns] if start.found or sweep is not SWEEPS[0] else np.empty(0)
-                for whole in (form, self.uncapped):
-                    elastic = self._elastic_subproblem(whole, block, values, sweep)
+                is_warm = start.found or sweep is not SWEEPS[0]
+                for whole, columns in self._attempts(block):
+                    elastic = self._elastic_subproblem(whole, columns, values, sweep)
+                    warm = values[columns] if is_warm else np.empty(0)
                     found = self._solve(elastic, absolute_gap / len(blocks.columns), warm)
                     if found.found:
                         break
@@ -108,13 +124,51 @@ class BlockRounding:
         self.penalties[new] = jumps[new]
         return bool(new.any())
 
+    def _attempts(self, block: int) -> Iterator[tuple[MatrixForm, Indices]]:
+        """Yield ever less restricted ways to solve a block: the bounds, and the free columns.
+
+        The blocks upstream may have left a plant too little water, or too much. So the columns of
+        the block's own coupling rows join it, each with its block, until it is a whole river.
+        """
+        columns = self.blocks.columns[block]
+        yield self.form, columns
+        yield self.uncapped, columns
+        is_free, may_be_freed = (form.lower < form.upper for form in (self.uncapped, self.widest))
+        while True:
+            reached = np.r_[columns, self.form.matrix[self._own_rows(columns)].indices]
+            is_joined = np.isin(self._part_of, self._part_of[reached])
+            grown = np.flatnonzero(is_joined & is_free)
+            log.debug("A block of %d columns has no solution. Trying %d", len(columns), len(grown))
+            if len(grown) > len(columns):
+                yield self.uncapped, grown
+            yield self.widest, np.flatnonzero(is_joined & may_be_freed)
+            if len(grown) == len(columns):
+                return
+            columns = grown
+
+    @cached_property
+    def _part_of(self) -> Indices:
+        """A number for each column, shared by a block and the columns that `widest` links to it."""
+        blocks = [columns for columns in self.blocks.columns.values() if columns.size]
+        longest = max(map(len, blocks))
+        together = np.array([np.resize(columns, longest) for columns in blocks])
+        return self.widest.connected_components(self.blocks.is_coupling, together)
+
+    def _own_rows(self, columns: Indices) -> Indices:
+        """Return the coupling rows of the members whose blocks are among these columns."""
+        blocks, is_chosen = self.blocks, np.zeros(len(self.form.costs), bool)
+        is_chosen[columns] = True
+        members = blocks.member_rows.items()
+        own = (rows for block, rows in members if is_chosen[blocks.columns[block]].any())
+        return np.concatenate([np.empty(0, int), *own])
+
     def _elastic_subproblem(
-        self, form: MatrixForm, block: int, values: Floats, sweep: Sweep
+        self, form: MatrixForm, columns: Indices, values: Floats, sweep: Sweep
     ) -> MatrixForm:
         """Return a block with three slacks on each elastic row: below, above, in the deadband."""
-        blocks, rows = self.blocks, self.blocks.rows[block]
-        problem = form.submodel(blocks.columns[block], rows, values)
-        is_own = np.isin(rows, blocks.member_rows.get(block, ()))
+        blocks, rows = self.blocks, np.unique(self._by_column[:, columns].indices)
+        problem = form.submodel(columns, rows, values)
+        is_own = np.isin(rows, self._own_rows(columns))
         elastic = np.flatnonzero(blocks.is_coupling[rows] & ~is_own)
         dual, shared = blocks.duals[rows[elastic]], blocks.is_shared[rows[elastic]]
         below, above = self.penalties[:, rows[elastic]]
@@ -122,14 +176,14 @@ class BlockRounding:
         usual = self.median_dual * np.where(shared, sweep.deviation_penalty, MEMBER_ROW_PENALTY)
         deadband = sweep.deadband * self.step * shared * (below + above == 0)
         slack = sparse.eye_array(len(rows), format="csc")[:, elastic]
-        columns = (
+        with_slacks = (
             np.r_[problem.costs, usual + below + dual, usual + above - dual, dual],
             np.r_[problem.lower, np.zeros(2 * len(dual)), -deadband],
             np.r_[problem.upper, np.full(2 * len(dual), np.inf), deadband],
         )
         matrix = sparse.hstack([problem.matrix, slack, -slack, slack], format="csr")
         sides = problem.row_lower, problem.row_upper
-        return MatrixForm.numbered(columns, matrix, sides, problem.integers)
+        return MatrixForm.numbered(with_slacks, matrix, sides, problem.integers)
 
     def _solve(self, problem: MatrixForm, absolute_gap: float, start: Floats) -> Solution:
         model, seconds = PersistentModel(problem), BLOCK_TIME_SHARE * self.solver.remaining
