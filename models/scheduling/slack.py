@@ -12,7 +12,7 @@ from tailrace.models.scheduling.successive_lp import LARGE_MODEL
 from tailrace.models.solve.algebra import constraint_labels
 from tailrace.models.solve.matrix_form import MatrixForm
 from tailrace.models.solve.options import FAST_MIP_OPTIONS
-from tailrace.models.solve.solution import Bounds, Solution
+from tailrace.models.solve.solution import FEASIBILITY_TOLERANCE, Bounds, Solution
 from tailrace.models.solve.solver import Solver
 
 # The weights of a hm³ of slack. The ratio is large enough that a target is missed before a soft
@@ -23,6 +23,11 @@ SLACK_WEIGHTS = {"target": 1.0, "soft": 400.0}
 HEAD_MARGIN = 1e-3
 # A cost on open gates keeps an LP from spilling for no reason. It is far below that of any slack.
 OPEN_GATE_COST = 1e-2
+# The gap on the minimum slack with whole gates. What it leaves could be spent on needless slack.
+GATES_GAP = 1e-4
+# The share of the remaining time for one river's gates. With more, a hard river would leave too
+# little for the schedule.
+RIVER_TIME_SHARE = 0.05
 SLACK_NOTE = "The slack on the soft limits may not be the minimum that a schedule needs."
 
 
@@ -75,23 +80,43 @@ def _with_gates(lp: MatrixForm, hydro: HydroModel, solver: Solver) -> Solution:
         if (without_crests := solver.solve(lp.without(rows), [hard])).status == "infeasible":
             limits.slack.update(upper=limits.slack.upper.where(~yields, 0))
             return without_crests
-    tentative = spillways.tentative_bounds
-    if hydro.production.power_mw.size > LARGE_MODEL:
-        tentative += _settled_gates(lp, hydro, solver)
     milp = replace(lp, integers=np.sort(lp.column_of[spillways.labels]))
-    return solver.solve(milp, tentative_bounds=tentative, gap=1e-4, options=FAST_MIP_OPTIONS)
+    tentative = spillways.tentative_bounds
+    is_large = hydro.production.power_mw.size > LARGE_MODEL
+    if is_large and (minimum := _by_river(milp.within(tentative), hydro, solver)).found:
+        return minimum
+    return solver.solve(milp, tentative_bounds=tentative, gap=GATES_GAP, options=FAST_MIP_OPTIONS)
 
 
-def _settled_gates(lp: MatrixForm, hydro: HydroModel, solver: Solver) -> list[Bounds]:
-    """Return bounds that fix the gates of each plant at which an LP needs no half-open one."""
-    spillways, costs = hydro.spillways, lp.costs.copy()
-    costs[lp.column_of[spillways.labels]] += OPEN_GATE_COST
-    relaxed = solver.solve(replace(lp, costs=costs), tentative_bounds=spillways.tentative_bounds)
+def _by_river(milp: MatrixForm, hydro: HydroModel, solver: Solver) -> Solution:
+    """Return the minimum slack from one LP, and a MILP for each river that needs a half-open gate.
+
+    All the gates of such a river are free, since one plant's gate may save slack at another.
+    """
+    costs = milp.costs + OPEN_GATE_COST * milp.is_integer
+    relaxed = solver.solve(replace(milp.relaxed(), costs=costs))
     if relaxed.status != "optimal":
-        return []
-    whole, bounds = spillways.with_gates_set(relaxed), []
-    for gate in spillways.gates:
-        states = whole[gate.is_open].to_numpy()
-        is_settled = (states == np.rint(states)).reshape(len(states), -1).all(axis=1)
-        bounds.append(whole.fix(gate.is_open.labels[is_settled]))
-    return bounds
+        return Solution(relaxed.status)
+    values = hydro.spillways.with_gates_set(relaxed).values
+    current = values[milp.labels].clip(milp.lower, milp.upper)
+    totals = milp.matrix @ current
+    is_violated = (
+        np.maximum(milp.row_lower - totals, totals - milp.row_upper) > FEASIBILITY_TOLERANCE
+    )
+    unsettled = milp.is_integer & (abs(current - np.rint(current)) > FEASIBILITY_TOLERANCE)
+    unsettled[milp.matrix[is_violated].indices] = True
+
+    is_dropped = np.isinf(milp.row_lower) & np.isinf(milp.row_upper)
+    river_of = milp.connected_components(is_dropped, np.empty((0, 1), int))
+    is_free = milp.lower < milp.upper
+    for river in np.unique(river_of[unsettled & is_free]):
+        columns = np.flatnonzero(is_free & (river_of == river))
+        rows = milp.rows_of(columns)
+        own = milp.submodel(columns, rows[~is_dropped[rows]], current)
+        seconds = RIVER_TIME_SHARE * solver.remaining
+        found = solver.solve(own, seconds=seconds, gap=GATES_GAP, options=FAST_MIP_OPTIONS)
+        if not found.found:
+            return Solution(found.status)
+        current[columns] = found.values[: len(columns)]
+    values[milp.labels] = current
+    return Solution("stopped", float(milp.costs @ current), values=values)
