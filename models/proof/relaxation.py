@@ -21,6 +21,7 @@ from tailrace.models.components.unit_power import needs_unit_power
 from tailrace.models.proof.builder import Builder
 from tailrace.models.proof.forebay import rise_of
 from tailrace.models.proof.gauges import add_rating_curves, least_exact_flows, without_margins
+from tailrace.models.proof.loops import idle_loop_bounds
 from tailrace.models.proof.production import Detail, PlantColumns, PlantRelaxation
 from tailrace.models.proof.reservoir import Balance, add_energy_balance, add_level
 from tailrace.models.proof.spillways import add_gates, newly_closed_flows
@@ -128,6 +129,9 @@ class ExactRelaxation:
         """Return `form` with bounds on what the horizon can reach, or None if one is infinite."""
         passes = 2 * (self.cascade.horizon.periods + len(self.plants))
         box = tighten_bounds(form, passes) or tighten_bounds(form.relaxed(), passes)
+        if box and not self.is_bounded(box):
+            box = box.within(idle_loop_bounds(form, box, self.hydro))
+            box = tighten_bounds(box, passes) or box
         # A gate that cannot open passes no water, which may keep the next one from opening.
         while box and (closed := newly_closed_flows(box, self.hydro.spillways)):
             box = tighten_bounds(box.within(closed), passes) or box.within(closed)

@@ -86,6 +86,18 @@ def test_a_pump_loop_has_a_proof_only_with_a_maximum_flow(flow_max_m3s):
         assert "a channel with no maximum flow" in result.bound_note
 
 
+@pytest.mark.parametrize("min_spill_m3s", [None, 1e5])
+def test_a_diversion_that_spills_back_has_a_proof_unless_a_limit_needs_the_loop(min_spill_m3s):
+    plants = [plant("a", forebay_a1=0.1), plant("pond", downstream="a", initial_volume_hm3=0.0)]
+    channels = [{"channel": "d", "kind": "diversion", "from_plant": "a", "to_plant": "pond"}]
+    limit = {"plant": "pond", "quantity": "spilled_m3s", "lower": min_spill_m3s}
+    limits = [limit | {"start": at(0), "hours": 2.0}] if min_spill_m3s else []
+    data = inputs(plants, units("a"), [10, 40], channels=channels, limits=limits)
+    result = solve(data, solver={}, water_value_per_mwh=0)
+    assert result.objective == approx(100 * (10 + 40), rel=1e-4)
+    assert result.proved_bound == (None if min_spill_m3s else approx(5000, rel=1e-3))
+
+
 def test_a_thermal_commitment_is_its_own_proof():
     fleet = [thermal("coal", 20, 80, power_min_mw=50), thermal("gas", 45)]
     result = commit(power_system([30, 100], fleet))
