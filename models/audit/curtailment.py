@@ -9,7 +9,6 @@ import polars as pl
 from tailrace.aliases import Floats
 from tailrace.models.audit.findings import Findings
 from tailrace.models.case.grid import Grid
-from tailrace.models.case.transmission import MAX_MOVED_SHARE
 
 # A renewable generator's id, and a bus's position or None for the share that is spread by load.
 Site = tuple[str, int | None]
@@ -47,7 +46,7 @@ def check_curtailment(
             shares = dict(connections.filter(member=name)["bus", "share"].rows()) or {None: 1.0}
             before = power_mw["renewable", name][period] + sum(own.values())
             per_share = (before - unit.min_mw[period]) / sum(shares.values())
-            movable = MAX_MOVED_SHARE * unit.max_mw[period] * (name in grid.guessed)
+            movable = unit.max_mw[period] * (name in grid.guessed)
             beyond = [mw - per_share * shares.get(bus, 0) for bus, mw in own.items()]
             beyond += [-mw - movable * (bus is None) for bus, mw in own.items()]
             excess[name][period] = np.max([before - unit.max_mw[period], *beyond])

@@ -12,11 +12,6 @@ import polars as pl
 
 from tailrace.aliases import Floats, Indices, Mask
 
-# The share of a renewable's available power that may leave its guessed buses for its zone's loads.
-# With less, errors of the guess curtail power and separate the prices. With more, the moved power
-# would hide limits that really bind.
-MAX_MOVED_SHARE = 0.1
-
 
 @dataclass(frozen=True, eq=False)
 class Topology:

@@ -14,7 +14,6 @@ from tailrace.errors import InputError, StudyError, did_you_mean
 from tailrace.models.case.grid import Grid, PowerLimit
 from tailrace.models.case.horizon import Horizon
 from tailrace.models.case.transmission import (
-    MAX_MOVED_SHARE,
     FlowSums,
     GridState,
     Topology,
@@ -61,7 +60,7 @@ def set_up_transmission(
     if guessed:
         notes.append(
             f"The buses of {', '.join(sorted(guessed))} are a guess. Where a limit of the grid "
-            f"would curtail them, up to {MAX_MOVED_SHARE:.0%} of their power is spread over their "
+            f"would curtail them, their power is spread over their "
             "zone's loads instead. The prices of buses near wind and solar farms are approximate."
         )
     return Transmission(buses, named["name"].to_list(), states, _sums(tables, horizon), guessed)

@@ -111,7 +111,7 @@ GRID_CONNECTIONS = system_table(
     amount("share", "Part of the member's power that is at this bus", default=1.0),
     flag(
         "guessed",
-        "Whether a renewable generator's buses are only a guess. Up to 10% of its available power "
+        "Whether a renewable generator's buses are only a guess. Its power "
         "may then leave them for its zone's loads, where a limit would otherwise curtail it",
         default=False,
     ),

@@ -3,7 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -29,6 +29,12 @@ VIOLATION_MW = 1e-4
 # less, its penalty would move distant plants for almost no relief. With more, an overload would
 # stay larger than a nearby plant could make it.
 MIN_RELIEF_FACTOR = 0.1
+# A violated limit is added in other periods too: in all if it has at most this many terms, and else
+# where the flow is within this share of it. Each row slows a solve a little, and may save one.
+MAX_SPARSE_TERMS, NEAR_SHARE = 50, 0.1
+
+# The monitored flows and their bounds in one period, by a limit's `sign` and `is_ramp`.
+Sides = dict[tuple[int, bool], tuple[Floats, Floats]]
 
 
 @dataclass(frozen=True)
@@ -82,29 +88,51 @@ class GridLimits:
         known, before = {*self.added, *self.left_out}, len(self.added)
         counts = Counter(limit.period for limit in self.added)
         flows = {period: each.flows_mw(values) for period, each in self.periods.items()}
+        sides = {period: self._sides(period, flows) for period in self.periods}
         for period in self.periods:
             last = len(self.added) + max(FIRST_ROWS, counts[period])
-            for _, limit, bound in sorted(self._violated(period, flows), key=lambda v: -v[0]):
+            for _, limit, bound in sorted(_violated(period, sides[period]), key=lambda v: -v[0]):
                 if limit not in known and len(self.added) < last:
                     self._add(limit, bound)
+        self._add_in_other_periods(self.added[before:], sides)
         if count := len(self.added) - before:
-            log.info(f"Adding {count:,} violated limits of the grid to the {before:,} so far")
+            log.info(f"Adding {count:,} limits of the grid to the {before:,} so far")
 
-    def _violated(
-        self, period: int, flows: Mapping[int, Floats]
-    ) -> Iterator[tuple[float, Limit, float]]:
-        """Yield each violated limit of a period, between its excess and its bound."""
+    def _sides(self, period: int, flows: Mapping[int, Floats]) -> Sides:
         grid, sums, count = self.periods[period], self.sums, len(self.sums.ids)
-        sides = [(1, False, flows[period], grid.min_mw), (-1, False, flows[period], grid.max_mw)]
+        sides = {
+            (1, False): (flows[period], grid.min_mw),
+            (-1, False): (flows[period], grid.max_mw),
+        }
         if period == 0 or period - 1 in flows:
             change = flows[period][:count] - (flows[period - 1][:count] if period else 0)
             initial = 0 if period else sums.initial_mw
-            sides.append((1, True, change, initial - sums.ramp_down_mw[:, period]))
-            sides.append((-1, True, change, initial + sums.ramp_up_mw[:, period]))
-        for sign, is_ramp, flow, bound in sides:
-            excess = sign * (bound - flow)
-            for place in np.flatnonzero(excess > VIOLATION_MW).tolist():
-                yield excess[place], Limit(period, place, sign, is_ramp), bound[place]
+            sides[1, True] = change, initial - sums.ramp_down_mw[:, period]
+            sides[-1, True] = change, initial + sums.ramp_up_mw[:, period]
+        return sides
+
+    def _add_in_other_periods(self, violated: list[Limit], sides: Mapping[int, Sides]) -> None:
+        """Add the violated limits in the periods to which the next solve may move the violation."""
+        known = {*self.added, *self.left_out}
+        distinct = {
+            (replace(limit, period=0), self.periods[limit.period].state.topology): limit
+            for limit in violated
+        }
+        for limit in distinct.values():
+            own, side = self.periods[limit.period], (limit.sign, limit.is_ramp)
+            weights, _ = own.linear_form(limit.monitored)
+            is_sparse = (abs(weights) > NEGLIGIBLE_COEFFICIENT).sum() <= MAX_SPARSE_TERMS
+            is_sum = limit.monitored < len(self.sums.ids)
+            for period, grid in self.periods.items():
+                other = replace(limit, period=period)
+                is_same = is_sum or grid.state.topology is own.state.topology
+                if other in known or not is_same or side not in sides[period]:
+                    continue
+                flow, bound = (each[limit.monitored] for each in sides[period][side])
+                is_near = limit.sign * (flow - bound) < NEAR_SHARE * abs(bound)
+                if np.isfinite(bound) and (is_sparse or is_near) and len(known) < MAX_ROWS / 2:
+                    known.add(other)
+                    self._add(other, bound)
 
     def _add(self, limit: Limit, bound: float) -> None:
         labels, weights, required, max_value, relief = [], [], limit.sign * bound, 0.0, 0.0
@@ -126,3 +154,11 @@ class GridLimits:
             kept = abs(scaled) > NEGLIGIBLE_COEFFICIENT
             self._pool.add(np.concatenate(labels)[kept], scaled[kept], hours * required)
             self.added.append(limit)
+
+
+def _violated(period: int, sides: Sides) -> Iterator[tuple[float, Limit, float]]:
+    """Yield each violated limit of a period, between its excess and its bound."""
+    for (sign, is_ramp), (flow, bound) in sides.items():
+        excess = sign * (bound - flow)
+        for place in np.flatnonzero(excess > VIOLATION_MW).tolist():
+            yield excess[place], Limit(period, place, sign, is_ramp), bound[place]

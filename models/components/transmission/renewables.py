@@ -10,7 +10,7 @@ import xarray as xr
 from linopy import LinearExpression, Model, Variable
 
 from tailrace.models.case.grid import Grid
-from tailrace.models.case.transmission import MAX_MOVED_SHARE, Transmission
+from tailrace.models.case.transmission import Transmission
 from tailrace.models.components.transmission.injections import MEMBER_SCHEMA, Injections
 from tailrace.models.solve.algebra import sum_by
 from tailrace.models.solve.solution import Solution
@@ -59,8 +59,8 @@ def add_renewable_sites(
         share[t] · min_mw[t] ≤ site's power[t] ≤ share[t] · max_mw[t]
         Σ over a unit's sites of power[t] = unit's power[t]
 
-    The share that is spread by load is one site. Its maximum is higher if the unit's buses are
-    guessed, and it is then used last. The formulation is this project's own.
+    The share that is spread by load is one site. If the unit's buses are guessed, it may take
+    all the power, and is used last. The formulation is this project's own.
     """
     units = {unit.unit: unit for unit in system.renewables if (unit.max_mw > unit.min_mw).any()}
     if not units:
@@ -75,7 +75,7 @@ def add_renewable_sites(
     lower = share * np.array([units[name].min_mw for name in sites["unit"]])
     max_mw = np.array([units[name].max_mw for name in sites["unit"]])
     takes_more = (sites["bus"].is_null() & sites["unit"].is_in(list(grid.guessed))).to_numpy()
-    upper = (share + MAX_MOVED_SHARE * takes_more[:, None]) * max_mw
+    upper = np.maximum(share, takes_more[:, None]) * max_mw
 
     periods = list(grid.states)
     coords = [pd.RangeIndex(sites.height, name="site"), pd.Index(periods, name="period")]

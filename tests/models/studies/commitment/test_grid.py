@@ -217,7 +217,7 @@ def test_a_renewable_is_curtailed_only_behind_the_limit_and_the_audit_checks_whe
     assert {"wind", "4-3"} <= set(findings.filter(kind="violation")["plant"])
 
 
-def test_a_tenth_of_a_renewable_may_leave_buses_that_are_guessed():
+def test_a_renewable_may_leave_buses_that_are_guessed():
     def case(guessed):
         return triangle(
             None,
@@ -228,7 +228,7 @@ def test_a_tenth_of_a_renewable_may_leave_buses_that_are_guessed():
         )
 
     result, known = commit(case(True), grid="full"), case(False)
-    assert result.tables["renewable_schedule"]["power_mw"][0] == approx(80)
+    assert result.tables["renewable_schedule"]["power_mw"][0] == approx(100)
     assert audit_commitment(commitment(known, grid="full"), known, result).status == "failed"
 
 
