@@ -33,8 +33,6 @@ HEAD_STEP_M = 1e-4
 # A maximum flow is omitted if it is more than this share above the one that binds. A larger share
 # adds constraints, and a smaller one may omit a limit that binds once the head has moved.
 NEARLY_BINDING = 0.02
-# The names of the constraints on maximum flow that have a term in head: generator, then turbine.
-MAX_FLOW_BY_HEAD_NAMES = ("unit_max_power", "unit_full_gate")
 
 
 def _flow_at_max_power(plant: Plant, unit: Unit, head_m: Floats) -> Floats:
@@ -43,6 +41,15 @@ def _flow_at_max_power(plant: Plant, unit: Unit, head_m: Floats) -> Floats:
 
 def _flow_at_min_power(plant: Plant, unit: Unit, head_m: Floats) -> Floats:
     return plant.flow_for_power_m3s(unit.power_min_mw, head_m, unit)
+
+
+# The limits whose constraints have a term in head, by the constraint's name.
+FLOW_LIMITS_BY_HEAD: dict[str, FlowLimit] = {
+    "unit_max_power": _flow_at_max_power,
+    "unit_full_gate": Plant.turbine_limit_m3s,
+    "unit_min_power": _flow_at_min_power,
+}
+MAX_FLOW_BY_HEAD_NAMES = ("unit_max_power", "unit_full_gate")
 
 
 @dataclass(eq=False)
@@ -61,13 +68,13 @@ class FlowLimits:
     def add_for_any_head(self, head_range_m: Floats) -> None:
         """Add the widest limits over a range of heads, so that no feasible schedule is cut off."""
         heads = np.linspace(head_range_m[:, 0], head_range_m[:, 1], 33, axis=-1)
-        max_m3s = self._by_band(MAX_FLOW, heads).max(-1)
-        min_m3s = self._by_band(MIN_FLOW, heads).min(-1)
+        max_m3s = self.by_band(MAX_FLOW, heads).max(-1)
+        min_m3s = self.by_band(MIN_FLOW, heads).min(-1)
         self._add_unit_flow_limits(self._broadcast(max_m3s), self._broadcast(min_m3s))
 
     def add_for_free_commitment(self, heads_m: Floats) -> None:
         """Approximate on · limit(head) twice: with the head fixed, and with all units on."""
-        max_m3s, min_m3s = self._by_band(MAX_FLOW, heads_m), self._by_band(MIN_FLOW, heads_m)
+        max_m3s, min_m3s = self.by_band(MAX_FLOW, heads_m), self.by_band(MIN_FLOW, heads_m)
         self._add_unit_flow_limits(max_m3s, min_m3s)
         self._add_max_flow_by_head(heads_m, self.units.available)
 
@@ -76,16 +83,16 @@ class FlowLimits:
         on = np.rint(solution.values[self.units.running])
         units = [band.unit for band in self.units.bands]
         nominal = self._broadcast([unit.flow_max_m3s or np.inf for unit in units])
-        max_m3s = np.minimum(nominal, 2 * self._by_band(MAX_FLOW, heads_m))
+        max_m3s = np.minimum(nominal, 2 * self.by_band(MAX_FLOW, heads_m))
         self._add_unit_flow_limits(max_m3s, self._broadcast([unit.flow_min_m3s for unit in units]))
         self._add_max_flow_by_head(heads_m, on)
-        self._add_flow_limit_by_head("unit_min_power", _flow_at_min_power, ">=", heads_m, on)
+        self._add_flow_limit_by_head("unit_min_power", ">=", heads_m, on)
 
     def add_for_fixed_heads(self, heads_m: Floats, solution: Solution) -> None:
         """Add the exact limits at known heads, widened so that `solution` stays feasible."""
         on = np.rint(solution.values[self.units.running])
         unit_flow = solution[self.units.flow_m3s].to_numpy() / np.where(on > 0, on, np.nan)
-        max_m3s, min_m3s = self._by_band(MAX_FLOW, heads_m), self._by_band(MIN_FLOW, heads_m)
+        max_m3s, min_m3s = self.by_band(MAX_FLOW, heads_m), self.by_band(MIN_FLOW, heads_m)
         self._add_unit_flow_limits(np.fmax(max_m3s, unit_flow), np.fmin(min_m3s, unit_flow))
 
     def _add_unit_flow_limits(self, max_m3s: Floats, min_m3s: Floats) -> None:
@@ -103,15 +110,13 @@ class FlowLimits:
 
     def _add_max_flow_by_head(self, heads_m: Floats, count: Floats) -> None:
         """Add the generator's and the turbine's maximum flow, each where it binds or nearly so."""
-        threshold = (1 + NEARLY_BINDING) * self._by_band(MAX_FLOW, heads_m)
-        for name, limit in zip(
-            MAX_FLOW_BY_HEAD_NAMES, (_flow_at_max_power, Plant.turbine_limit_m3s), strict=True
-        ):
-            needed = self._by_band(limit, heads_m) <= threshold
-            self._add_flow_limit_by_head(name, limit, "<=", heads_m, count * needed)
+        threshold = (1 + NEARLY_BINDING) * self.by_band(MAX_FLOW, heads_m)
+        for name in MAX_FLOW_BY_HEAD_NAMES:
+            needed = self.by_band(FLOW_LIMITS_BY_HEAD[name], heads_m) <= threshold
+            self._add_flow_limit_by_head(name, "<=", heads_m, count * needed)
 
     def _add_flow_limit_by_head(
-        self, name: str, limit: FlowLimit, sign: Literal["<=", ">="], heads_m: Floats, count: Floats
+        self, name: str, sign: Literal["<=", ">="], heads_m: Floats, count: Floats
     ) -> None:
         """Add a head-dependent flow limit for `count` units, linearised at the heads h.
 
@@ -120,15 +125,17 @@ class FlowLimits:
         Source: the limit is from Diniz, Silva and Saboia 2022, section 4.3. The tangent is this
         project's own.
         """
-        value = self._by_band(limit, heads_m)
-        slope = derivative(lambda h: np.nan_to_num(self._by_band(limit, h)), heads_m, HEAD_STEP_M)
+        limit = FLOW_LIMITS_BY_HEAD[name]
+        value = self.by_band(limit, heads_m)
+        slope = derivative(lambda h: np.nan_to_num(self.by_band(limit, h)), heads_m, HEAD_STEP_M)
         flow, head = self.units.flow_m3s, self.head_m.labels.to_numpy()[self.plant_positions]
         bound = count * np.nan_to_num(value - slope * heads_m[self.plant_positions], posinf=0)
         terms: list[Term] = [(1, flow), (-count * slope, head)]
         # Where the limit does not vary with head, `_add_unit_flow_limits` already imposes it.
         self.rows.add(name, flow.labels, terms, sign, bound, (count > 0) & (slope != 0))
 
-    def _by_band(self, limit: FlowLimit, heads_m: Floats) -> Floats:
+    def by_band(self, limit: FlowLimit, heads_m: Floats) -> Floats:
+        """Return one unit's limit in each band, at the heads of its plant."""
         bands = zip(self.units.bands, self.plant_positions, strict=True)
         return np.stack([limit(band.plant, band.unit, heads_m[plant]) for band, plant in bands])
 

@@ -51,11 +51,15 @@ class GaugeModel:
         terms: list[Term] = [(1, self.level_m), (-slope, self.flow_m3s)]
         rows.add("gauge_level", self.level_m.labels, terms, "==", level - slope * centre)
 
+    def exact_levels_m(self, solution: Solution) -> Floats:
+        """Return the levels that the rating curves give at a solution's flows."""
+        gauges = zip(self.cascade.gauges, solution[self.flow_m3s].to_numpy(), strict=True)
+        return np.stack([gauge.level_m(flow) for gauge, flow in gauges])
+
     def is_converged(self, solution: Solution) -> bool:
         """Return whether the exact levels need no more slack than a solution has."""
-        flows, values = solution[self.flow_m3s].to_numpy(), solution.values.copy()
-        exact = [gauge.level_m(flows[place]) for place, gauge in enumerate(self.cascade.gauges)]
-        values[self.level_m.labels] = exact
+        values = solution.values.copy()
+        values[self.level_m.labels] = self.exact_levels_m(solution)
         slacks = solution[self.limits.slack].to_numpy()
         for row, slack, margin in zip(self.limits.rows, slacks, self.margins_m, strict=True):
             total = sum(values[labels] @ weights for weights, labels in row.terms)

@@ -36,6 +36,11 @@ class PowerCurve:
     mw_per_m3s: Floats
     other_slopes: dict[str, Floats]
 
+    def begins_m3s(self, widths_m3s: Floats) -> Floats:
+        """Return the flow at which each plane's range begins. The steepest plane comes first."""
+        is_steeper = self.mw_per_m3s[..., None, :] > self.mw_per_m3s[..., None]
+        return np.asarray((is_steeper * widths_m3s[..., None, :]).sum(axis=-1))
+
     def widths_m3s(self, max_m3s: Floats) -> Floats:
         """Return the width of the range of flow in which each plane is the lowest."""
         constant, slopes = self.constant_mw[..., None], self.mw_per_m3s[..., None]

@@ -114,6 +114,11 @@ class Production:
         self.at_equality |= solution[self.power_mw] < allowed - 1e-4
 
     @property
+    def segment_begins_m3s(self) -> Floats:
+        """The turbined flow at which each segment of the current curves begins."""
+        return self._curve.begins_m3s(self.segment_m3s.upper.to_numpy())
+
+    @property
     def zero_curve_slack_bounds(self) -> Bounds:
         """Tentative bounds that allow no slack below the curve of a plant without unit power.
 

@@ -88,6 +88,14 @@ class UnitPower:
         self.rows.add("unit_power", like, terms, ">=", -constant, ~equal & distinct)
         self.rows.add("unit_power_equality", like, terms, "==", -constant, equal & first)
 
+    def exact_mw(self, solution: Solution, heads_m: Floats) -> Floats:
+        """Return each band's power at a solution's flows, which its running units share equally."""
+        flows = solution[self.units.flow_m3s].to_numpy()[self.band_positions]
+        on = np.rint(solution.values[self.units.running[self.band_positions]])
+        bands = zip(self.bands, flows / on.clip(1), heads_m[self.plant_positions], strict=True)
+        powers = [band.plant.unit_power_mw(band.unit, flow, head) for band, flow, head in bands]
+        return np.asarray(on * np.stack(powers))
+
     def upper_bound_mw(self, solution: Solution) -> Floats:
         """Return the power that the tangents allow each plant, or infinity if it has none."""
         terms, constant = self._planes

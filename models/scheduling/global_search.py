@@ -9,15 +9,13 @@ from time import perf_counter
 import numpy as np
 from linopy import LinearExpression
 
-from tailrace.aliases import Floats
+from tailrace.aliases import Floats, Indices
 from tailrace.models.proof.branch_and_bound import COARSE, BranchAndBound
 from tailrace.models.proof.descent import RADII, descend
 from tailrace.models.proof.relaxation import ExactRelaxation
 from tailrace.models.scheduling.effort import Effort
-from tailrace.models.scheduling.relaxation import SHARED_ROWS
 from tailrace.models.scheduling.successive_lp import Candidate, SuccessiveLP
-from tailrace.models.solve.algebra import constraint_labels
-from tailrace.models.solve.lagrangian import lp_dual_bound
+from tailrace.models.solve.lagrangian import solve_by_parts
 from tailrace.models.solve.matrix_form import MatrixForm
 from tailrace.models.solve.solution import Solution
 
@@ -187,27 +185,27 @@ class GlobalSearch:
             not self.effort.is_thorough,
         )
 
-    def lagrangian_bound(self, tree: BranchAndBound, duals: Floats) -> float:
+    def lagrangian_bound(self, tree: BranchAndBound, shared: Indices, duals: Floats) -> float:
         """Return a bound for a tree with caps on slack, by parts, at the local search's `duals`.
 
-        The shared rows are priced at those duals. The caps would link every plant too, so slack is
-        charged its penalty instead, less that of the best schedule.
+        The `shared` rows are priced at those duals. The caps would link every plant too, so slack
+        is charged its penalty instead, less that of the best schedule.
         """
         assert self.best
-        model, solver, linear = self.polisher.model, self.polisher.solver, self._penalised
+        solver, linear = self.polisher.solver, self._penalised
         slack = [variable.labels for variable in self.polisher.hydro.excess.values()]
         slack += [each.vars.where(each.coeffs != 0, -1) for each in self.slacks[len(slack) :]]
         is_slack = np.isin(linear.labels, np.concatenate([[-1], *map(np.ravel, slack)]))
         penalties = linear.costs * is_slack
         root = replace(tree.root, costs=tree.root.costs + penalties)
         root = root.without(root.row_labels[len(linear.row_labels) :])
-        form, shared = self.relaxation.build(root, COARSE), constraint_labels(model, SHARED_ROWS)
-        prices = np.zeros(len(form.row_labels))
-        is_shared = np.isin(form.row_labels, shared)
-        prices[is_shared] = self.polisher.sign * duals[form.row_labels[is_shared]]
+        form = self.relaxation.build(root, COARSE)
         with solver.timed():
             seconds = max(solver.remaining, solver.grace)
-            bound = lp_dual_bound(form, shared, prices, perf_counter() + seconds)
+            parts = solve_by_parts(
+                form, shared, self.polisher.sign * duals, perf_counter() + seconds
+            )
+        bound = parts.bound if parts.found else -np.inf
         return bound - float(penalties @ self.best.solution.values[linear.labels])
 
     def has_no_more_slack(

@@ -16,6 +16,7 @@ import numpy as np
 from linopy import LinearExpression
 
 from tailrace.aliases import Floats
+from tailrace.models.scheduling.held_units import HeldUnits
 from tailrace.models.scheduling.relaxation import Relaxation
 from tailrace.models.scheduling.search import Search
 from tailrace.models.scheduling.slack import allow_for_heads
@@ -82,11 +83,17 @@ class Outcome:
 
 
 def linearise_at_relaxation(
-    relaxation: Relaxation, min_slack: Solution, value: LinearExpression, solver: Solver, gap: float
+    relaxation: Relaxation,
+    min_slack: Solution,
+    value: LinearExpression,
+    solver: Solver,
+    gap: float,
+    holds_units: bool = False,
 ) -> Search:
     """Linearise a model around its relaxation on the FPHA, and return the search for it.
 
     Commitments are worth choosing only when the units' flow limits are right for their heads.
+    With `holds_units`, a large model starts with its thermal units as price takers.
     """
     production = relaxation.hydro.production
     tentative = [
@@ -103,7 +110,13 @@ def linearise_at_relaxation(
     if production.is_linear:
         return search
     log.info("Solving the relaxation on the fitted production curves")
-    relaxed, _ = search.solve_relaxation(MatrixForm.of(relaxation.model))
+    form = MatrixForm.of(relaxation.model)
+    relaxed = Solution("stopped")
+    if is_large and holds_units and (takers := relaxation.price_takers(form, solver)):
+        held = HeldUnits(relaxation, takers, solver, gap, value, tentative)
+        search, relaxed = replace(search, held_units=held), held.estimate(form)
+    if not relaxed.found:
+        relaxed, _ = search.solve_relaxation(form)
     if relaxed.found and fixes_gates:
         allow_for_heads(relaxation.model, relaxation.hydro, relaxed)
     if relaxed.found:
@@ -113,19 +126,22 @@ def linearise_at_relaxation(
     return search
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class LocalSearch:
     """Alternates between `search`, which chooses commitments, and `polisher`."""
 
     search: Search
     polisher: SuccessiveLP
     value: LinearExpression
+    # The duals of the last LP relaxation.
+    _duals: Floats | None = None
 
     def run(self) -> Outcome:
         """Search from the model as `linearise_at_relaxation` has left it."""
         log.info("Choosing commitments")
         is_linear = self.polisher.hydro.production.is_linear
         found = self.search.run(MatrixForm.of(self.polisher.model), prove=is_linear)
+        self._duals = found.duals if found.duals.size else None
         exact = self.polisher.audited(found) if is_linear and found.found else None
         return self._rounds(self._outcome(exact, found), found)
 
@@ -151,7 +167,9 @@ class LocalSearch:
         log.info("Solving with free commitments on the linearised curves")
         self.polisher.hydro.production.use_tangents(centre, WIDE_OFFSETS, committed=False)
         start = best.solution if best and best.passes_audit else None
-        return self.search.run(MatrixForm.of(self.polisher.model), start)
+        found = self.search.run(MatrixForm.of(self.polisher.model), start, duals=self._duals)
+        self._duals = found.duals if found.duals.size else self._duals
+        return found
 
     def _outcome(self, best: Candidate | None, free: Solution) -> Outcome:
         """Return a schedule with the gap that `free`, a solve with free commitments, gives it."""

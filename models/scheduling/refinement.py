@@ -65,6 +65,7 @@ class Refinement:
     prove: bool = True
     proved_gap: float | None = None
     polisher: SuccessiveLP = field(init=False)
+    _pricing: Solution | None = None
 
     def run(self) -> Outcome:
         began, cpu_began, hydro = perf_counter(), process_time(), self.hydro
@@ -86,10 +87,25 @@ class Refinement:
             outcome = self._updated(outcome, exact, local)
         else:
             outcome = self._own_proof(outcome, exact) or self._prove(outcome, exact, local)
+        self._pricing = exact.best.pricing
         spill = SteadySpill(self.polisher, slacks, self.value, self.gap, self.proved_gap)
         outcome = spill.run(replace(outcome, best=exact.best), local)
         assert outcome.best
         return replace(outcome, best=switch_off_idle_units(self.polisher, outcome.best))
+
+    def pricing(self, best: Candidate) -> Solution:
+        """Return the LP with a schedule's commitments, whose duals are the marginal prices.
+
+        A large model reuses the LP of the search, if that had the same commitments.
+        """
+        if best.passes_audit and (known := self._pricing):
+            labels = [self.model.variables[name].labels for name in self.model.integers]
+            units = np.setdiff1d(
+                np.concatenate([*map(np.ravel, labels)]), self.hydro.spillways.labels
+            )
+            if known.satisfies(best.solution.fix(units, rounded=True)):
+                return known
+        return self.polisher.step(best.solution)
 
     def _search_locally(self) -> tuple[LocalSearch | None, Outcome]:
         """Return the local search, unless none was needed or possible, and its outcome."""
@@ -100,7 +116,9 @@ class Refinement:
             return None, Outcome(infeasible=min_slack.status == "infeasible")
         relaxation = self.relaxation or Relaxation(self.model, self.hydro)
         gap = min(self.gap, np.inf if self.proved_gap is None else self.proved_gap)
-        search = linearise_at_relaxation(relaxation, min_slack, self.value, self.solver, gap)
+        search = linearise_at_relaxation(
+            relaxation, min_slack, self.value, self.solver, gap, holds_units=True
+        )
         self.polisher = replace(self.polisher, gap=gap, tentative_bounds=search.tentative_bounds)
         local = LocalSearch(search, self.polisher, self.value)
         return local, local.run()
@@ -164,7 +182,8 @@ class Refinement:
             cause = "a channel with no maximum flow lets water circulate without limit"
             return replace(self._updated(outcome, exact, local), proof=Proof.missing(cause))
         if not exact.effort.seconds and outcome.duals is not None:
-            tree.start_from(exact.lagrangian_bound(tree, outcome.duals))
+            shared = (self.relaxation or Relaxation(self.model, self.hydro)).shared_rows()
+            tree.start_from(exact.lagrangian_bound(tree, shared, outcome.duals))
         tree.run(exact.effort.seconds)
         while True:
             gaps = [max(tree.best() - tree.bound, 0)]

@@ -3,6 +3,7 @@
 The simplex method slows with every row, and most rows about units matter only to the integers.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -15,9 +16,12 @@ from tailrace.models.components.flow_limits import MAX_FLOW_BY_HEAD_NAMES
 from tailrace.models.components.hydro import HydroModel, can_idle_at_zero_flow, has_free_switching
 from tailrace.models.components.sum_limits import LINKED_SUM_ROWS
 from tailrace.models.solve.algebra import constraint_labels
+from tailrace.models.solve.bound_tightening import implied_integer_bounds
 from tailrace.models.solve.lagrangian import CouplingRows
 from tailrace.models.solve.matrix_form import MatrixForm
+from tailrace.models.solve.price_takers import PriceTakers
 from tailrace.models.solve.solution import Bounds, Solution
+from tailrace.models.solve.solver import Solver
 
 # The constraints that link plants which share no water.
 SHARED_ROWS = (
@@ -49,6 +53,10 @@ class Relaxation:
         return float(np.mean([unit.power_max_mw for plant in plants for unit in plant.units]))
 
     @property
+    def commits_hydro_units(self) -> bool:
+        return any(plant.commits_units for plant in self.hydro.cascade.plants)
+
+    @property
     def free_counts(self) -> Indices:
         """The labels of the counts of running units that this relaxation leaves undetermined."""
         return np.asarray(self.hydro.units.running[self._drops_min_flow].ravel())
@@ -59,6 +67,14 @@ class Relaxation:
             return dropped
         min_flow = self.model.constraints["unit_min_flow"].labels.to_numpy()
         return np.concatenate([dropped, min_flow[self._drops_min_flow].ravel()])
+
+    def lp(
+        self, form: MatrixForm, tentative: Sequence[Bounds], start: Solution | None = None
+    ) -> tuple[MatrixForm, list[Bounds]]:
+        """Return the LP that bounds a model, and the tentative bounds with all they imply."""
+        implied = implied_integer_bounds(form.within(tentative))
+        lp = form.relaxed().without(self.dropped_rows()).within(self.paid_slack(start))
+        return lp, [*tentative, *implied]
 
     def paid_slack(self, schedule: Solution | None) -> list[Bounds]:
         """Return bounds that take at least a schedule's slack, so that its penalty is no gap."""
@@ -75,6 +91,14 @@ class Relaxation:
     def needs_lower_envelope(self, relaxed: Solution) -> xr.DataArray:
         """Return the plants and periods in which claiming less power than the water gives pays."""
         return xr.zeros_like(self.hydro.production.at_equality)
+
+    def price_takers(self, form: MatrixForm, solver: Solver) -> PriceTakers | None:
+        """Return the units whose commitments can be guessed from a price, if there are any."""
+        return None
+
+    def shared_rows(self) -> Indices:
+        """Return the labels of the rows that link plants which share no water."""
+        return constraint_labels(self.model, SHARED_ROWS)
 
     def coupling_rows(self) -> CouplingRows | None:
         """Return the rows that link the model's blocks, or None if it does not split."""
@@ -125,3 +149,8 @@ class Relaxation:
     def _drops_min_flow(self) -> Mask:
         counted = [band.plant.plant in self.counted_plants for band in self.hydro.units.bands]
         return np.array(self._switches_freely & ~np.array(counted))
+
+
+def kept_bounds(tentative: list[Bounds], relaxed: Solution) -> list[Bounds]:
+    """Return the tentative bounds if a solution has kept them all, and else none."""
+    return tentative if relaxed.found and all(map(relaxed.satisfies, tentative)) else []

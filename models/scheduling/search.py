@@ -1,21 +1,26 @@
 """The usual order of the stages that solve a MILP, whose good solutions lie near its LP's."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from time import perf_counter
 
 import numpy as np
 from linopy import LinearExpression
 
+from tailrace.aliases import Floats
+from tailrace.models.scheduling.held_units import HeldUnits
 from tailrace.models.scheduling.milp import Milp
-from tailrace.models.scheduling.relaxation import Relaxation
+from tailrace.models.scheduling.relaxation import Relaxation, kept_bounds
 from tailrace.models.solve.block_rounding import BlockRounding
-from tailrace.models.solve.bound_tightening import implied_integer_bounds
-from tailrace.models.solve.lagrangian import Blocks
+from tailrace.models.solve.lagrangian import Blocks, solve_by_parts
 from tailrace.models.solve.matrix_form import MatrixForm
 from tailrace.models.solve.options import NODE_LIMITED_OPTIONS
 from tailrace.models.solve.persistent import StopRule
 from tailrace.models.solve.solution import Bounds, Solution
 from tailrace.models.solve.solver import Solver
+
+log = logging.getLogger(__name__)
 
 # With fewer integers, one MILP is fast enough, and finds better schedules than blocks do.
 MIN_INTEGERS_FOR_BLOCKS = 1000
@@ -32,6 +37,7 @@ class Search:
 
     The gap is relative to `value`, the objective without its penalties. A new solution aims at
     `target_share` of the gap, which leaves room for what the exact physics will take from it.
+    Only a large power system has `held_units`.
     """
 
     solver: Solver
@@ -41,25 +47,36 @@ class Search:
     relaxation: Relaxation | None = None
     target_share: float = 0.5
     stop: StopRule = lambda *_: False
+    held_units: HeldUnits | None = None
 
-    def run(self, form: MatrixForm, start: Solution | None = None, prove: bool = True) -> Solution:
+    def run(
+        self,
+        form: MatrixForm,
+        start: Solution | None = None,
+        prove: bool = True,
+        duals: Floats | None = None,
+    ) -> Solution:
         """Return the best solution, with its bound and the duals of the LP relaxation.
 
         Each stage runs only if the gap is still open.
 
-        1. The LP relaxation gives a bound, which may already prove `start` optimal.
-        2. A large model is split into blocks, which raise the bound and round the integers.
-        3. A sub-MILP keeps each integer between its floor and its ceiling in the LP.
-        4. Branch and bound solves the whole MILP. Unless `prove`, any solution ends the search.
+        1. In a large model, the `duals` of an earlier LP give a Lagrangian bound, which may already
+           prove `start` optimal.
+        2. The LP relaxation gives a bound.
+        3. A large model is split into blocks, which raise the bound and round the integers.
+        4. A sub-MILP keeps each integer between its floor and its ceiling in the LP.
+        5. Branch and bound solves the whole MILP.
+
+        Unless `prove`, any solution ends the search, and the bound is only an estimate.
         """
-        relaxed, bounds = self.solve_relaxation(form, start)
+        if start and duals is not None and (proved := self._prove_by_parts(form, start, duals)):
+            return proved
+        held = self.held_units.solve(form) if self.held_units and not prove else None
+        relaxed, bounds = held or self.solve_relaxation(form, start)
         if relaxed.status != "optimal":
             return Solution(relaxed.status)
         form = form.with_lazy_rows()
-        offset = 0 if self.value is None else float(relaxed[self.value]) - relaxed.objective
-        milp = Milp(
-            form, self.solver, self.gap, relaxed.objective, offset, self.tentative_bounds, self.stop
-        )
+        milp = self._milp(form, relaxed.objective, relaxed)
         milp.offer(start)
         share = self.target_share
 
@@ -85,35 +102,68 @@ class Search:
         self, form: MatrixForm, start: Solution | None = None
     ) -> tuple[Solution, list[Bounds]]:
         """Return the solution of the LP that bounds a model, and the extra bounds that it kept."""
-        relaxation, tentative = self.relaxation, list(self.tentative_bounds)
-        if relaxation is None:
-            return self.solver.solve(form.relaxed(), tentative_bounds=tentative), []
-        tentative += implied_integer_bounds(form.within(tentative))
-        lp = form.relaxed().without(relaxation.dropped_rows()).within(relaxation.paid_slack(start))
+        if (relaxation := self.relaxation) is None:
+            return self.solver.solve(form.relaxed(), tentative_bounds=self.tentative_bounds), []
+        lp, tentative = relaxation.lp(form, self.tentative_bounds, start)
         while True:
             bounds = relaxation.priced_out_columns()
             relaxed = self.solver.solve(lp, bounds, tentative_bounds=tentative)
             if relaxed.status == "stopped" or not relaxation.price_in(relaxed):
-                kept = relaxed.found and all(map(relaxed.satisfies, tentative))
-                return relaxed, bounds + tentative if kept else bounds
+                return relaxed, bounds + kept_bounds(tentative, relaxed)
+
+    def _prove_by_parts(self, form: MatrixForm, start: Solution, duals: Floats) -> Solution | None:
+        """Return `start` with the Lagrangian bound at these duals, if that closes its gap."""
+        if self.held_units is None or self.relaxation is None:
+            return None
+        lp, tentative = self.relaxation.lp(form, self.tentative_bounds, start)
+        with self.solver.timed():
+            deadline = perf_counter() + self.solver.remaining
+            shared = self.relaxation.shared_rows()
+            parts = solve_by_parts(lp.within(tentative), shared, duals, deadline)
+        if not parts.found:
+            return None
+        milp = self._milp(form, parts.bound, start)
+        milp.offer(start)
+        log.debug("The bound by parts is %r, for %r", parts.bound, start.objective)
+        if not milp.is_solved() and (blocks := self._blocks(milp, parts, tentative)):
+            self._bound_by_blocks(milp, blocks)
+        return replace(start, bound=milp.bound, duals=parts.duals) if milp.is_solved() else None
+
+    def _milp(self, form: MatrixForm, bound: float, near: Solution) -> Milp:
+        """Return the MILP with a first bound. `near` gives the size of its penalties."""
+        offset = 0 if self.value is None else float(near[self.value]) - near.objective
+        return Milp(form, self.solver, self.gap, bound, offset, self.tentative_bounds, self.stop)
+
+    def _blocks(self, milp: Milp, relaxed: Solution, bounds: list[Bounds]) -> Blocks | None:
+        """Return the blocks of a model, if it is large and splits."""
+        relaxation = self.relaxation
+        if relaxation is None or milp.form.integers.size < MIN_INTEGERS_FOR_BLOCKS:
+            return None
+        if (coupling := relaxation.coupling_rows()) is None:
+            return None
+        form = milp.form.within([*bounds, *relaxation.paid_slack(milp.best)])
+        return Blocks(form, relaxed, coupling)
+
+    def _bound_by_blocks(self, milp: Milp, blocks: Blocks) -> None:
+        gap = milp.allowed_gap / 10 / len(blocks.columns)
+        options = NODE_LIMITED_OPTIONS | {"mip_rel_gap": 0.0, "mip_abs_gap": gap}
+        with self.solver.timed():
+            milp.offer_bound(blocks.bound(options, STAGE_TIME_SHARE * self.solver.remaining))
 
     def _use_blocks(self, milp: Milp, relaxed: Solution, bounds: list[Bounds], prove: bool) -> bool:
         """Bound and round a large model by blocks. Return whether that ends the search."""
-        relaxation, solver = self.relaxation, self.solver
-        if relaxation is None or milp.form.integers.size < MIN_INTEGERS_FOR_BLOCKS:
+        relaxation, solver, form = self.relaxation, self.solver, milp.form.within(bounds)
+        if relaxation is None or (blocks := self._blocks(milp, relaxed, bounds)) is None:
             return False
-        if (coupling := relaxation.coupling_rows()) is None:
-            return False
-        form = milp.form.within(bounds)
-        blocks = Blocks(form.within(relaxation.paid_slack(milp.best)), relaxed, coupling)
         if prove:
-            gap = milp.allowed_gap / 10 / len(blocks.columns)
-            options = NODE_LIMITED_OPTIONS | {"mip_rel_gap": 0.0, "mip_abs_gap": gap}
-            with solver.timed():
-                milp.offer_bound(blocks.bound(options, STAGE_TIME_SHARE * solver.remaining))
+            self._bound_by_blocks(milp, blocks)
         if not milp.is_solved():
             capped = form.within(relaxation.slack_caps(relaxed))
             penalties = relaxation.slack_costs(form)
             rounding = BlockRounding(blocks, capped, relaxation.unit_mw, solver, penalties)
+            if not prove and self.held_units and not relaxation.commits_hydro_units:
+                # The hydro plants absorb the rounding, so new tangents can follow at once.
+                milp.offer(rounding.round(self.target_share / 2 * milp.allowed_gap, milp.best))
+                return milp.best.found
             milp.round_by_blocks(rounding, self.target_share / 2)
         return milp.is_solved() or (milp.best.found and not prove)

@@ -10,7 +10,7 @@ from linopy import LinearExpression
 
 from tailrace.models.scheduling.local_search import LocalSearch, Outcome
 from tailrace.models.scheduling.spill_pattern import SpillPattern
-from tailrace.models.scheduling.successive_lp import LARGE_MODEL, Candidate, SuccessiveLP
+from tailrace.models.scheduling.successive_lp import Candidate, SuccessiveLP
 from tailrace.warehouse.schemas.results import WARNING
 
 log = logging.getLogger(__name__)
@@ -83,7 +83,7 @@ class SteadySpill:
     @property
     def _is_large(self) -> bool:
         """True if each LP is so slow that one pass must both cut waves and steady the spill."""
-        return bool(self.polisher.hydro.production.power_mw.size > LARGE_MODEL)
+        return self.polisher.is_large
 
     def _warn(self, note: str) -> None:
         self.polisher.solver.notes.append(WARNING + note)
@@ -155,7 +155,7 @@ class SteadySpill:
     def _polish(
         self, best: Candidate, price: float, wave_price: float, capped: bool = False
     ) -> Candidate | None:
-        pattern, hydro = self._pattern(best), self.polisher.hydro
+        pattern = self._pattern(best)
         extend = partial(
             pattern.with_prices,
             slacks=self.slacks,
@@ -164,7 +164,7 @@ class SteadySpill:
             capped=capped,
         )
         polisher = replace(self.polisher, extend=extend, frees_gates=not self._is_large)
-        found = polisher.polish(hydro.spillways.with_gates_set(best.solution), radius=1.0)
+        found = polisher.polish_again(best, pattern.spills)
         return found if found and found.passes_audit else None
 
 

@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
-from linopy import Model
+from linopy import LinearExpression, Model
 
+from tailrace.aliases import Mask
 from tailrace.models.audit.cascade import Audit, audit
 from tailrace.models.audit.findings import POWER_TOLERANCE_PCT
 from tailrace.models.case.schedule import Schedule
+from tailrace.models.components.correction import LinearisedModel
 from tailrace.models.components.hydro import HydroModel
 from tailrace.models.results.schedule import FLOW_TOLERANCE_M3S, read_schedule
 from tailrace.models.solve.matrix_form import MatrixForm
@@ -28,8 +30,10 @@ MAX_STEPS = 14
 # The trust region shrinks by this factor at each step. A larger one converges in fewer steps, but
 # may stop short of the optimum.
 SHRINK_FACTOR = 6.0
-# With more plant-periods, the first step has a trust region too, as a free step takes much longer.
+# With more plant-periods, an LP takes so long that a warm start is worth more than new tangents.
 LARGE_MODEL = 2000
+# Each correction removes most of the error that is left. If this many do not, new tangents follow.
+MAX_CORRECTIONS = 10
 # Where tangents touch the production curve, in shares of full flow from the present flow. They are
 # densest near it, where the optimum is likely. Each one more is a column per plant and period.
 WIDE_OFFSETS = [sign * share for share in (1 / 27, 1 / 9, 1 / 3, 2 / 3, 1) for sign in (1, -1)]
@@ -45,12 +49,17 @@ class Candidate:
 
     A linearised curve may give power at no flow. The rows leave that out, so the audit cannot see
     it, but the objective counts it. `zero_flow_power_pct` is its share of all power.
+
+    In a large model, `linear` is the LP that gave the solution, and `pricing` an LP solution with
+    the same commitments and no trust region.
     """
 
     solution: Solution
     schedule: Schedule
     audit: Audit
     zero_flow_power_pct: float = 0.0
+    pricing: Solution | None = None
+    linear: LinearisedModel | None = None
 
     @property
     def power_error_pct(self) -> float:
@@ -62,12 +71,23 @@ class Candidate:
 
 
 def solve_with_fixed_integers(
-    form: MatrixForm, solution: Solution, solver: Solver, tentative_bounds: Sequence[Bounds] = ()
+    form: MatrixForm,
+    solution: Solution,
+    solver: Solver,
+    tentative_bounds: Sequence[Bounds] = (),
+    warm: bool = False,
 ) -> Solution:
-    """Return the optimum of the LP that is left when the integers keep their values."""
-    fixed = solution.fix(form.integer_labels, rounded=True)
-    seconds = max(solver.remaining, solver.grace)
-    return solver.solve(form.relaxed(), [fixed], tentative_bounds=tentative_bounds, seconds=seconds)
+    """Return the optimum of the LP that is left when the integers keep their values.
+
+    If `warm`, the solve starts from the solution's basis.
+    """
+    return solver.solve(
+        form.relaxed(),
+        [solution.fix(form.integer_labels, rounded=True)],
+        tentative_bounds=tentative_bounds,
+        seconds=max(solver.remaining, solver.grace),
+        warm=solution if warm else None,
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,46 +120,60 @@ class SuccessiveLP:
             not best or self.sign * (best.solution.objective - candidate.solution.objective) > 1e-6
         )
 
-    def polish(self, start: Solution, radius: float | None = None) -> Candidate | None:
+    @property
+    def is_large(self) -> bool:
+        """True if each LP is so slow that their number must be kept small."""
+        return bool(self.hydro.production.power_mw.size > LARGE_MODEL)
+
+    def polish(self, start: Solution, radius: float = 1.0) -> Candidate | None:
         """Keep the commitments, and linearise and solve again in a shrinking trust region.
 
+        In a large model, second-order corrections follow each step, and usually end the sequence.
         Return the last schedule reached, whether or not it passes the audit.
         """
-        production = self.hydro.production
-        radius = radius or (1 / SHRINK_FACTOR if production.power_mw.size > LARGE_MODEL else 1.0)
-        candidate, centre = None, start
+        candidate, centre, pricing = None, start, None
         for _ in range(MAX_STEPS):
-            production.enforce_equality_where_understated(centre)
-            step = self.step(centre, radius)
+            self.hydro.production.enforce_equality_where_understated(centre)
+            linear = self._linearised(centre, radius)
+            step = self._solve(linear.form, centre, radius)
             if step.status == "infeasible" and radius < 1:
                 radius = min(radius * SHRINK_FACTOR**2, 1.0)
                 continue
             if step.status != "optimal":
                 break
-            candidate = self.audited(step)
-            error = candidate.power_error_pct
-            log.info(f"Linearised around the schedule: the power error is {error:.4f}%")
-            # An error of a fortieth of the gap no longer matters to the gap.
-            is_exact = error <= max(TARGET_ERROR_PCT, 100 * self.gap / 40)
-            gauges = production.gauges
-            if candidate.passes_audit and is_exact and (not gauges or gauges.is_converged(step)):
+            candidate = self._corrected(linear if self.is_large else None, step)
+            if self.is_large and radius == 1 and not self.extend:
+                pricing = step
+            if self._is_converged(candidate := replace(candidate, pricing=pricing)):
                 break
-            centre, radius = step, radius / SHRINK_FACTOR
+            centre, radius = candidate.solution, radius / SHRINK_FACTOR
         return candidate
+
+    def polish_again(self, known: Candidate, is_free: Mask) -> Candidate | None:
+        """Polish a schedule with what `extend` adds.
+
+        A large model keeps its LP, and only the plants that are `is_free` may move far in it.
+        """
+        start = self.hydro.spillways.with_gates_set(known.solution)
+        if known.linear is None:
+            return self.polish(start)
+        flow, full_m3s = (
+            start[self.hydro.water.turbined_m3s].to_numpy(),
+            self.hydro.cascade.full_flow_m3s,
+        )
+        radius = np.where(is_free, 1 / SHRINK_FACTOR, 1 / SHRINK_FACTOR**3)
+        width = (radius.T * full_m3s).T[..., None]
+        linear = known.linear.with_flows_between(flow - width, flow + width)
+        if not (step := self._solve(linear.form.with_lazy_rows(), start, radius.max())).found:
+            return None
+        candidate = self._corrected(linear, step)
+        if self._is_converged(candidate):
+            return candidate
+        return self.polish(candidate.solution, 1 / SHRINK_FACTOR**2)
 
     def step(self, centre: Solution, radius: float = 1.0) -> Solution:
         """Linearise at `centre` and solve with its commitments. A radius of 1 limits nothing."""
-        offsets = WIDE_OFFSETS if radius == 1 else [radius * share for share in NEAR_OFFSETS]
-        self.hydro.production.use_tangents(centre, offsets, committed=True)
-        form = MatrixForm.of(self.model).within(self._trust_region(centre, radius))
-        extended = self.extend(form) if self.extend else form
-        found = solve_with_fixed_integers(extended, centre, self.solver, self.tentative_bounds)
-        # A change of head can make a reservoir overflow in a period in which its gate is closed.
-        if radius == 1 and (self.frees_gates or found.status == "infeasible"):
-            found = self._with_free_gates(extended, centre, found)
-        if self.extend and found.found:
-            return replace(found, objective=float(form.costs @ found.values[form.labels]))
-        return found
+        return self._solve(self._linearised(centre, radius).form, centre, radius)
 
     def audited(self, solution: Solution) -> Candidate:
         """Return a solution with its schedule and its audit."""
@@ -152,6 +186,63 @@ class SuccessiveLP:
         at_zero_flow = power.where(solution[self.hydro.water.turbined_m3s] <= FLOW_TOLERANCE_M3S)
         share = float(at_zero_flow.sum()) / max(float(power.sum()), 1.0)
         return Candidate(solution, schedule, checked, 100 * share)
+
+    def _is_converged(self, candidate: Candidate) -> bool:
+        # An error of a fortieth of the gap no longer matters to the gap.
+        is_exact = candidate.power_error_pct <= max(TARGET_ERROR_PCT, 100 * self.gap / 40)
+        gauges = self.hydro.production.gauges
+        are_levels_exact = not gauges or gauges.is_converged(candidate.solution)
+        return candidate.passes_audit and is_exact and are_levels_exact
+
+    def _linearised(self, centre: Solution, radius: float) -> LinearisedModel:
+        offsets = WIDE_OFFSETS if radius == 1 else [radius * share for share in NEAR_OFFSETS]
+        self.hydro.production.use_tangents(centre, offsets, committed=True)
+        form = MatrixForm.of(self.model).within(self._trust_region(centre, radius))
+        return LinearisedModel.of(form, self.hydro.production)
+
+    def _solve(self, form: MatrixForm, centre: Solution, radius: float) -> Solution:
+        form = self.extend(form) if self.extend else form
+        found = solve_with_fixed_integers(form, centre, self.solver, self.tentative_bounds)
+        # A change of head can make a reservoir overflow in a period in which its gate is closed.
+        if radius == 1 and (self.frees_gates or found.status == "infeasible"):
+            found = self._with_free_gates(form, centre, found)
+        return self._with_own_objective(found)
+
+    def _solve_from(self, form: MatrixForm, last: Solution, radius: float = 1.0) -> Solution:
+        form = form.with_lazy_rows().within(self._trust_region(last, radius, by_band=True))
+        form = self.extend(form) if self.extend else form
+        found = solve_with_fixed_integers(form, last, self.solver, self.tentative_bounds, warm=True)
+        return self._with_own_objective(found)
+
+    def _corrected(self, linear: LinearisedModel | None, step: Solution) -> Candidate:
+        """Audit a step. Until it has converged, make its LP exact there, and solve that again.
+
+        The trust region shrinks here too, or the flows could alternate between equal optima.
+        """
+        radius = 1.0
+        for left in range(MAX_CORRECTIONS, -1, -1):
+            candidate = replace(self.audited(step), linear=linear)
+            error = candidate.power_error_pct
+            log.info(f"Linearised around the schedule: the power error is {error:.4f}%")
+            if not (linear and left) or self._is_converged(candidate):
+                break
+            linear = linear.exact_at(step)
+            step = self._solve_from(linear.form, candidate.solution, radius)
+            if step.status != "optimal" and radius < 1:
+                radius = min(radius * SHRINK_FACTOR, 1.0)
+                step = self._solve_from(linear.form, candidate.solution, radius)
+            if step.status != "optimal":
+                break
+            radius /= SHRINK_FACTOR
+        return candidate
+
+    def _with_own_objective(self, found: Solution) -> Solution:
+        """Return a solution with the model's objective, which leaves out what `extend` adds."""
+        if not (self.extend and found.found):
+            return found
+        objective = self.model.objective.expression
+        assert isinstance(objective, LinearExpression)
+        return replace(found, objective=float(found[objective]))
 
     def _with_free_gates(self, form: MatrixForm, centre: Solution, known: Solution) -> Solution:
         """Return the solution of a step whose gates may change, or else the `known` one."""
@@ -171,10 +262,15 @@ class SuccessiveLP:
         exact = solve_with_fixed_integers(form, found, self.solver, self.tentative_bounds)
         return exact if exact.found else known
 
-    def _trust_region(self, centre: Solution, radius: float) -> list[Bounds]:
+    def _trust_region(self, centre: Solution, radius: float, by_band: bool = False) -> list[Bounds]:
         water, cascade = self.hydro.water, self.hydro.cascade
         full_flow, region = cascade.by_plant(np.maximum(cascade.full_flow_m3s, 1)), []
         for flow in (water.turbined_m3s, water.spilled_m3s) if radius < 1 else ():
             width = radius * np.maximum(centre[flow], full_flow)
             region.append(Bounds(flow.labels, centre[flow] - width, centre[flow] + width))
+        if radius < 1 and by_band and (unit_power := self.hydro.production.unit_power):
+            labels = self.hydro.units.flow_m3s.labels.to_numpy()[unit_power.band_positions]
+            widths = radius * full_flow.to_numpy()[unit_power.plant_positions]
+            flows = centre.values[labels].T
+            region.append(Bounds(labels.T, flows - widths, flows + widths))
         return region

@@ -139,32 +139,48 @@ class Blocks:
         )
 
 
-def lp_dual_bound(form: MatrixForm, row_labels: Indices, duals: Floats, deadline: float) -> float:
-    """Return a bound on a minimisation, with some rows priced into its objective at any `duals`.
+def solve_by_parts(
+    form: MatrixForm, row_labels: Indices, duals: Floats, deadline: float
+) -> Solution:
+    """Solve an LP with some rows priced into its objective at any `duals`, which are by label.
 
-        bound = min over the other rows of (costs − duals · rows) · x + duals · sides
+        bound = optimum over the other rows of (costs − duals · rows) · x + duals · sides
 
-    The LP then separates into parts, which are solved on all cores. If one of them is not solved,
-    the bound is minus infinity.
+    The LP then separates into parts, which are solved on all cores. The solution's objective is
+    that bound, and its values may violate the priced rows. If a part is not solved, it has none.
     """
-    is_priced = np.isin(form.row_labels, row_labels)
-    sides = np.where(duals > 0, form.row_lower, form.row_upper)
-    duals = np.where(is_priced & np.isfinite(sides), duals, 0)
-    priced = replace(form.relaxed(), costs=form.costs - duals @ form.matrix)
+    sign, is_priced = -1 if form.maximise else 1, np.isin(form.row_labels, row_labels)
+    prices = np.zeros(len(form.row_labels))
+    prices[is_priced] = sign * duals[form.row_labels[is_priced]]
+    sides = np.where(prices > 0, form.row_lower, form.row_upper)
+    prices[np.isinf(sides)] = 0
+    constant = float(prices[prices != 0] @ sides[prices != 0])
+    priced = replace(form.relaxed(), costs=sign * form.costs - prices @ form.matrix)
     ignored = is_priced | (np.isinf(form.row_lower) & np.isinf(form.row_upper))
     part_of = form.connected_components(ignored, np.empty((0, 1), int))
-    sizes = np.bincount(part_of)
+    is_free = form.lower < form.upper
+    sizes = np.bincount(part_of, is_free)
     order = np.argsort(-sizes)
     batch_of = (np.cumsum(sizes[order]) // BATCH_COLUMNS)[np.argsort(order)][part_of]
-    fixed = np.where(form.lower == form.upper, form.lower, 0)
+    fixed = np.where(is_free, 0, form.lower)
+    values, row_duals = np.zeros(len(form.column_of)), np.zeros(form.row_labels.max() + 2)
+    values[form.labels], row_duals[form.row_labels] = fixed, sign * prices
 
     def solve(batch: int) -> float:
-        columns = np.flatnonzero(batch_of == batch)
-        rows = form.rows_of(columns[form.lower[columns] < form.upper[columns]])
-        model = PersistentModel(priced.submodel(columns, rows[~ignored[rows]], fixed))
+        columns = np.flatnonzero(is_free & (batch_of == batch))
+        rows = form.rows_of(columns)
+        rows = rows[~ignored[rows]]
+        model = PersistentModel(priced.submodel(columns, rows, fixed))
         model.configure(DEVEX)
-        return float(np.nan_to_num(model.run(deadline - perf_counter()).bound, nan=-np.inf))
+        if (found := model.run(deadline - perf_counter())).status != "optimal":
+            return np.nan
+        values[form.labels[columns]] = found.values[: len(columns)]
+        row_duals[form.row_labels[rows]] = sign * found.duals[: len(rows)]
+        return found.objective
 
     with ThreadPoolExecutor(cpu_count()) as pool:
-        total = sum(pool.map(solve, np.unique(batch_of)))
-    return total + float(duals[duals != 0] @ sides[duals != 0])
+        total = sum(pool.map(solve, np.unique(batch_of[is_free])))
+    if np.isnan(total):
+        return Solution("stopped")
+    bound = sign * (total + constant + float(priced.costs @ fixed))
+    return Solution("optimal", bound, bound, values, row_duals)

@@ -6,6 +6,9 @@ Options = dict[str, bool | int | float | str]
 # iterations, and make each iteration take half as long again.
 DEVEX: Options = {"simplex_dual_edge_weight_strategy": 1}
 
+# The interior point method, with crossover to a basis.
+INTERIOR_POINT: Options = {"solver": "ipx"}
+
 # For a MILP with a tight relaxation, where restarts and these heuristics cost more than they find.
 FAST_MIP_OPTIONS: Options = {
     "mip_allow_restart": False,

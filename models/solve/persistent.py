@@ -96,6 +96,11 @@ class PersistentModel:
             values = np.rint(start.values[self.labels[self.integers]])
             _change(self.highs.setSolution, self.integers, values)
 
+    def presolved_rows(self) -> int:
+        """Return the number of rows that presolve leaves, within the present bounds."""
+        self.highs.presolve()
+        return int(self.highs.getPresolvedLp().num_row_)
+
     def run(self, seconds: float, stop: StopRule | None = None, confirm: bool = True) -> Solution:
         """Solve within a time limit. If `confirm`, infeasibility is checked by a second solve."""
         deadline = perf_counter() + seconds
@@ -183,7 +188,8 @@ class PersistentModel:
         bound = info.mip_dual_bound if self.integers.size else objective if optimal else np.nan
         bound = bound if status in NORMAL_ENDS else np.nan
         if info.primal_solution_status != highspy.kSolutionStatusFeasible:
-            log.debug("HiGHS stopped with no solution: %s", self.highs.modelStatusToString(status))
+            cause, excess = self.highs.modelStatusToString(status), info.max_primal_infeasibility
+            log.debug("HiGHS stopped with no solution: %s, infeasible by %g", cause, excess)
             return Solution("stopped", bound=bound)
         found, values = self.highs.getSolution(), np.zeros(len(self.column_of))
         values[self.labels] = found.col_value

@@ -47,6 +47,8 @@ class Solution:
     values: Floats = field(default_factory=lambda: np.empty(0), repr=False)
     duals: Floats = field(default_factory=lambda: np.empty(0), repr=False)
     basis: highspy.HighsBasis | None = field(default=None, repr=False)
+    # The columns and rows that the basis covers, if the LP was reduced.
+    basis_of: tuple[Indices, Indices] | None = field(default=None, repr=False)
 
     @property
     def found(self) -> bool:

@@ -9,8 +9,9 @@ from time import perf_counter
 import numpy as np
 
 from tailrace.models.solve.matrix_form import MatrixForm
-from tailrace.models.solve.options import DEVEX, Options
+from tailrace.models.solve.options import DEVEX, INTERIOR_POINT, Options
 from tailrace.models.solve.persistent import PersistentModel, StopRule
+from tailrace.models.solve.reduction import Reduction
 from tailrace.models.solve.solution import Bounds, Solution
 
 log = logging.getLogger(__name__)
@@ -18,6 +19,11 @@ log = logging.getLogger(__name__)
 # A step without which a schedule would be lost gets this share of the time limit, or this multiple
 # of the slowest solve so far, even after the limit. With less, a slow machine would lose its work.
 GRACE_SHARE, GRACE_SOLVES = 0.1, 2.0
+# An LP with this many rows is reduced first. On a smaller one, that takes longer than it saves.
+MIN_LARGE_ROWS = 15_000
+# An LP with this many rows after presolve is solved by the interior point method. The simplex
+# method's time grows with the square of the size, and is twice as long on a national day.
+MIN_INTERIOR_POINT_ROWS = 15_000
 
 
 class Solver:
@@ -64,36 +70,35 @@ class Solver:
         gap: float = 0.0,
         absolute_gap: float = 1e-6,
         start: Solution | None = None,
+        warm: Solution | None = None,
         options: Options | None = None,
         stop: StopRule | None = None,
     ) -> Solution:
         """Solve a model within `bounds`, in `seconds` or else in all the remaining time.
 
         `tentative_bounds` are likely to hold at the optimum, and let presolve shrink the model. If
-        they make it infeasible, it is solved again without them. `start` is a MIP start.
+        they make it infeasible, it is solved again without them. `start` is a MIP start, and
+        `warm` the solution of a similar LP, whose basis an LP starts from.
 
         A solution also meets the model's lazy constraints. An LP that violates some is solved again
         from its basis. A MILP's solution is first repaired by an LP with its integers fixed, and
         the MILP is solved again only if that has opened its gap.
         """
-        bounds, basis = list(bounds), None
+        bounds = list(bounds)
         settings = {"mip_rel_gap": gap, "mip_abs_gap": absolute_gap, **(options or {})}
         deadline = self.seconds + (self.remaining if seconds is None else seconds)
 
         def solve_once() -> Solution:
-            model = PersistentModel(form)
-            model.configure(({} if form.integers.size else DEVEX) | settings)
-            if basis is not None:
-                model.highs.setBasis(basis)
             for tentative in (tentative_bounds, ()) if tentative_bounds else ((),):
-                model.narrow([*bounds, *tentative])
+                narrowed = form.within([*bounds, *tentative])
+                model, reduction = _loaded(narrowed, warm)
+                model.configure(settings)
                 if start is not None:
                     model.start_from(start)
                 solution = self.run(model, seconds, stop, confirm=not tentative)
                 if solution.status != "infeasible":
                     break
-                model.highs.clearSolver()
-            return solution
+            return reduction.restored(solution) if reduction else solution
 
         def is_enough(objective: float, bound: float) -> bool:
             sign, target = -1 if form.maximise else 1, settings.get("objective_target")
@@ -108,7 +113,7 @@ class Solver:
             found = solve_once()
             if not (found.found and form.lazy and form.lazy.add_violated(found.values)):
                 return found
-            seconds, basis = max(deadline - self.seconds, 0.0), found.basis
+            seconds, warm = max(deadline - self.seconds, 0.0), found
             if not form.integers.size:
                 continue
             fixed = [*bounds, found.fix(form.integer_labels, rounded=True)]
@@ -140,3 +145,22 @@ class Solver:
         facts = len(model.row_labels), model.integers.size, iterations, self.seconds - before
         log.debug("%d rows, %d integers: %d iterations in %.1f s, %r", *facts, solution)
         return solution
+
+
+def _loaded(form: MatrixForm, warm: Solution | None) -> tuple[PersistentModel, Reduction | None]:
+    """Return a model in HiGHS with the method that suits it, and its reduction if it is large."""
+    if form.integers.size:
+        return PersistentModel(form), None
+    reduction = Reduction.of(form) if len(form.row_labels) >= MIN_LARGE_ROWS else None
+    model = PersistentModel(reduction.form if reduction else form)
+    model.configure(DEVEX)
+    basis = None
+    if warm and reduction:
+        basis = reduction.basis_from(warm)
+    elif warm and not warm.basis_of:
+        basis = warm.basis
+    if basis is not None:
+        model.highs.setBasis(basis)
+    elif reduction and model.presolved_rows() >= MIN_INTERIOR_POINT_ROWS:
+        model.configure(INTERIOR_POINT)
+    return model, reduction

@@ -9,10 +9,12 @@ import xarray as xr
 from tailrace.aliases import Floats, Indices, Mask
 from tailrace.models.case.grid import ThermalUnit
 from tailrace.models.components.power_system import PowerSystemModel
-from tailrace.models.scheduling.relaxation import SHARED_ROWS, Relaxation
-from tailrace.models.solve.algebra import constraint_labels
+from tailrace.models.scheduling.relaxation import Relaxation
 from tailrace.models.solve.lagrangian import CouplingRows
+from tailrace.models.solve.matrix_form import MatrixForm
+from tailrace.models.solve.price_takers import PriceTakers
 from tailrace.models.solve.solution import Bounds, Solution
+from tailrace.models.solve.solver import Solver
 from tailrace.models.studies.commitment.model import CommitmentModel
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 
@@ -30,6 +32,7 @@ class SystemRelaxation(Relaxation):
 
     system: PowerSystemModel = field(kw_only=True)
     priced_out: Mask = field(kw_only=True)
+    water_price: float = field(kw_only=True)
 
     @classmethod
     def of(cls, built: CommitmentModel, water_price: float) -> Self:
@@ -49,8 +52,14 @@ class SystemRelaxation(Relaxation):
             for unit in grid.thermal
         ]
         counted = frozenset(plant for area in grid.areas for plant in area.plants)
-        priced_out = np.array(expensive, bool)
-        return cls(built.model, built.hydro, counted, system=built.system, priced_out=priced_out)
+        return cls(
+            built.model,
+            built.hydro,
+            counted,
+            system=built.system,
+            priced_out=np.array(expensive, bool),
+            water_price=water_price,
+        )
 
     def paid_slack(self, schedule: Solution | None) -> list[Bounds]:
         if schedule is None or not schedule.found:
@@ -69,6 +78,19 @@ class SystemRelaxation(Relaxation):
             freed = freed & pays
         self.priced_out = self.priced_out & ~freed
         return bool(freed.any())
+
+    def price_takers(self, form: MatrixForm, solver: Solver) -> PriceTakers | None:
+        """Return the thermal units, each committed as if every MWh were worth the water's price."""
+        if (thermal := self.system.thermal) is None:
+            return None
+        duals, constraints = np.zeros(form.row_labels.max() + 2), self.model.constraints
+        for name in {"power_balance", "island_balance"} & set(constraints):
+            rows = constraints[name].labels.transpose(..., "period")
+            duals[rows] = self.water_price * self.system.grid.horizon.durations
+        variables = self.model.variables.items()
+        own = [v.labels.to_numpy().ravel() for name, v in variables if name.startswith("thermal_")]
+        on = thermal.commitment.on.labels.to_numpy()
+        return PriceTakers.at(form, np.concatenate(own), on, duals[form.row_labels], solver)
 
     def needs_lower_envelope(self, relaxed: Solution) -> xr.DataArray:
         """Return where claiming less power saves a plant's cost, or gives scarce upward reserve."""
@@ -108,18 +130,17 @@ class SystemRelaxation(Relaxation):
         variables = [water.stored_hm3, *self.hydro.production.axes.values()]
         variables += [] if water.unmet_m3s is None else [water.unmet_m3s]
         columns = np.hstack([variable.labels.to_numpy() for variable in variables])
-        shared = np.r_[constraint_labels(self.model, SHARED_ROWS), self._linking_limit_rows()]
-        return CouplingRows(shared, columns[order], np.hstack(rows)[order])
+        return CouplingRows(self.shared_rows(), columns[order], np.hstack(rows)[order])
 
-    def _linking_limit_rows(self) -> Indices:
-        """Return the limits on power that stand in for a grid, and so would join most blocks."""
+    def shared_rows(self) -> Indices:
+        """Add the limits on power that stand in for a grid, and so would join most blocks."""
         grid, constraints = self.system.grid, self.model.constraints
         links = [len(limit.terms) > 1 and not limit.sums_thermal for limit in grid.limits]
         names = [n for n in ("power_lower_limit", "power_upper_limit") if n in constraints]
         rows = (
             constraints[name].labels.isel(power_limit=links) for name in names if grid.contracts
         )
-        return np.concatenate([np.empty(0, int), *map(np.ravel, rows)])
+        return np.concatenate([super().shared_rows(), *map(np.ravel, rows)])
 
 
 def _min_average_cost(unit: ThermalUnit) -> Floats:

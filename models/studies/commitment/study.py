@@ -109,7 +109,7 @@ def _solve_hydrothermal(
     if outcome.best is None:
         return Result("infeasible") if outcome.infeasible else no_schedule(asked)
     log.info("Finding marginal prices")
-    pricing = refinement.polisher.step(outcome.best.solution)
+    pricing = refinement.pricing(outcome.best)
     return commitment_result(case, built, outcome.best, pricing, outcome, asked, solver)
 
 

@@ -59,3 +59,19 @@ def test_blocks_bracket_the_optimum_and_raise_the_bound(seed, monkeypatch):
     assert max(gains) > 0
     assert rough.bound <= optimum * (1 + 1e-6)
     assert rough.objective == approx(optimum, rel=0.002)
+
+
+@pytest.mark.parametrize("sense", ["min", "max"])
+def test_the_bound_by_parts_is_the_optimum_only_at_the_right_price(sense):
+    """Two units of 10 MW, at 2 and 5, serve 14 MW. That costs 40, and the price is 5."""
+    model, sign = new_model(), 1 if sense == "min" else -1
+    cheap, dear = (model.add_variables(0, name=name) for name in ("cheap", "dear"))
+    for unit in (cheap, dear):
+        model.add_constraints(unit <= 10)
+    balance = model.add_constraints(cheap + dear == 14).labels.item()
+    model.add_objective(sign * (2 * cheap + 5 * dear), sense=sense)
+    for price, bound in ((5, 40), (3, 3 * 14 - 10), (6, 6 * 14 - 40 - 10)):
+        duals = np.full(4, float(sign * price))
+        parts = lagrangian.solve_by_parts(MatrixForm.of(model), [balance], duals, np.inf)
+        assert parts.bound == approx(sign * bound)
+        assert parts.duals[0] == approx(sign * (2 - price))
