@@ -160,7 +160,9 @@ class Search:
         if not milp.is_solved():
             capped = form.within(relaxation.slack_caps(relaxed))
             penalties = relaxation.slack_costs(form)
-            rounding = BlockRounding(blocks, capped, relaxation.unit_mw, solver, penalties)
+            rounding = BlockRounding(
+                blocks, capped, relaxation.unit_mw, solver, penalties, milp.form
+            )
             if not prove and self.held_units and not relaxation.commits_hydro_units:
                 # The hydro plants absorb the rounding, so new tangents can follow at once.
                 milp.offer(rounding.round(self.target_share / 2 * milp.allowed_gap, milp.best))

@@ -110,10 +110,21 @@ def _best_answers(form: MatrixForm, own: Indices, duals: Floats, solver: Solver)
 
 
 def _solve_part(problem: MatrixForm, seconds: float) -> Solution:
-    """Return a MILP's solution. Its LP is tried first, as that is mostly whole and far faster."""
+    """Return a MILP's solution. Its LP is tried first, as that is mostly whole and far faster.
+
+    The MILP first takes no more slack than the LP. Presolve then drops the configurations of a
+    combined cycle that its plant's limit rules out.
+    """
     lp = PersistentModel(problem.relaxed()).run(seconds, confirm=False)
     if not lp.found or lp.satisfies(lp.fix(problem.integers, rounded=True)):
         return lp
+    # A slack is in its limit, and perhaps in that limit's cover inequality.
+    is_slack = (problem.costs > 0) & np.isinf(problem.upper)
+    slacks = np.flatnonzero(is_slack & ((problem.matrix != 0).sum(axis=0) <= 2))
     model = PersistentModel(problem)
     model.configure(NODE_LIMITED_OPTIONS)
-    return model.run(seconds, confirm=False)
+    for bounds in ([Bounds(slacks, upper=lp.values[slacks])], []):
+        model.narrow(bounds)
+        if (found := model.run(seconds, confirm=False)).found:
+            break
+    return found

@@ -10,6 +10,7 @@ from tailrace.aliases import Floats, Indices, Mask
 from tailrace.models.case.grid import ThermalUnit
 from tailrace.models.components.power_system import PowerSystemModel
 from tailrace.models.scheduling.relaxation import Relaxation
+from tailrace.models.scheduling.successive_lp import LARGE_MODEL
 from tailrace.models.solve.lagrangian import CouplingRows
 from tailrace.models.solve.matrix_form import MatrixForm
 from tailrace.models.solve.price_takers import PriceTakers
@@ -64,7 +65,11 @@ class SystemRelaxation(Relaxation):
     def paid_slack(self, schedule: Solution | None) -> list[Bounds]:
         if schedule is None or not schedule.found:
             return []
-        return [Bounds(each.labels, schedule[each]) for each in self.system.slack_variables]
+        slacks = list(self.system.slack_variables)
+        # In a small model, the penalty on the rivers' slack drives the search for less of it.
+        if self.hydro.production.power_mw.size > LARGE_MODEL:
+            slacks += self.hydro.excess.values()
+        return [Bounds(each.labels, schedule[each]) for each in slacks]
 
     def priced_out_columns(self) -> list[Bounds]:
         thermal = self.system.thermal

@@ -5,10 +5,11 @@ import pytest
 from pytest import approx
 
 from tailrace.models.components.correction import LinearisedModel
-from tailrace.models.scheduling import local_search, search, successive_lp
+from tailrace.models.scheduling import local_search, milp, search, successive_lp
 from tailrace.models.solve import solver
 from tailrace.models.solve.price_takers import PriceTakers
-from tests.cases import commit, plant, power_system, thermal, units
+from tailrace.models.studies.commitment import relaxation
+from tests.cases import at, commit, plant, power_system, thermal, units
 
 GAP = 0.002
 
@@ -16,7 +17,7 @@ GAP = 0.002
 @pytest.fixture
 def as_large(monkeypatch):
     def switch():
-        for module in (local_search, successive_lp):
+        for module in (local_search, successive_lp, relaxation):
             monkeypatch.setattr(module, "LARGE_MODEL", 0)
         monkeypatch.setattr(search, "MIN_INTEGERS_FOR_BLOCKS", 0)
         monkeypatch.setattr(solver, "MIN_LARGE_ROWS", 1)
@@ -86,3 +87,17 @@ def test_a_unit_is_released_when_the_price_is_not_that_of_water(water_value, as_
     assert result.tables["bus_schedule"]["price"].to_list() == approx(prices, rel=0.01)
     # At 30, the first guess keeps gas off, which is infeasible, so all units are released at once.
     assert bool(gains) == (water_value == 100)
+
+
+def test_slack_that_only_whole_units_need_takes_no_branch_and_bound(as_large, monkeypatch):
+    """The plant should turbine 15 to 20 m³/s, but its unit takes at least 30."""
+    limit = {"plant": "a", "quantity": "turbined_m3s", "lower": 15.0, "upper": 20.0, "soft": True}
+    sloping = plant("a", 0, forebay_a0=99.95, forebay_a1=0.001)
+    machines, limits = units("a", flow_min_m3s=30.0), [limit | {"start": at(0), "hours": 2.0}]
+    data = power_system([50, 50], [thermal("gas", 60)], [sloping], machines, limits=limits)
+    as_large()
+    branchings = calls(monkeypatch, milp.Milp, "branch_and_bound")
+    neighbourhoods = calls(monkeypatch, milp.Milp, "search_neighbourhood")
+    result = commit(data, water_value_per_mwh=30, solver={"gap": GAP})
+    assert result.tables["hydro_schedule"]["turbined_m3s"].to_list() == approx([30, 30])
+    assert not branchings and not neighbourhoods
