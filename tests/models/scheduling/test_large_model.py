@@ -100,4 +100,4 @@ def test_slack_that_only_whole_units_need_takes_no_branch_and_bound(as_large, mo
     neighbourhoods = calls(monkeypatch, milp.Milp, "search_neighbourhood")
     result = commit(data, water_value_per_mwh=30, solver={"gap": GAP})
     assert result.tables["hydro_schedule"]["turbined_m3s"].to_list() == approx([30, 30])
-    assert not branchings and not neighbourhoods
+    assert not branchings + neighbourhoods
