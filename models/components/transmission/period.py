@@ -98,8 +98,9 @@ class GridPeriod:
         """Return a monitored flow's weight on each variable, and its constant."""
         on_branches, _, on_variables = self._weights(monitored)
         factors = self.bus_factors(monitored)
-        constant = on_branches @ self.factors.loop_flow_mw - factors @ self.state.load_mw
-        return factors @ self.at_buses + on_variables, float(constant)
+        # BLAS would spend longer on starting its threads than on these two dot products.
+        loop_mw, load_mw = on_branches * self.factors.loop_flow_mw, factors * self.state.load_mw
+        return factors @ self.at_buses + on_variables, float(loop_mw.sum() - load_mw.sum())
 
     def max_of(self, weights: Floats) -> float:
         """Return the maximum of weights · variables, in their bounds and the main island's balance.
