@@ -34,6 +34,9 @@ SHRINK_FACTOR = 6.0
 LARGE_MODEL = 2000
 # Each correction removes most of the error that is left. If this many do not, new tangents follow.
 MAX_CORRECTIONS = 10
+# A correction's error is in proportion to its trust region, which shrinks by this factor. With a
+# much larger one, the region would often be too small to remove the error of the last correction.
+CORRECTION_SHRINK_FACTOR = 15.0
 # Where tangents touch the production curve, in shares of full flow from the present flow. They are
 # densest near it, where the optimum is likely. Each one more is a column per plant and period.
 WIDE_OFFSETS = [sign * share for share in (1 / 27, 1 / 9, 1 / 3, 2 / 3, 1) for sign in (1, -1)]
@@ -233,7 +236,7 @@ class SuccessiveLP:
                 step = self._solve_from(linear.form, candidate.solution, radius)
             if step.status != "optimal":
                 break
-            radius /= SHRINK_FACTOR
+            radius /= CORRECTION_SHRINK_FACTOR
         return candidate
 
     def _with_own_objective(self, found: Solution) -> Solution:
