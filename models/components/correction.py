@@ -19,6 +19,9 @@ from tailrace.models.solve.solution import Bounds, Solution
 # The families with one row for each tangent of the same curve, along their last axis.
 PLANE_ROWS = ("unit_power", "unit_power_equality")
 CURVE_ROWS = ("downstream_level", "head", "power", "gauge_level", *PLANE_ROWS)
+# The share of a head-dependent flow limit that is kept in reserve, so that the error of the next
+# solution stays inside it. A larger share wastes capacity, and a smaller one needs more steps.
+FLOW_MARGIN = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -100,6 +103,8 @@ class LinearisedModel:
         """
         limits, heads = self.production.flow_limits, values[self.production.axes["head_m"].labels]
         exact = {name: limits.by_band(limit, heads) for name, limit in FLOW_LIMITS_BY_HEAD.items()}
+        for name in exact:
+            exact[name] *= 1 - FLOW_MARGIN if name in MAX_FLOW_BY_HEAD_NAMES else 1 + FLOW_MARGIN
         exact["unit_max_flow"] = self.max_m3s
         for name in MAX_FLOW_BY_HEAD_NAMES:
             omitted = np.where(self.rows.get(name, -1) >= 0, np.inf, exact[name])

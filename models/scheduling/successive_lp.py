@@ -36,7 +36,9 @@ LARGE_MODEL = 2000
 MAX_CORRECTIONS = 10
 # A correction's error is in proportion to its trust region, which shrinks by this factor. With a
 # much larger one, the region would often be too small to remove the error of the last correction.
-CORRECTION_SHRINK_FACTOR = 15.0
+CORRECTION_SHRINK_FACTOR, MIN_CORRECTION_RADIUS = 15.0, 1e-5
+# A correction of the national week takes about 1,000 iterations. One that stalls is given up.
+MAX_CORRECTION_ITERATIONS = 8000
 # Where tangents touch the production curve, in shares of full flow from the present flow. They are
 # densest near it, where the optimum is likely. Each one more is a column per plant and period.
 WIDE_OFFSETS = [sign * share for share in (1 / 27, 1 / 9, 1 / 3, 2 / 3, 1) for sign in (1, -1)]
@@ -74,23 +76,12 @@ class Candidate:
 
 
 def solve_with_fixed_integers(
-    form: MatrixForm,
-    solution: Solution,
-    solver: Solver,
-    tentative_bounds: Sequence[Bounds] = (),
-    warm: bool = False,
+    form: MatrixForm, solution: Solution, solver: Solver, tentative_bounds: Sequence[Bounds] = ()
 ) -> Solution:
-    """Return the optimum of the LP that is left when the integers keep their values.
-
-    If `warm`, the solve starts from the solution's basis.
-    """
-    return solver.solve(
-        form.relaxed(),
-        [solution.fix(form.integer_labels, rounded=True)],
-        tentative_bounds=tentative_bounds,
-        seconds=max(solver.remaining, solver.grace),
-        warm=solution if warm else None,
-    )
+    """Return the optimum of the LP that is left when the integers keep their values."""
+    fixed = solution.fix(form.integer_labels, rounded=True)
+    seconds = max(solver.remaining, solver.grace)
+    return solver.solve(form.relaxed(), [fixed], tentative_bounds=tentative_bounds, seconds=seconds)
 
 
 @dataclass(frozen=True, eq=False)
@@ -214,7 +205,16 @@ class SuccessiveLP:
     def _solve_from(self, form: MatrixForm, last: Solution, radius: float = 1.0) -> Solution:
         form = form.with_lazy_rows().within(self._trust_region(last, radius, by_band=True))
         form = self.extend(form) if self.extend else form
-        found = solve_with_fixed_integers(form, last, self.solver, self.tentative_bounds, warm=True)
+        found = self.solver.solve(
+            form.relaxed(),
+            [
+                last.fix(form.integer_labels, rounded=True),
+                *filter(last.satisfies, self.tentative_bounds),
+            ],
+            seconds=max(self.solver.remaining, self.solver.grace),
+            warm=last,
+            options={"simplex_iteration_limit": MAX_CORRECTION_ITERATIONS},
+        )
         return self._with_own_objective(found)
 
     def _corrected(self, linear: LinearisedModel | None, step: Solution) -> Candidate:
@@ -231,12 +231,12 @@ class SuccessiveLP:
                 break
             linear = linear.exact_at(step)
             step = self._solve_from(linear.form, candidate.solution, radius)
-            if step.status != "optimal" and radius < 1:
+            while step.status != "optimal" and radius < 1:
                 radius = min(radius * SHRINK_FACTOR, 1.0)
                 step = self._solve_from(linear.form, candidate.solution, radius)
             if step.status != "optimal":
                 break
-            radius /= CORRECTION_SHRINK_FACTOR
+            radius = max(radius / CORRECTION_SHRINK_FACTOR, MIN_CORRECTION_RADIUS)
         return candidate
 
     def _with_own_objective(self, found: Solution) -> Solution:

@@ -89,13 +89,15 @@ class Solver:
         deadline = self.seconds + (self.remaining if seconds is None else seconds)
 
         def solve_once() -> Solution:
+            # HiGHS's presolve, whose verdict of infeasibility needs confirming, skips a warm start.
+            is_warm = warm is not None and warm.basis is not None
             for tentative in (tentative_bounds, ()) if tentative_bounds else ((),):
                 narrowed = form.within([*bounds, *tentative])
                 model, reduction = _loaded(narrowed, warm)
                 model.configure(settings)
                 if start is not None:
                     model.start_from(start)
-                solution = self.run(model, seconds, stop, confirm=not tentative)
+                solution = self.run(model, seconds, stop, confirm=not (tentative or is_warm))
                 if solution.status != "infeasible":
                     break
             return reduction.restored(solution) if reduction else solution
