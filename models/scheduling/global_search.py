@@ -189,14 +189,19 @@ class GlobalSearch:
         """Return a bound for a tree with caps on slack, by parts, at the local search's `duals`.
 
         The `shared` rows are priced at those duals. The caps would link every plant too, so slack
-        is charged its penalty instead, less that of the best schedule.
+        is charged its penalty instead, less that of the best schedule. The rivers' slack is free
+        if that schedule pays for some, as the relaxation could avoid it and would gain the penalty.
         """
         assert self.best
         solver, linear = self.polisher.solver, self._penalised
         slack = [variable.labels for variable in self.polisher.hydro.excess.values()]
         slack += [each.vars.where(each.coeffs != 0, -1) for each in self.slacks[len(slack) :]]
         is_slack = np.isin(linear.labels, np.concatenate([[-1], *map(np.ravel, slack)]))
-        penalties = linear.costs * is_slack
+        penalties, duals = linear.costs * is_slack, duals.copy()
+        for name, excess in self.polisher.hydro.excess.items():
+            if self.best.solution[excess] > SLACK_TOLERANCE:
+                penalties[linear.column_of[excess.labels.item()]] = 0
+                duals[excess.model.constraints[f"{name}_slack"].labels.item()] = 0
         root = replace(tree.root, costs=tree.root.costs + penalties)
         root = root.without(root.row_labels[len(linear.row_labels) :])
         form = self.relaxation.build(root, COARSE)

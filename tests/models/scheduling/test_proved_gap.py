@@ -153,9 +153,9 @@ def test_the_bound_of_a_large_model_by_parts_is_just_below_its_whole_lp(has_slac
     data, bounds, by_parts = two_rivers(has_slack), [], GlobalSearch.lagrangian_bound
     optimum = commit(data, solver={"gap": 1e-4}).objective
 
-    def recorded(search, tree, duals):
+    def recorded(search, tree, *prices):
         whole = Solver().solve(search.relaxation.build(tree.root, COARSE).relaxed())
-        bounds.append((by_parts(search, tree, duals), whole.objective, tree.best()))
+        bounds.append((by_parts(search, tree, *prices), whole.objective, tree.best()))
         return bounds[-1][0]
 
     monkeypatch.setattr(GlobalSearch, "lagrangian_bound", recorded)
@@ -169,3 +169,18 @@ def test_the_bound_of_a_large_model_by_parts_is_just_below_its_whole_lp(has_slac
     assert whole_lp - 0.005 * optimum <= bound <= whole_lp + 1e-6 * optimum
     assert result.objective - result.proved_bound == approx(cost - bound, abs=1e-6 * optimum)
     assert 0.99 * optimum <= result.proved_bound <= optimum
+
+
+def test_the_bound_by_parts_does_not_gain_the_penalty_on_slack_that_whole_units_need(monkeypatch):
+    """The unit takes at least 30 m³/s, which is 10 too many."""
+    limit = {"plant": "a", "quantity": "turbined_m3s", "lower": 15.0, "upper": 20.0, "soft": True}
+    sloping = plant("a", 0, forebay_a0=99.95, forebay_a1=0.001)
+    machines, limits = units("a", flow_min_m3s=30.0), [limit | {"start": at(0), "hours": 2.0}]
+    data = power_system([50, 50], [thermal("gas", 60)], [sloping], machines, limits=limits)
+    monkeypatch.setattr(effort, "SMALL_PLANT_PERIODS", 0)
+    for module in (effort, branch_and_bound):
+        monkeypatch.setattr(module, "LARGE_PLANT_PERIODS", 0)
+    result = commit(data, water_value_per_mwh=30, solver={})
+    assert result.objective == approx(2 * (30 * 30 + 20 * 60), rel=1e-3)
+    # The bound lets each hour take the slack of both, and so 40 m³/s.
+    assert result.proved_bound == approx(2 * (40 * 30 + 10 * 60), rel=1e-3)
