@@ -45,16 +45,25 @@ class Reduction:
     _steps: list[_Implied]
 
     @classmethod
-    def of(cls, whole: MatrixForm) -> Self | None:
-        """Return the reduction of an LP, or None if it is infeasible or nothing is left."""
+    def of(cls, whole: MatrixForm, earlier: Solution | None = None) -> Self | None:
+        """Return the reduction of an LP, or None if it is infeasible or nothing is left.
+
+        All that the basis of an `earlier` solution covers is kept. That basis then stays regular,
+        whereas HiGHS can take minutes to repair a singular one.
+        """
+        kept = earlier.basis_of if earlier and earlier.basis_of else ([], [])
         lower, upper, steps = whole.lower.copy(), whole.upper.copy(), []
-        whole, live = replace(whole, lower=lower, upper=upper), np.ones(len(whole.row_lower), bool)
+        whole = replace(whole, lower=lower, upper=upper)
+        keeps_column = np.isin(np.arange(len(lower)), kept[0])
+        keeps_row = np.isin(np.arange(len(whole.row_lower)), kept[1])
+        live = ~keeps_row
         for rule in (_singleton_rows, _forcing_rows) * MAX_PASSES:
             steps.append(rule(whole, live))
             if (lower > upper + ROUNDING).any():
                 return None
             np.copyto(lower, upper, where=lower > upper - ROUNDING)
-        columns, rows = np.flatnonzero(lower < upper), np.flatnonzero(live)
+        columns = np.flatnonzero((lower < upper) | keeps_column)
+        rows = np.flatnonzero(live | keeps_row)
         if not (columns.size and rows.size):
             return None
         form = whole.submodel(columns, rows, np.where(lower < upper, 0, lower))
@@ -97,9 +106,8 @@ class Reduction:
         by_column = _carried(earlier.basis.col_status, columns, self.columns, at_bound)
         by_row = _carried(earlier.basis.row_status, rows, self.rows, BASIC)
         basis.col_status, basis.row_status = ([kinds[k] for k in s] for s in (by_column, by_row))
-        # HiGHS completes or trims an alien basis, which may have lost a column.
-        basis.valid = basis.alien = True
-        return basis
+        basis.valid, basis.alien = True, False
+        return basis if (by_column + by_row).count(BASIC) == len(self.rows) else None
 
 
 def _carried(

@@ -153,7 +153,7 @@ def _loaded(form: MatrixForm, warm: Solution | None) -> tuple[PersistentModel, R
     """Return a model in HiGHS with the method that suits it, and its reduction if it is large."""
     if form.integers.size:
         return PersistentModel(form), None
-    reduction = Reduction.of(form) if len(form.row_labels) >= MIN_LARGE_ROWS else None
+    reduction = Reduction.of(form, warm) if len(form.row_labels) >= MIN_LARGE_ROWS else None
     model = PersistentModel(reduction.form if reduction else form)
     model.configure(DEVEX)
     basis = None

@@ -67,6 +67,7 @@ def test_a_basis_serves_an_lp_with_more_or_fewer_free_columns(seed):
     form = random_lp(seed)
     free = Solver().solve(form)
     other = replace(form, costs=form.costs[::-1].copy())
+    assert Reduction.of(other.within([free.fix(np.arange(10))]), free).basis_from(free)
     held = Solver().solve(other, [free.fix(np.arange(10))], warm=free)
     assert held.objective == pytest.approx(optimum(other.within([free.fix(np.arange(10))])))
     assert Solver().solve(other, warm=held).objective == pytest.approx(optimum(other))
