@@ -37,8 +37,9 @@ MAX_CORRECTIONS = 10
 # A correction's error is in proportion to its trust region, which shrinks by this factor. With a
 # much larger one, the region would often be too small to remove the error of the last correction.
 CORRECTION_SHRINK_FACTOR, MIN_CORRECTION_RADIUS = 15.0, 1e-5
-# A correction of the national week takes about 1,000 iterations. One that stalls is given up.
-MAX_CORRECTION_ITERATIONS = 8000
+# A correction usually takes under a tenth of a cold solve. One that stalls is given up after this
+# share of the slowest solve, and is tried again in a wider region.
+CORRECTION_TIME_SHARE, MIN_CORRECTION_SECONDS = 0.35, 15.0
 # Where tangents touch the production curve, in shares of full flow from the present flow. They are
 # densest near it, where the optimum is likely. Each one more is a column per plant and period.
 WIDE_OFFSETS = [sign * share for share in (1 / 27, 1 / 9, 1 / 3, 2 / 3, 1) for sign in (1, -1)]
@@ -211,9 +212,8 @@ class SuccessiveLP:
                 last.fix(form.integer_labels, rounded=True),
                 *filter(last.satisfies, self.tentative_bounds),
             ],
-            seconds=max(self.solver.remaining, self.solver.grace),
+            seconds=max(CORRECTION_TIME_SHARE * self.solver.slowest, MIN_CORRECTION_SECONDS),
             warm=last,
-            options={"simplex_iteration_limit": MAX_CORRECTION_ITERATIONS},
         )
         return self._with_own_objective(found)
 

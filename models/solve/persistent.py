@@ -32,7 +32,7 @@ Status = highspy.HighsModelStatus
 INFEASIBLE = (Status.kInfeasible, Status.kUnboundedOrInfeasible)
 NORMAL_ENDS = (
     *(Status.kOptimal, Status.kTimeLimit, Status.kSolutionLimit),
-    *(Status.kObjectiveTarget, Status.kInterrupt, Status.kIterationLimit),
+    *(Status.kObjectiveTarget, Status.kInterrupt),
 )
 # HiGHS sometimes overruns its time limit, and is interrupted this much later. With less, it would
 # be interrupted while it ends by itself.

@@ -51,7 +51,7 @@ class Reduction:
         All that the basis of an `earlier` solution covers is kept. That basis then stays regular,
         whereas HiGHS can take minutes to repair a singular one.
         """
-        kept = earlier.basis_of if earlier and earlier.basis_of else ([], [])
+        kept = earlier.basis_of if earlier and earlier.basis_of else (np.empty(0, int),) * 2
         lower, upper, steps = whole.lower.copy(), whole.upper.copy(), []
         whole = replace(whole, lower=lower, upper=upper)
         keeps_column = np.isin(np.arange(len(lower)), kept[0])

@@ -30,11 +30,12 @@ class Solver:
     """Solves models with HiGHS. `seconds` counts the time that they take, up to `time_limit`.
 
     `notes` collects what the user must be told about the solve, such as a step that gave up.
+    `slowest` is the time of the longest solve so far.
     """
 
     def __init__(self, time_limit: float = np.inf) -> None:
         self.time_limit, self.notes = time_limit, list[str]()
-        self._counted, self._slowest = 0.0, 0.0
+        self._counted, self.slowest = 0.0, 0.0
         self._timed_since: float | None = None
 
     @property
@@ -49,7 +50,7 @@ class Solver:
     @property
     def grace(self) -> float:
         """The time for a step that finishes a schedule, which it gets even after the limit."""
-        return max(GRACE_SHARE * self.time_limit, GRACE_SOLVES * self._slowest)
+        return max(GRACE_SHARE * self.time_limit, GRACE_SOLVES * self.slowest)
 
     @contextmanager
     def timed(self) -> Iterator[None]:
@@ -142,7 +143,7 @@ class Solver:
         before = self.seconds
         with self.timed():
             solution = model.run(self.remaining if seconds is None else seconds, stop, confirm)
-        self._slowest = max(self._slowest, self.seconds - before)
+        self.slowest = max(self.slowest, self.seconds - before)
         iterations = model.highs.getInfo().simplex_iteration_count
         facts = len(model.row_labels), model.integers.size, iterations, self.seconds - before
         log.debug("%d rows, %d integers: %d iterations in %.1f s, %r", *facts, solution)
