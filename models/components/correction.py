@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 
-from tailrace.aliases import Floats, Indices
+from tailrace.aliases import Floats, Indices, Mask
 from tailrace.models.components.flow_limits import FLOW_LIMITS_BY_HEAD, MAX_FLOW_BY_HEAD_NAMES
 from tailrace.models.components.production import Production
 from tailrace.models.solve.matrix_form import MatrixForm
@@ -63,12 +63,16 @@ class LinearisedModel:
         )
         return replace(self, form=self.form.within(bounds))
 
-    def exact_at(self, solution: Solution) -> Self:
-        """Return the model with the constants that make it exact at a solution."""
+    def exact_at(self, solution: Solution, has_slack: Mask) -> Self:
+        """Return the model with the constants that make it exact at a solution.
+
+        A plant that `has_slack` keeps no margin on its flow, since that could add to the slack.
+        """
         form, shifts = self.form, np.zeros(len(self.form.row_labels))
         sides = np.where(np.isfinite(form.row_lower), form.row_lower, form.row_upper)
         on_curves = self._on_curves(solution)
-        points = dict.fromkeys(CURVE_ROWS, on_curves) | dict(self._at_flow_limits(on_curves))
+        at_limits = self._at_flow_limits(on_curves, np.where(has_slack, 0.0, FLOW_MARGIN))
+        points = dict.fromkeys(CURVE_ROWS, on_curves) | dict(at_limits)
         for name, labels in self.rows.items():
             rows, exists = form.row_labels.searchsorted(labels), labels >= 0
             excess = (form.matrix @ points[name][form.labels] - sides)[rows]
@@ -96,15 +100,16 @@ class LinearisedModel:
             values[unit_power.power_mw.labels] = unit_power.exact_mw(solution, heads)
         return values
 
-    def _at_flow_limits(self, values: Floats) -> Iterator[tuple[str, Floats]]:
-        """Yield each family of flow limits, with values whose flows are exactly at that limit.
+    def _at_flow_limits(self, values: Floats, margins: Floats) -> Iterator[tuple[str, Floats]]:
+        """Yield each family of flow limits, with values at that limit less each plant's margin.
 
         A maximum that was far from binding has no row of its own, and enters `unit_max_flow`.
         """
         limits, heads = self.production.flow_limits, values[self.production.axes["head_m"].labels]
         exact = {name: limits.by_band(limit, heads) for name, limit in FLOW_LIMITS_BY_HEAD.items()}
         for name in exact:
-            exact[name] *= 1 - FLOW_MARGIN if name in MAX_FLOW_BY_HEAD_NAMES else 1 + FLOW_MARGIN
+            inward = -1 if name in MAX_FLOW_BY_HEAD_NAMES else 1
+            exact[name] = (exact[name].T * (1 + inward * margins[limits.plant_positions])).T
         exact["unit_max_flow"] = self.max_m3s
         for name in MAX_FLOW_BY_HEAD_NAMES:
             omitted = np.where(self.rows.get(name, -1) >= 0, np.inf, exact[name])

@@ -229,7 +229,8 @@ class SuccessiveLP:
             log.info(f"Linearised around the schedule: the power error is {error:.4f}%")
             if not (linear and left) or self._is_converged(candidate):
                 break
-            linear = linear.exact_at(step)
+            relaxed = candidate.audit.findings.filter(kind="slack")["plant"].to_list()
+            linear = linear.exact_at(step, self.hydro.cascade.index.isin(relaxed))
             step = self._solve_from(linear.form, candidate.solution, radius)
             while step.status != "optimal" and radius < 1:
                 radius = min(radius * SHRINK_FACTOR, 1.0)
