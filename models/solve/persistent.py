@@ -38,6 +38,9 @@ NORMAL_ENDS = (
 # be interrupted while it ends by itself.
 GRACE_SECONDS = 5.0
 PROGRESS_LOG_SECONDS = 30.0
+# HiGHS may call a large LP optimal, yet mark its solution as infeasible once it is unscaled. An
+# error up to this size is accepted. It is a tenth of what the audit allows on a flow or a power.
+MAX_UNSCALED_ERROR = 1e-4
 
 
 class PersistentModel:
@@ -187,7 +190,8 @@ class PersistentModel:
         optimal, objective = status == Status.kOptimal, info.objective_function_value
         bound = info.mip_dual_bound if self.integers.size else objective if optimal else np.nan
         bound = bound if status in NORMAL_ENDS else np.nan
-        if info.primal_solution_status != highspy.kSolutionStatusFeasible:
+        is_rounding = optimal and 0 <= info.max_primal_infeasibility <= MAX_UNSCALED_ERROR
+        if info.primal_solution_status != highspy.kSolutionStatusFeasible and not is_rounding:
             cause, excess = self.highs.modelStatusToString(status), info.max_primal_infeasibility
             log.debug("HiGHS stopped with no solution: %s, infeasible by %g", cause, excess)
             return Solution("stopped", bound=bound)
