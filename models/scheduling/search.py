@@ -165,7 +165,8 @@ class Search:
             )
             if not prove and self.held_units and not relaxation.commits_hydro_units:
                 # The hydro plants absorb the rounding, so new tangents can follow at once.
-                milp.offer(rounding.round(self.target_share / 2 * milp.allowed_gap, milp.best))
+                gap = self.target_share / 2 * milp.allowed_gap
+                milp.offer(rounding.round(gap, milp.best, members_absorb=True))
                 return milp.best.found
             milp.round_by_blocks(rounding, self.target_share / 2)
         return milp.is_solved() or (milp.best.found and not prove)

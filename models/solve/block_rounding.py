@@ -45,6 +45,9 @@ class Sweep:
 # Low penalties let each block round in its cheapest direction, but leave imbalances. So a second
 # sweep with high penalties follows, which removes them.
 SWEEPS = (Sweep(3.0, 0.03, 0.0), Sweep(0.1, 0.15, 0.7))
+# The only sweep of the other blocks, where the members can absorb any imbalance. A second one would
+# change a thermal plant's commitment for days, only to offset the rounding of another.
+LOOSE_SWEEP = Sweep(10.0, 0.01, 0.7)
 # The deviation penalty on another member's row. At zero, a plant's release would drift wherever
 # prices are flat. A large value would keep it from moving to a better hour.
 MEMBER_ROW_PENALTY = 1e-3
@@ -81,10 +84,13 @@ class BlockRounding:
         # For each row: what falling below it, and exceeding it, costs beyond its dual.
         self.penalties = np.zeros((2, len(blocks.duals)))
 
-    def round(self, absolute_gap: float, start: Solution) -> Solution | None:
+    def round(
+        self, absolute_gap: float, start: Solution, members_absorb: bool = False
+    ) -> Solution | None:
         """Return values for the integers, or None if a block has none even with its neighbours.
 
-        The continuous values may violate the coupling rows, so an LP must recompute them.
+        The continuous values may violate the coupling rows, so an LP must recompute them. If
+        `members_absorb`, the other blocks need not keep the shared rows in balance.
         """
         blocks, form = self.blocks, self.form
         values = (start if start.found else blocks.relaxed).values[form.labels]
@@ -96,9 +102,12 @@ class BlockRounding:
             or block in blocks.member_rows
             or not blocks.is_integer_feasible(form, block, values)
         ]
-        for sweep in SWEEPS[-1:] if repairing else SWEEPS:
-            for block in pending:
-                is_warm = start.found or sweep is not SWEEPS[0]
+        loose = [block for block in pending if members_absorb and block not in blocks.member_rows]
+        others = [block for block in pending if block not in loose]
+        usual = [(sweep, others) for sweep in (SWEEPS[-1:] if repairing else SWEEPS)]
+        for sweep, chosen in [(LOOSE_SWEEP, loose), *usual]:
+            for block in chosen:
+                is_warm = start.found or sweep is SWEEPS[-1]
                 for whole, columns in self._attempts(block):
                     elastic = self._elastic_subproblem(whole, columns, values, sweep)
                     warm = values[columns] if is_warm else np.empty(0)
