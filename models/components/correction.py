@@ -1,4 +1,4 @@
-"""The second-order correction of a linearised model (Nocedal and Wright 2006, section 15.6).
+"""The second-order correction of a linearised model, as in sequential quadratic programming.
 
 Each linearised row keeps its slopes, and moves its constant until it is exact at one solution. The
 last basis then stays dual feasible, so the dual simplex method needs only a few iterations.

@@ -1,8 +1,8 @@
 """A light presolve, which lets a large LP be solved from a basis at its real size.
 
 HiGHS skips its own presolve when it is given a basis. Each iteration then pays for every fixed
-column and idle row, which are most of a model whose integers are fixed. The rules are from Andersen
-and Andersen 1995: redundant rows, singleton rows and forcing rows.
+column and idle row, which are most of a model whose integers are fixed. It applies the usual
+rules for redundant rows, singleton rows and forcing rows.
 """
 
 from dataclasses import dataclass, replace
