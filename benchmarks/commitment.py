@@ -83,6 +83,7 @@ def national():
     inputs = ingested(NATIONAL_DAY)
     _, _, fitting = timed(lambda: fit_system(inputs.tables))
     result, seconds = solve(inputs)
+    print(f"  the proved gap is {result.proved_gap:.2%}")
     print(f"  the national fit takes {fitting / seconds:.1%} of that time")
     print(dict(result.tables["run_figures"]["figure", "value"].rows()))
     print(result.tables["bus_schedule"].group_by("bus").agg(pl.mean("price")).sort("bus").rows())
