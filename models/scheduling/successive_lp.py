@@ -129,14 +129,15 @@ class SuccessiveLP:
         candidate, centre, pricing = None, start, None
         for _ in range(MAX_STEPS):
             self.hydro.production.enforce_equality_where_understated(centre)
-            linear = self._linearised(centre, radius)
-            step = self._solve(linear.form, centre, radius)
+            form = self._linearised(centre, radius)
+            step = self._solve(form, centre, radius)
             if step.status == "infeasible" and radius < 1:
                 radius = min(radius * SHRINK_FACTOR**2, 1.0)
                 continue
             if step.status != "optimal":
                 break
-            candidate = self._corrected(linear if self.is_large else None, step)
+            linear = LinearisedModel.of(form, self.hydro.production) if self.is_large else None
+            candidate = self._corrected(linear, step)
             if self.is_large and radius == 1 and not self.extend:
                 pricing = step
             if self._is_converged(candidate := replace(candidate, pricing=pricing)):
@@ -168,7 +169,7 @@ class SuccessiveLP:
 
     def step(self, centre: Solution, radius: float = 1.0) -> Solution:
         """Linearise at `centre` and solve with its commitments. A radius of 1 limits nothing."""
-        return self._solve(self._linearised(centre, radius).form, centre, radius)
+        return self._solve(self._linearised(centre, radius), centre, radius)
 
     def audited(self, solution: Solution) -> Candidate:
         """Return a solution with its schedule and its audit."""
@@ -189,11 +190,10 @@ class SuccessiveLP:
         are_levels_exact = not gauges or gauges.is_converged(candidate.solution)
         return candidate.passes_audit and is_exact and are_levels_exact
 
-    def _linearised(self, centre: Solution, radius: float) -> LinearisedModel:
+    def _linearised(self, centre: Solution, radius: float) -> MatrixForm:
         offsets = WIDE_OFFSETS if radius == 1 else [radius * share for share in NEAR_OFFSETS]
         self.hydro.production.use_tangents(centre, offsets, committed=True)
-        form = MatrixForm.of(self.model).within(self._trust_region(centre, radius))
-        return LinearisedModel.of(form, self.hydro.production)
+        return MatrixForm.of(self.model).within(self._trust_region(centre, radius))
 
     def _solve(self, form: MatrixForm, centre: Solution, radius: float) -> Solution:
         form = self.extend(form) if self.extend else form
