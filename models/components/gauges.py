@@ -16,10 +16,8 @@ from tailrace.models.solve.algebra import RowBuilder, Term, axes_of
 from tailrace.models.solve.solution import Solution
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 
-# A model with more plant-periods than this keeps the share `MARGIN` of each limit in reserve, for
-# the error of its tangents. That saves a linearisation, which in a smaller model takes little time.
-LARGE_MODEL = 2000
-# A larger margin wastes more of the limit, and a smaller one seldom saves the linearisation.
+# A large model keeps this share of each limit in reserve for the error of its tangents, which saves
+# a linearisation. A larger margin wastes more of the limit, and a smaller one seldom saves it.
 MARGIN = 2e-3
 # The error of the tangents that no longer matters. It is half of what the audit allows on a level.
 LEVEL_ERROR_M = 5e-6
@@ -94,7 +92,7 @@ def add_gauges(model: Model, water: WaterModel, elastic: bool = False) -> GaugeM
         terms += [(-weights * is_own, labels) for weights, labels in _routed_terms(water, gauge)]
     RowBuilder(model).add("gauge_flow", flow.labels, terms, "==", known)
 
-    margin = MARGIN * (water.turbined_m3s.size > LARGE_MODEL)
+    margin = MARGIN * water.is_large
     rows, margins = list[LimitRow](), []
     for gauge, labels in zip(cascade.gauges, level.labels.to_numpy(), strict=True):
         rows += _limit_rows(cascade, gauge, labels, margin)

@@ -12,6 +12,9 @@ from tailrace.models.components.travel_times import delayed_arrivals
 from tailrace.models.solve.algebra import axes_of, previous, sum_by
 from tailrace.transforms.curves.physics import HM3_PER_M3S_HOUR
 
+# With more plant-periods, each LP takes so long that the search trades some accuracy for fewer LPs.
+LARGE_PLANT_PERIODS = 2000
+
 
 @dataclass(frozen=True, eq=False)
 class WaterModel:
@@ -26,6 +29,11 @@ class WaterModel:
     # The flow in each channel, and the withdrawal that is not met. None if the cascade has none.
     channel_m3s: Variable | None = None
     unmet_m3s: Variable | None = None
+
+    @property
+    def is_large(self) -> bool:
+        """True if each LP is so slow that their number must be kept small."""
+        return bool(self.turbined_m3s.size > LARGE_PLANT_PERIODS)
 
     @property
     def outflow_m3s(self) -> LinearExpression:

@@ -28,8 +28,8 @@ FIRST_GAP = 0.003
 # Above this gap, tightening only volumes and spills gains as much as tightening every flow and
 # count of units does, in half the time.
 WIDE_GAP = 0.003
-# With more plant-periods, the first relaxation has no detail, or its LP would outlast the search.
-LARGE_PLANT_PERIODS, COARSE = 2000, Detail(ACCURACY_RANGE[1], full=False)
+# A large model's first relaxation has no detail, or its LP would outlast the search.
+COARSE = Detail(ACCURACY_RANGE[1], full=False)
 # A schedule may beat the relaxation by this share, through the power error that the audit allows.
 MAX_ROUNDING = 2e-3
 # Nodes are pruned at this share of the gap asked for, so that a better schedule within the gap can
@@ -128,8 +128,7 @@ class BranchAndBound:
             replace(self.root, lower=node.lower, upper=node.upper),
             node.bound == -np.inf,
         )
-        size = self.relaxation.hydro.production.power_mw.size
-        if is_first and size > LARGE_PLANT_PERIODS:
+        if is_first and self.relaxation.hydro.water.is_large:
             return self.relaxation.build(box, COARSE)
         left = FIRST_GAP if is_first else (self.best() - node.bound) / self.scale()
         accuracy = float(np.clip(error_share * left, *ACCURACY_RANGE))

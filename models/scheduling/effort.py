@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Self
 
 from tailrace.models.components.hydro import HydroModel
-from tailrace.models.proof.branch_and_bound import LARGE_PLANT_PERIODS
 from tailrace.models.proof.relaxation import usable_volume_hm3
 
 # The proof gets this share of the time that the local search took.
@@ -34,7 +33,7 @@ class Effort:
         """Return the effort that suits a local search which took this long."""
         size, seconds = hydro.production.power_mw.size, PROOF_TIME_SHARE * search_seconds
         if size > SMALL_PLANT_PERIODS:
-            return cls(seconds if size <= LARGE_PLANT_PERIODS else 0, is_thorough=False)
+            return cls(0 if hydro.water.is_large else seconds, is_thorough=False)
         is_steep, slowdown = _has_steep_reservoir(hydro), search_seconds / max(cpu_seconds, 1e-3)
         floor = (MIN_STEEP_SECONDS if is_steep else MIN_SECONDS) * max(slowdown, 1)
         return cls(max(seconds, floor), is_steep)

@@ -20,12 +20,7 @@ from tailrace.models.scheduling.held_units import HeldUnits
 from tailrace.models.scheduling.relaxation import Relaxation
 from tailrace.models.scheduling.search import Search
 from tailrace.models.scheduling.slack import allow_for_heads
-from tailrace.models.scheduling.successive_lp import (
-    LARGE_MODEL,
-    WIDE_OFFSETS,
-    Candidate,
-    SuccessiveLP,
-)
+from tailrace.models.scheduling.successive_lp import WIDE_OFFSETS, Candidate, SuccessiveLP
 from tailrace.models.solve.matrix_form import MatrixForm
 from tailrace.models.solve.solution import Solution, relative_gap
 from tailrace.models.solve.solver import Solver
@@ -101,7 +96,7 @@ def linearise_at_relaxation(
         *relaxation.hydro.tentative_slack_bounds(min_slack),
         *relaxation.hydro.spillways.tentative_bounds,
     ]
-    is_large = production.power_mw.size > LARGE_MODEL
+    is_large = relaxation.hydro.water.is_large
     if fixes_gates := is_large and bool(relaxation.hydro.gated_slack(min_slack).any()):
         # Rounding would seldom find the few states of these gates that need the least slack.
         tentative += relaxation.hydro.gates_that_set_slack(min_slack)

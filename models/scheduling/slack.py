@@ -8,7 +8,6 @@ from linopy import Model
 from tailrace.models.case.outlets import yields_to_crest
 from tailrace.models.components.hydro import HydroModel
 from tailrace.models.scheduling.relaxation import Relaxation
-from tailrace.models.scheduling.successive_lp import LARGE_MODEL
 from tailrace.models.solve.algebra import constraint_labels
 from tailrace.models.solve.matrix_form import MatrixForm
 from tailrace.models.solve.options import FAST_MIP_OPTIONS
@@ -82,8 +81,7 @@ def _with_gates(lp: MatrixForm, hydro: HydroModel, solver: Solver) -> Solution:
             return without_crests
     milp = replace(lp, integers=np.sort(lp.column_of[spillways.labels]))
     tentative = spillways.tentative_bounds
-    is_large = hydro.production.power_mw.size > LARGE_MODEL
-    if is_large and (minimum := _by_river(milp.within(tentative), hydro, solver)).found:
+    if hydro.water.is_large and (minimum := _by_river(milp.within(tentative), hydro, solver)).found:
         return minimum
     return solver.solve(milp, tentative_bounds=tentative, gap=GATES_GAP, options=FAST_MIP_OPTIONS)
 

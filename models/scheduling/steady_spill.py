@@ -83,7 +83,7 @@ class SteadySpill:
     @property
     def _is_large(self) -> bool:
         """True if each LP is so slow that one pass must both cut waves and steady the spill."""
-        return self.polisher.is_large
+        return self.polisher.hydro.water.is_large
 
     def _warn(self, note: str) -> None:
         self.polisher.solver.notes.append(WARNING + note)

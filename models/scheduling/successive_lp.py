@@ -15,6 +15,7 @@ from tailrace.models.case.schedule import Schedule
 from tailrace.models.components.correction import LinearisedModel
 from tailrace.models.components.hydro import HydroModel
 from tailrace.models.results.schedule import FLOW_TOLERANCE_M3S, read_schedule
+from tailrace.models.scheduling.trust_region import trust_region
 from tailrace.models.solve.matrix_form import MatrixForm
 from tailrace.models.solve.options import NODE_LIMITED_OPTIONS
 from tailrace.models.solve.solution import Bounds, Solution
@@ -30,13 +31,14 @@ MAX_STEPS = 14
 # The trust region shrinks by this factor at each step. A larger one converges in fewer steps, but
 # may stop short of the optimum.
 SHRINK_FACTOR = 6.0
-# With more plant-periods, an LP takes so long that a warm start is worth more than new tangents.
-LARGE_MODEL = 2000
 # Each correction removes most of the error that is left. If this many do not, new tangents follow.
-MAX_CORRECTIONS = 10
+MAX_CORRECTIONS = 15
 # A correction's error is in proportion to its trust region, which shrinks by this factor. With a
 # much larger one, the region would often be too small to remove the error of the last correction.
 CORRECTION_SHRINK_FACTOR, MIN_CORRECTION_RADIUS = 15.0, 1e-5
+# After a region has been too small, the factor is this one. Errors then fall about as slowly, and a
+# larger factor would give more LPs that are barely infeasible, on which the simplex method stalls.
+SLOW_SHRINK_FACTOR = 2.5
 # A correction usually takes under a tenth of a cold solve. One that stalls is given up after this
 # share of the slowest solve, and is tried again in a wider region.
 CORRECTION_TIME_SHARE, MIN_CORRECTION_SECONDS = 0.35, 15.0
@@ -115,18 +117,13 @@ class SuccessiveLP:
             not best or self.sign * (best.solution.objective - candidate.solution.objective) > 1e-6
         )
 
-    @property
-    def is_large(self) -> bool:
-        """True if each LP is so slow that their number must be kept small."""
-        return bool(self.hydro.production.power_mw.size > LARGE_MODEL)
-
     def polish(self, start: Solution, radius: float = 1.0) -> Candidate | None:
         """Keep the commitments, and linearise and solve again in a shrinking trust region.
 
         In a large model, second-order corrections follow each step, and usually end the sequence.
         Return the last schedule reached, whether or not it passes the audit.
         """
-        candidate, centre, pricing = None, start, None
+        candidate, centre, pricing, is_large = None, start, None, self.hydro.water.is_large
         for _ in range(MAX_STEPS):
             self.hydro.production.enforce_equality_where_understated(centre)
             form = self._linearised(centre, radius)
@@ -136,9 +133,9 @@ class SuccessiveLP:
                 continue
             if step.status != "optimal":
                 break
-            linear = LinearisedModel.of(form, self.hydro.production) if self.is_large else None
+            linear = LinearisedModel.of(form, self.hydro.production) if is_large else None
             candidate = self._corrected(linear, step)
-            if self.is_large and radius == 1 and not self.extend:
+            if is_large and radius == 1 and not self.extend:
                 pricing = step
             if self._is_converged(candidate := replace(candidate, pricing=pricing)):
                 break
@@ -193,7 +190,7 @@ class SuccessiveLP:
     def _linearised(self, centre: Solution, radius: float) -> MatrixForm:
         offsets = WIDE_OFFSETS if radius == 1 else [radius * share for share in NEAR_OFFSETS]
         self.hydro.production.use_tangents(centre, offsets, committed=True)
-        return MatrixForm.of(self.model).within(self._trust_region(centre, radius))
+        return MatrixForm.of(self.model).within(trust_region(self.hydro, centre, radius))
 
     def _solve(self, form: MatrixForm, centre: Solution, radius: float) -> Solution:
         form = self.extend(form) if self.extend else form
@@ -203,8 +200,9 @@ class SuccessiveLP:
             found = self._with_free_gates(form, centre, found)
         return self._with_own_objective(found)
 
-    def _solve_from(self, form: MatrixForm, last: Solution, radius: float = 1.0) -> Solution:
-        form = form.with_lazy_rows().within(self._trust_region(last, radius, by_band=True))
+    def _solve_from(self, form: MatrixForm, candidate: Candidate, radius: float) -> Solution:
+        last, audited = candidate.solution, candidate.audit.hydro
+        form = form.with_lazy_rows().within(trust_region(self.hydro, last, radius, audited))
         form = self.extend(form) if self.extend else form
         found = self.solver.solve(
             form.relaxed(),
@@ -222,7 +220,7 @@ class SuccessiveLP:
 
         The trust region shrinks here too, or the flows could alternate between equal optima.
         """
-        radius = 1.0
+        radius, factor = 1.0, CORRECTION_SHRINK_FACTOR
         for left in range(MAX_CORRECTIONS, -1, -1):
             candidate = replace(self.audited(step), linear=linear)
             error = candidate.power_error_pct
@@ -231,13 +229,13 @@ class SuccessiveLP:
                 break
             relaxed = candidate.audit.findings.filter(kind="slack")["plant"].to_list()
             linear = linear.exact_at(step, self.hydro.cascade.index.isin(relaxed))
-            step = self._solve_from(linear.form, candidate.solution, radius)
+            step = self._solve_from(linear.form, candidate, radius)
             while step.status != "optimal" and radius < 1:
-                radius = min(radius * SHRINK_FACTOR, 1.0)
-                step = self._solve_from(linear.form, candidate.solution, radius)
+                radius, factor = min(radius * SHRINK_FACTOR, 1.0), SLOW_SHRINK_FACTOR
+                step = self._solve_from(linear.form, candidate, radius)
             if step.status != "optimal":
                 break
-            radius = max(radius / CORRECTION_SHRINK_FACTOR, MIN_CORRECTION_RADIUS)
+            radius = max(radius / factor, MIN_CORRECTION_RADIUS)
         return candidate
 
     def _with_own_objective(self, found: Solution) -> Solution:
@@ -265,16 +263,3 @@ class SuccessiveLP:
             return known
         exact = solve_with_fixed_integers(form, found, self.solver, self.tentative_bounds)
         return exact if exact.found else known
-
-    def _trust_region(self, centre: Solution, radius: float, by_band: bool = False) -> list[Bounds]:
-        water, cascade = self.hydro.water, self.hydro.cascade
-        full_flow, region = cascade.by_plant(np.maximum(cascade.full_flow_m3s, 1)), []
-        for flow in (water.turbined_m3s, water.spilled_m3s) if radius < 1 else ():
-            width = radius * np.maximum(centre[flow], full_flow)
-            region.append(Bounds(flow.labels, centre[flow] - width, centre[flow] + width))
-        if radius < 1 and by_band and (unit_power := self.hydro.production.unit_power):
-            labels = self.hydro.units.flow_m3s.labels.to_numpy()[unit_power.band_positions]
-            widths = radius * full_flow.to_numpy()[unit_power.plant_positions]
-            flows = centre.values[labels].T
-            region.append(Bounds(labels.T, flows - widths, flows + widths))
-        return region

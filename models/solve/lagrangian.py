@@ -24,6 +24,9 @@ IMPLIED_BOUND_MARGIN = 1e-3
 # Small parts of an LP are solved together, about this many columns at a time. Smaller batches spend
 # their time in loading, and the simplex method slows on larger ones.
 BATCH_COLUMNS = 10_000
+# A large LP's duals may exceed the penalty on a slack by this much, which is HiGHS's tolerance once
+# costs are scaled. Such a slack gains nothing, or its part would be unbounded.
+DUAL_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,8 +158,12 @@ def solve_by_parts(
     sides = np.where(prices > 0, form.row_lower, form.row_upper)
     prices[np.isinf(sides)] = 0
     constant = float(prices[prices != 0] @ sides[prices != 0])
-    priced = replace(form.relaxed(), costs=sign * form.costs - prices @ form.matrix)
+    costs = sign * form.costs - prices @ form.matrix
     ignored = is_priced | (np.isinf(form.row_lower) & np.isinf(form.row_upper))
+    is_alone = (form.matrix[~ignored] != 0).sum(axis=0) == 0
+    is_unbounded = np.isinf(np.where(costs > 0, form.lower, form.upper)) & is_alone
+    costs[is_unbounded & (abs(costs) <= DUAL_TOLERANCE)] = 0
+    priced = replace(form.relaxed(), costs=costs)
     part_of = form.connected_components(ignored, np.empty((0, 1), int))
     is_free = form.lower < form.upper
     sizes = np.bincount(part_of, is_free)

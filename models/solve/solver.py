@@ -24,6 +24,9 @@ MIN_LARGE_ROWS = 15_000
 # An LP with this many rows after presolve is solved by the interior point method. The simplex
 # method's time grows with the square of the size, and is twice as long on a national day.
 MIN_INTERIOR_POINT_ROWS = 15_000
+# A large LP's costs are scaled down to this size. With larger ones, such as the penalties on slack,
+# the dual simplex method can fail. Scaling further would lose the tie-breaking costs.
+MAX_COST = 1e6
 
 
 class Solver:
@@ -156,7 +159,7 @@ def _loaded(form: MatrixForm, warm: Solution | None) -> tuple[PersistentModel, R
         return PersistentModel(form), None
     reduction = Reduction.of(form, warm) if len(form.row_labels) >= MIN_LARGE_ROWS else None
     model = PersistentModel(reduction.form if reduction else form)
-    model.configure(DEVEX)
+    model.configure(DEVEX | (_cost_scaling(reduction.form) if reduction else {}))
     basis = None
     if warm and reduction:
         basis = reduction.basis_from(warm)
@@ -167,3 +170,9 @@ def _loaded(form: MatrixForm, warm: Solution | None) -> tuple[PersistentModel, R
     elif reduction and model.presolved_rows() >= MIN_INTERIOR_POINT_ROWS:
         model.configure(INTERIOR_POINT)
     return model, reduction
+
+
+def _cost_scaling(form: MatrixForm) -> Options:
+    """Return the option that scales costs by a power of two. HiGHS unscales the solution."""
+    largest = abs(form.costs[form.lower < form.upper]).max(initial=MAX_COST)
+    return {"user_objective_scale": int(np.floor(np.log2(MAX_COST / largest)))}

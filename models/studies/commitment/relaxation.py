@@ -10,7 +10,6 @@ from tailrace.aliases import Floats, Indices, Mask
 from tailrace.models.case.grid import ThermalUnit
 from tailrace.models.components.power_system import PowerSystemModel
 from tailrace.models.scheduling.relaxation import Relaxation
-from tailrace.models.scheduling.successive_lp import LARGE_MODEL
 from tailrace.models.solve.lagrangian import CouplingRows
 from tailrace.models.solve.matrix_form import MatrixForm
 from tailrace.models.solve.price_takers import PriceTakers
@@ -67,7 +66,7 @@ class SystemRelaxation(Relaxation):
             return []
         slacks = list(self.system.slack_variables)
         # In a small model, the penalty on the rivers' slack drives the search for less of it.
-        if self.hydro.production.power_mw.size > LARGE_MODEL:
+        if self.hydro.water.is_large:
             slacks += self.hydro.excess.values()
         return [Bounds(each.labels, schedule[each]) for each in slacks]
 

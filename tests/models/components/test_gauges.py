@@ -8,7 +8,7 @@ from tailrace.models.audit.cascade import audit
 from tailrace.models.audit.final.self_schedule import audit_self_schedule
 from tailrace.models.audit.inputs.cascade import hydro_of, short_term_river
 from tailrace.models.audit.inputs.series import keys_of
-from tailrace.models.components import gauges
+from tailrace.models.components import water
 from tests.cases import START, at, column, inputs, plant, self_schedule, solve, units
 from tests.models.components.test_sum_limits import VALUE, found, notes, solve_on_deck, unequal
 from tests.models.studies.robust.test_study import small
@@ -56,7 +56,7 @@ def test_the_level_rises_at_its_limit_on_the_exact_curve(soft):
 
 
 def test_the_proved_bound_allows_for_the_margin_of_a_large_model(monkeypatch):
-    monkeypatch.setattr(gauges, "LARGE_MODEL", 0)
+    monkeypatch.setattr(water, "LARGE_PLANT_PERIODS", 0)
     data = gauged([50] * 2, CURVED)
     result = self_schedule(data, plants=["a"], solver={"gap": 0.01}, **VALUE).run(data)
     optimum = 30 * (flow_at(1) + flow_at(2))

@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from tailrace.models.components import water
 from tailrace.models.components.correction import LinearisedModel
-from tailrace.models.scheduling import local_search, milp, search, successive_lp
+from tailrace.models.scheduling import milp, search
 from tailrace.models.solve import solver
 from tailrace.models.solve.price_takers import PriceTakers
-from tailrace.models.studies.commitment import relaxation
 from tests.cases import at, commit, plant, power_system, thermal, units
 
 GAP = 0.002
@@ -17,8 +17,7 @@ GAP = 0.002
 @pytest.fixture
 def as_large(monkeypatch):
     def switch():
-        for module in (local_search, successive_lp, relaxation):
-            monkeypatch.setattr(module, "LARGE_MODEL", 0)
+        monkeypatch.setattr(water, "LARGE_PLANT_PERIODS", 0)
         monkeypatch.setattr(search, "MIN_INTEGERS_FOR_BLOCKS", 0)
         monkeypatch.setattr(solver, "MIN_LARGE_ROWS", 1)
         monkeypatch.setattr(solver, "MIN_INTERIOR_POINT_ROWS", 1)

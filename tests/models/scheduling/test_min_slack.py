@@ -3,6 +3,7 @@
 import pytest
 from pytest import approx
 
+from tailrace.models.components import water
 from tailrace.models.components.hydro import add_hydro
 from tailrace.models.scheduling import slack
 from tailrace.models.setup.cascade import set_up
@@ -24,6 +25,6 @@ def test_a_reservoir_is_drawn_below_its_crest_to_fill_the_next(crest_hm3, dry_ho
     data = power_system([50] * 3, [], plants, units("top"), limits=[limit | span])
     model = new_model()
     hydro = add_hydro(model, set_up(commitment(data, water_value_per_mwh=30), data).cascade)
-    monkeypatch.setattr(slack, "LARGE_MODEL", 0)
+    monkeypatch.setattr(water, "LARGE_PLANT_PERIODS", 0)
     minimum = slack.allow_min_slack(model, hydro, Solver())
     assert float(minimum[hydro.limits.slack].sum()) == approx(10 * dry_hours, abs=1e-6)

@@ -6,7 +6,7 @@ from pydantic import ValidationError
 from pytest import approx
 
 from benchmarks.proof_cases import dynamic_programming, random_case
-from tailrace.models.proof import branch_and_bound
+from tailrace.models.components import water
 from tailrace.models.proof.branch_and_bound import COARSE, BranchAndBound
 from tailrace.models.scheduling import effort, refinement
 from tailrace.models.scheduling.global_search import GlobalSearch
@@ -160,8 +160,7 @@ def test_the_bound_of_a_large_model_by_parts_is_just_below_its_whole_lp(has_slac
 
     monkeypatch.setattr(GlobalSearch, "lagrangian_bound", recorded)
     monkeypatch.setattr(effort, "SMALL_PLANT_PERIODS", 0)
-    for module in (effort, branch_and_bound):
-        monkeypatch.setattr(module, "LARGE_PLANT_PERIODS", 0)
+    monkeypatch.setattr(water, "LARGE_PLANT_PERIODS", 0)
     result = commit(data, solver={})
     [(bound, whole_lp, cost)] = bounds
     assert ("slack" in result.tables["findings"]["kind"]) == has_slack
@@ -178,8 +177,7 @@ def test_the_bound_by_parts_does_not_gain_the_penalty_on_slack_that_whole_units_
     machines, limits = units("a", flow_min_m3s=30.0), [limit | {"start": at(0), "hours": 2.0}]
     data = power_system([50, 50], [thermal("gas", 60)], [sloping], machines, limits=limits)
     monkeypatch.setattr(effort, "SMALL_PLANT_PERIODS", 0)
-    for module in (effort, branch_and_bound):
-        monkeypatch.setattr(module, "LARGE_PLANT_PERIODS", 0)
+    monkeypatch.setattr(water, "LARGE_PLANT_PERIODS", 0)
     result = commit(data, water_value_per_mwh=30, solver={})
     assert result.objective == approx(2 * (30 * 30 + 20 * 60), rel=1e-3)
     # The bound lets each hour take the slack of both, and so 40 m³/s.

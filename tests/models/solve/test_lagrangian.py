@@ -75,3 +75,15 @@ def test_the_bound_by_parts_is_the_optimum_only_at_the_right_price(sense):
         parts = lagrangian.solve_by_parts(MatrixForm.of(model), [balance], duals, np.inf)
         assert parts.bound == approx(sign * bound)
         assert parts.duals[0] == approx(sign * (2 - price))
+
+
+def test_a_dual_that_passes_the_penalty_on_a_slack_by_a_rounding_error_still_gives_a_bound():
+    """A unit of 10 MW at 2 leaves 4 MW of slack, at 1,000."""
+    model = new_model()
+    unit, slack = model.add_variables(0, 10, name="unit"), model.add_variables(0, name="slack")
+    balance = model.add_constraints(unit + slack == 14).labels.item()
+    model.add_objective(2 * unit + 1000 * slack)
+    parts = lagrangian.solve_by_parts(
+        MatrixForm.of(model), [balance], np.full(2, 1000.0001), np.inf
+    )
+    assert parts.bound == approx(4020)

@@ -80,3 +80,12 @@ def test_an_infeasible_lp_stays_infeasible(bounds):
     form = MatrixForm.numbered(columns, matrix, sides, np.empty(0, int))
     assert Solver().solve(form, [bounds]).status == "infeasible"
     assert Solver().solve(form, tentative_bounds=[bounds]).objective == 1
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_costs_that_are_scaled_down_give_the_optimum_and_duals_in_their_own_units(seed):
+    form = random_lp(seed, maximise=seed % 2)
+    penalised = replace(form, costs=1e9 * form.costs)
+    found = Solver().solve(penalised)
+    assert found.objective == pytest.approx(1e9 * optimum(form))
+    assert dual_objective(form, found.duals[:45] / 1e9) == pytest.approx(optimum(form))
