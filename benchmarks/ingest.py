@@ -79,7 +79,7 @@ def main() -> None:
         large = measure("tailrace", folder / "large.csv")
         assert large["rows"] == ROWS
         bare = measure("polars", folder / "large.csv")
-        ratio(f"{ROWS:,} rows over bare polars", large, bare, "≤ 5×")
+        ratio(f"{ROWS:,} rows over bare polars", large, bare, "≤ 3×")
         print(f"Peak memory: {large['gb']:.2f} GB; target < 2 GB")
         ratio("Over a tenth of the rows", large, measure("tailrace", folder / "tenth.csv"), "≤ 10×")
 

@@ -42,7 +42,7 @@ def min_seconds(work: Callable[[], object]) -> float:
 
 def pile_up(workspace: Workspace, run: tailrace.Run, numbers: range) -> None:
     """Copies of one real run, a minute apart, under the names of several studies."""
-    tables = {path.name: parquet.read(path) for path in run.folder.glob("*.parquet")}
+    tables = {path.name: pl.read_parquet(path) for path in run.folder.glob("*.parquet")}
     for number in numbers:
         made = run.row["created_at"] + timedelta(minutes=number)
         (folder := workspace.runs / new_run_id(made)).mkdir()

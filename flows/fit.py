@@ -1,6 +1,7 @@
 """The fit flow: fit the production curves of a system, unless the same fit is stored."""
 
 import hashlib
+import logging
 import re
 from functools import partial
 from importlib.metadata import version
@@ -14,12 +15,15 @@ from tailrace.flows.runtime.steps import Steps
 from tailrace.flows.storage.snapshot import choose_system, load_snapshot, system_names
 from tailrace.models.case.selection import Selection
 from tailrace.transforms.curves.fit import FitOptions, fit_system
-from tailrace.warehouse.lake import Lake, Origin
+from tailrace.warehouse.lake import WITHDRAWAL, Lake, Origin
 from tailrace.warehouse.query import Reader
+from tailrace.warehouse.repair import repair
 from tailrace.warehouse.schemas import SYSTEM_TABLE_NAMES, TABLES
 from tailrace.warehouse.schemas.fit import FIT_TABLES, FPHA_QUALITY
 from tailrace.warehouse.schemas.validation import checked_frame
 from tailrace.warehouse.workspace import Workspace
+
+log = logging.getLogger(__name__)
 
 FORMAT = "fitted curves"
 
@@ -45,7 +49,8 @@ def fit(
 
 def fit_if_needed(steps: Steps, workspace: Workspace, system: str) -> None:
     """Fit with the default options if the system has no fit, or has changed since its last."""
-    affects_fit = pl.col("table_name").is_in(SYSTEM_TABLE_NAMES) | (pl.col("format") == FORMAT)
+    affects_fit = pl.col("table_name").is_in(SYSTEM_TABLE_NAMES)
+    affects_fit |= pl.col("format").is_in([FORMAT, WITHDRAWAL])
     batches = Lake(workspace).ledger().filter(affects_fit, system=system)
     if "plants" in batches["table_name"] and batches["format"].last() != FORMAT:
         fit(steps, workspace, system, FitOptions())
@@ -76,11 +81,13 @@ def fit_curves(workspace: Workspace, system: str, options: FitOptions) -> pl.Dat
     snapshot = load_snapshot(workspace, system, [Selection("measurements", {})])
     content = repr((system, snapshot.batches, options, version("tailrace"))).encode()
     origin = Origin(FORMAT, f"{FORMAT} of {system}", hashlib.sha256(content).hexdigest(), system)
-    if snapshot.tables["plants"].height and not lake.holds(origin):
+    if snapshot.tables["plants"].height and not lake.batch_in_force(origin):
         fitted = fit_system(snapshot.tables, options)
         tables = {name: checked_frame(TABLES[name], frame) for name, frame in fitted.items()}
         with workspace.write_lock():
-            if not lake.holds(origin):
+            for message in repair(lake, origin, tables):
+                log.warning("%s.", message)
+            if not lake.batch_in_force(origin):
                 lake.add(origin, tables)
     with Reader(workspace) as reader:
         return reader.table(FPHA_QUALITY.name, {"system": system})

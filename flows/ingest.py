@@ -6,6 +6,7 @@ from pathlib import Path
 from tailrace.errors import InputError
 from tailrace.flows.planning.examples import example_folder
 from tailrace.flows.runtime.steps import Steps
+from tailrace.flows.storage.disagreements import with_disagreements
 from tailrace.flows.storage.sources import Ingested, ingest_path, refusal_messages
 from tailrace.transforms.readers.sources import Options
 from tailrace.warehouse.lake import Lake
@@ -21,15 +22,18 @@ def ingest(
     """Store each source under `paths`. A refused source changes nothing and stops no other."""
     lake = Lake(workspace)
     outcomes: list[Ingested] = []
-    for group in [[path] for path in paths] if len(paths) <= MAX_STEPS else [paths]:
-        name = group[0].name if len(group) == 1 else f"{len(group):,} paths"
-        outcomes += steps(f"Ingest and validate {name}", partial(_ingest_all, lake, group, options))
-    return outcomes
+    with lake.grouping():
+        for group in [[path] for path in paths] if len(paths) <= MAX_STEPS else [paths]:
+            name = group[0].name if len(group) == 1 else f"{len(group):,} paths"
+            work = partial(_ingest_all, lake, group, options)
+            outcomes += steps(f"Ingest and validate {name}", work)
+    return with_disagreements(lake, outcomes)
 
 
 def ingest_example(steps: Steps, workspace: Workspace, name: str) -> None:
-    """Store the tables of a bundled example. Raise InputError if any is refused."""
-    if refused := refusal_messages(ingest(steps, workspace, [example_folder(name)], Options())):
+    """Store a bundled example, unless it was stored before. Raise InputError if it is refused."""
+    work = partial(ingest_path, Lake(workspace), example_folder(name), Options(), watched=True)
+    if refused := refusal_messages(steps(f"Ingest and validate {name}", work)):
         raise InputError(refused)
 
 

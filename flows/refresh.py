@@ -24,9 +24,8 @@ from tailrace.flows.runtime.dispatch import dispatch
 from tailrace.flows.runtime.solvers import StudySolver
 from tailrace.flows.runtime.steps import Steps
 from tailrace.flows.storage.snapshot import system_names
-from tailrace.flows.storage.sources import Ingested, ingest_path
+from tailrace.flows.storage.watched import ingest_watched_folder
 from tailrace.transforms.readers.base import Options
-from tailrace.transforms.readers.sources import NOTHING_TO_INGEST
 from tailrace.warehouse.lake import Lake
 from tailrace.warehouse.query import Reader
 from tailrace.warehouse.workspace import Workspace
@@ -61,6 +60,8 @@ def refresh(steps: Steps, workspace: Workspace, now: datetime | None = None) -> 
                 fit_if_needed(steps, workspace, system)
         with done.recording_errors("the studies"):
             _run_studies(steps, workspace, now, done)
+        for warning in (warning for outcome in done.ingested for warning in outcome.warnings):
+            log.warning("%s", warning)
         done.stale = stale_series(workspace, settings.stale_after_hours, now)
         for message in done.stale:
             log.warning("%s", message)
@@ -90,7 +91,7 @@ def _ingest_sources(
     lake, today = Lake(workspace), now.astimezone(ZoneInfo(settings.timezone)).date()
 
     def ingest_folder(name: str, folder: Path, options: Options) -> None:
-        outcomes = steps(f"Ingest {name}", partial(_ingest_watched, lake, folder, options))
+        outcomes = steps(f"Ingest {name}", partial(ingest_watched_folder, lake, folder, options))
         done.ingested += outcomes
         done.problems += [
             Problem("bad input", o.message or "") for o in outcomes if o.status == "refused"
@@ -113,13 +114,6 @@ def _ingest_sources(
     with done.recording_errors("the inbox"):
         workspace.inbox.mkdir(exist_ok=True)
         ingest_folder("the inbox", workspace.inbox, Options(timezone=settings.timezone))
-
-
-def _ingest_watched(lake: Lake, folder: Path, options: Options) -> list[Ingested]:
-    """Ingest a folder that every refresh reads. An empty folder is not an error."""
-    outcomes = ingest_path(lake, folder, options, watched=True)
-    empty = f"{folder}: {NOTHING_TO_INGEST}"
-    return [outcome for outcome in outcomes if outcome.message != empty]
 
 
 def _run_studies(steps: Steps, workspace: Workspace, now: datetime, done: RefreshResult) -> None:

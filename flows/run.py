@@ -17,9 +17,11 @@ from tailrace.flows.report import render
 from tailrace.flows.report.outcomes import failure_reason
 from tailrace.flows.runtime.solvers import PendingResult, StudySolver
 from tailrace.flows.runtime.steps import Steps, capture_log_text
+from tailrace.flows.storage.watched import changed_in_inbox
 from tailrace.models.case.keys import Extension
 from tailrace.models.case.result import Result, notes_frame
 from tailrace.warehouse.export import as_csv
+from tailrace.warehouse.lake import Lake
 from tailrace.warehouse.runs import LOG, REPORT, STUDY, Run, new_run_id, store_run
 from tailrace.warehouse.schemas import TABLES
 from tailrace.warehouse.schemas.long_term import LINEAGE
@@ -73,7 +75,7 @@ def solve_and_store(
 
         created_at = datetime.now(UTC)
         run_id = new_run_id(created_at)
-        tables = _run_tables(prepared, result, created_at)
+        tables = _run_tables(prepared, result, created_at, _inbox_notes(workspace, prepared))
         for note in tables.get(RUN_NOTES.name, RUN_NOTES.empty())["note"]:
             if note.startswith(WARNING):
                 log.warning("%s", note.removeprefix(WARNING))
@@ -87,8 +89,20 @@ def solve_and_store(
     return steps("Store the run", lambda: store_run(workspace, run_id, tables, files))
 
 
+def _inbox_notes(workspace: Workspace, prepared: PreparedStudy) -> list[str]:
+    """Return a warning for each file in the inbox that has changed since the run's rows left it."""
+    if prepared.file.repeat:
+        return []
+    changed = changed_in_inbox(Lake(workspace), {batch for _, batch in prepared.snapshot.batches})
+    return [
+        f"{WARNING}{path} has changed since it was ingested, and this run read the earlier "
+        "version. `tailrace refresh` or `tailrace ingest` takes the new one."
+        for path in changed
+    ]
+
+
 def _run_tables(
-    prepared: PreparedStudy, result: Result, created_at: datetime
+    prepared: PreparedStudy, result: Result, created_at: datetime, first_notes: list[str]
 ) -> dict[str, pl.DataFrame]:
     """Return the validated, non-empty tables of a run: its results and their provenance."""
     row = {column: getattr(result, column, None) for column in RUNS.dtypes}
@@ -99,12 +113,14 @@ def _run_tables(
     ]
     origin = {
         "as_of": prepared.snapshot.as_of,
+        "data_format": prepared.snapshot.data_format,
         "fingerprint": prepared.fingerprint,
         "changes": prepared.file.changes_json,
         "continues": prepared.state.run_id,
         "repeats": prepared.file.run.run_id if prepared.file.run and prepared.file.repeat else None,
     }
-    notes = [*prepared.state.notes, *result.tables.get(RUN_NOTES.name, RUN_NOTES.empty())["note"]]
+    notes = [*first_notes, *prepared.state.notes]
+    notes.extend(result.tables.get(RUN_NOTES.name, RUN_NOTES.empty())["note"])
     if (result.solve_seconds or 0) > NOTED_OVERRUN * (limit := prepared.study.solver.time_limit):
         notes.append(
             f"Solving took {result.solve_seconds:,.1f} s, above the solver.time_limit of "

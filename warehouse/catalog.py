@@ -12,7 +12,9 @@ import polars as pl
 
 from tailrace.warehouse import parquet
 from tailrace.warehouse.definitions import View, template_path, views
+from tailrace.warehouse.in_force.views import ensure_in_force
 from tailrace.warehouse.latest import ensure_latest
+from tailrace.warehouse.migration import migrate
 from tailrace.warehouse.schemas import LAKE_TABLES
 from tailrace.warehouse.schemas.results import RESULT_TABLES
 from tailrace.warehouse.workspace import Workspace
@@ -33,11 +35,14 @@ def ensure_catalog(workspace: Workspace) -> None:
     def write_files() -> bool:
         _write_templates(workspace)
         ensure_latest(workspace, force=True)
+        ensure_in_force(workspace, force=True)
         return True
 
+    migrate(workspace)
     schemas = [f"{table.name} {table.dtypes}" for table in (*LAKE_TABLES, *RESULT_TABLES)]
     _rebuild_if_changed(workspace, "templates", schemas, write_files)
     ensure_latest(workspace)
+    ensure_in_force(workspace)
     all_views = list(views(workspace))
     statements = [line for view in all_views for line in (view.creation, *view.comments)]
     update = partial(_update, workspace, all_views)

@@ -7,9 +7,12 @@ from dataclasses import dataclass
 from importlib.resources import files
 from pathlib import Path
 
+from tailrace.warehouse.copies import Copy
+from tailrace.warehouse.in_force.series import MARKS
+from tailrace.warehouse.in_force.views import CURRENT_BATCHES
 from tailrace.warehouse.latest import LATEST_TABLES, latest_path
 from tailrace.warehouse.schemas import LAKE_TABLES
-from tailrace.warehouse.schemas.ledger import BATCHES, REJECTS
+from tailrace.warehouse.schemas.ledger import LOG_TABLES
 from tailrace.warehouse.schemas.results import RESULT_TABLES
 from tailrace.warehouse.schemas.series import SERIES_TABLES
 from tailrace.warehouse.schemas.table import Table
@@ -17,8 +20,6 @@ from tailrace.warehouse.workspace import Workspace
 
 BATCH = {"batch": "Id of the batch that stored the row; a later batch has a higher id"}
 RUN_ID = {"run_id": "Id of the run"}
-# These tables are only ever appended to, so they need no separate view of their history.
-LOGS = (BATCHES, REJECTS)
 # The views that are defined in views/NAME.sql, each listed after the views that it reads.
 DERIVED = (
     "coverage",
@@ -62,7 +63,7 @@ def template_path(workspace: Workspace, table: Table) -> Path:
 
 
 def views(workspace: Workspace, as_of: str | None = None) -> Iterator[View]:
-    """Yield each view after the views that it reads. Batches later than `as_of` are left out."""
+    """Yield each view after the views that it reads. Its history ends at the batch `as_of`."""
 
     def read_all(table: Table, folder: Path) -> str:
         template = glob.escape(template_path(workspace, table).as_posix())
@@ -74,25 +75,36 @@ def views(workspace: Workspace, as_of: str | None = None) -> Iterator[View]:
 
     until = "" if as_of is None else f" WHERE batch <= {literal(as_of)}"
     for table in LAKE_TABLES:
-        name = table.name if table in LOGS else f"history.{table.name}"
-        doc = table.doc if table in LOGS else f"All rows ever stored in {table.name}"
+        name = table.name if table in LOG_TABLES else f"history.{table.name}"
+        doc = table.doc if table in LOG_TABLES else f"All rows ever stored in {table.name}"
         yield View(name, read_all(table, workspace.lake) + until, doc, _docs(table) | BATCH)
-    yield _view_from_file("current_batches")
+    yield _view_from_file(CURRENT_BATCHES, copy_sql(workspace, CURRENT_BATCHES))
     # `plants` comes last, because it reads the capacity from `units`.
     for table in sorted(LAKE_TABLES, key=lambda table: table.name == "plants"):
-        if table not in LOGS:
+        if table in SERIES_TABLES:
+            query = f"SELECT * EXCLUDE ({', '.join(MARKS)}) FROM {copy_sql(workspace, table.name)}"
+            yield View(table.name, query, table.doc, _docs(table))
+        elif table not in LOG_TABLES:
             yield View(table.name, _current_rows_sql(table), table.doc, _docs(table))
     for table in RESULT_TABLES:
         yield View(table.name, read_all(table, workspace.runs), table.doc, RUN_ID | _docs(table))
     for table in LATEST_TABLES:
-        path = literal(glob.escape(latest_path(workspace, table).as_posix()))
         yield View(
             f"latest_{table.name}",
-            f"SELECT * FROM read_parquet({path}, hive_partitioning = false)",
+            f"SELECT * FROM {_read_file(latest_path(workspace, table))}",
             f"The rows of {table.name} for the latest run of each study",
             RUN_ID | {"study": "Name of the study"} | _docs(table),
         )
     yield from map(_view_from_file, DERIVED)
+
+
+def copy_sql(workspace: Workspace, name: str) -> str:
+    """Return the SQL with which a view reads its copy of the data in force."""
+    return _read_file(Copy(workspace, name).path)
+
+
+def _read_file(path: Path) -> str:
+    return f"read_parquet({literal(glob.escape(path.as_posix()))}, hive_partitioning = false)"
 
 
 def _docs(table: Table) -> dict[str, str]:
@@ -104,19 +116,15 @@ def _read_sql(name: str) -> str:
 
 
 def _current_rows_sql(table: Table) -> str:
-    if table in SERIES_TABLES:
-        precedence = "revision DESC, batch DESC" if "revision" in table.dtypes else "batch DESC"
-        key = ", ".join(table.key)
-        return _read_sql("_series").format(table=table.name, key=key, precedence=precedence)
     current = _read_sql("_system").format(table=table.name)
     return _read_sql("plants").format(current=current) if table.name == "plants" else current
 
 
-def _view_from_file(name: str) -> View:
+def _view_from_file(name: str, copy: str = "") -> View:
     """Read a view. The file's first comment describes it, and `-- name: text` a column."""
     text = _read_sql(name).replace("{intervals}", _intervals_sql())
     doc, *column_lines = re.findall(r"^-- (.*)$", text, re.MULTILINE)
-    query = re.sub(r"^--.*\n", "", text, flags=re.MULTILINE)
+    query = re.sub(r"^--.*\n", "", text, flags=re.MULTILINE).replace("{copy}", copy)
     return View(name, query, doc, dict(line.split(": ", 1) for line in column_lines))
 
 

@@ -11,6 +11,15 @@ from pathlib import Path
 import polars as pl
 
 from tailrace.warehouse import parquet
+from tailrace.warehouse.checksums import (
+    CHECKSUMS,
+    DamagedFileError,
+    as_text,
+    checksum,
+    damaged_files,
+    read_checked,
+    read_if_stored,
+)
 from tailrace.warehouse.schemas.results import RESULT_TABLES, RUNS
 from tailrace.warehouse.schemas.table import Table
 from tailrace.warehouse.workspace import Workspace
@@ -25,8 +34,12 @@ def latest_path(workspace: Workspace, table: Table) -> Path:
     return workspace.private / "latest" / f"{table.name}.parquet"
 
 
-def ensure_latest(workspace: Workspace, force: bool = False) -> None:
-    """Rebuild the copies from all runs if they may be out of date, or if `force` is set."""
+def ensure_latest(workspace: Workspace, force: bool = False, check: bool = False) -> None:
+    """Rebuild the copies from all runs if they may be out of date, or if `force` is set.
+
+    With `check`, they are also rebuilt if one differs from its checksum.
+    """
+    force = force or (check and bool(damaged_files(_manifest_path(workspace).parent)))
     if force or _copied_runs(workspace) is None:
         with workspace.write_lock():
             if force or _copied_runs(workspace) is None:
@@ -65,25 +78,29 @@ def _all_runs(workspace: Workspace) -> list[Path]:
 
 def _write_copies(workspace: Workspace, candidates: list[Path]) -> None:
     """Copy each study's latest run. A failure only warns, since the runs are already stored."""
-    rows = {run: parquet.read(run / RUN_FILE).row(0, named=True) for run in candidates}
-    in_order = sorted(rows, key=lambda folder: rows[folder]["created_at"])
-    folders = {rows[folder]["study"]: folder for folder in in_order}
     try:
         _manifest_path(workspace).unlink(missing_ok=True)
+        rows = {run: read_checked(run / RUN_FILE).row(0, named=True) for run in candidates}
+        in_order = sorted(rows, key=lambda folder: rows[folder]["created_at"])
+        folders, checksums = {rows[folder]["study"]: folder for folder in in_order}, {}
         for table in reversed(LATEST_TABLES):
-            with workspace.staged(latest_path(workspace, table)) as staged:
-                parquet.write(_rows(table, folders), staged)
+            path, data = latest_path(workspace, table), parquet.encode(_rows(table, folders))
+            workspace.write(path, data)
+            checksums[path.name] = checksum(data)
+        workspace.write(_manifest_path(workspace).with_name(CHECKSUMS), as_text(checksums))
         names = "\n".join(run.name for run in folders.values())
         workspace.write(_manifest_path(workspace), names.encode())
     except OSError as error:
         log.warning("The latest_ views are out of date until the next command: %s.", error.strerror)
+    except DamagedFileError as error:
+        log.warning("The latest_ views are out of date: %s", error)
 
 
 def _rows(table: Table, folders: dict[str, Path]) -> pl.DataFrame:
     frames = [pl.DataFrame(schema={"run_id": pl.String(), "study": pl.String(), **table.dtypes})]
     for study, folder in sorted(folders.items()):
-        if (path := folder / f"{table.name}.parquet").exists():
-            rows = table.conform(parquet.read(path))
+        if (stored := read_if_stored(folder / f"{table.name}.parquet")) is not None:
+            rows = table.conform(stored)
             labelled = rows.with_columns(run_id=pl.lit(folder.name), study=pl.lit(study))
             frames.append(labelled.select(frames[0].columns))
     return pl.concat(frames)

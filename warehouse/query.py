@@ -12,13 +12,18 @@ import duckdb
 import polars as pl
 
 from tailrace.errors import InputError
-from tailrace.warehouse import parquet
 from tailrace.warehouse.catalog import OFFLINE, ensure_catalog
-from tailrace.warehouse.definitions import views
+from tailrace.warehouse.checksums import check_table
+from tailrace.warehouse.definitions import View, copy_sql, views
+from tailrace.warehouse.in_force.batches import SERIES_NAMES
+from tailrace.warehouse.in_force.data import InForce
+from tailrace.warehouse.in_force.views import CURRENT_BATCHES
+from tailrace.warehouse.latest import ensure_latest
+from tailrace.warehouse.ledger import read_ledger
 from tailrace.warehouse.schemas import TABLES
-from tailrace.warehouse.schemas.series import SERIES_TABLES
-from tailrace.warehouse.schemas.table import Table
-from tailrace.warehouse.workspace import Workspace
+from tailrace.warehouse.schemas.ledger import LOG_TABLES
+from tailrace.warehouse.schemas.results import RESULT_TABLES
+from tailrace.warehouse.workspace import FORMAT, Workspace
 
 READ_ONLY_STATEMENTS = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)
 FLAT_TYPES = re.compile(
@@ -30,12 +35,17 @@ CATALOG_WORDS = re.compile(r"\b(show|describe|pragma\w*|information_schema|duckd
 
 
 class Reader:
-    """An in-memory connection. It creates a view on first use, since that reads Parquet footers."""
+    """An in-memory connection. It creates a view on first use, after it has checked its files.
 
-    def __init__(self, workspace: Workspace, as_of: str | None = None) -> None:
+    With `as_of`, it sees what was in force after that batch, by the rule of `data_format`.
+    """
+
+    def __init__(
+        self, workspace: Workspace, as_of: str | None = None, data_format: int = FORMAT
+    ) -> None:
         workspace.require()
         ensure_catalog(workspace)
-        self._lake = workspace.lake
+        self._workspace, self._as_of, self._format = workspace, as_of, data_format
         self._pending = {view.name: view for view in views(workspace, as_of)}
         self._connection = duckdb.connect(config=OFFLINE)
         self._connection.execute("SET TimeZone = 'UTC'; CREATE SCHEMA history")
@@ -67,26 +77,13 @@ class Reader:
             return self._connection.sql(query)
 
     def table(self, name: str, where: Mapping[str, str]) -> pl.DataFrame:
-        """Return a table's current rows that match `where`. A series is in order of storage."""
-        table = TABLES[name]
-        if table not in SERIES_TABLES:
-            return self._system_table(table, where)
-        condition = " AND ".join(f"{column} = ?" for column in where) or "true"
-        order = "revision, batch, start" if "revision" in table.dtypes else "batch, start"
-        query = f"FROM history.{name} WHERE {condition} ORDER BY {order}"
-        rows = table.conform(self.sql(query, list(where.values())), keep=("batch",))
-        return rows.unique(table.key, keep="last", maintain_order=True)
+        """Return a table's rows in force that match `where`, in order of storage."""
+        return self.in_force.table(name, where)
 
     @cached_property
-    def current_batches(self) -> pl.DataFrame:
-        return self.sql("FROM current_batches ORDER BY batch")
-
-    def _system_table(self, table: Table, where: Mapping[str, str]) -> pl.DataFrame:
-        """Read the batches' files directly, since row order decides which unit starts first."""
-        batches = self.current_batches.filter(table_name=table.name)["batch"]
-        paths = (self._lake / batch / f"{table.name}.parquet" for batch in batches)
-        frames = [table.conform(parquet.read(path)) for path in paths if path.exists()]
-        return pl.concat(frames).filter(True, **where) if frames else table.empty()
+    def in_force(self) -> InForce:
+        ledger = read_ledger(self._workspace).until(self._as_of)
+        return InForce(self._workspace, ledger, self._format)
 
     def _create_views_for(self, text: str, with_comments: bool = False) -> None:
         """Create the pending views that the text names, and the views that they read."""
@@ -97,8 +94,30 @@ class Reader:
                 words.update(() if "read_parquet" in view.query else re.findall(r"\w+", view.query))
         for name in reversed(needed):
             view = self._pending.pop(name)
+            self._check_files(name)
             comments = view.comments if with_comments else []
-            self._connection.execute(";".join([view.creation, *comments]))
+            self._connection.execute(";".join([self._creation(view), *comments]))
+
+    def _check_files(self, view: str) -> None:
+        """Raise DamagedFileError if a view would read a damaged file of a batch or of a run."""
+        workspace, name = self._workspace, view.removeprefix("history.")
+        if view.startswith("latest_"):
+            ensure_latest(workspace, check=True)
+        elif TABLES.get(view) in RESULT_TABLES:
+            check_table(workspace.runs, name)
+        elif name != view or TABLES.get(view) in LOG_TABLES:
+            check_table(workspace.lake, name)
+
+    def _creation(self, view: View) -> str:
+        """Return a view's SQL. If its copy holds other rows than ours, it reads ours instead."""
+        if view.name == CURRENT_BATCHES:
+            rows = self.in_force.current_batches
+        elif view.name in SERIES_NAMES and not self.in_force.has_copy(view.name):
+            rows = self.in_force.series(view.name).collect()
+        else:
+            return view.creation
+        self._connection.register(relation := f"_{view.name}", rows)
+        return view.creation.replace(copy_sql(self._workspace, view.name), relation)
 
 
 def query_frame(workspace: Workspace, query: str, flat: bool = False) -> pl.DataFrame:

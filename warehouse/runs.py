@@ -12,8 +12,8 @@ import polars as pl
 
 from tailrace.aliases import Tables
 from tailrace.errors import InputError, did_you_mean
-from tailrace.warehouse import parquet
 from tailrace.warehouse.catalog import ensure_catalog
+from tailrace.warehouse.checksums import read_checked, read_if_stored, write_tables
 from tailrace.warehouse.claims import Claims
 from tailrace.warehouse.latest import updating_latest
 from tailrace.warehouse.query import Reader
@@ -90,9 +90,9 @@ class Run:
         tables = {table.name: table for table in RESULT_TABLES}
         if name not in tables:
             raise InputError(f"a run has no table '{name}'.{did_you_mean(name, tables)}")
-        path = self.folder / f"{name}.parquet"
-        rows = parquet.read(path) if path.exists() else tables[name].empty()
-        return _with_run_id(tables[name].conform(rows), self.run_id)
+        rows = read_if_stored(self.folder / f"{name}.parquet")
+        rows = tables[name].empty() if rows is None else tables[name].conform(rows)
+        return _with_run_id(rows, self.run_id)
 
 
 def new_run_id(created_at: datetime) -> str:
@@ -103,17 +103,14 @@ def store_run(workspace: Workspace, run_id: str, tables: Tables, files: Mapping[
     """Store a run's tables, and its text `files` by name, in a new folder."""
     ensure_catalog(workspace)
     with updating_latest(workspace, run_id), workspace.staged(workspace.runs / run_id) as staged:
-        staged.mkdir()
-        for name, frame in tables.items():
-            if frame.height:
-                parquet.write(_with_run_id(frame, run_id), staged / f"{name}.parquet")
+        write_tables(staged, {n: _with_run_id(f, run_id) for n, f in tables.items() if f.height})
         for name, text in files.items():
             (staged / name).write_text(text, "utf-8")
     return open_run(workspace.runs / run_id)
 
 
 def open_run(folder: Path) -> Run:
-    row = RUNS.conform(parquet.read(folder / f"{RUNS.name}.parquet"))
+    row = RUNS.conform(read_checked(folder / f"{RUNS.name}.parquet"))
     return Run(folder, _with_run_id(row, folder.name).row(0, named=True))
 
 

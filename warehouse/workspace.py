@@ -17,7 +17,7 @@ from filelock import FileLock
 from tailrace.errors import InputError, did_you_mean
 
 # The version of the workspace's layout. A workspace with a higher one is refused.
-FORMAT = 1
+FORMAT = 2
 SETTINGS = "tailrace.toml"
 DEFAULT_TIMEZONE = "America/Sao_Paulo"
 NEW_SETTINGS = f"""\
@@ -103,6 +103,10 @@ class Workspace:
             return tomllib.loads(self.settings_text)
         except tomllib.TOMLDecodeError as error:
             raise InputError(f"{self.settings_file}: {error}") from None
+
+    @property
+    def format(self) -> int:
+        return int(self.settings.get("format", FORMAT))
 
     @property
     def timezone(self) -> str:

@@ -40,7 +40,7 @@ def create_workspace(workspace: Workspace, example: str | None = None) -> list[P
         for path in written:
             workspace.write(path, copies[path].read_bytes())
     if example:
-        outcomes = ingest_path(Lake(workspace), workspace.inbox / example, Options())
+        outcomes = ingest_path(Lake(workspace), workspace.inbox / example, Options(), watched=True)
         if refused := refusal_messages(outcomes):
             raise InputError(refused)
     return written

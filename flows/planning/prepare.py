@@ -21,7 +21,7 @@ from tailrace.models.setup.keys import CascadeStudy
 from tailrace.warehouse.runs import Run
 from tailrace.warehouse.schemas.results import RUN_INPUTS
 from tailrace.warehouse.schemas.run_state import RUN_ORIGINS, RUN_RELEASES, RUN_STARTS_USED
-from tailrace.warehouse.workspace import Workspace
+from tailrace.warehouse.workspace import FORMAT, Workspace
 
 log = logging.getLogger(__name__)
 
@@ -80,7 +80,7 @@ def prepare_study(
             current_runs[source.path] = current_run(workspace, source.name, wanted)
     with file.locating_errors():
         system = choose_system(workspace, study.system)
-        snapshot = load_snapshot(workspace, system, study.selections(), _repeated_as_of(file))
+        snapshot = load_snapshot(workspace, system, study.selections(), *_repeated_data(file))
         inputs = Inputs(snapshot.tables, workspace.timezone, now or datetime.now(UTC))
         study = study.model_copy(update={"system": system}).resolve(inputs)
         study, inputs, state = _apply_start_from(workspace, file, study, inputs, snapshot.as_of)
@@ -88,14 +88,15 @@ def prepare_study(
     return PreparedStudy(file, study, inputs, snapshot, state, lineage)
 
 
-def _repeated_as_of(file: StudyFile) -> str | None:
-    """Return the `as_of` of the run to repeat, if any. Warn if package versions differ."""
+def _repeated_data(file: StudyFile) -> tuple[str | None, int]:
+    """Return the `as_of` and `data_format` of a run to repeat. Warn if package versions differ."""
     if not (file.run and file.repeat):
-        return None
+        return None, FORMAT
     for _, _, package, used in file.run.table(RUN_INPUTS.name).filter(kind="package").iter_rows():
         if package in PACKAGES and used != version(package):
             log.warning("The run used %s %s, and this is %s.", package, used, version(package))
-    return str(file.run.table(RUN_ORIGINS.name)["as_of"][0])
+    as_of, data_format = file.run.table(RUN_ORIGINS.name)["as_of", "data_format"].row(0)
+    return as_of, data_format
 
 
 def _apply_start_from(

@@ -91,7 +91,7 @@ def _publish_ingest(outcomes: Sequence[Ingested]) -> None:
     ]
     _table("sources", "The outcome for each source", pl.DataFrame(rows, infer_schema_length=None))
     warnings = [warning for outcome in outcomes for warning in outcome.warnings]
-    _table("warnings", "Warnings about curves", pl.DataFrame({"warning": warnings}))
+    _table("warnings", "Warnings", pl.DataFrame({"warning": warnings}))
     _table("rejected-rows", "Rejected rows", pl.concat(outcome.rejects for outcome in outcomes))
 
 

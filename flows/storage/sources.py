@@ -1,6 +1,6 @@
 """Read, validate and store source files. Each source is stored whole or refused whole."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
@@ -10,14 +10,17 @@ import polars as pl
 
 from tailrace.aliases import Tables
 from tailrace.errors import InputError
+from tailrace.flows.storage.versions import Version, dropped_rows_warnings
 from tailrace.transforms.curves.notes import curve_notes
 from tailrace.transforms.curves.plants import PLANT_TABLES, build_plants
 from tailrace.transforms.readers.base import empty_table
 from tailrace.transforms.readers.cepel.dessem import keep_stored_unit_buses
 from tailrace.transforms.readers.consistency import check_consistency
-from tailrace.transforms.readers.sources import Options, Skipped, Source, discover
+from tailrace.transforms.readers.sources import Options, Source, discover
+from tailrace.warehouse.checksums import DamagedFileError, checksum
+from tailrace.warehouse.in_force.data import InForce
 from tailrace.warehouse.lake import Lake, Origin
-from tailrace.warehouse.query import Reader
+from tailrace.warehouse.repair import repair
 from tailrace.warehouse.schemas import SYSTEM_TABLE_NAMES
 from tailrace.warehouse.schemas.ledger import REJECTS
 from tailrace.warehouse.schemas.system import SYSTEM_TABLES, SYSTEMS
@@ -28,7 +31,7 @@ from tailrace.warehouse.schemas.validation import describe_rejects
 class Ingested:
     """The outcome for one source. `message` says why it was refused or why rows were rejected.
 
-    `warnings` are about the curves of the system that the source changed.
+    `batch` holds its rows. `warnings` are about its effect on the data in force, and on curves.
     """
 
     path: str
@@ -40,45 +43,87 @@ class Ingested:
     message: str | None = None
     rejects: pl.DataFrame = field(default_factory=REJECTS.empty, repr=False, compare=False)
     warnings: tuple[str, ...] = ()
+    batch: str | None = None
 
 
-def ingest_path(lake: Lake, path: Path, options: Options, watched: bool = False) -> list[Ingested]:
+def ingest_path(
+    lake: Lake, path: Path, options: Options, watched: bool = False, arrivals: Collection[str] = ()
+) -> list[Ingested]:
     """Ingest each source at `path`.
 
-    `watched` marks a path that every refresh reads. A whole system there that is already stored
-    is not stored again, so it cannot replace a newer version of that system.
+    A `watched` path is one that Tailrace reads again by itself. The user has not given its files
+    again, so only those that are new or changed are stored. One with bytes that were seen before
+    is new only if it is among the `arrivals`.
     """
-    return [_ingest_source(lake, found, watched) for found in discover(path, options)]
+    usual = replace(options, system=None) == Options(timezone=lake.workspace.timezone)
+    outcomes = []
+    with lake.grouping():
+        for found in discover(path, options):
+            if isinstance(found, Source):
+                version = Version(lake, found, has_usual_options=watched or usual)
+                is_given = not watched or version.is_new_in(path, arrivals)
+                outcomes.append(_ingest_source(version, is_given))
+                continue
+            status: Literal["refused", "skipped"] = "refused" if found.refused else "skipped"
+            outcomes.append(Ingested(found.path, status, message=f"{found.path}: {found.reason}"))
+    return outcomes
 
 
-def _ingest_source(lake: Lake, source: Source | Skipped, watched: bool) -> Ingested:
-    if isinstance(source, Skipped):
-        status: Literal["refused", "skipped"] = "refused" if source.refused else "skipped"
-        return Ingested(source.path, status, message=f"{source.path}: {source.reason}")
-    path = lake.workspace.portable_path(Path(source.path))
-    origin = Origin(source.format, path, source.digest, source.system, source.whole_system)
+def _ingest_source(version: Version, is_given: bool) -> Ingested:
+    """Store a source that the user `is_given`, or else only what has changed in it."""
+    lake, source = version.lake, version.source
     unchanged = Ingested(source.path, "unchanged", source.format, source.system)
-    if lake.holds(origin, watched):
+    twin = version.batch_in_force() if is_given else None
+    if twin and not version.is_copy_of(twin):
+        return replace(unchanged, batch=twin)
+    if not (is_given or version.has_changed()):
         return unchanged
     try:
         checked = source.read(partial(_stored_table, lake, source.system))
         if source.system and not lake.workspace.exists:
             check_consistency(checked.tables)  # so that a refused source creates no workspace
         with lake.workspace.write_lock():
-            if lake.holds(origin, watched):
-                return unchanged
-            tables, system = _tables_to_store(lake, origin, checked.tables)
-            lake.add(origin, {**tables, REJECTS.name: checked.rejects})
-    except InputError as error:
+            named = {SYSTEMS.name: _system_row(version.origin)} | checked.tables
+            repairs = tuple(repair(lake, version.origin, named | {REJECTS.name: checked.rejects}))
+            batch = version.batch_in_force() if is_given else None
+            if batch and not version.is_copy_of(batch):
+                status: Literal["stored", "unchanged"] = "stored" if repairs else "unchanged"
+                return replace(unchanged, status=status, warnings=repairs, batch=batch)
+            if not (is_given or version.has_changed()):
+                return replace(unchanged, warnings=repairs)
+            outcome = _store(version, checked.tables, checked.rejects, is_given)
+    except (InputError, DamagedFileError) as error:
         return replace(unchanged, status="refused", message=str(error))
-    return replace(
-        unchanged,
-        status="stored",
-        rows={name: frame.height for name, frame in checked.tables.items() if frame.height},
-        rejected=checked.rejects.height,
-        rejects=checked.rejects,
-        warnings=_curve_warnings(system) if tables.keys() & {"plants", *PLANT_TABLES} else (),
-        message=describe_rejects(checked.rejects) if checked.rejects.height else None,
+    if twin:
+        return replace(unchanged, batch=outcome.batch)
+    return replace(outcome, warnings=(*repairs, *outcome.warnings))
+
+
+def _store(version: Version, read: Tables, rejects: pl.DataFrame, is_given: bool) -> Ingested:
+    lake, source, origin = version.lake, version.source, version.origin
+    new = read if is_given else version.changed_rows(read)
+    if any(name not in new or new[name].height < rows.height for name, rows in read.items()):
+        # This batch is not the whole source, so the user can still give that again.
+        origin = replace(origin, digest=checksum(f"changes of {origin.digest}".encode()))
+    before = lake.in_force()
+    tables, system = _tables_to_store(before, origin, new, read.keys())
+    files = version.batch_files(new)
+    batch = lake.add(origin, {**tables, REJECTS.name: rejects}, files)
+    has_curves = tables.keys() & {"plants", *PLANT_TABLES}
+    return Ingested(
+        source.path,
+        "stored",
+        source.format,
+        source.system,
+        rows={name: frame.height for name, frame in new.items() if frame.height},
+        rejected=rejects.height,
+        message=describe_rejects(rejects) if rejects.height else None,
+        rejects=rejects,
+        warnings=(
+            *dropped_rows_warnings(before, lake.in_force(), files, new),
+            *(_curve_warnings(system) if has_curves else ()),
+        ),
+        batch=batch,
     )
 
 
@@ -87,15 +132,17 @@ def refusal_messages(outcomes: Iterable[Ingested]) -> str | None:
     return "\n".join(o.message or "" for o in outcomes if o.status == "refused") or None
 
 
-def system_tables(reader: Reader, system: str) -> dict[str, pl.DataFrame]:
-    return {table.name: reader.table(table.name, {"system": system}) for table in SYSTEM_TABLES}
+def system_tables(in_force: InForce, system: str) -> dict[str, pl.DataFrame]:
+    return {table.name: in_force.table(table.name, {"system": system}) for table in SYSTEM_TABLES}
 
 
 def _stored_table(lake: Lake, system: str | None, table: str) -> pl.DataFrame:
-    if not (system and lake.workspace.exists):
+    """Return a stored table for a reader. A damaged one is empty, so that it can be repaired."""
+    where = {"system" if table in SYSTEM_TABLE_NAMES else "source": system or ""}
+    try:
+        return lake.in_force().table(table, where) if system else empty_table(table)
+    except DamagedFileError:
         return empty_table(table)
-    with Reader(lake.workspace) as reader:
-        return reader.table(table, {"system" if table in SYSTEM_TABLE_NAMES else "source": system})
 
 
 def _curve_warnings(system: Tables) -> tuple[str, ...]:
@@ -108,23 +155,28 @@ def _curve_warnings(system: Tables) -> tuple[str, ...]:
         return (str(error),)
 
 
-def _tables_to_store(lake: Lake, origin: Origin, given: Tables) -> tuple[Tables, Tables]:
+def _system_row(origin: Origin) -> pl.DataFrame:
+    return SYSTEMS.from_rows([{"system": origin.system, "format": origin.format}])
+
+
+def _tables_to_store(
+    in_force: InForce, origin: Origin, new: Tables, in_source: Collection[str]
+) -> tuple[Tables, Tables]:
     """Return the tables to store, and all those of their system, whose links are checked."""
-    tables = dict(given)
+    tables = dict(new)
     if not origin.system:
         return tables, {}
     stored: dict[str, pl.DataFrame] = {}
     if not origin.whole_system:
-        with Reader(lake.workspace) as reader:
-            stored = system_tables(reader, origin.system)
-            current = reader.current_batches.filter(system=origin.system)
+        stored = system_tables(in_force, origin.system)
+        current = in_force.current_batches.filter(system=origin.system)
         # If a table's file was deleted from this folder, the table is emptied.
-        earlier = lake.ledger().filter(path=origin.path).join(current, ["table_name", "batch"])
-        for name in SYSTEM_TABLE_NAMES.intersection(earlier["table_name"]) - {SYSTEMS.name}:
-            tables.setdefault(name, stored[name].clear())
+        earlier = in_force.ledger.batches.filter(path=origin.path)
+        names = earlier.join(current, ["table_name", "batch"])["table_name"]
+        for name in SYSTEM_TABLE_NAMES.intersection(names) - {SYSTEMS.name, *in_source}:
+            tables[name] = stored[name].clear()
         if stored[SYSTEMS.name].is_empty():
-            row = {"system": origin.system, "format": origin.format}
-            tables.setdefault(SYSTEMS.name, SYSTEMS.from_rows([row]))
+            tables.setdefault(SYSTEMS.name, _system_row(origin))
         if "unit_limits" in tables:
             tables["unit_limits"] = keep_stored_unit_buses(tables["unit_limits"], stored)
     check_consistency(stored | tables)

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
         report,
         run,
         sql,
+        withdraw,
     )
 
 __all__ = [
@@ -41,6 +42,7 @@ __all__ = [
     "report",
     "run",
     "sql",
+    "withdraw",
 ]
 
 sys.meta_path.append(MovedModules())

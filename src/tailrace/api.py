@@ -46,6 +46,16 @@ def ingest(
     return dispatch("ingest", home, partial(ingest, paths=files, options=options))
 
 
+def withdraw(*batches_or_files: Location | int, workspace: Location | None = None) -> pl.DataFrame:
+    """Take batches, files or folders out of force, and return what each had stored.
+
+    Their history stays, so old runs still repeat. What they had replaced is in force again.
+    """
+    from tailrace.flows.storage.withdrawal import withdraw
+
+    return withdraw(Workspace.locate(workspace), [str(each) for each in batches_or_files])
+
+
 def fit(
     system: str | None = None,
     *,

@@ -219,6 +219,7 @@ def compare(
 
 app.command()(operations.export)
 app.command()(operations.prune)
+app.command()(operations.withdraw)
 
 
 def _show_and_exit(run: "Run", as_json: bool = False) -> None:

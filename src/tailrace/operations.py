@@ -94,6 +94,20 @@ def prune(
     terminal.show_message(f"Runs {'that would be ' if dry_run else ''}deleted: {len(run_ids):,}.")
 
 
+def withdraw(
+    context: Context,
+    names: Annotated[
+        list[str],
+        Argument(metavar="BATCH_OR_FILE...", help="Batch ids, or ingested files or folders."),
+    ],
+) -> None:
+    """Take batches or files out of force, and keep their history."""
+    with terminal.progress():
+        parts = tailrace.withdraw(*names, workspace=context.obj)
+    for batch, file, table, count in parts["batch", "file", "table_name", "row_count"].iter_rows():
+        terminal.show_message(f"{file}: withdrew {count:,} {table} of batch {batch}")
+
+
 def exit_with_status(run: "Run") -> None:
     """Show the run's message, if it has one, and exit with the code for its status."""
     if run.row["message"]:

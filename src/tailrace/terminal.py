@@ -88,7 +88,9 @@ def show_ingested(outcomes: Sequence["Ingested"]) -> None:
         elif outcome.status == "stored" and (few or outcome.system):
             system = f" as system '{outcome.system}'" if outcome.system else ""
             rows = ", ".join(f"{count:,} {table}" for table, count in outcome.rows.items())
-            show_message(f"{outcome.path}: {outcome.format}{system}: {rows}")
+            show_message(
+                f"{outcome.path}: {outcome.format}{system}: {rows} (batch {outcome.batch})"
+            )
         if outcome.rejected:
             show_message(f"warning: rejected {outcome.message}", "yellow")
         for warning in outcome.warnings:

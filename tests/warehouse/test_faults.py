@@ -84,6 +84,7 @@ def test_a_kill_at_each_stage_leaves_all_or_nothing(run_jobs, home, river, price
         (["ingest", prices("A")], ["open", "/prices.parquet"], 0, 0),
         (["ingest", prices("A")], ["os.rename", "/lake/"], 0, 0),
         (["ingest", prices("A")], ["log", "done in"], 1, 0),
+        (["ingest", prices("C")], ["os.rename", "in_force/prices.json"], 1, 0),
         (run, ["log", "Solve and audit"], 0, 0),
         (run, ["log", "Write the report"], 0, 0),
         (run, ["open", "/report.html"], 0, 0),
@@ -100,6 +101,18 @@ def test_a_kill_at_each_stage_leaves_all_or_nothing(run_jobs, home, river, price
     assert run_jobs({"commands": [["ingest", prices("A"), prices("B")], run]})[0][0] == 0
     assert consistent_counts(home) == (files + 1, runs + 1)
     assert not list((home / ".tailrace").glob("staging/*"))
+
+
+def test_a_kill_during_the_migration_loses_nothing(run_jobs, home):
+    shutil.unpack_archive(Path(__file__).with_name("format-1.zip"), home)
+    stored = {path: path.read_bytes() for path in home.glob("[lr]*/*/*")}
+    for text in ("00000002/SHA256SUMS", "/runs/", "tailrace.toml", "in_force/prices.json"):
+        job = {"commands": [["sql", "FROM prices"]], "kill_at": ["os.rename", text]}
+        assert run_jobs(job)[0][0] == KILLED, text
+    query = "SELECT sum(price), (SELECT round(objective) FROM latest_runs) FROM prices"
+    assert tailrace.sql(query, workspace=home).rows() == [(130, 5800)]
+    assert {path: path.read_bytes() for path in stored} == stored
+    assert all((path.parent / "SHA256SUMS").exists() for path in stored)
 
 
 def test_a_write_to_a_full_disk_changes_nothing(run_jobs, home, river, prices):

@@ -59,4 +59,37 @@ def test_an_old_run_has_nulls_for_the_proof_everywhere(home, tmp_path, new_run):
     page = tailrace.report("day", workspace=home).read_text("utf-8")
     assert "Local gap" in page
     assert "No bound is proved" in page
-    assert "format = 1" in (home / "tailrace.toml").read_text("utf-8")
+    assert "format = 2" in (home / "tailrace.toml").read_text("utf-8")
+
+
+def test_an_old_run_repeats_by_the_old_rule_and_no_old_row_is_lost(home):
+    """In format 1, one hour of 50 m³/s ended four of 30, and so left three of an older 10.
+
+    Two versions of `prices.csv` gave two hours each, at 10.
+    """
+    shutil.unpack_archive(Path(__file__).with_name("format-1-overlaps.zip"), home)
+    (folder,) = (home / "runs").iterdir()
+    again = tailrace.run(folder.name, workspace=home)
+    assert again.row["objective"] == approx((50 + 3 * 10) * 10)
+    assert tailrace.run(again.run_id, workspace=home).row["objective"] == approx(800)
+    assert tailrace.run("day", workspace=home).row["objective"] == approx((50 + 3 * 30) * 10)
+
+    prices = home / "inbox" / "prices.csv"
+    prices.write_text(prices.read_text().replace(",10,", ",20,"))
+    (outcome,) = tailrace.ingest(prices, workspace=home)
+    assert "1 rows of prices are not in its new version" in outcome.warnings[0]
+    assert tailrace.sql("SELECT price FROM prices", workspace=home).rows() == [(20,)]
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+def test_the_migration_changes_one_number_and_a_cut_file_can_be_repaired(home, encoding):
+    shutil.unpack_archive(Path(__file__).with_name("format-1.zip"), home)
+    settings, units = home / "tailrace.toml", home / "lake" / "00000002" / "units.parquet"
+    text = "format = 1\r\n# São Simão: format = 1\r\n"
+    settings.write_bytes(text.encode(encoding))
+    units.write_bytes(units.read_bytes()[:100])
+    with pytest.raises(tailrace.TailraceError, match=r"units\.parquet is damaged"):
+        tailrace.run("day", workspace=home)
+    assert settings.read_bytes() == text.replace("1", "2", 1).encode(encoding)
+    tailrace.ingest(home / "inbox" / "river", workspace=home)
+    assert tailrace.run("day", workspace=home).row["objective"] == approx(7400)

@@ -18,18 +18,20 @@ def statuses(home, *paths, **options):
     return {outcome.status for outcome in outcomes} - {"skipped"}
 
 
-def test_the_same_bytes_add_nothing_from_any_path(home, river, tmp_path):
+def test_the_same_bytes_change_nothing_from_any_path(home, river, tmp_path):
     assert statuses(home, river) == {"stored"}
     copy = shutil.copytree(river, tmp_path / "copy")
-    assert statuses(home, river, copy, system="river") == {"unchanged"}
+    assert statuses(home, river, system="river") == {"unchanged"}
     assert len(values(home, "SELECT DISTINCT batch FROM batches")) == 2
+    assert statuses(home, copy, system="river") == {"unchanged"}
+    assert values(home, "SELECT price FROM prices ORDER BY start") == [10, 40, 20, 30]
 
 
 def test_a_revision_supersedes_and_the_old_value_is_kept(home, river):
     prices = river / "prices.csv"
     first = prices.read_text()
     statuses(home, prices)
-    prices.write_text("\n".join(first.replace(",10,", ",11,").split("\n")[:2]) + "\n")
+    prices.write_text(first.replace(",10,", ",11,"))
     statuses(home, prices)
     assert values(home, "SELECT price FROM prices ORDER BY start") == [11, 40, 20, 30]
     assert values(home, "SELECT price FROM history.prices WHERE price < 20 ORDER BY batch") == [

@@ -1,8 +1,10 @@
 """The types that a reader receives and returns, and helpers that build its tables row by row."""
 
+import hashlib
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import polars as pl
@@ -31,7 +33,11 @@ class File:
     """A file's path and bytes. It is read once, so the same bytes are hashed and parsed."""
 
     path: str
-    data: bytes = field(repr=False)
+    data: bytes = field(repr=False, hash=False)
+
+    @cached_property
+    def sha256(self) -> str:
+        return hashlib.sha256(self.data).hexdigest()
 
     @property
     def name(self) -> str:

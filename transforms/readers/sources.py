@@ -1,6 +1,7 @@
 """Find the sources that can be ingested in a file, a folder or a zip."""
 
 import hashlib
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePath
@@ -17,9 +18,22 @@ from tailrace.transforms.readers.tabular.header import Header
 from tailrace.transforms.readers.tabular.sheet import Sheet, candidate_headers
 from tailrace.transforms.readers.validation import validate_source
 
-__all__ = ["NOTHING_TO_INGEST", "Options", "Skipped", "Source", "discover"]
+__all__ = ["NOTHING_TO_INGEST", "Options", "Skipped", "Source", "SourceFile", "discover"]
 
 NOTHING_TO_INGEST = "there is nothing to ingest in it"
+
+
+@dataclass(frozen=True)
+class SourceFile:
+    """A file of a source, with a hash of its bytes and one of the options that affect its rows.
+
+    A deck counts as one file. One that is not the user's `own` is a publisher's.
+    """
+
+    path: str
+    content: str
+    options: str
+    own: bool = True
 
 
 @dataclass(frozen=True)
@@ -36,6 +50,7 @@ class Source:
     system: str | None
     whole_system: bool
     digest: str
+    files: tuple[SourceFile, ...]
     parts: Callable[[StoredTables], Iterable[Parsed]] = field(repr=False, compare=False)
 
     def read(self, stored: StoredTables = empty_table) -> Parsed:
@@ -123,33 +138,50 @@ def _from_single(file: File, single: formats.SingleFile, options: Options) -> So
     whole_system = single.creates and not (single.extends and options.system)
     stem = PurePath(file.name).stem
     options = replace(options, system=options.system or stem)
+    settings = (single.name, options.system, stem, whole_system)
     return Source(
         format=single.name,
         path=file.path,
         system=options.system,
         whole_system=whole_system,
-        digest=_digest([file], (single.name, options.system, stem, whole_system)),
+        digest=_digest([file], settings),
+        files=(SourceFile(file.path, file.sha256, _digest([], settings)),),
         parts=lambda stored: [single.read(file, replace(options, stored=stored))],
     )
 
 
 def _from_tables(path: str, tables: list[_Table], options: Options) -> Source:
-    names = sorted({table.format.name for table in tables})
-    # A publisher's file has its own time zone, so --timezone does not change its rows.
-    zone = options.timezone if any(table.format.own_table for table in tables) else None
-    labels = sorted(table.format.label(table.header) for table in tables)
-    settings = (names, labels, options.system, zone, options.decimal, options.dates)
+    names, by_file = {table.format.name for table in tables}, defaultdict(list)
+    for table in tables:
+        by_file[table.file].append(table)
     return Source(
-        format=names[0] if len(names) == 1 else "own tables",
+        format=min(names) if len(names) == 1 else "own tables",
         path=path,
         system=options.system,
         whole_system=False,
-        digest=_digest({table.file.path: table.file for table in tables}.values(), settings),
+        digest=_digest(by_file, _settings(tables, options)),
+        files=tuple(
+            SourceFile(file.path, file.sha256, _digest([], _settings(own, options)), _is_own(own))
+            for file, own in by_file.items()
+        ),
         parts=lambda stored: (
             table.format.read(Sheet(table.header, replace(options, stored=stored)))
             for table in tables
         ),
     )
+
+
+def _is_own(tables: list[_Table]) -> bool:
+    return any(table.format.own_table for table in tables)
+
+
+def _settings(tables: list[_Table], options: Options) -> tuple[object, ...]:
+    """Return all that affects the rows of these tables, besides their bytes."""
+    names = sorted({table.format.name for table in tables})
+    # A publisher's file has its own time zone, so --timezone does not change its rows.
+    zone = options.timezone if _is_own(tables) else None
+    labels = sorted(table.format.label(table.header) for table in tables)
+    return names, labels, options.system, zone, options.decimal, options.dates
 
 
 def _from_others(path: str, files: list[File], options: Options) -> Iterator[Source | Skipped]:
@@ -170,12 +202,14 @@ def _from_others(path: str, files: list[File], options: Options) -> Iterator[Sou
         inputs = [file for file in deck.files if not is_model_output(file) or file in deck.outputs]
         # The digest includes the names, because ignored_records lists the files that are not read.
         names = sorted(file.name.lower() for file in inputs) if len(inputs) > 1 else []
+        path = inputs[0].path if len(inputs) == 1 else path
         yield Source(
             format=deck.format,
-            path=inputs[0].path if len(inputs) == 1 else path,
+            path=path,
             system=system,
             whole_system=deck.whole_system,
             digest=_digest(inputs, (deck.format, system, names)),
+            files=(SourceFile(path, _digest(inputs, names), _digest([], (deck.format, system))),),
             parts=lambda _: [deck.read(system, options)],
         )
 
@@ -201,5 +235,5 @@ def _reason_not_read(file: File) -> str:
 
 
 def _digest(files: Iterable[File], settings: object) -> str:
-    contents = sorted(hashlib.sha256(file.data).digest() for file in files)
+    contents = sorted(bytes.fromhex(file.sha256) for file in files)
     return hashlib.sha256(b"".join(contents) + repr(settings).encode()).hexdigest()

@@ -24,3 +24,30 @@ REJECTS = Table(
     text("value", "The invalid value", optional=True),
     text("reason", "Reason why the row was left out"),
 )
+
+BATCH_FILES = Table(
+    "batch_files",
+    "The files behind each batch, with one row for each table of each file. A deck counts as one "
+    "file. Batches that were stored in workspace format 1 have no rows here",
+    text("file", "Path of the file; relative if it is inside the workspace"),
+    text("table_name", "Name of the table"),
+    count("first_row", "Position of the file's first row in the batch's table, from 0"),
+    count("row_count", "Number of rows stored"),
+    flag("own", "Whether a new version replaces the file's rows; a publisher's file only adds"),
+    text("content", "SHA-256 of the file's bytes"),
+    text(
+        "options",
+        "SHA-256 of the options that affect its rows; empty if they were given with the command",
+        optional=True,
+    ),
+)
+
+BATCH_WITHDRAWALS = Table(
+    "batch_withdrawals",
+    "The batches and files that were taken out of force. Each withdrawal is a batch itself",
+    text("withdrawn_batch", "Id of the batch that was withdrawn"),
+    text("file", "Path of the file, if the rest of that batch stays in force", optional=True),
+)
+
+# These tables are only ever appended to, so they need no separate view of their history.
+LOG_TABLES = Table.declared_in(globals())

@@ -11,6 +11,11 @@ RUN_ORIGINS = Table(
     text("changes", "Keys that were set on top of the study file, as JSON", optional=True),
     text("continues", "Id of the run whose state this run started from", optional=True),
     text("repeats", "Id of the run whose recorded inputs this run used", optional=True),
+    count(
+        "data_format",
+        "Workspace format whose rule chose the rows in force; 1 if empty",
+        default=1,
+    ),
 )
 
 RUN_RELEASES = Table(

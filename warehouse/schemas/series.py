@@ -1,4 +1,4 @@
-"""The tables of time series. A newer row replaces an older one that has the same key."""
+"""The tables of time series. A newer row replaces an older one for the time that it covers."""
 
 from tailrace.warehouse.schemas.common import CURRENCY, CURRENCY_CODE, INTERVAL, PLANT, system_table
 from tailrace.warehouse.schemas.table import Table, amount, count, number, text
@@ -33,7 +33,11 @@ PRICES = Table(
     *INTERVAL,
     number("price", "Price of one MWh"),
     CURRENCY,
-    count("revision", "Publisher's version; the highest wins, even if stored first", default=1),
+    count(
+        "revision",
+        "Publisher's version. Among publishers' files the highest wins, even if stored first",
+        default=1,
+    ),
     key=("market", "zone", "start"),
     rules=(CURRENCY_CODE,),
 )

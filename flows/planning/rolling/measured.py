@@ -21,9 +21,8 @@ MAX_READING_AGE = timedelta(days=3)
 READINGS = """
     SELECT *, coalesce(outflow_m3s, turbined_m3s + spilled_m3s) AS flow_m3s,
         to_timestamp(epoch(start) + round(hours * 3600)) AS finish
-    FROM history.measurements
+    FROM measurements
     WHERE finish > ? AND finish <= ?
-    QUALIFY batch = max(batch) OVER (PARTITION BY source, plant, start)
     ORDER BY finish, start, source
 """
 
