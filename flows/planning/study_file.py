@@ -13,6 +13,7 @@ from pydantic import ValidationError
 from tailrace.errors import InputError, StudyError, did_you_mean, format_location
 from tailrace.flows.planning.examples import example_folder, example_names
 from tailrace.flows.planning.toml_keys import Key, line_of, split_key, to_study_error
+from tailrace.flows.planning.toml_syntax import explain_syntax_error
 from tailrace.models.case.keys import Study
 from tailrace.models.studies import STUDIES
 from tailrace.transforms.readers.base import File
@@ -89,6 +90,8 @@ class StudyFile:
         loads = json.loads if self.path.suffix == ".json" else tomllib.loads
         try:
             keys = loads(self.text)
+        except tomllib.TOMLDecodeError as error:
+            raise explain_syntax_error(self.path, self.text, error) from None
         except (ValueError, RecursionError) as error:
             raise InputError(f"{self.path}: {error}") from None
         if not isinstance(keys, dict):
