@@ -17,6 +17,7 @@ from tailrace.models.case.indexing import labelled
 from tailrace.models.case.keys import Inputs
 from tailrace.models.case.result import Result
 from tailrace.models.portfolio.keys import PortfolioKeys
+from tailrace.models.portfolio.size import check_crossing
 from tailrace.models.results.tables import with_case
 from tailrace.models.setup.cascade import Setup, set_up
 from tailrace.models.setup.plants import chosen_ids, specs_by_id
@@ -29,8 +30,6 @@ from tailrace.warehouse.schemas.system import CHANNEL_FLOWS
 PRICE_COLUMNS = ("price", "regulation_price", "adjustment_price", "adjustment_slope")
 # More days show more kinds of day, but older prices say less about tomorrow.
 DEFAULT_PRICE_DAYS = 30
-# Crossing is refused above this number, because memory and time grow with it.
-MAX_SCENARIOS = 20_000
 # The name of the single inflow path that stands for the stored series.
 STORED = "stored"
 
@@ -167,9 +166,8 @@ def combine_scenarios(
 def _pair_paths(prices: Paths, inflows: Paths, mode: str) -> tuple[Indices, Indices, Floats]:
     """Return each scenario's price path, inflow path and probability."""
     if mode == "crossed" or inflows.names == (STORED,):
-        if (total := len(prices.names) * len(inflows.names)) > MAX_SCENARIOS:
-            cause = f"crossing gives {total:,} scenarios, and the maximum is {MAX_SCENARIOS:,}"
-            raise StudyError(cause, ("scenarios",))
+        check_crossing(len(prices.names), len(inflows.names))
+        total = len(prices.names) * len(inflows.names)
         price, inflow = np.divmod(np.arange(total), len(inflows.names))
         return price, inflow, prices.probability[price] * inflows.probability[inflow]
     common = [name for name in prices.names if name in inflows.names]

@@ -68,12 +68,19 @@ class Periods:
 
         Where rows overlap, the later row applies.
         """
-        rows = rows.drop_nulls(column)
-        if rows.is_empty():
-            return np.full(begins.shape, np.nan)
+        return self.interval_means(self.intervals(rows.drop_nulls(column), column), begins)
+
+    def intervals(self, rows: pl.DataFrame, column: str) -> Floats:
+        """Return each row's beginning and end, in elapsed hours, and its value."""
         first = self.elapsed(rows["start"]).round(6)
         last = (first + rows["hours"].to_numpy()).round(6)
-        steps = StepFunction.from_intervals(first, last, rows[column].to_numpy())
+        return np.column_stack([first, last, rows[column].to_numpy()])
+
+    def interval_means(self, intervals: Floats, begins: Floats) -> Floats:
+        """Return the same as `means`, for rows that `intervals` has converted."""
+        if not len(intervals):
+            return np.full(begins.shape, np.nan)
+        steps = StepFunction.from_intervals(*intervals.T)
 
         def mean(rates: Floats) -> Floats:
             total = StepFunction(steps.edges, rates).total
@@ -112,20 +119,26 @@ def from_table(
     rows: pl.DataFrame, table: str, series: Mapping[str, tuple[pl.Expr, str]], periods: Periods
 ) -> Paths:
     """Return the scenarios of a user's table. `series` maps a name to a filter and a column."""
-    scenarios = rows.partition_by("scenario", as_dict=True, maintain_order=True)
-    names, begins = [str(name) for (name,) in scenarios], periods.elapsed(periods.starts)
+    stated = rows.group_by("scenario", maintain_order=True).agg(
+        pl.col("probability").drop_nulls().unique()
+    )
+    names, begins = stated["scenario"].to_list(), periods.elapsed(periods.starts)
+    number = pl.col("scenario").replace_strict(names, range(len(names)))
+    rows = rows.with_columns(path=number).sort("path", maintain_order=True)
     values = {}
     for key, (selection, column) in series.items():
-        means = [periods.means(s.filter(selection), column, begins) for s in scenarios.values()]
-        values[key] = np.array(means)
+        own = rows.filter(selection).drop_nulls(column)
+        firsts = own["path"].to_numpy().searchsorted(np.arange(1, len(names)))
+        by_path = np.split(periods.intervals(own, column), firsts)
+        values[key] = np.array([periods.interval_means(each, begins) for each in by_path])
         for path, period in np.argwhere(np.isnan(values[key]))[:1].tolist():
             what = column if key == column else f"{column} of plant {key}"
             raise InputError(
                 f"{table}: scenario '{names[path]}' lacks the {what} in the period from "
                 f"{periods.local[period]:%Y-%m-%d %H:%M} ({periods.timezone})"
             )
-    stated = [s["probability"].drop_nulls().unique().to_list() for s in scenarios.values()]
-    return Paths(tuple(names), _probabilities(table, names, stated), values)
+    probability = _probabilities(table, names, stated["probability"].to_list())
+    return Paths(tuple(names), probability, values)
 
 
 def _probabilities(table: str, names: Sequence[str], stated: Sequence[list[float]]) -> Floats:

@@ -11,6 +11,7 @@ from tailrace.models.case.cascade import Cascade
 from tailrace.models.case.keys import Inputs
 from tailrace.models.portfolio.contracts import signed_blocks
 from tailrace.models.portfolio.scenarios import combine_scenarios, draw_inflows, draw_prices
+from tailrace.models.portfolio.size import check_tables_of_scenarios
 from tailrace.models.setup.plants import specs_by_id
 from tailrace.models.studies.bidding.equivalent_units import equivalent_unit_notes
 from tailrace.models.studies.bidding.keys import BiddingKeys
@@ -25,6 +26,8 @@ DEFAULT_BRANCHES = [5, 2, 2]
 
 def set_up_case(keys: BiddingKeys, inputs: Inputs) -> Case:
     notes: list[str] = []
+    if not keys.scenarios.branches:  # A tree has fewer paths than the table.
+        check_tables_of_scenarios(keys, inputs.tables)
     prices, currency = draw_prices(keys, inputs, "days", notes)
     if keys.adjustment_slope is not None:
         if "adjustment_price" not in prices.values:

@@ -8,6 +8,7 @@ from tailrace.errors import StudyError
 from tailrace.models.case.keys import Inputs
 from tailrace.models.portfolio.contracts import offered_blocks, signed_blocks
 from tailrace.models.portfolio.scenarios import combine_scenarios, draw_inflows, draw_prices
+from tailrace.models.portfolio.size import check_tables_of_scenarios
 from tailrace.models.portfolio.unit_rules import UNIT_RULES, ignored_rule_notes
 from tailrace.models.studies.futures.keys import FuturesKeys
 from tailrace.models.studies.futures.min_generation import min_generation_limits
@@ -26,6 +27,7 @@ SOFT_FIRMNESS = (
 def set_up(study: FuturesKeys, inputs: Inputs) -> Case:
     """Return the study's scenarios, with the contracts on offer and those already signed."""
     notes: list[str] = []
+    check_tables_of_scenarios(study, inputs.tables)
     prices, currency = draw_prices(study, inputs, "years", notes)
     inflows = draw_inflows(study, inputs, history=True, notes=notes)
     scenarios = combine_scenarios(study, inputs, prices, inflows, currency, notes)
