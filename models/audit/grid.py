@@ -211,7 +211,7 @@ def _check_lines(
         excess = np.maximum(flow - line.forward_mw, -flow - line.backward_mw)
         findings.check(line.line, "line's limit", excess, "MW")
         at_limit.append(excess > -TOLERANCES["MW"])
-    if meshed := [place for place, line in enumerate(grid.lines) if line.reactance_pu]:
+    if meshed := [place for place, line in enumerate(grid.lines) if line.has_reactance]:
         check_dc_power_flow(findings, grid, [grid.lines[place] for place in meshed], flows[meshed])
     return zonal_rows(grid, grid.horizon.rows({"line": names}, flow_mw=flows, at_limit=at_limit))
 

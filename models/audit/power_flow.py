@@ -19,7 +19,16 @@ def islands(from_bus: Indices, to_bus: Indices, buses: int) -> Indices:
 def power_flow(
     from_bus: Indices, to_bus: Indices, reactance_pu: Floats, shift_deg: Floats, injected_mw: Floats
 ) -> Floats:
-    """Return the flows by branch and period, for net injections by bus and period.
+    """Return the flows by branch and period, for net injections by bus and period."""
+    angles = _angles(from_bus, to_bus, reactance_pu, shift_deg, injected_mw)
+    across = angles[from_bus] - angles[to_bus] - np.radians(shift_deg)[:, None]
+    return np.asarray(BASE_MVA / reactance_pu[:, None] * across)
+
+
+def _angles(
+    from_bus: Indices, to_bus: Indices, reactance_pu: Floats, shift_deg: Floats, injected_mw: Floats
+) -> Floats:
+    """Return the angles in radians, by bus and period.
 
     One bus of each island is tied to the ground, which takes up any imbalance.
     """
@@ -33,20 +42,32 @@ def power_flow(
     ties = np.full(len(grounded), BASE_MVA)
     entries = np.r_[susceptance, susceptance, -susceptance, -susceptance, ties]
     matrix = sparse.csc_array((entries, (rows, columns)), (buses, buses))
-    angles = splu(matrix, "MMD_AT_PLUS_A").solve(injected)
-    return np.asarray(susceptance[:, None] * (angles[from_bus] - angles[to_bus]) - shift_mw)
+    return np.asarray(splu(matrix, "MMD_AT_PLUS_A").solve(injected))
 
 
 def check_dc_power_flow(findings: Findings, grid: Grid, lines: list[Line], flows: Floats) -> None:
-    """Solve a DC power flow for the injections that the flows imply, and compare the flows."""
+    """Solve a DC power flow for the injections that the flows imply, and compare the flows.
+
+    The buses that couplers join are merged into one node, in which their angles differ only by the
+    couplers' phase shifts. A coupler's own flow is checked by the balances of its buses.
+    """
     starts, ends = (
         grid.buses.get_indexer([k.from_bus for k in lines]),
         grid.buses.get_indexer([k.to_bus for k in lines]),
     )
-    injected = np.zeros((len(grid.buses), grid.horizon.periods))
+    reactance, shift = np.array([(line.reactance_pu, line.shift_deg) for line in lines], float).T
+    is_coupler, buses = reactance == 0, len(grid.buses)
+    couplers = starts[is_coupler], ends[is_coupler]
+    node, idle = islands(*couplers, buses), np.zeros((buses, 1))
+    offset = _angles(*couplers, np.ones(is_coupler.sum()), shift[is_coupler], idle)[:, 0]
+    shift = shift - np.degrees(offset[starts] - offset[ends])
+    starts, ends, others = node[starts], node[ends], ~is_coupler
+    injected = np.zeros((node.max() + 1, grid.horizon.periods))
     np.add.at(injected, starts, np.nan_to_num(flows))
     np.add.at(injected, ends, -np.nan_to_num(flows))
-    reactance, shift = np.array([(line.reactance_pu, line.shift_deg) for line in lines], float).T
-    expected = power_flow(starts, ends, reactance, shift, injected)
-    for line, error in zip(lines, abs(expected - flows), strict=True):
+    expected = power_flow(starts[others], ends[others], reactance[others], shift[others], injected)
+    # A shift that is left on a coupler means that those around a loop do not cancel.
+    errors = np.outer(BASE_MVA * np.radians(shift), np.ones(grid.horizon.periods))
+    errors[others] = expected - flows[others]
+    for line, error in zip(lines, abs(errors), strict=True):
         findings.check(line.line, "DC power flow", error, "MW")

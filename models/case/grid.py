@@ -103,7 +103,10 @@ class Contract:
 
 @dataclass(frozen=True)
 class Line:
-    """A transmission line, from the table `lines`. A limit that it does not have is infinite."""
+    """A transmission line, from the table `lines`. A limit that it does not have is infinite.
+
+    With no reactance it is an exchange, and with a reactance of zero a bus coupler.
+    """
 
     line: str
     from_bus: str
@@ -112,6 +115,10 @@ class Line:
     shift_deg: float
     forward_mw: float
     backward_mw: float
+
+    @property
+    def has_reactance(self) -> bool:
+        return self.reactance_pu is not None
 
 
 @dataclass(frozen=True, eq=False)

@@ -39,7 +39,7 @@ def add_lines(model: Model, grid: Grid) -> Variable | None:
         is_zonal = xr.DataArray(grid.is_zonal, [grid.horizon.index])
         lower, upper = lower.where(is_zonal, 0), upper.where(is_zonal, 0)
     flow = model.add_variables(lower, upper, [index, grid.horizon.index], name="line_mw")
-    if lines := [line for line in grid.lines if line.reactance_pu]:
+    if lines := [line for line in grid.lines if line.has_reactance]:
         _add_dc_power_flow(model, grid, lines, flow)
     return flow
 
@@ -50,8 +50,9 @@ def _add_dc_power_flow(model: Model, grid: Grid, lines: list[Line], flow: Variab
         flow[t] = 100 MVA · (angle[from_bus, t] − angle[to_bus, t] − shift) / reactance
 
     Angles are in radians, and reactances per unit. One bus of each island has the angle zero.
+    On a bus coupler, whose reactance is zero, the difference of the angles equals the shift.
 
-    Source: Viviescas 2019, eq. 3.51. The phase shift is added here.
+    Source: Viviescas 2019, eq. 3.51. The phase shift and the couplers are added here.
     """
     index = labelled("line", (line.line for line in lines))
     ends = np.array([grid.buses.get_indexer([line.from_bus, line.to_bus]) for line in lines])
@@ -65,8 +66,9 @@ def _add_dc_power_flow(model: Model, grid: Grid, lines: list[Line], flow: Variab
     difference = weighted_sums(angle, "bus", [{a: 1, b: -1} for a, b in ends], index)
     reactance = xr.DataArray([line.reactance_pu for line in lines], [index])
     shift = xr.DataArray(np.radians([line.shift_deg for line in lines]), [index])
-    equation = flow.sel(line=index) - difference / reactance == -BASE_MVA * shift / reactance
-    model.add_constraints(equation, name="dc_flow")
+    scale = reactance.where(reactance != 0, 1.0)
+    mismatch = flow.sel(line=index) * (reactance / scale) - difference / scale
+    model.add_constraints(mismatch == -BASE_MVA * shift / scale, name="dc_flow")
 
 
 def add_power_balance(

@@ -129,7 +129,7 @@ def add_power_system(model: Model, grid: Grid, hydro: HydroModel | None) -> Powe
         injections.append(contracts.injection_mw)
         ends = [(each.contract, each.bus) for each in grid.contracts]
         powers.append(PowerVariable(contracts.power_mw, "contract", "contract", ends))
-    lines = tuple(k for k in grid.lines if not (grid.uses_shift_factors and k.reactance_pu))
+    lines = tuple(k for k in grid.lines if not (grid.uses_shift_factors and k.has_reactance))
     flow = add_lines(model, replace(grid, lines=lines))
     balance = add_power_balance(model, replace(grid, lines=lines), injections, flow)
     if flow is not None:

@@ -25,7 +25,7 @@ def read_dispatch(system: PowerSystemModel, solution: Solution) -> Dispatch:
         names = [each.contract for each in grid.contracts]
         contracts = rows({"contract": names}, power_mw=values(system.contracts.power_mw))
     flows = np.zeros((len(grid.lines), grid.horizon.periods))
-    meshed = np.array([grid.uses_shift_factors and bool(k.reactance_pu) for k in grid.lines], bool)
+    meshed = np.array([grid.uses_shift_factors and k.has_reactance for k in grid.lines], bool)
     flows[~meshed] = values(system.line_mw).reshape(-1, grid.horizon.periods)
     if system.network and meshed.any():
         periods = system.network.periods.values()

@@ -12,7 +12,6 @@ from tailrace.models.case.grid import (
     ControlArea,
     DeficitTier,
     Grid,
-    Line,
     PowerLimit,
     PowerLimitTerm,
     Renewable,
@@ -20,6 +19,7 @@ from tailrace.models.case.grid import (
 from tailrace.models.case.horizon import Horizon
 from tailrace.models.setup.cascade import Setup
 from tailrace.models.setup.contracts import set_up_contracts
+from tailrace.models.setup.lines import set_up_lines
 from tailrace.models.setup.thermal import ThermalSpec, thermal_units
 from tailrace.models.setup.transmission import (
     in_zonal_periods,
@@ -71,7 +71,7 @@ def set_up_grid(
     renewables = [replace(u, bus=bus_of(u.bus or None, f"renewable {u.unit}")) for u in offers]
     grid = replace(
         grid,
-        lines=tuple(_lines(tables["lines"])),
+        lines=tuple(set_up_lines(tables["lines"])),
         thermal=thermal_units(tables, horizon, thermal, bus_of, grid.notes),
         renewables=tuple(renewables),
         tiers=tuple(_deficit_tiers(tables["deficit_tiers"], grid.demand_mw, deficit_cost)),
@@ -107,12 +107,6 @@ def _demand(tables: Tables, horizon: Horizon) -> dict[str, Floats]:
         else np.full(horizon.periods, load)
         for bus, load in constant.items()
     }
-
-
-def _lines(table: pl.DataFrame) -> Iterator[Line]:
-    limits = pl.col("forward_mw", "backward_mw").fill_null(np.inf)
-    for row in table.select(*Line.__annotations__).with_columns(limits).to_dicts():
-        yield Line(**row)
 
 
 def _renewables(table: pl.DataFrame, horizon: Horizon) -> Iterator[Renewable]:

@@ -26,15 +26,17 @@ LINES = system_table(
     text("line", "Id of the line; if the file gives none, FROM-TO, then FROM-TO-2 and so on"),
     text("from_bus", "Bus that a positive flow leaves"),
     text("to_bus", "Bus that a positive flow enters"),
-    number("reactance_pu", "Reactance (per unit, on a base of 100 MVA)", optional=True),
+    number(
+        "reactance_pu",
+        "Reactance (per unit, on a base of 100 MVA); 0 for a bus coupler, which holds its two "
+        "buses at one angle; null for an exchange",
+        optional=True,
+    ),
     number("shift_deg", "Angle of the line's phase shifter (degrees)", default=0.0),
     amount("forward_mw", "Maximum flow to to_bus (MW); null for no limit", optional=True),
     amount("backward_mw", "Maximum flow to from_bus (MW); null for no limit", optional=True),
     key=("line",),
-    rules=(
-        Rule("to_bus", pl.col("to_bus") != pl.col("from_bus"), "is also from_bus"),
-        Rule("reactance_pu", pl.col("reactance_pu") != 0, "must not be zero"),
-    ),
+    rules=(Rule("to_bus", pl.col("to_bus") != pl.col("from_bus"), "is also from_bus"),),
 )
 
 THERMAL_UNITS = system_table(

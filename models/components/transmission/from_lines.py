@@ -14,14 +14,14 @@ NO_TERMS = pl.DataFrame(schema={"sum": pl.Int64, **TEXTS, "factor": pl.Float64})
 
 def can_use_shift_factors(system: Grid) -> bool:
     """Return whether some lines have a reactance, and no limit on power needs their variables."""
-    meshed = {line.line for line in system.lines if line.reactance_pu}
+    meshed = {line.line for line in system.lines if line.has_reactance}
     named = {t.member for limit in system.limits for t in limit.terms if t.kind == "line"}
     return bool(meshed) and not meshed & named and system.transmission is None
 
 
 def grid_of_lines(system: Grid) -> Transmission:
     """Return the grid of the lines that have a reactance. Each bus is a zone of its own."""
-    lines, buses = [line for line in system.lines if line.reactance_pu], system.buses
+    lines, buses = [line for line in system.lines if line.has_reactance], system.buses
     numbers = [(k.reactance_pu, k.shift_deg, k.forward_mw, k.backward_mw) for k in lines]
     topology = Topology(
         pd.Index([line.line for line in lines]),

@@ -64,7 +64,7 @@ def _of_power(system: Grid, hydro: HydroModel | None, power: PowerVariable) -> l
     variable, kind, members = power.variable, power.kind, power.members
 
     if kind == "line":
-        lines = [line for line in system.lines if not line.reactance_pu]
+        lines = [line for line in system.lines if not line.has_reactance]
         ends = {-1: [(k.line, k.from_bus) for k in lines], 1: [(k.line, k.to_bus) for k in lines]}
         flows = (Injections.of(variable, kind, own, sign) for sign, own in ends.items())
         return list(flows) if system.uses_shift_factors else []

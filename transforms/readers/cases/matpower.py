@@ -1,6 +1,7 @@
 """Read a MATPOWER case (Zimmerman, Murillo-Sánchez and Thomas, 2011) as one hour of DC dispatch.
 
 The `.m` file gives `buses`, `lines`, `thermal_units`, `thermal_costs` and `power_limits`.
+Version 2 of the format assigns the fields of a structure, and version 1 plain variables.
 """
 
 import re
@@ -30,12 +31,15 @@ COST_TOLERANCE = 1e-4
 # accurate where the cost is near zero, but needs more segments there.
 MIN_COST_SHARE = 0.01
 Points = list[tuple[float, float]]  # of a cost curve: (power in MW, cost per hour)
-ASSIGNMENT = re.compile(r"\s*\w+\.(\w+)\s*=\s*(\[?)(.*)")
-MATRIX_EDIT = re.compile(r"\s*\w+\.(bus|gen|branch|gencost|dcline)\s*\(.*\)\s*=[^=]")
+# These two follow the name of the structure, if the case has one.
+ASSIGNMENT = r"(\w+)\s*=\s*(\[?)(.*)"
+MATRIX_EDIT = r"(bus|gen|branch|gencost|dcline)\s*\(.*\)\s*=[^=]"
+STRUCTURE_FIELD = re.compile(r"(?m)^\s*\w+\.(baseMVA|bus)\s*=")
 
 
 def is_case(file: File) -> bool:
-    return re.search(r"(?m)^\s*\w+\.(baseMVA|bus)\s*=", preview(file, 65_536)) is not None
+    top = preview(file, 65_536)
+    return bool(STRUCTURE_FIELD.search(top) or re.search(r"(?m)^\s*baseMVA\s*=", top))
 
 
 def read_case(file: File, options: Options) -> Parsed:
@@ -102,6 +106,9 @@ def _branches(
 ) -> Iterator[Row]:
     if (base_mva := _cell(given["baseMVA"][0], 1, "baseMVA")) <= 0:
         raise given["baseMVA"][0].error("baseMVA must be above 0")
+    # In version 1, these columns hold the flows of a solved case.
+    is_version_1 = any(row.content.strip("'\" \t\r") == "1" for row in given.get("version", []))
+    angle_columns = () if is_version_1 else (12, 13)
     for number, row in enumerate(given["branch"], start=1):
         if _cell(row, 11, "status") <= 0 or isolated & {_bus(row, 1), _bus(row, 2)}:
             continue
@@ -112,7 +119,7 @@ def _branches(
             "forward_mw": rating,
             "backward_mw": rating,
         }
-        angles = (_rating(row, at, "angle limit") or 0 for at in (12, 13) if row.word(at - 1))
+        angles = (_rating(row, at, "angle limit") or 0 for at in angle_columns if row.word(at - 1))
         ignored["a branch's angle limits"] += any(0 < abs(angle) < 360 for angle in angles)
 
 
@@ -163,8 +170,22 @@ def _generators(
             "initially_on": True,
         }
         units.append(row.origin | unit | values)
-        points += [cost.origin | unit | {"power_mw": p + drawn, "cost_per_h": c} for p, c in curve]
+        curve = _from_zero([(power + drawn, hourly) for power, hourly in curve])
+        points += [cost.origin | unit | {"power_mw": p, "cost_per_h": c} for p, c in curve]
     return {"thermal_units": units, "thermal_costs": points}
+
+
+def _from_zero(curve: Points) -> Points:
+    """Return the same curve with no point below 0 MW, where the unit cannot run."""
+    below = sorted(point for point in curve if point[0] < 0)
+    kept = sorted(point for point in curve if point[0] >= 0)
+    if not below:
+        return curve
+    (low, low_cost), (high, high_cost) = (below[-1:] + below + kept[:1])[-2:]
+    slope = (high_cost - low_cost) / (high - low) if high > low else 0.0
+    at_zero, above = low_cost - slope * low, [point for point in kept if point[0] > 0]
+    # A curve continues along its last segment, so any further point of that line keeps its slope.
+    return [(0.0, at_zero), *(above or [(1.0, at_zero + slope)])]
 
 
 def _cost(row: Record, min_mw: float, max_mw: float) -> tuple[Polynomial, Points]:
@@ -195,20 +216,23 @@ def _cost(row: Record, min_mw: float, max_mw: float) -> tuple[Polynomial, Points
 
 def _matrices(file: File) -> dict[str, list[Record]]:
     """Return the rows of each `mpc.NAME = [...]` by name. A plain value is a matrix of one row."""
-    found: dict[str, list[Record]] = {}
+    source = decode(file)
+    has_structure = STRUCTURE_FIELD.search(source) is not None
+    prefix = r"\s*\w+\." if has_structure else r"\s*"
+    found = {} if has_structure else {"version": [Record(file.path, 1, "1")]}
     current, continued, commented = None, "", False
-    for line, text in enumerate(decode(file).split("\n"), start=1):
+    for line, text in enumerate(source.split("\n"), start=1):
         if text.strip() in ("%{", "%}"):
             commented = text.strip() == "%{"
         code, dots, _ = ("" if commented else text.partition("%")[0]).partition("...")
         code, continued = ("", f"{continued} {code}") if dots else (f"{continued} {code}", "")
         if current is None:
-            if edit := MATRIX_EDIT.match(code):
+            if edit := re.match(prefix + MATRIX_EDIT, code):
                 raise Record(file.path, line, code).error(
                     f"this code changes {edit[1]}, but code is not run; "
                     "save the case with MATPOWER's savecase"
                 )
-            if not (assigned := ASSIGNMENT.match(code)):
+            if not (assigned := re.match(prefix + ASSIGNMENT, code)):
                 continue
             current, code = assigned[1], assigned[3] + ("" if assigned[2] else "]")
             found[current] = []

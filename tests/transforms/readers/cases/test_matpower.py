@@ -52,7 +52,6 @@ def test_a_case_with_every_feature(tmp_path):
         ("100 1500", "100 600", "line 17: the cost of 'gen-1' is not convex"),
         ("2 0 0 2 30 0 0", "2 0 0 3 -1 0 0", "line 19: the cost is not convex"),
         ("1 2 0 0.25", "1 9 0 0.25", "line 13: there is no bus '9'"),
-        ("1 2 0 0.25", "1 2 0 0", "line 13: reactance_pu '0.0' must not be zero"),
         ("2 1 50 0", "2 1 50/3 0", r"line 5: Pd \(column 3\) '50/3' is not a number"),
         ("2 1 50 0", "2 1 50", "line 5: this row of bus has 4 values"),
         ("0.01];", "0.01", "the matrix dcline never ends"),
@@ -64,3 +63,36 @@ def test_an_error_gives_the_file_and_the_cause(tmp_path, old, new, message):
     assert old in GRID
     with pytest.raises(InputError, match=f"grid.m.*{message}"):
         check_consistency(read(write(tmp_path, GRID.replace(old, new), "grid.m")).tables)
+
+
+def test_version_1_gives_the_tables_of_version_2(tmp_path):
+    older = GRID.replace("mpc.", "").replace("function mpc", "function [baseMVA, bus, gen, branch]")
+    new, old = (read(write(tmp_path, text, "grid.m")).tables for text in (GRID, older))
+    assert old["lines"].height == 2
+    assert {n: rows.rows() for n, rows in old.items()} == {n: t.rows() for n, t in new.items()}
+    with pytest.raises(InputError, match="line 23: this code changes bus"):
+        read(write(tmp_path, older + "bus(:, 3) = 0;", "grid.m"))
+
+
+def test_the_solved_flows_of_version_1_are_not_angle_limits(tmp_path):
+    text = (
+        "baseMVA = 100;\nbus = [1 3 0 0 0; 2 1 8 0 0];\ngen = [1 0 0 0 0 1 100 1 100 0];\n"
+        "branch = [1 2 0 0.1 0 50 0 0 0 0 1 8 2 -8 -2];\ngencost = [2 0 0 2 10 0];\n"
+    )
+    assert read(write(tmp_path, text, "solved.m")).tables["ignored_records"].is_empty()
+
+
+@pytest.mark.parametrize(
+    ("given", "stored"),
+    [
+        ("3 -10 -50 40 450 100 1650", [(0, 50), (40, 450), (100, 1650)]),
+        ("3 -10 -50 0 0 100 1000", [(0, 0), (100, 1000)]),
+        ("3 -20 -90 -10 -80 90 920", [(0, 20), (90, 920)]),
+        ("2 -10 -70 0 0", [(0, 0), (1, 7)]),
+        ("2 -20 -90 -10 -40", [(0, 10), (1, 15)]),
+    ],
+)
+def test_a_cost_curve_may_begin_below_zero(tmp_path, given, stored):
+    text = GRID.replace("3 0 0 50 500 100 1500", given)
+    points = read(write(tmp_path, text, "grid.m")).tables["thermal_costs"]
+    assert points["power_mw", "cost_per_h"].rows() == stored
