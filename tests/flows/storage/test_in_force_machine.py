@@ -137,7 +137,7 @@ class DataInForce(RuleBasedStateMachine):
     @rule()
     def run(self):
         run = tailrace.run(self.home / "day.toml", workspace=self.home)
-        assert run.table("hydro_schedule")["price"].to_list() == approx(self.expected())
+        assert run.table("run_prices")["price"].to_list() == approx(self.expected())
         self.runs.append((run.run_id, self.expected()))
 
     @precondition(lambda self: self.runs and self.runs[0][1] != self.expected())
@@ -145,7 +145,7 @@ class DataInForce(RuleBasedStateMachine):
     def repeat(self):
         run_id, prices = self.runs[0]
         again = tailrace.run(run_id, workspace=self.home)
-        assert again.table("hydro_schedule")["price"].to_list() == approx(prices)
+        assert again.table("run_prices")["price"].to_list() == approx(prices)
 
     @invariant()
     def the_view_agrees_in_any_client(self):
