@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
 
-FIELD = re.compile(r"\{(\w*)\}")
-FIELDS = ("YYYY", "MM", "DD", "V")
+FIELD = re.compile(r"\{(YYYY|MM|DD|V)\}")
+ENTSOE_PRICES = "entsoe/prices"
 
 
 @dataclass(frozen=True)
@@ -21,8 +21,9 @@ class Period:
 class Feed:
     """The addresses of one data set.
 
-    `path` is a template of FIELDS, whose finest date field gives the period of one file. With a
-    CKAN `package`, it names a resource there. `archive` is the path of a whole past year.
+    `path` is a template, whose finest date FIELD gives the period of one file. With a CKAN
+    `package` it names a resource there, and for an API it only names the stored file. `archive` is
+    the path of a whole past year. Up to a `last_archive_year`, it takes the place of `path`.
     """
 
     host: str
@@ -30,6 +31,7 @@ class Feed:
     days_ahead: int = 0
     package: str | None = None
     archive: str | None = None
+    last_archive_year: int | None = None
 
     @property
     def dated(self) -> bool:
@@ -64,20 +66,27 @@ def fill_template(template: str, day: date, version: int = 1) -> str:
 
 
 def _ons_feed(path: str, days_ahead: int = 0) -> Feed:
-    host = "https://ons-aws-prod-opendata.s3.amazonaws.com"
-    return Feed(host, f"/dataset/{path}.csv", days_ahead)
+    return Feed(_ONS, f"/dataset/{path}.csv", days_ahead)
 
 
+_ONS = "https://ons-aws-prod-opendata.s3.amazonaws.com"
+_CAPACITY_FACTOR = "/dataset/fator_capacidade_2_di/FATOR_CAPACIDADE"
 _OMIE = "/es/file-download?parents=marginalpdbc&filename=marginalpdbc_"
 FEEDS = {
     "ccee/pld": Feed(
         "https://dadosabertos.ccee.org.br", "pld_horario_{YYYY}", 1, package="pld_horario"
     ),
+    ENTSOE_PRICES: Feed("https://web-api.tp.entsoe.eu", "prices_{YYYY}-{MM}-{DD}.xml", 1),
     "omie/prices": Feed(
         "https://www.omie.es", _OMIE + "{YYYY}{MM}{DD}.{V}", 1, archive=_OMIE + "{YYYY}.zip"
     ),
     "ons/balance": _ons_feed("balanco_energia_subsistema_ho/BALANCO_ENERGIA_SUBSISTEMA_{YYYY}"),
-    "ons/capacity-factor": _ons_feed("fator_capacidade_2_di/FATOR_CAPACIDADE-2_{YYYY}_{MM}"),
+    "ons/capacity-factor": Feed(
+        _ONS,
+        _CAPACITY_FACTOR + "-2_{YYYY}_{MM}.csv",
+        archive=_CAPACITY_FACTOR + "_{YYYY}.csv",
+        last_archive_year=2021,
+    ),
     "ons/cmo": _ons_feed("cmo_tm/CMO_SEMIHORARIO_{YYYY}", 1),
     "ons/daily-hydrology": _ons_feed("dados_hidrologicos_di/DADOS_HIDROLOGICOS_RES_{YYYY}"),
     "ons/hourly-hydrology": _ons_feed("dados_hidrologicos_ho/DADOS_HIDROLOGICOS_HO_{YYYY}_{MM}"),

@@ -12,6 +12,8 @@ from tailrace.flows.planning.toml_keys import line_of, to_study_error
 from tailrace.models.case.keys import Number, Spec, TimeZone, optional
 from tailrace.warehouse.workspace import DEFAULT_TIMEZONE, FORMAT, SETTINGS, Workspace
 
+SECRET_KEYS = frozenset({"webhook", "url", "mirror", "token"})
+
 
 def _check_cron(text: str) -> str:
     try:
@@ -37,7 +39,9 @@ class Settings(Spec):
 
     format: int = Field(FORMAT, description="The version of the workspace's file layout")
     timezone: TimeZone = Field(DEFAULT_TIMEZONE, description="The default time zone")
-    webhook: WebAddress | None = optional("The address that receives failures and stale data")
+    webhook: WebAddress | None = optional(
+        "The address that receives failures and stale data; it may hold ${VARIABLE}", repr=False
+    )
     dask: str | None = optional("The address of a Dask scheduler that solves the studies")
     sources: dict[str, SourceSettings] = Field({}, description="The data sources, by name")
     schedules: dict[str, ScheduleSettings] = Field({}, description="The refresh times, by name")
@@ -63,4 +67,13 @@ def read_settings(workspace: Workspace) -> Settings:
         error = to_study_error(Settings, failure, workspace.settings)
         line = line_of(workspace.settings_text, error.key)
         where = format_location(workspace.root / SETTINGS, line)
-        raise InputError(f"{where}: {error}") from None
+        raise InputError(f"{where}: {_without_secrets(str(error), failure)}") from None
+
+
+def _without_secrets(message: str, failure: ValidationError) -> str:
+    """Return the message without the value of a bad key, if that may hold a secret."""
+    for error in failure.errors():
+        value = repr(error["input"])
+        if "://" in value or SECRET_KEYS.intersection(error["loc"]):
+            message = message.replace(f" = {value}", "")
+    return message

@@ -7,7 +7,8 @@ from datetime import datetime, timedelta
 
 import httpx
 
-from tailrace.errors import did_you_mean
+from tailrace.errors import InputError, did_you_mean
+from tailrace.flows.downloads.credentials import describe_failure, expand_address, unlogged_requests
 from tailrace.warehouse.query import Reader
 from tailrace.warehouse.workspace import Workspace
 
@@ -47,6 +48,11 @@ def send_alert(
 ) -> None:
     """Post the problems to the webhook, unless this flow posted the same ones last time."""
     record, content = workspace.private / "alerts" / f"{flow}.json", json.dumps(problems).encode()
+    try:
+        webhook = webhook and expand_address(webhook, "webhook")
+    except InputError as error:
+        log.warning("No alert can be sent: %s.", error)
+        return
     if not webhook or not problems:
         record.unlink(missing_ok=True)
         return
@@ -55,10 +61,11 @@ def send_alert(
     text = "\n".join([f"Tailrace, {flow} in {workspace.root.name}:", *problems])
     body = {"text": text, "flow": flow, "workspace": str(workspace.root), "problems": problems}
     try:
-        response = httpx.post(webhook, json=body, timeout=TIMEOUT_SECONDS)
+        with unlogged_requests():
+            response = httpx.post(webhook, json=body, timeout=TIMEOUT_SECONDS)
         if response.is_success:
             workspace.write(record, content)
         else:
             log.warning("The webhook answered HTTP %s.", response.status_code)
-    except (httpx.HTTPError, httpx.InvalidURL, OSError) as error:
-        log.warning("The webhook failed: %s.", error)
+    except (httpx.HTTPError, httpx.InvalidURL, OSError, ValueError) as error:
+        log.warning("The webhook failed: %s.", describe_failure(error))

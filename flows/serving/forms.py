@@ -44,10 +44,11 @@ class IngestForm(Spec):
     timezone: TimeZone | None = optional("The time zone of times that have no UTC offset")
     decimal: DecimalMark | None = optional("The decimal mark, if it is ambiguous")
     dates: DateOrder | None = optional("The order of day and month, if it is ambiguous")
+    zone: str | None = optional("The bidding zone of an ENTSO-E export that names none")
 
     def pipeline(self, steps: Steps, workspace: Workspace) -> object:
-        zone = self.timezone or workspace.timezone
-        options = Options(self.system, zone, self.decimal, self.dates)
+        timezone = self.timezone or workspace.timezone
+        options = Options(self.system, timezone, self.decimal, self.dates, zone=self.zone)
         return ingest(steps, workspace, [workspace.root / path for path in self.paths], options)
 
 

@@ -31,6 +31,7 @@ def ingest(
     timezone: str | None = None,
     decimal: DecimalMark | None = None,
     dates: DateOrder | None = None,
+    zone: str | None = None,
     workspace: Location | None = None,
 ) -> list[Ingested]:
     """Validate and store files, folders or zips, and return the outcome for each source.
@@ -40,8 +41,8 @@ def ingest(
     from tailrace.flows.ingest import ingest
 
     home = Workspace.locate(workspace)
-    zone = checked_timezone(timezone, "--timezone") if timezone else home.timezone
-    options = Options(system, zone, decimal, dates)
+    timezone = checked_timezone(timezone, "--timezone") if timezone else home.timezone
+    options = Options(system, timezone, decimal, dates, zone=zone)
     files = [Path(path) for path in paths]
     return dispatch("ingest", home, partial(ingest, paths=files, options=options))
 

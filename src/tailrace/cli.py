@@ -97,6 +97,10 @@ def ingest(
     dates: Annotated[
         Literal["day-first", "month-first"] | None, Option(help="The date order, if ambiguous.")
     ] = None,
+    zone: Annotated[
+        str | None,
+        Option(metavar="NAME", help="The bidding zone of an ENTSO-E export that names none."),
+    ] = None,
 ) -> None:
     """Validate and store files. The format is recognised from the content."""
     with terminal.progress():
@@ -106,6 +110,7 @@ def ingest(
             timezone=timezone,
             decimal=decimal,
             dates=dates,
+            zone=zone,
             workspace=context.obj,
         )
     terminal.show_ingested(outcomes)

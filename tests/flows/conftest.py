@@ -1,6 +1,7 @@
 import shutil
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from threading import Event, Thread
+from types import SimpleNamespace
 
 import pytest
 
@@ -9,6 +10,7 @@ class Publisher(ThreadingHTTPServer):
     """A local server of `pages`. Each is an answer, or a list of answers whose last one repeats.
 
     An answer is bytes, a status, a status with headers, or a function that handles the request.
+    The page `*` answers for every path that has no page of its own.
     """
 
     def __init__(self):
@@ -22,7 +24,7 @@ class Publisher(ThreadingHTTPServer):
 
 class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
-        answer = self.server.pages.get(self.path, 404)
+        answer = self.server.pages.get(self.path, self.server.pages.get("*", 404))
         if isinstance(answer, list):
             answer = answer.pop(0) if len(answer) > 1 else answer[0]
         if callable(answer):
@@ -37,7 +39,8 @@ class Handler(BaseHTTPRequestHandler):
 
     def do_POST(self):
         self.server.posts.append(self.rfile.read(int(self.headers["Content-Length"])))
-        self.reply(self.server.pages.get(self.path, 200), {})
+        answer = self.server.pages.get(self.path, 200)
+        answer(self) if callable(answer) else self.reply(answer, {})
 
     def reply(self, status, headers, body=b""):
         self.server.served.append((self.path, status))
@@ -52,7 +55,16 @@ class Handler(BaseHTTPRequestHandler):
 
 
 @pytest.fixture
-def publisher(monkeypatch):
+def pauses(monkeypatch):
+    """The seconds of each pause between downloads, which is recorded and takes no time."""
+    recorded = []
+    clock = SimpleNamespace(sleep=recorded.append, monotonic=lambda: 0)
+    monkeypatch.setattr("tailrace.flows.downloads.http.time", clock)
+    return recorded
+
+
+@pytest.fixture
+def publisher(monkeypatch, pauses):
     monkeypatch.setenv("NO_PROXY", "127.0.0.1")
     with Publisher() as server:
         Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()

@@ -49,6 +49,7 @@ class Options:
     """The user's options for an ingest, which state what a file may leave unclear.
 
     `stored` returns a stored table of the system, for a file that adds to that system.
+    `zone` is the bidding zone of an ENTSO-E export that names none.
     """
 
     system: str | None = None
@@ -56,6 +57,7 @@ class Options:
     decimal: DecimalMark | None = None
     dates: DateOrder | None = None
     stored: StoredTables = field(default=empty_table, repr=False, compare=False)
+    zone: str | None = None
 
 
 @dataclass(frozen=True)

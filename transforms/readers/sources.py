@@ -14,6 +14,8 @@ from tailrace.transforms.readers.cepel.newave import find_deck
 from tailrace.transforms.readers.encoding import preview
 from tailrace.transforms.readers.files import Folder, Skipped, walk
 from tailrace.transforms.readers.own.wide import WIDE_LAYOUTS, is_wide
+from tailrace.transforms.readers.publishers import entsoe, entsoe_xml
+from tailrace.transforms.readers.publishers.entsoe_zones import zone_name
 from tailrace.transforms.readers.tabular.header import Header
 from tailrace.transforms.readers.tabular.sheet import Sheet, candidate_headers
 from tailrace.transforms.readers.validation import validate_source
@@ -89,6 +91,9 @@ def _in_folder(folder: Folder, options: Options) -> Iterator[Source | Skipped]:
         if isinstance(file, Skipped):
             yield file
             continue
+        if entsoe_xml.is_document(file):
+            yield _from_price_document(file, options)
+            continue
         if (single := formats.recognise_single_file(file)) and single.creates:
             cases.append(_from_single(file, single, options))
             continue
@@ -150,6 +155,18 @@ def _from_single(file: File, single: formats.SingleFile, options: Options) -> So
     )
 
 
+def _from_price_document(file: File, options: Options) -> Source:
+    return Source(
+        format=entsoe_xml.FORMAT,
+        path=file.path,
+        system=None,
+        whole_system=False,
+        digest=_digest([file], entsoe_xml.FORMAT),
+        files=(SourceFile(file.path, file.sha256, _digest([], entsoe_xml.FORMAT), own=False),),
+        parts=lambda _: [entsoe_xml.read_document(file, options)],
+    )
+
+
 def _from_tables(path: str, tables: list[_Table], options: Options) -> Source:
     names, by_file = {table.format.name for table in tables}, defaultdict(list)
     for table in tables:
@@ -181,6 +198,8 @@ def _settings(tables: list[_Table], options: Options) -> tuple[object, ...]:
     # A publisher's file has its own time zone, so --timezone does not change its rows.
     zone = options.timezone if _is_own(tables) else None
     labels = sorted(table.format.label(table.header) for table in tables)
+    if options.zone and any(entsoe.lacks_zone(table.header) for table in tables):
+        labels.append(zone_name(options.zone))
     return names, labels, options.system, zone, options.decimal, options.dates
 
 

@@ -1,7 +1,6 @@
 import io
 import json
 import zipfile
-from types import SimpleNamespace
 
 import pytest
 
@@ -10,18 +9,6 @@ from tailrace.flows.downloads import http
 
 OMIE = "/es/file-download?parents=marginalpdbc&filename=marginalpdbc_"
 PAGE = b"\xef\xbb\xbf\n <!DOCTYPE html><html><body>Em manutencao</body></html>"
-
-
-@pytest.fixture
-def home(empty_workspace):
-    return empty_workspace
-
-
-@pytest.fixture(autouse=True)
-def pauses(monkeypatch):
-    recorded = []
-    monkeypatch.setattr(http, "time", SimpleNamespace(sleep=recorded.append, monotonic=lambda: 0))
-    return recorded
 
 
 def prices(price, day="2029-12-31"):
@@ -219,6 +206,10 @@ def test_a_folder_is_read_with_its_own_options(refresh, home):
             "line 3: there is no key 'sources.s.retrys'. Did",
         ),
         ("[sources.s]\nretries = 1", "line 1: sources.s: give one of feed, url and folder"),
+        ('[sources.s]\nfeed = "entsoe/prices"', "needs a zone"),
+        ('[sources.s]\nfeed = "entsoe/prices"\nzone = "NO"', "Choose from NO1, NO2, NO3"),
+        ('[sources.s]\nfeed = "omie/prices"\nzone = "ES"', "has its own zones"),
+        ('[sources.s]\nfeed = "omie/prices"\ntoken = "a"', "only for entsoe/prices"),
         ('[sources.s]\nurl = "prices.csv"', "begins with http://"),
         ('[sources.s]\nurl = "http://127.0.0.1/{year}"', "only {YYYY}"),
         ('[sources."../s"]\nfolder = "a"', "only letters"),

@@ -7,6 +7,12 @@ import polars as pl
 
 from tailrace.transforms.readers.base import Parsed
 from tailrace.transforms.readers.publishers.common import read_values
+from tailrace.transforms.readers.publishers.entsoe_zones import (
+    ZONE_PREFIX,
+    warn_of_other_zone,
+    with_markets,
+    zone_name,
+)
 from tailrace.transforms.readers.tabular import clock
 from tailrace.transforms.readers.tabular.header import Header, name_key
 from tailrace.transforms.readers.tabular.sheet import Sheet
@@ -24,10 +30,15 @@ def is_export(header: Header) -> bool:
     return bool(header.find("MTU") and header.find(PRICE))
 
 
+def lacks_zone(header: Header) -> bool:
+    """Return whether this is an export that leaves its bidding zone to the user."""
+    return is_export(header) and not (header.has("Area") or header.find("BZN"))
+
+
 def read_export(sheet: Sheet) -> Parsed:
     interval, price_name = sheet.header.find("MTU") or "", sheet.header.find(PRICE) or ""
     (price,) = read_values(sheet, [price_name])
-    market, zone = _market(sheet), _bidding_zone(sheet)
+    sequence, zone = _sequence(sheet), _bidding_zone(sheet)
 
     ends = sheet.text(interval).str.extract_groups(r"^(.+?)\s+[-–]\s+(.+)$")
     sheet.reject(ends.struct[0].is_null(), interval, "is not an interval")
@@ -37,30 +48,36 @@ def read_export(sheet: Sheet) -> Parsed:
     hours = clock.hours_between(first["wall"], last["wall"] - shift)
     if not (time_zone := TIME_ZONES.get(name_key(interval)[3:6])):
         raise sheet.header.error(f"'{interval}' must name its time zone: UTC, WET, CET or EET")
-    start = sheet.timestamps_to_utc(interval, first, time_zone, [market, zone])
+    start = sheet.timestamps_to_utc(interval, first, time_zone, [sequence, zone, hours])
     currency = _currency(sheet, price_name)
     rows = sheet.rows(
-        market=market, zone=zone, start=start, hours=hours, price=price, currency=currency
+        sequence=sequence, zone=zone, start=start, hours=hours, price=price, currency=currency
     )
-    return sheet.parsed(prices=rows)
+    return sheet.parsed(prices=with_markets(rows))
 
 
-def _market(sheet: Sheet) -> pl.Series:
-    """Return each row's market: ENTSO-E, or ENTSO-E-2 for a second auction of the same hours."""
-    market = pl.repeat("ENTSO-E", sheet.line.len(), eager=True)
+def _sequence(sheet: Sheet) -> pl.Series:
+    """Return the number of each row's auction, where the file gives it."""
     if not sheet.header.has("Sequence"):
-        return market
-    return market + ("-" + sheet.text("Sequence").str.extract(r"([2-9])$")).fill_null("")
+        return pl.repeat(None, sheet.line.len(), dtype=pl.Int64, eager=True)
+    return sheet.text("Sequence").str.extract(r"([1-9])$").cast(pl.Int64)
 
 
 def _bidding_zone(sheet: Sheet) -> pl.Series:
+    if lacks_zone(sheet.header):
+        if not (zone := zone_name(sheet.options.zone or "")):
+            raise sheet.header.error(
+                "no column names the bidding zone, as 'Area' or 'BZN|ES' would; give it with "
+                "--zone, or with the key zone of a source"
+            )
+        return pl.repeat(zone, sheet.line.len(), eager=True)
     if sheet.header.has("Area"):
         areas = sheet.text("Area")
-    elif name := sheet.header.find("BZN"):
-        areas = pl.repeat(name, sheet.line.len(), eager=True)
     else:
-        raise sheet.header.error("no column names the bidding zone, as 'Area' or 'BZN|ES' would")
-    return areas.str.replace(r"(?i)^BZN[| _]*", "").str.to_uppercase()
+        areas = pl.repeat(sheet.header.find("BZN"), sheet.line.len(), eager=True)
+    zones = areas.str.replace(ZONE_PREFIX, "").str.to_uppercase()
+    warn_of_other_zone(sheet.header.file, zones, sheet.options.zone)
+    return zones
 
 
 def _currency(sheet: Sheet, price_name: str) -> pl.Series | str:
