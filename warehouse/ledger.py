@@ -4,6 +4,7 @@ import os
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import Self
 
@@ -39,6 +40,7 @@ class Ledger:
         return iter((self.batches, self.files, self.withdrawals))
 
     @classmethod
+    @cache
     def empty(cls) -> Self:
         return cls(*(with_batch(table, table.empty(), "") for table in LEDGER_TABLES))
 
@@ -103,7 +105,7 @@ def with_entries(ledger: Ledger, workspace: Workspace, ids: list[str]) -> Ledger
 
 def _entry(folder: Path) -> Ledger:
     frames = []
-    for table, blank in zip(LEDGER_TABLES, _BLANK, strict=True):
+    for table, blank in zip(LEDGER_TABLES, Ledger.empty(), strict=True):
         read = read_checked if table is BATCHES else read_if_stored
         try:
             rows = read(folder / f"{table.name}.parquet")
@@ -113,6 +115,3 @@ def _entry(folder: Path) -> Ledger:
             rows = with_batch(table, rows, folder.name)
         frames.append(blank if rows is None else rows)
     return Ledger(*frames)
-
-
-_BLANK = Ledger.empty()
