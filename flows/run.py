@@ -17,6 +17,7 @@ from tailrace.flows.report import render
 from tailrace.flows.report.outcomes import failure_reason
 from tailrace.flows.runtime.solvers import PendingResult, StudySolver
 from tailrace.flows.runtime.steps import Steps, capture_log_text
+from tailrace.flows.storage.input_warnings import run_warnings
 from tailrace.flows.storage.watched import changed_in_inbox
 from tailrace.models.case.keys import Extension
 from tailrace.models.case.result import Result, notes_frame
@@ -75,7 +76,8 @@ def solve_and_store(
 
         created_at = datetime.now(UTC)
         run_id = new_run_id(created_at)
-        tables = _run_tables(prepared, result, created_at, _inbox_notes(workspace, prepared))
+        warnings = [*_inbox_notes(workspace, prepared), *_size_notes(workspace, prepared, result)]
+        tables = _run_tables(prepared, result, created_at, warnings)
         for note in tables.get(RUN_NOTES.name, RUN_NOTES.empty())["note"]:
             if note.startswith(WARNING):
                 log.warning("%s", note.removeprefix(WARNING))
@@ -99,6 +101,13 @@ def _inbox_notes(workspace: Workspace, prepared: PreparedStudy) -> list[str]:
         "version. `tailrace refresh` or `tailrace ingest` takes the new one."
         for path in changed
     ]
+
+
+def _size_notes(workspace: Workspace, prepared: PreparedStudy, result: Result) -> list[str]:
+    """Return a warning for each input of the run's plants whose size shows a wrong unit."""
+    plants = set(result.tables["run_plants"]["plant"]) if "run_plants" in result.tables else None
+    warnings = run_warnings(Lake(workspace).in_force(), prepared.snapshot.tables, plants)
+    return [WARNING + warning for warning in warnings]
 
 
 def _run_tables(

@@ -10,6 +10,9 @@ import polars as pl
 
 from tailrace.aliases import Tables
 from tailrace.errors import InputError
+from tailrace.flows.storage.input_warnings import ingest_warnings
+from tailrace.flows.storage.plant_names import is_own_tables, with_plant_ids
+from tailrace.flows.storage.unused_rows import has_unknown_plants, refuse_tables_of_another_system
 from tailrace.flows.storage.versions import Version, dropped_rows_warnings
 from tailrace.transforms.curves.notes import curve_notes
 from tailrace.transforms.curves.plants import PLANT_TABLES, build_plants
@@ -31,7 +34,7 @@ from tailrace.warehouse.schemas.validation import describe_rejects
 class Ingested:
     """The outcome for one source. `message` says why it was refused or why rows were rejected.
 
-    `batch` holds its rows. `warnings` are about its effect on the data in force, and on curves.
+    `batch` holds its rows. `warnings` are about the data in force, unused rows, units and curves.
     """
 
     path: str
@@ -60,20 +63,20 @@ def ingest_path(
     with lake.grouping():
         for found in discover(path, options):
             if isinstance(found, Source):
-                version = Version(lake, found, has_usual_options=watched or usual)
+                version = Version(lake, with_plant_ids(found), has_usual_options=watched or usual)
                 is_given = not watched or version.is_new_in(path, arrivals)
-                outcomes.append(_ingest_source(version, is_given))
+                outcomes.append(_ingest_source(version, is_given, bool(options.system)))
                 continue
             status: Literal["refused", "skipped"] = "refused" if found.refused else "skipped"
             outcomes.append(Ingested(found.path, status, message=f"{found.path}: {found.reason}"))
     return outcomes
 
 
-def _ingest_source(version: Version, is_given: bool) -> Ingested:
+def _ingest_source(version: Version, is_given: bool, has_named_system: bool) -> Ingested:
     """Store a source that the user `is_given`, or else only what has changed in it."""
     lake, source = version.lake, version.source
     unchanged = Ingested(source.path, "unchanged", source.format, source.system)
-    twin = version.batch_in_force() if is_given else None
+    twin = _reusable_batch(version) if is_given else None
     if twin and not version.is_copy_of(twin):
         return replace(unchanged, batch=twin)
     if not (is_given or version.has_changed()):
@@ -85,18 +88,30 @@ def _ingest_source(version: Version, is_given: bool) -> Ingested:
         with lake.workspace.write_lock():
             named = {SYSTEMS.name: _system_row(version.origin)} | checked.tables
             repairs = tuple(repair(lake, version.origin, named | {REJECTS.name: checked.rejects}))
-            batch = version.batch_in_force() if is_given else None
+            batch = _reusable_batch(version) if is_given else None
             if batch and not version.is_copy_of(batch):
                 status: Literal["stored", "unchanged"] = "stored" if repairs else "unchanged"
                 return replace(unchanged, status=status, warnings=repairs, batch=batch)
             if not (is_given or version.has_changed()):
                 return replace(unchanged, warnings=repairs)
+            if source.system and is_own_tables(source) and not has_named_system:
+                refuse_tables_of_another_system(
+                    lake.in_force(), source.path, source.system, checked.tables
+                )
             outcome = _store(version, checked.tables, checked.rejects, is_given)
     except (InputError, DamagedFileError) as error:
         return replace(unchanged, status="refused", message=str(error))
     if twin:
         return replace(unchanged, batch=outcome.batch)
     return replace(outcome, warnings=(*repairs, *outcome.warnings))
+
+
+def _reusable_batch(version: Version) -> str | None:
+    """Return the batch that holds this source, unless its plants' names must be read again."""
+    source, batch = version.source, version.batch_in_force()
+    if batch and source.system and is_own_tables(source):
+        return None if has_unknown_plants(version.lake.in_force(), source.system, batch) else batch
+    return batch
 
 
 def _store(version: Version, read: Tables, rejects: pl.DataFrame, is_given: bool) -> Ingested:
@@ -108,6 +123,8 @@ def _store(version: Version, read: Tables, rejects: pl.DataFrame, is_given: bool
     before = lake.in_force()
     tables, system = _tables_to_store(before, origin, new, read.keys())
     files = version.batch_files(new)
+    # The same rows that are stored again, now under their plants' ids, are not dropped.
+    is_reread = is_given and version.batch_in_force() is not None
     batch = lake.add(origin, {**tables, REJECTS.name: rejects}, files)
     has_curves = tables.keys() & {"plants", *PLANT_TABLES}
     return Ingested(
@@ -120,7 +137,8 @@ def _store(version: Version, read: Tables, rejects: pl.DataFrame, is_given: bool
         message=describe_rejects(rejects) if rejects.height else None,
         rejects=rejects,
         warnings=(
-            *dropped_rows_warnings(before, lake.in_force(), files, new),
+            *(() if is_reread else dropped_rows_warnings(before, lake.in_force(), files, new)),
+            *ingest_warnings(before, lake.in_force(), source, system, new),
             *(_curve_warnings(system) if has_curves else ()),
         ),
         batch=batch,

@@ -1,6 +1,5 @@
 """The plants that a study chooses, and the changes that its keys make to them."""
 
-import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 from difflib import get_close_matches
@@ -10,6 +9,7 @@ from tailrace.errors import InputError, StudyError
 from tailrace.models.setup.keys import CascadeStudy, PlantSpec, UnitsSpec
 from tailrace.models.setup.units import apply_unit_keys
 from tailrace.transforms.curves.physics import Plant
+from tailrace.transforms.curves.plants import normalise_name
 
 
 class PlantKeys(Protocol):
@@ -34,14 +34,14 @@ def find_plant(
     """
     if text in plants:
         return text
-    normalised = _normalise(text)
-    found = [p for p in plants.values() if normalised in (_normalise(p.name), _normalise(p.plant))]
+    normalised = normalise_name(text)
+    found = [p for p in plants.values() if normalised in map(normalise_name, (p.name, p.plant))]
     if len(found) == 1:
         return found[0].plant
     if found:
         labels = " or ".join(plant.label for plant in found)
         raise StudyError(f"'{text}' could be plant {labels}; use its id", key)
-    known = {_normalise(name): p for p in plants.values() for name in (p.plant, p.name)}
+    known = {normalise_name(name): p for p in plants.values() for name in (p.plant, p.name)}
     nearest = get_close_matches(normalised, known, n=1, cutoff=0.4)
     hint = f" Did you mean {known[nearest[0]].label}?" if nearest else ""
     raise StudyError(f"system '{system}' has no plant '{text}'.{hint}", key)
@@ -119,9 +119,3 @@ def apply_plant_keys(plant: Plant, spec: PlantSpec, all_units: UnitsSpec) -> Pla
             ("plant", plant.plant, "initial_volume_hm3"),
         )
     return apply_unit_keys(plant, spec, all_units)
-
-
-def _normalise(text: str) -> str:
-    """Return text in lower case, with no accents and with single spaces."""
-    letters = unicodedata.normalize("NFKD", text.casefold())
-    return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())

@@ -1,5 +1,6 @@
 """Build `Plant` objects from a system's tables."""
 
+import unicodedata
 from collections.abc import Iterator
 from dataclasses import fields, replace
 
@@ -50,6 +51,12 @@ def build_plants(tables: Tables) -> dict[str, Plant]:
                 if above.tailrace.drowned:
                     plants[above.plant] = replace(above, notes=(*above.notes, note))
     return plants
+
+
+def normalise_name(text: str) -> str:
+    """Return a plant's name in lower case, with no accents and with single spaces."""
+    letters = unicodedata.normalize("NFKD", text.casefold())
+    return " ".join("".join(c for c in letters if not unicodedata.combining(c)).split())
 
 
 def has_constant_head(plant: Row) -> bool:

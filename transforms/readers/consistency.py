@@ -1,6 +1,7 @@
 """Check that the tables of one system are consistent, within each table and between them."""
 
 from collections.abc import Collection, Iterable, Mapping
+from difflib import get_close_matches
 from itertools import pairwise
 
 import polars as pl
@@ -8,6 +9,7 @@ import polars as pl
 from tailrace.aliases import Row, Tables
 from tailrace.errors import InputError, did_you_mean, format_location
 from tailrace.transforms.curves.faults import POINT_TABLES, head_faults
+from tailrace.transforms.curves.plants import normalise_name
 from tailrace.transforms.curves.rules import units_named
 from tailrace.warehouse.schemas import TABLES
 from tailrace.warehouse.schemas.curves import CURVE_TABLES
@@ -223,9 +225,10 @@ def _require_known(tables: Tables, name: str, column: str, ids: Collection[str],
 
 
 def _suggest_plant(word: str, plants: Mapping[str, Row]) -> str:
-    """Suggest the id of the plant whose name is `word`, or else the most similar id."""
-    named = (plant for plant, row in plants.items() if row["name"].casefold() == word.casefold())
-    return did_you_mean(next(named, word), plants)
+    """Suggest the id of the plant whose name or id is most like `word`."""
+    ids = {normalise_name(row[key]): p for key in ("name", "plant") for p, row in plants.items()}
+    nearest = get_close_matches(normalise_name(word), ids, n=1, cutoff=0.5)
+    return f" Did you mean '{ids[nearest[0]]}'?" if nearest else ""
 
 
 def _rows(tables: Tables, name: str, distinct: str = "") -> Iterable[Row]:

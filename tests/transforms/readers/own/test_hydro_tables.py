@@ -66,7 +66,7 @@ def test_each_file_can_be_read_alone(river, name):
         ("inflows", "top,2025-01-02,31\n", "", "add a column 'hours' or 'end'"),
         ("plants", "Lake,low", "Lake,lwo", "line 3: .* 'lwo', which is not a plant. .* 'low'"),
         ("plants", "low,,,", "low,,top,", "loop: top -> low -> top"),
-        ("units", "low,A", "Top Lake,A", "line 3: there is no plant 'Top Lake'. .* 'top'"),
+        ("units", "low,A", "Big Lake,A", "line 3: there is no plant 'Big Lake'. .* 'top'"),
         ("maintenance", "G-2", "G-3", "plant 'top' has no unit 'G-3'"),
         ("plants", "head_m", "forebay_a0", "'top' has neither tailrace_m nor tailrace curves"),
     ],
