@@ -15,6 +15,7 @@ from tailrace.models.case.schedule import Schedule
 from tailrace.models.components.correction import LinearisedModel
 from tailrace.models.components.hydro import HydroModel
 from tailrace.models.results.schedule import FLOW_TOLERANCE_M3S, read_schedule
+from tailrace.models.scheduling.lost_head import with_head_restored
 from tailrace.models.scheduling.trust_region import trust_region
 from tailrace.models.solve.matrix_form import MatrixForm
 from tailrace.models.solve.options import NODE_LIMITED_OPTIONS
@@ -126,6 +127,8 @@ class SuccessiveLP:
         candidate, centre, pricing, is_large = None, start, None, self.hydro.water.is_large
         for _ in range(MAX_STEPS):
             self.hydro.production.enforce_equality_where_understated(centre)
+            if is_large and (restored := with_head_restored(self.hydro, centre)):
+                centre, radius = restored, 1.0
             form = self._linearised(centre, radius)
             step = self._solve(form, centre, radius)
             if step.status == "infeasible" and radius < 1:
@@ -226,6 +229,8 @@ class SuccessiveLP:
             error = candidate.power_error_pct
             log.info(f"Linearised around the schedule: the power error is {error:.4f}%")
             if not (linear and left) or self._is_converged(candidate):
+                break
+            if with_head_restored(self.hydro, step):  # Only new tangents can undo such a wave.
                 break
             relaxed = candidate.audit.findings.filter(kind="slack")["plant"].to_list()
             linear = linear.exact_at(step, self.hydro.cascade.index.isin(relaxed))
