@@ -23,6 +23,7 @@ from tailrace.flows.runtime.alerts import send_alert, stale_series
 from tailrace.flows.runtime.dispatch import dispatch
 from tailrace.flows.runtime.solvers import StudySolver
 from tailrace.flows.runtime.steps import Steps
+from tailrace.flows.storage.options import default_options, with_defaults
 from tailrace.flows.storage.snapshot import system_names
 from tailrace.flows.storage.watched import ingest_watched_folder
 from tailrace.transforms.readers.base import Options
@@ -101,7 +102,8 @@ def _ingest_sources(
         with done.recording_errors(name):
             if source.folder:
                 folder = workspace.root / Path(source.folder).expanduser()
-                ingest_folder(name, folder, source.options(settings.timezone))
+                options = with_defaults(source.options(settings.timezone), workspace)
+                ingest_folder(name, folder, options)
                 continue
             files = steps(f"Download {name}", partial(download, lake, name, source, today))
             done.downloads += files
@@ -113,7 +115,7 @@ def _ingest_sources(
             ]
     with done.recording_errors("the inbox"):
         workspace.inbox.mkdir(exist_ok=True)
-        ingest_folder("the inbox", workspace.inbox, Options(timezone=settings.timezone))
+        ingest_folder("the inbox", workspace.inbox, default_options(workspace))
 
 
 def _run_studies(steps: Steps, workspace: Workspace, now: datetime, done: RefreshResult) -> None:

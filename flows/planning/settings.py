@@ -10,6 +10,7 @@ from tailrace.errors import InputError, format_location
 from tailrace.flows.downloads.settings import SourceSettings, WebAddress
 from tailrace.flows.planning.toml_keys import line_of, to_study_error
 from tailrace.models.case.keys import Number, Spec, TimeZone, optional
+from tailrace.transforms.readers.base import DateOrder, DecimalMark
 from tailrace.warehouse.workspace import DEFAULT_TIMEZONE, FORMAT, SETTINGS, Workspace
 
 SECRET_KEYS = frozenset({"webhook", "url", "mirror", "token"})
@@ -39,6 +40,8 @@ class Settings(Spec):
 
     format: int = Field(FORMAT, description="The version of the workspace's file layout")
     timezone: TimeZone = Field(DEFAULT_TIMEZONE, description="The default time zone")
+    decimal: DecimalMark | None = optional("The decimal mark of files that do not show theirs")
+    dates: DateOrder | None = optional("The order of day and month in files that do not show it")
     webhook: WebAddress | None = optional(
         "The address that receives failures and stale data; it may hold ${VARIABLE}", repr=False
     )

@@ -24,6 +24,7 @@ from tailrace.flows.run import run_study
 from tailrace.flows.runtime.alerts import send_alert
 from tailrace.flows.runtime.steps import Pipeline, Steps
 from tailrace.flows.runtime.tracking import FailedFlowError, run_in_flow
+from tailrace.flows.storage.options import with_defaults
 from tailrace.models.case.keys import Spec, Study, TimeZone, optional
 from tailrace.models.setup.keys import CascadeStudy
 from tailrace.models.studies import STUDIES
@@ -49,7 +50,8 @@ class IngestForm(Spec):
     def pipeline(self, steps: Steps, workspace: Workspace) -> object:
         timezone = self.timezone or workspace.timezone
         options = Options(self.system, timezone, self.decimal, self.dates, zone=self.zone)
-        return ingest(steps, workspace, [workspace.root / path for path in self.paths], options)
+        paths = [workspace.root / path for path in self.paths]
+        return ingest(steps, workspace, paths, with_defaults(options, workspace))
 
 
 class RunForm(Spec):

@@ -9,6 +9,7 @@ from zoneinfo import ZoneInfo
 import polars as pl
 
 from tailrace.flows.storage.sources import Ingested
+from tailrace.flows.storage.spellings import respelt_series
 from tailrace.warehouse.checksums import DamagedFileError, read_if_stored
 from tailrace.warehouse.in_force.batches import SERIES_NAMES, all_parts
 from tailrace.warehouse.in_force.overlay import overlay, series_key
@@ -19,7 +20,7 @@ from tailrace.warehouse.schemas.table import Table
 
 
 def with_disagreements(lake: Lake, outcomes: list[Ingested]) -> list[Ingested]:
-    """Return the outcomes, with a warning on each source that has overruled another."""
+    """Return the outcomes, with a warning on each source that overrules or respells another."""
     batches = [outcome.batch for outcome in outcomes if outcome.batch]
     if not batches:
         return outcomes
@@ -31,6 +32,9 @@ def with_disagreements(lake: Lake, outcomes: list[Ingested]) -> list[Ingested]:
             with suppress(DamagedFileError):
                 for batch, warning in find(lake, TABLES[name], own):
                     warnings[batch].append(warning)
+    stored = [outcome.batch for outcome in outcomes if outcome.batch and outcome.status == "stored"]
+    for batch, warning in respelt_series(lake, stored) if stored else ():
+        warnings[batch].append(warning)
     return [
         replace(o, warnings=(*o.warnings, *dict.fromkeys(warnings.pop(o.batch or "", ()))))
         for o in outcomes

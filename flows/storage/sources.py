@@ -11,6 +11,7 @@ import polars as pl
 from tailrace.aliases import Tables
 from tailrace.errors import InputError
 from tailrace.flows.storage.input_warnings import ingest_warnings
+from tailrace.flows.storage.options import default_options
 from tailrace.flows.storage.plant_names import is_own_tables, with_plant_ids
 from tailrace.flows.storage.unused_rows import has_unknown_plants, refuse_tables_of_another_system
 from tailrace.flows.storage.versions import Version, dropped_rows_warnings
@@ -34,7 +35,7 @@ from tailrace.warehouse.schemas.validation import describe_rejects
 class Ingested:
     """The outcome for one source. `message` says why it was refused or why rows were rejected.
 
-    `batch` holds its rows. `warnings` are about the data in force, unused rows, units and curves.
+    `batch` holds its rows. `warnings` are about guesses, the data in force, units and curves.
     """
 
     path: str
@@ -58,7 +59,7 @@ def ingest_path(
     again, so only those that are new or changed are stored. One with bytes that were seen before
     is new only if it is among the `arrivals`.
     """
-    usual = replace(options, system=None) == Options(timezone=lake.workspace.timezone)
+    usual = replace(options, system=None) == default_options(lake.workspace)
     outcomes = []
     with lake.grouping():
         for found in discover(path, options):
@@ -103,7 +104,7 @@ def _ingest_source(version: Version, is_given: bool, has_named_system: bool) -> 
         return replace(unchanged, status="refused", message=str(error))
     if twin:
         return replace(unchanged, batch=outcome.batch)
-    return replace(outcome, warnings=(*repairs, *outcome.warnings))
+    return replace(outcome, warnings=(*repairs, *checked.warnings, *outcome.warnings))
 
 
 def _reusable_batch(version: Version) -> str | None:

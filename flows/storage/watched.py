@@ -10,6 +10,7 @@ from pathlib import Path
 import polars as pl
 
 from tailrace.flows.storage.disagreements import with_disagreements
+from tailrace.flows.storage.options import default_options
 from tailrace.flows.storage.sources import Ingested, ingest_path
 from tailrace.flows.storage.versions import Version
 from tailrace.transforms.readers.sources import NOTHING_TO_INGEST, Options, Skipped, discover
@@ -76,7 +77,7 @@ def changed_in_inbox(lake: Lake, batches: Collection[str]) -> list[str]:
 def _edited_files(lake: Lake, path: Path, source_path: str) -> Iterator[str]:
     """Yield the files of the source at `path` whose bytes are not those last ingested."""
     workspace, ledger = lake.workspace, lake.entries
-    for found in discover(path, Options(timezone=workspace.timezone)):
+    for found in discover(path, default_options(workspace)):
         if isinstance(found, Skipped):
             file = workspace.portable_path(Path(found.path))
             if found.refused and file in (source_path, *ledger.files["file"]):

@@ -39,10 +39,11 @@ def ingest(
     A source that cannot be stored raises no error: its outcome has the `status` "refused".
     """
     from tailrace.flows.ingest import ingest
+    from tailrace.flows.storage.options import with_defaults
 
     home = Workspace.locate(workspace)
     timezone = checked_timezone(timezone, "--timezone") if timezone else home.timezone
-    options = Options(system, timezone, decimal, dates, zone=zone)
+    options = with_defaults(Options(system, timezone, decimal, dates, zone=zone), home)
     files = [Path(path) for path in paths]
     return dispatch("ingest", home, partial(ingest, paths=files, options=options))
 

@@ -48,6 +48,8 @@ class File:
 class Options:
     """The user's options for an ingest, which state what a file may leave unclear.
 
+    `decimal` and `dates` overrule what a file shows. `default_decimal` and `default_dates` are the
+    workspace's settings, which apply only where a file shows nothing.
     `stored` returns a stored table of the system, for a file that adds to that system.
     `zone` is the bidding zone of an ENTSO-E export that names none.
     """
@@ -56,6 +58,8 @@ class Options:
     timezone: str = BRASILIA
     decimal: DecimalMark | None = None
     dates: DateOrder | None = None
+    default_decimal: DecimalMark | None = None
+    default_dates: DateOrder | None = None
     stored: StoredTables = field(default=empty_table, repr=False, compare=False)
     zone: str | None = None
 
@@ -65,11 +69,12 @@ class Parsed:
     """A source's typed rows by table name, with `file` and `line`.
 
     `rejects` lists the cells that could not be converted to their type. Validation moves the rows
-    that break a table's rules there too.
+    that break a table's rules there too. `warnings` tell the user of each guess and doubt.
     """
 
     tables: dict[str, pl.DataFrame]
     rejects: pl.DataFrame = field(default_factory=REJECTS.empty)
+    warnings: tuple[str, ...] = ()
 
 
 def to_frames(tables: Mapping[str, list[Row]], system: str) -> dict[str, pl.DataFrame]:

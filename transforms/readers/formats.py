@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import zip_longest
 
 from tailrace.transforms.readers.base import File, Options, Parsed
 from tailrace.transforms.readers.cases import matpower, pglib_uc
@@ -113,11 +114,14 @@ def _recognise_header(candidates: Sequence[Header]) -> tuple[Tabular, Header] | 
 
     Almost any row with a column 'date' could be a wide table's header, so those are tried last.
     """
-    for header in candidates:
+    for header, below in zip_longest(candidates, candidates[1:]):
         for recognises, tabular in PUBLISHED.items():
             if recognises(header):
                 return tabular, tabular.columns(header)
         if layout := find_layout(header):
+            # The upper row of a header of two rows has some of the names, and headings of groups.
+            if below and not layout.fits(header) and (lower := find_layout(below)):
+                layout, header = (lower, below) if lower.fits(below) else (layout, header)
             name = layout.table.name
             return _own_format(f"{name} table", name, partial(read_long, layout)), header
     for header in sorted(filter(wide.is_wide, candidates), key=lambda row: -len(row.names)):

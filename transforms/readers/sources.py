@@ -3,6 +3,7 @@
 import hashlib
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path, PurePath
 
@@ -13,7 +14,7 @@ from tailrace.transforms.readers.cepel.deck import is_model_output
 from tailrace.transforms.readers.cepel.newave import find_deck
 from tailrace.transforms.readers.encoding import preview
 from tailrace.transforms.readers.files import Folder, Skipped, walk
-from tailrace.transforms.readers.own.wide import WIDE_LAYOUTS, is_wide
+from tailrace.transforms.readers.own.wide import is_wide, reason_not_wide
 from tailrace.transforms.readers.publishers import entsoe, entsoe_xml
 from tailrace.transforms.readers.publishers.entsoe_zones import zone_name
 from tailrace.transforms.readers.tabular.header import Header
@@ -66,6 +67,23 @@ class _Table:
     file: File
     format: formats.Tabular
     header: Header
+    # The workspace's settings that decide its rows, and those rows if they have been read.
+    defaults_used: frozenset[str] = frozenset()
+    parsed: Parsed | None = None
+
+    def read(self, options: Options) -> Parsed:
+        return self.parsed or self.format.read(Sheet(self.header, options))
+
+    def with_defaults_used(self, options: Options) -> "_Table":
+        """Return the table after reading it, if a setting of the workspace could affect it."""
+        if not (options.default_decimal or options.default_dates):
+            return self
+        sheet = parsed = None
+        with suppress(InputError):  # It is raised again when the source is read.
+            sheet = Sheet(self.header, options)
+            parsed = self.format.read(sheet)
+        used = frozenset(sheet.defaults_used if sheet else ())
+        return replace(self, defaults_used=used, parsed=parsed)
 
 
 def discover(path: Path, options: Options) -> Iterator[Source | Skipped]:
@@ -168,6 +186,7 @@ def _from_price_document(file: File, options: Options) -> Source:
 
 
 def _from_tables(path: str, tables: list[_Table], options: Options) -> Source:
+    tables = [table.with_defaults_used(options) for table in tables]
     names, by_file = {table.format.name for table in tables}, defaultdict(list)
     for table in tables:
         by_file[table.file].append(table)
@@ -181,10 +200,7 @@ def _from_tables(path: str, tables: list[_Table], options: Options) -> Source:
             SourceFile(file.path, file.sha256, _digest([], _settings(own, options)), _is_own(own))
             for file, own in by_file.items()
         ),
-        parts=lambda stored: (
-            table.format.read(Sheet(table.header, replace(options, stored=stored)))
-            for table in tables
-        ),
+        parts=lambda stored: (table.read(replace(options, stored=stored)) for table in tables),
     )
 
 
@@ -200,7 +216,10 @@ def _settings(tables: list[_Table], options: Options) -> tuple[object, ...]:
     labels = sorted(table.format.label(table.header) for table in tables)
     if options.zone and any(entsoe.lacks_zone(table.header) for table in tables):
         labels.append(zone_name(options.zone))
-    return names, labels, options.system, zone, options.decimal, options.dates
+    used = {name for table in tables for name in table.defaults_used}
+    decimal = options.default_decimal if "decimal" in used else options.decimal
+    dates = options.default_dates if "dates" in used else options.dates
+    return names, labels, options.system, zone, decimal, dates
 
 
 def _from_others(path: str, files: list[File], options: Options) -> Iterator[Source | Skipped]:
@@ -245,9 +264,9 @@ def _reason_not_read(file: File) -> str:
         return "this is a web page, not data"
     if is_model_output(file):
         return "a model's output, which is not an input"
-    if any(is_wide(header) for page in candidate_headers(file).values() for header in page):
-        tables = ", ".join(wide.table for wide in WIDE_LAYOUTS)
-        return f"if this is a wide table, its name must contain one of these words: {tables}"
+    headers = (header for page in candidate_headers(file).values() for header in page)
+    if header := next(filter(is_wide, headers), None):
+        return reason_not_wide(header)
     if find_deck([file]):
         return "the folder has another file of this kind; ingest this one alone, with --system"
     return "its content is in no known format"

@@ -22,7 +22,9 @@ def validate_source(path: str, parts: Iterable[Parsed]) -> Parsed:
     """Validate each of a source's files or worksheets, and then all of them together."""
     frames: defaultdict[str, list[pl.DataFrame]] = defaultdict(list)
     rejects = [REJECTS.empty()]
+    warnings: list[str] = []
     for validated in map(_validate_part, parts):
+        warnings += validated.warnings
         rejects.append(validated.rejects)
         for name, frame in validated.tables.items():
             frames[name].append(frame)
@@ -36,7 +38,7 @@ def validate_source(path: str, parts: Iterable[Parsed]) -> Parsed:
         raise InputError(f"{path}: the table of plants has no rows")
     if not any(frame.height or name in MAY_BE_EMPTY for name, frame in tables.items()):
         raise InputError(f"{path}: there is a header but no values")
-    return Parsed(tables, pl.concat(rejects).sort(PROVENANCE, maintain_order=True))
+    return Parsed(tables, pl.concat(rejects).sort(PROVENANCE, maintain_order=True), tuple(warnings))
 
 
 def _validate_part(parsed: Parsed) -> Parsed:
@@ -52,4 +54,4 @@ def _validate_part(parsed: Parsed) -> Parsed:
     rejects = pl.concat(all_rejects)
     if rejects.height > sum(frame.height for frame in tables.values()):
         raise InputError(f"{describe_rejects(rejects)}; most rows are bad, so none is loaded")
-    return Parsed(tables, rejects)
+    return Parsed(tables, rejects, parsed.warnings)

@@ -4,10 +4,10 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass
 from difflib import get_close_matches
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from tailrace.errors import did_you_mean
-from tailrace.transforms.readers.own.portuguese import SYNONYMS
+from tailrace.transforms.readers.own.synonyms import SYNONYMS
 from tailrace.transforms.readers.tabular.header import Header, name_key
 from tailrace.warehouse.schemas import (
     curves,
@@ -20,10 +20,14 @@ from tailrace.warehouse.schemas import (
 )
 from tailrace.warehouse.schemas.table import Table
 
-INTERVAL_COLUMNS = ("start", "end", "date", "hour")
+INTERVAL_COLUMNS = ("start", "end", "date", "hour", "hour_ending", "month", "year")
 # Columns for the user's own remarks, which are not stored.
 NOTE_COLUMNS = {"note", "notes", "comment", "comments", "remark", "remarks", "description"}
 NOTE_COLUMNS |= {"nota", "notas", "obs", "observacao", "observacoes", "comentario", "descricao"}
+NOTE_COLUMNS |= {"observacion", "observaciones", "comentarios", "descripcion"}
+# The units that may follow the name of a price, as `name_key` gives them: 'R$/MWh' is 'rmwh'.
+PRICE_UNITS = ("mwh", "rmwh", "usmwh", "brlmwh", "eurmwh", "usdmwh", "gbpmwh")
+CACHED_NAMES = 20_000  # Comparing spellings is slow, and files repeat them. More takes memory.
 MAX_UNKNOWN_LISTED = 4  # More would save the user a second attempt, but bury the message.
 
 
@@ -46,7 +50,7 @@ class Layout:
 
     @cached_property
     def accepted_names(self) -> dict[str, str]:
-        """Return the column for each name that is accepted, in English or Portuguese."""
+        """Return the column for each name that is accepted, in English, Portuguese or Spanish."""
         stored = [name for name in self.table.dtypes if name not in ("system", *self.derived)]
         interval = INTERVAL_COLUMNS if "start" in stored else ()
         english = {name: name for name in (*stored, *interval, *self.extra)} | dict(self.aliases)
@@ -55,19 +59,28 @@ class Layout:
         }
 
     @cached_property
-    def _column_by_key(self) -> dict[str, str]:
-        return {name_key(word): column for word, column in self.accepted_names.items()}
+    def column_by_key(self) -> dict[str, str]:
+        keys = {name_key(word): column for word, column in self.accepted_names.items()}
+        prices = [key for key, column in keys.items() if column == "price"]
+        return keys | {key + unit: "price" for key in prices for unit in PRICE_UNITS}
 
     def column(self, name: str) -> str | None:
-        return self._column_by_key.get(name_key(name))
+        return self.column_by_key.get(self._key(name, name_key(name)))
+
+    def _key(self, name: str, key: str) -> str:
+        """Return a name's `key`, which for 'Head loss (%)' is that of `head_loss_pct`."""
+        return f"{key}pct" if "%" in name and f"{key}pct" in self.column_by_key else key
+
+    def _keys(self, header: Header) -> list[str]:
+        return list(map(self._key, header.names, header.keys))
 
     def count_known(self, header: Header) -> int:
         """Return how many of the header's names are columns of this table."""
-        return sum(key in self._column_by_key for key in header.keys)
+        return sum(key in self.column_by_key for key in self._keys(header))
 
     def fits(self, header: Header) -> bool:
         """Return whether the header has every required column of this table, and no other's."""
-        found = [self._column_by_key[key] for key in header.keys if key in self._column_by_key]
+        found = [self.column_by_key[key] for key in self._keys(header) if key in self.column_by_key]
         return not (self._unknown_names(header) or self._missing_columns(found))
 
     def match_score(self, header: Header) -> tuple[float, int, bool] | None:
@@ -76,16 +89,12 @@ class Layout:
         Scores compare by the number of matching columns (a misspelt one counts half), then by the
         table's name in the title, and then by whether all required columns are present.
         """
-        keys = [key for key in header.keys if key and key not in NOTE_COLUMNS]
-        known = [self._column_by_key[key] for key in keys if key in self._column_by_key]
+        keys = [key for key in self._keys(header) if key and key not in NOTE_COLUMNS]
+        known = [self.column_by_key[key] for key in keys if key in self.column_by_key]
         if not known or len(keys) > 2 * len(self.accepted_names):
             return None
-        misspelt = [
-            self._column_by_key[match]
-            for key in keys
-            if key not in self._column_by_key
-            for match in get_close_matches(key, self._column_by_key, n=1, cutoff=0.8)
-        ]
+        unknown = (key for key in keys if key not in self.column_by_key)
+        misspelt = [column for key in unknown if (column := _misspelt_column(self, key))]
         matched = known + misspelt
         complete = not self._missing_columns(matched)
         name = name_key(self.table.name)
@@ -96,7 +105,8 @@ class Layout:
         return len(known) + len(misspelt) / 2, title_score, complete
 
     def _missing_columns(self, found: Collection[str]) -> list[str]:
-        supplied = {*found, *self.optional, "system", "hours", "start" if "date" in found else None}
+        has_date = "date" in found or "month" in found
+        supplied = {*found, *self.optional, "system", "hours", "start" if has_date else None}
         nearest = max(self.alternatives, key=lambda columns: len(supplied.intersection(columns)))
         required = [*(column.name for column in self.table.columns if column.required), *nearest]
         return [name for name in required if name not in supplied]
@@ -142,6 +152,13 @@ class Layout:
         if len(same_unit) == 1 and not is_misspelt:
             return f" Did you mean '{self._usual_name(same_unit[0])}'?"
         return did_you_mean(name, unused)
+
+
+@lru_cache(maxsize=CACHED_NAMES)
+def _misspelt_column(layout: Layout, key: str) -> str | None:
+    """Return the column whose name is spelt nearly as `key`, if there is one."""
+    names = layout.column_by_key
+    return next((names[match] for match in get_close_matches(key, names, n=1, cutoff=0.8)), None)
 
 
 LAYOUTS = (

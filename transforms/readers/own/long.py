@@ -1,15 +1,17 @@
 """Read a user's table in long form: one row for each plant, unit or interval."""
 
+import re
+
 import polars as pl
 
 from tailrace.transforms.curves.faults import POINT_TABLES
 from tailrace.transforms.curves.plants import TYPICAL_MW_PER_M3S_M
 from tailrace.transforms.readers.base import Parsed
+from tailrace.transforms.readers.own.intervals import read_intervals
 from tailrace.transforms.readers.own.layouts import INTERVAL_COLUMNS, Layout
 from tailrace.transforms.readers.own.points import check_order
-from tailrace.transforms.readers.own.portuguese import SYNONYMS
-from tailrace.transforms.readers.tabular import clock
-from tailrace.transforms.readers.tabular.columns import CELL, map_cells
+from tailrace.transforms.readers.own.subjects import check_is_inflow
+from tailrace.transforms.readers.own.synonyms import SYNONYMS
 from tailrace.transforms.readers.tabular.sheet import Sheet
 from tailrace.warehouse.schemas.power import RENEWABLES, RESERVES
 from tailrace.warehouse.schemas.series import SERIES_TABLES
@@ -21,12 +23,21 @@ Columns = dict[str, pl.Series]
 SHARED_SERIES = ("prices", "wind", "demand")
 FIXED_STEP_TABLES = (*SERIES_TABLES, RENEWABLES, RESERVES)
 MARKET_CURRENCIES = {"PLD": "BRL", "CMO": "BRL", "OMIE": "EUR"}
+CURRENCY_SYMBOLS = {"R$": "BRL", "€": "EUR", "US$": "USD", "£": "GBP"}
+# A value of a series this large has lost its decimal point. The Amazon's floods stay below this
+# flow, and no grid that Tailrace can model comes near this power.
+MAX_VALUES = {"flow_m3s": 4e5, "power_mw": 1e6, "available_mw": 1e6, "price": 1e6}
+MAX_VALUES |= {f"{flow}_m3s": 4e5 for flow in ("inflow", "outflow", "turbined", "spilled")}
+# In other currencies, such as the Colombian peso, a price of a million is ordinary.
+LIMITED_CURRENCIES = ("BRL", "EUR", "USD", "GBP")
 MAX_UNITS = 999  # A higher `count` is treated as a typing error.
 FOREBAY_COLUMNS = tuple(f"forebay_a{degree}" for degree in range(5))
 
 
 def read_long(layout: Layout, sheet: Sheet) -> Parsed:
     table, given = layout.table, layout.columns(sheet.header)
+    if table.name == "inflows":
+        check_is_inflow(sheet.header, given["flow_m3s"])
     columns = read_columns(layout, sheet, given)
     if "start" in table.dtypes:
         names = [c.name for c in table.columns if c.dtype == pl.String and c.name in columns]
@@ -37,15 +48,46 @@ def read_long(layout: Layout, sheet: Sheet) -> Parsed:
         columns |= _plant_heads(sheet, given, columns)
     if table.name == "lines":
         columns |= {"file_line": sheet.line, "line": _line_ids(columns)}
-    if table.name == "prices" and "currency" not in columns:
-        columns["currency"] = columns["market"].replace_strict(MARKET_CURRENCIES, default=None)
-        if columns["currency"].count() < columns["market"].count():
-            raise sheet.header.error("prices needs a column 'currency'")
+    if table.name == "prices":
+        columns["currency"] = _currencies(sheet, given["price"], columns)
+    for column in (name for name in MAX_VALUES if name in columns and "start" in table.dtypes):
+        check_sizes(sheet, column, {given[column]: columns[column]}, columns.get("currency"))
 
     rows = sheet.rows(**(owner_columns(table, sheet) | columns))
     if table.name in POINT_TABLES:
         check_order(table.name, rows)
     return sheet.parsed(**{table.name: _expand_counts(rows) if "count" in columns else rows})
+
+
+def check_sizes(
+    sheet: Sheet, column: str, values: Columns, currency: pl.Series | None, keep_row: bool = False
+) -> Columns:
+    """Return the `values` of `column`, after rejecting those that are too large for it."""
+    limit = MAX_VALUES[column]
+    if not any((each.abs() >= limit).any() for each in values.values()):
+        return values
+    if column == "price" and currency is not None and not currency.is_in(LIMITED_CURRENCIES).all():
+        return values
+    return sheet.reject_too_large(values, limit, keep_row)
+
+
+def _currencies(sheet: Sheet, price_name: str, columns: Columns) -> pl.Series:
+    """Return each price's currency: from its column, the price's unit, or else the market."""
+    if "currency" in columns:
+        return columns["currency"]
+    unit = f"{price_name} {sheet.stated_unit(price_name)}".upper()
+    if stated := re.search(r"(R\$|US\$|[€£]|(?<![A-Z])[A-Z]{3})\s*[/_]\s*MWH", unit):
+        return pl.repeat(CURRENCY_SYMBOLS.get(stated[1], stated[1]), sheet.line.len(), eager=True)
+    markets = columns["market"].str.to_uppercase().str.strip_suffix(".")
+    currency = markets.replace_strict(MARKET_CURRENCIES, default=None)
+    if currency.count() < markets.count():
+        raise sheet.header.error("prices needs a column 'currency'")
+    return currency
+
+
+def _currency_code(text: str) -> str:
+    code = text.upper().rstrip(".")
+    return CURRENCY_SYMBOLS.get(code, code)
 
 
 def owner_columns(table: Table, sheet: Sheet) -> dict[str, str]:
@@ -74,11 +116,11 @@ def read_columns(layout: Layout, sheet: Sheet, given: dict[str, str]) -> Columns
         elif field.choices:
             words = {word: c for c in field.choices for word in (c, *SYNONYMS.get(c, ()))}
             columns[column] = sheet.choice(name, words, f"one of {', '.join(field.choices)}")
+        elif column == "currency":
+            columns[column] = sheet.text(name, _currency_code)
         else:
             columns[column] = sheet.text(name)
-    if "currency" in columns:
-        columns["currency"] = map_cells(columns["currency"], CELL.str.to_uppercase())
-    numbers = sheet.numbers([given[column] for column in numeric])
+    numbers = sheet.numbers([given[column] for column in numeric], columns=numeric)
     return columns | {column: numbers[given[column]] for column in numeric}
 
 
@@ -133,60 +175,3 @@ def _expand_counts(rows: pl.DataFrame) -> pl.DataFrame:
     with_number = pl.format("{}-{}", "unit", "number")
     unit = pl.when(pl.col("count").is_null()).then("unit").otherwise(with_number)
     return numbered.explode("number").with_columns(unit=unit)
-
-
-def read_intervals(
-    sheet: Sheet,
-    names: dict[str, str],
-    series: clock.Keys,
-    hours: pl.Series | None,
-    infer_step: bool,
-) -> Columns:
-    """Return the columns `start` and `hours`. `names` maps each column to its name in the file.
-
-    With `infer_step`, a table with neither `hours` nor `end` gets the step between its starts.
-    """
-    name = names.get("start") or names["date"]
-    start = _read_starts(sheet, names, name, series)
-    if "end" in names:
-        until_end = _hours_until_end(sheet, names["end"], start)
-        if hours is not None:
-            sheet.reject((hours - until_end).abs() > 1e-3, names["end"], "disagrees with hours")
-        hours = until_end if hours is None else until_end.fill_null(hours)
-    if hours is None:
-        if not infer_step:
-            raise sheet.header.error("there must be a column 'hours' or 'end'")
-        hours = clock.infer_hours(start, sheet.timezone, series)
-        if start.count() and not hours.count():
-            raise sheet.header.error("one start gives no time step; add a column 'hours' or 'end'")
-    return {"start": start, "hours": hours}
-
-
-def _read_starts(sheet: Sheet, names: dict[str, str], name: str, series: clock.Keys) -> pl.Series:
-    if "start" in names and (other := names.get("date") or names.get("hour")):
-        raise sheet.header.error(f"'{other}' cannot be used with '{name}'. Did you mean 'hours'?")
-    if "date" not in names or "hour" not in names:
-        return sheet.times(name, series=series)
-    day, hour = sheet.timestamps(name)["wall"].dt.truncate("1d"), names["hour"]
-    if sheet.text(hour).str.contains("[:h]").any():
-        # A spreadsheet stores a time of day as a time on its day zero, at the end of 1899.
-        time = sheet.text(hour).str.replace(r"^1899-12-3[01] ", "")
-        time = time.str.replace(r"^1900-01-01 00", "24")
-        timestamps = sheet.timestamps(hour, day.dt.to_string("%Y-%m-%d ") + time, "day-first")
-        return sheet.timestamps_to_utc(hour, timestamps, series=series)
-    hour_number = sheet.integer(hour, 0, 25)
-    if (hour_number == 0).any():
-        return sheet.wall_to_utc(hour, day + clock.minutes(60 * hour_number), None, series)
-    if not (hour_number >= 24).any():
-        raise sheet.header.error(f"'{hour}' may count from 0 or from 1; write it as 01:00")
-    return clock.first_instant(day, sheet.timezone) + clock.minutes(60 * (hour_number - 1))
-
-
-def _hours_until_end(sheet: Sheet, name: str, start: pl.Series) -> pl.Series:
-    timestamps = sheet.timestamps(name)
-    end = (timestamps["wall"] - timestamps["offset"]).dt.replace_time_zone("UTC")
-    if end.count() < timestamps["wall"].count():
-        end = end.fill_null(clock.end_to_utc(timestamps["wall"], start, sheet.timezone))
-    hours = clock.hours_between(start, end)
-    sheet.reject(hours <= 0, name, "is not after the start")
-    return hours

@@ -10,24 +10,26 @@ from tailrace.transforms.readers.own.layouts import LAYOUTS, Layout
 from tailrace.transforms.readers.tabular.header import Header, name_key
 
 OTHER_NAMES = {
-    "plants": ("usinas", "centrais"),
-    "units": ("unidades", "maquinas"),
+    "plants": ("usinas", "centrais", "centrales", "plantas", "embalses"),
+    "units": ("unidades", "maquinas", "grupos"),
     "level_volume": (
         *("volume_level", "cota_volume", "volume_cota", "stage_storage", "elevation_volume"),
+        "cota_volumen",
     ),
     "tailrace_curves": (
         *("tailrace", "rating_table", "rating_curves", "tailwater"),
         *("curva_chave", "curvas_chave", "canal_de_fuga", "curva_de_jusante"),
     ),
     "hill_charts": ("hill_curves", "curva_colina", "curvas_colina", "curva_de_colina"),
-    "maintenance": ("manutencao", "manutencoes"),
+    "maintenance": ("manutencao", "manutencoes", "mantenimiento"),
     "limits": ("limites",),
-    "channels": ("canais",),
+    "channels": ("canais", "canales"),
     "contracts": ("contratos",),
-    "buses": ("bus", "barras"),
-    "lines": ("linhas",),
+    "buses": ("bus", "barras", "nudos", "nodos"),
+    "lines": ("linhas", "lineas"),
     "thermal_units": ("termicas",),
-    "measurements": ("medicoes",),
+    "measurements": ("medicoes", "mediciones"),
+    "releases": ("outflows", "defluencias", "vazao_defluente", "vazoes_defluentes", "desembalses"),
 }
 # The tables that a more general name also describes: `limits.csv` may hold `power_limits`.
 SPECIAL_CASES = {
@@ -63,12 +65,22 @@ class Title:
         return self.layout.count_known(header) >= (2 if self.match == "partial" else 1)
 
 
-def find_title(header: Header) -> Title | None:
-    """Return the table that the worksheet, or else its file, is named after."""
-    # The title of a workbook's only worksheet is its name, followed by that of the file.
+def title_names(header: Header) -> list[str]:
+    """Return the name of the file or worksheet. A workbook's only worksheet has the file's too."""
     stem = PurePath(header.file).stem
     is_only_sheet = header.title.endswith(f" {stem}") and not header.file.endswith("]")
-    names = [header.title.removesuffix(f" {stem}"), stem] if is_only_sheet else [header.title]
+    return [header.title.removesuffix(f" {stem}"), stem] if is_only_sheet else [header.title]
+
+
+def words_of(name: str) -> list[str]:
+    """Return the words of a name, in lower case and without accents: 'VazãoMédia_2' has two."""
+    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", name))
+    return [word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", plain)]
+
+
+def find_title(header: Header) -> Title | None:
+    """Return the table that the worksheet, or else its file, is named after."""
+    names = title_names(header)
     for key in map(name_key, names):
         for layout in LAYOUTS:
             if key in (spellings := _spellings(layout)):
@@ -86,7 +98,6 @@ def _spellings(layout: Layout) -> list[str]:
 
 def _phrases(name: str) -> set[str]:
     """Return the key of each run of whole words in a name, such as 'Alto HillCharts (2)'."""
-    plain = unicodedata.normalize("NFKD", name).encode("ascii", "ignore").decode()
-    words = re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", plain)
+    words = words_of(name)
     ends = range(len(words) + 1)
-    return {"".join(words[first:last]).lower() for last in ends for first in range(last)}
+    return {"".join(words[first:last]) for last in ends for first in range(last)}

@@ -17,9 +17,6 @@ MAX_VALUE = 1e6
 
 def read_values(sheet: Sheet, names: Sequence[str]) -> list[pl.Series]:
     """Return columns of numbers. A row with none of them is not yet published, and is skipped."""
-    columns = sheet.numbers(names)
-    for name, values in columns.items():
-        large = values.is_finite() & (values.abs() >= MAX_VALUE)
-        sheet.reject(large, name, "is too large; a spreadsheet may have dropped its decimal point")
+    columns = sheet.reject_too_large(sheet.numbers(names), MAX_VALUE)
     sheet.skip(pl.DataFrame(columns).select(pl.all_horizontal(pl.all().is_null())).to_series())
     return list(columns.values())

@@ -17,12 +17,14 @@ def is_wind(header: Header) -> bool:
 
 def site(header: Header) -> str:
     """Return the latitude and longitude in the comment above the header, or the file's name."""
-    point = re.search(r"\)\s*-\s*(-?\d+\.\d+)[\s,;\"]+(-?\d+\.\d+)", header.above)
+    point = re.search(r"[)\uff09]\s*-\s*(-?\d+\.\d+)[\s,;\"]+(-?\d+\.\d+)", header.above)
     return f"{point[1]},{point[2]}" if point else header.title
 
 
 def read_wind(sheet: Sheet) -> Parsed:
     start, kilowatts = sheet.times("time", "UTC"), sheet.number("electricity")
+    if site(sheet.header) == sheet.header.title:
+        sheet.warn(f"no comment gives the location, so the site is named '{sheet.header.title}'")
     rows = sheet.rows(
         source="Renewables.ninja",
         site=site(sheet.header),

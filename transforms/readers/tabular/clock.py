@@ -26,7 +26,7 @@ def to_utc(wall: pl.Series, zone: str, series: Keys = ()) -> pl.Series:
     times = _localise(wall, zone, "null")
     if times.null_count() == wall.null_count():
         return times
-    rows = _with_series_id(series, wall=wall).with_row_index("row")
+    rows = with_series_id(series, wall=wall).with_row_index("row")
     newest_first = pl.col("wall").diff().to_physical().median().over("series") < 0
     unresolved = rows.with_columns(newest_first=newest_first).filter(times.is_null())
     occurrence = pl.int_range(pl.len()).over("series", "wall")
@@ -72,7 +72,7 @@ def infer_hours(start: pl.Series, zone: str, series: Keys = ()) -> pl.Series:
     A missing row is thus a gap. Days, weeks and months follow the calendar. The result is null
     if no series has two different starts.
     """
-    rows = _with_series_id(series, start=start)
+    rows = with_series_id(series, start=start)
     differences = pl.col("start").sort().diff().dt.total_microseconds()
     differences = differences.filter(differences > 0)
     steps = rows.group_by("series").agg(
@@ -139,7 +139,7 @@ def _localise(
     return map_cells(wall, localised.dt.convert_time_zone("UTC"))
 
 
-def _with_series_id(series: Keys, **columns: pl.Series) -> pl.DataFrame:
+def with_series_id(series: Keys, **columns: pl.Series) -> pl.DataFrame:
     """Return a frame of `columns`, with a column `series` that identifies each row's series."""
     frame = pl.DataFrame(columns)
     if not series:

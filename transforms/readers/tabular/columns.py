@@ -5,6 +5,10 @@ import polars as pl
 CELL = pl.col("cell")
 MIN_STREAMING_ROWS = 100_000  # The streaming engine uses all cores, but is slower to start.
 INVISIBLE = r"[\x00\u{ad}\u{200b}\u{2060}\u{feff}]"
+FULL_WIDTH = {chr(code + 0xFEE0): chr(code) for code in range(ord("!"), ord("~") + 1)}
+# This invisible character follows a spreadsheet's number in a column that also has text. The
+# point in such a number is a decimal point, whatever the text around it uses.
+TYPED_NUMBER = "\u2060"
 
 
 def map_cells(cells: pl.Series, value: pl.Expr) -> pl.Series:
@@ -14,16 +18,18 @@ def map_cells(cells: pl.Series, value: pl.Expr) -> pl.Series:
     return query.collect(engine="streaming" if is_large else "in-memory").to_series()
 
 
-def normalise_text(cells: pl.Series) -> pl.Series:
-    """Return the text with plain spaces and no invisible characters, or null if it is blank.
+def normalise_text(cells: pl.Series) -> tuple[pl.Series, pl.Series]:
+    """Return the cells with plain characters, null if blank, and also their distinct values.
 
     '33.0' becomes '33', because some programs write numeric ids that way.
     """
     distinct = cells.unique().drop_nulls()
-    clean = CELL.str.normalize("NFC").str.replace_all(INVISIBLE, "").str.replace_all(r"\s+", " ")
-    clean = clean.str.strip_chars().str.replace(r"^([0-9]+)[.,]0$", "$1").replace("", None)
-    cleaned = map_cells(distinct, clean)
-    return cells if cleaned.equals(distinct) else cells.replace(distinct, cleaned)
+    clean = CELL.str.normalize("NFC").str.replace_all(INVISIBLE, "").str.replace_many(FULL_WIDTH)
+    clean = clean.str.replace_all(r"\s+", " ").str.strip_chars()
+    cleaned = map_cells(distinct, clean.str.replace(r"^([0-9]+)[.,]0$", "$1").replace("", None))
+    if cleaned.equals(distinct):
+        return cells, distinct
+    return cells.replace(distinct, cleaned), cleaned.drop_nulls().unique()
 
 
 def is_blank(cells: pl.Series) -> pl.Series:

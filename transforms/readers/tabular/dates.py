@@ -7,7 +7,7 @@ from datetime import datetime
 import polars as pl
 
 from tailrace.transforms.readers.base import DateOrder
-from tailrace.transforms.readers.tabular.columns import CELL, map_cells
+from tailrace.transforms.readers.tabular.columns import CELL, FULL_WIDTH, TYPED_NUMBER, map_cells
 
 WALL_DTYPE = pl.Datetime("us")
 OFFSET_DTYPE = pl.Duration("us")
@@ -29,27 +29,37 @@ COMMON_FORMAT = re.compile(
     re.ASCII,
 )
 ANY_FORMAT = (
-    r"^(?<first>[0-9]{1,4})[-/. ](?<middle>[0-9]{1,2}|\pL{3,9})\.?[-/. ](?<last>[0-9]{1,4})"
+    r"^(?<first>[0-9]{1,4})[-/. ](?<middle>[0-9]{1,2}|\pL{3,10})\.?,?[-/. ](?<last>[0-9]{1,4})"
     r"(?:[t ,]+(?<hour>[0-9]{1,2})(?:[:h.](?<minute>[0-5][0-9])?"
     r"(?:[:.](?<second>[0-5][0-9](?:[.,][0-9]+)?))?)? ?(?<half>[ap])?(?:\.? ?m\.?)?)?"
     r" ?\(?(?<zone>" + "|".join(ZONE_HOURS) + r")?"
     r"(?:(?<sign>[+-])(?<zone_hour>[01]?[0-9]):?(?<zone_minute>[0-5][0-9])?)?\)?$"
 )
+# The first letters of the days of the week. Spanish `martes` is whole, because `mar` is a month.
+WEEKDAYS = "mon|tue|wed|thu|fri|sat|sun|seg|ter|qua|qui|sex|s[aá]b|dom|lun|martes|mi[eé]|jue|vie"
+MONTH_ONLY = r"(?i)^(?:\pL{3,}\D*\d+|\d{4}[-/m ]?(?:\d\d?|\pL{3,}\.?)|\d\d?[-/]\d{4})$"
 # Other formats are first rewritten into one that ANY_FORMAT matches.
 REWRITES = (
     (r"\s+", " "),
     (r"""^["']|"$""", ""),
-    (r" de ", " "),
+    (rf"^(?:{WEEKDAYS})\pL*(?:-feira)?\.?,? (\d\d?\D+\d|\d{{4}}-|\pL)", "$1"),
+    (r"^(\d\d?|\pL+\.? \d\d?)(?:st|nd|rd|th|\.?[º°])", "$1"),
+    (r" (?:del?|of|às|as|a las|at|-) ", " "),
+    (r"(\d:\d\d) ?h(?:rs?|s)?$", "$1"),
+    (r"^(\d\d?)(\pL{3,10})(\d\d|\d{4})\b", "$1 $2 $3"),
     (r"^(\d{4})(\d\d)(\d\d)[t ]?(\d\d)(\d\d)(\d\d)?", "$1-$2-$3 $4:$5:$6"),
     (r":(z|[+-].*)?$", "$1"),
     (r"^(\d{4})(\d\d)(\d\d)\b", "$1-$2-$3"),
-    (r"^(\d{4})[-/](\d\d?)$", "$1-$2-1"),
-    (r"^(\d\d?|\pL{3,9})[-/ ](\d{4})$", "$2-$1-1"),
-    (r"^(\pL{3,9})\.? (\d\d?),? (\d{4})", "$2 $1 $3"),
+    (r"^(\d{4})[-/m ](\d\d?|\pL{3,10})\.?$", "$1-$2-1"),
+    (r"^((?:19|20)\d\d)(0[1-9]|1[0-2])$", "$1-$2-1"),
+    (r"^(\d\d?)[-/ ](\d{4})$", "$2-$1-1"),
+    (r"^(\pL{3,10})\.?,?[-/ ]?['\u{2019}]?(\d\d|\d{4})$", "1 $1 $2"),
+    (r"^(\pL{3,10})\.?[-/ ](\d\d?),?[-/ ](\d{4}|\d\d\b)", "$2 $1 $3"),
 )
 # A spreadsheet stores a date as days since this one. Only 1927 to 2119 is accepted as a date.
 SPREADSHEET_EPOCH = datetime.fromisoformat("1899-12-30")
 SPREADSHEET_DAYS = (10_000, 80_000)
+CONVERTED = r"^\d{4}-|^\d{5}\b"  # A spreadsheet's date, or its number of days.
 DAY_AND_MONTH: dict[DateOrder, tuple[str, str]] = {
     "day-first": ("first", "middle"),
     "month-first": ("middle", "first"),
@@ -69,13 +79,56 @@ def infer_date_order(cells: pl.Series) -> DateOrder | None:
         return "day-first" if majority > 0 else "month-first"
     if (dates["first"] == dates["middle"]).all() or (dates["mark"] == ".").all():
         return "day-first"
-    # With several times a day, consecutive days are more likely than one day of each month.
-    days = dates.unique(["first", "middle"])
-    if days.height > 1 and cells.n_unique() > 2 * days.height:
-        for order, (day, month) in DAY_AND_MONTH.items():
-            if days[month].n_unique() == 1 and (days[day].sort().diff().drop_nulls() == 1).all():
-                return order
     return None
+
+
+def guess_date_order(cells: pl.Series) -> DateOrder | None:
+    """Return the order that makes consecutive days of dates that have several times a day.
+
+    The other order gives one day of each month. That is likely too, as typical days, if it is the
+    first day of every month, or the first day of some months written day first.
+    """
+    days = _day_month_parts(cells.str.head(10).unique()).unique(["first", "middle"])
+    if days.height < 2 or cells.n_unique() <= 2 * days.height:
+        return None
+    for order, (day, month) in DAY_AND_MONTH.items():
+        if days[month].n_unique() == 1 and (days[day].sort().diff().drop_nulls() == 1).all():
+            may_be_typical = days[month][0] == 1 and order == "month-first"
+            return None if may_be_typical or days.height == len(set(MONTHS.values())) else order
+    return None
+
+
+def half_swapped(cells: pl.Series, wall: pl.Series) -> pl.Series | None:
+    """Return which cells a spreadsheet has converted with day and month exchanged, if any.
+
+    It converts the dates that are valid in its own order, and leaves those after the 12th as text.
+    """
+    # Such a column has both kinds of cell in every month, so a sample from all of it shows them.
+    sample = cells.gather_every(cells.len() // SAMPLE_ROWS + 1).str.contains(CONVERTED)
+    if sample.all() or not sample.any():
+        return None
+    is_converted = cells.str.contains(CONVERTED) & wall.is_not_null()
+    is_text = _day_month_parts(cells, keep_all=True)["first"].is_not_null() & wall.is_not_null()
+    converted, texts = wall.filter(is_converted).dt.date(), wall.filter(is_text).dt.date()
+    if texts.is_empty() or (texts.dt.day() <= 12).any() or (converted.dt.day() > 12).any():
+        return None
+    parts = converted.dt.year(), converted.dt.day(), converted.dt.month()
+    exchanged = pl.select(pl.date(*map(pl.lit, parts))).to_series()
+    span, other_span = (
+        pl.concat([days, texts]).sort().diff().dt.total_days().sum()
+        for days in (converted, exchanged)
+    )
+    differs = is_converted & (wall.dt.day() != wall.dt.month())
+    return differs if differs.any() and other_span <= span else None
+
+
+def lacks_year(cells: pl.Series) -> bool:
+    """Return whether cells such as 'Jan-13' and 'Jan-14' are days, and not months of two years."""
+    pattern = r"^\s*(\pL{3,10})\.?[-/ ]?(?:[0-2]\d|3[01])\s*$"
+    if not cells.head(SAMPLE_ROWS).str.contains(pattern).any():
+        return False
+    months = cells.unique(maintain_order=True).str.extract(pattern).drop_nulls()
+    return 2 * (months == months.shift()).sum() >= max(months.len() - 1, 1)
 
 
 def is_ambiguous(cells: pl.Series) -> pl.Series:
@@ -137,7 +190,7 @@ def _parse_distinct_cells(cells: pl.Series, order: Callable[[], DateOrder]) -> p
 
 
 def _parse_any_format(cells: pl.DataFrame, order: DateOrder) -> pl.DataFrame:
-    text = pl.col("cell").str.strip_chars().str.to_lowercase()
+    text = pl.col("cell").str.replace_many(FULL_WIDTH).str.strip_chars().str.to_lowercase()
     for pattern, rewritten in REWRITES:
         text = text.str.replace_all(pattern, rewritten)
     parts = cells.with_columns(parts=text.str.extract_groups(ANY_FORMAT)).unnest("parts")
@@ -163,7 +216,8 @@ def _parse_any_format(cells: pl.DataFrame, order: DateOrder) -> pl.DataFrame:
     seconds = hour * 3600 + integer("minute") * 60 + second.cast(pl.Int64)
     from_text = pl.when(seconds <= 86_400).then(day + pl.duration(seconds=seconds))
 
-    serial = pl.col("cell").str.strip_chars().str.replace(",", ".").cast(pl.Float64, strict=False)
+    serial = pl.col("cell").str.strip_chars().str.strip_suffix(TYPED_NUMBER).str.replace(",", ".")
+    serial = serial.cast(pl.Float64, strict=False)
     serial = pl.when(serial.is_between(*SPREADSHEET_DAYS)).then(serial)
     from_serial = SPREADSHEET_EPOCH + pl.duration(seconds=(serial * 86_400).round().cast(pl.Int64))
 

@@ -13,6 +13,7 @@ from tailrace.errors import InputError
 from tailrace.transforms.readers.base import TRUNCATED_LINE_MESSAGE, File
 from tailrace.transforms.readers.encoding import preview, to_utf8
 from tailrace.transforms.readers.tabular.header import MAX_HEADER_ROW, Header, clean_names
+from tailrace.transforms.readers.tabular.margins import FOOTNOTE, TOTAL
 
 DELIMITERS = ";,\t|"
 SAMPLE_BYTES = 65_536  # Bytes examined at each end. More allows longer lines, but is slower.
@@ -33,6 +34,9 @@ def text_headers(file: File) -> Iterator[Header]:
         # A deck's files name their fields in comments, which begin with an ampersand.
         if not line.strip() or line.lstrip().startswith("&") or re.match(COMMENT, line):
             continue
+        if _is_one_quoted_cell(line) and all(map(_is_one_quoted_cell, lines[index : index + 2])):
+            yield from text_headers(_unquoted(file))
+            return
         present = [mark for mark in DELIMITERS if mark in line]
         # If the header is a single word, the next line shows the delimiter.
         sample = line if present else "".join(lines[index + 1 : index + 2])
@@ -45,7 +49,20 @@ def text_headers(file: File) -> Iterator[Header]:
             body=partial(_body, file, delimiter, index + 1),
             above="\n".join(lines[:index]),
             decimal="point" if delimiter == "," else None,
+            warnings=partial(_cut_cell_warnings, file, delimiter, index + 1),
         )
+
+
+def _is_one_quoted_cell(line: str) -> bool:
+    """Return whether a spreadsheet has saved a row of three or more cells as a single cell."""
+    quoted = re.fullmatch(r'"((?:[^"]|"")*)"', line)
+    return quoted is not None and any(len(_split(quoted[1], mark)) > 2 for mark in DELIMITERS)
+
+
+def _unquoted(file: File) -> File:
+    lines = to_utf8(file).decode().replace("\r", "").split("\n")
+    plain = (line[1:-1].replace('""', '"') if _is_one_quoted_cell(line) else line for line in lines)
+    return File(file.path, "\n".join(plain).encode())
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -89,12 +106,38 @@ def _refuse_if_truncated(file: File, data: bytes, delimiter: str, header_line: i
     if not last.strip(" \t*") or not before:
         return
     cells, rows = _split(last, delimiter), [_split(line, delimiter) or [""] for line in before]
+    if FOOTNOTE.match(cells[0]) or TOTAL.fullmatch(cells[0]):
+        return
     is_data = len(cells) > 1 or last.lstrip('"')[:1].isdigit()
     fewer_cells = is_data and len(cells) < min(map(len, rows[-2:]))
     open_quote = last.count('"') % 2 and not before[-1].count('"') % 2
     short_cell = len(rows) > ROWS_TO_COMPARE and all(len(cells[-1]) < len(r[-1]) for r in rows[1:])
     if (fewer_cells or open_quote or short_cell) and (line := data.count(b"\n") + 1) > header_line:
         raise InputError(f"{file.path}, line {line}: {TRUNCATED_LINE_MESSAGE}")
+
+
+def _cut_cell_warnings(file: File, delimiter: str, header_line: int) -> list[tuple[int, str]]:
+    """Warn if the last line has no line end, and its last cell is shorter than most above it."""
+    if file.data.endswith((b"\n", b"\r")):
+        return []
+    data = to_utf8(file)
+    line = data.count(b"\n") + 1
+    lines = data[-SAMPLE_BYTES:].decode(errors="replace").replace("\r", "").split("\n")
+    count = min(line - header_line, ROWS_TO_COMPARE)
+    rows = [_split(text, delimiter) for text in lines[-count:]] if count > 1 else [[]]
+    above = [row[-1].strip() for row in rows[:-1] if row and len(row) == len(rows[-1])]
+    if not above:
+        return []
+    cell = rows[-1][-1].strip()
+    is_number = re.fullmatch(r"[-\d.,]*", cell) is not None
+    longer = [o for o in above if len(o) > len(cell) and (is_number or o.startswith(cell))]
+    if 2 * len(longer) <= len(above) and not re.search(r"\d[.,]$", cell):
+        return []
+    warning = (
+        f"the last value, '{cell}', is shorter than those above it and has no line break after "
+        "it. The file may be cut short, so check that value"
+    )
+    return [(line, warning)]
 
 
 def _repair_quotes(data: bytes, delimiter: str) -> bytes:

@@ -10,9 +10,11 @@ import polars as pl
 
 from tailrace.errors import InputError, did_you_mean, format_location
 from tailrace.transforms.readers.base import DecimalMark
+from tailrace.transforms.readers.tabular.columns import FULL_WIDTH
 
 # The header is searched for down to this row. More rows allow longer titles, but are slower.
 MAX_HEADER_ROW = 200
+TO_ASCII = {ord(wide): narrow for wide, narrow in FULL_WIDTH.items()}
 
 
 def name_key(name: str) -> str:
@@ -27,6 +29,7 @@ class Header:
     `body(width)` returns the rows below it: `line`, then at least `width` columns by position.
     `title` is the name of the file or worksheet, and `above` is the text above the header.
     `decimal` is the mark that the kind of file implies, for numbers that do not show it.
+    `warnings()` returns the line and the text of each doubt about the file below the header.
     """
 
     file: str
@@ -36,6 +39,7 @@ class Header:
     body: Callable[[int], pl.DataFrame]
     above: str = ""
     decimal: DecimalMark | None = None
+    warnings: Callable[[], list[tuple[int, str]]] = list
 
     @cached_property
     def keys(self) -> tuple[str, ...]:
@@ -65,7 +69,10 @@ class Header:
 
 def clean_names(cells: list[str]) -> tuple[str, ...]:
     """Return a row's cells as column names, without the empty cells at its end."""
-    names = [unicodedata.normalize("NFC", " ".join(cell.split())) for cell in cells]
+    narrow = (cell if cell.isascii() else cell.translate(TO_ASCII) for cell in cells)
+    names = [unicodedata.normalize("NFC", " ".join(cell.split())) for cell in narrow]
+    # Some programs write a numeric id as 33.0.
+    names = [re.sub(r"^([0-9]+)[.,]0$", r"\1", name) for name in names]
     while names and not names[-1]:
         names.pop()
     return tuple(names)

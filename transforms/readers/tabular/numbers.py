@@ -5,12 +5,14 @@ from collections.abc import Sequence
 import polars as pl
 
 from tailrace.transforms.readers.base import DecimalMark
-from tailrace.transforms.readers.tabular.columns import CELL, map_cells
+from tailrace.transforms.readers.tabular.columns import CELL, FULL_WIDTH, TYPED_NUMBER, map_cells
 
 SAMPLE_ROWS = 2000  # Rows examined first. A larger sample is surer, but slower.
 PLAIN_DECIMAL = r"^-?[0-9]+\.(?:[0-9]{1,2}|[0-9]{4,})$"
 # The decimal mark and the thousands separator of each convention.
 MARKS: dict[DecimalMark, tuple[str, str]] = {"point": (".", ","), "comma": (",", ".")}
+# A whole number with thousands separators, which a spreadsheet may have made of 1174.125.
+GROUPED = r"^\s*-?[0-9]{1,3}(?:[.,][0-9]{3})+\s*$"
 MISSING_VALUES = ("", "-", "--", "–", "—", "na", "n/a", "n/d", "n/e", "#n/a", "#n/d")
 NULL_WORDS = ("null", "none", "\\n")  # As databases and programs write a missing value.
 
@@ -32,7 +34,14 @@ def infer_decimal_mark(columns: Sequence[pl.Series]) -> DecimalMark | None:
 def is_ambiguous(cells: pl.Series, implied: DecimalMark | None) -> pl.Series:
     """Return which cells have a mark that could be a decimal mark or a thousands separator."""
     marks = "," if implied == "point" else ".,"
-    return cells.str.contains(rf"^[^\d.,]*[1-9]\d{{0,2}}[{marks}]\d{{3}}[^\d.,]*$")
+    pattern = rf"^[^\d.,]*[1-9\uff11-\uff19]\d{{0,2}}[{marks}]\d{{3}}[^\d.,{TYPED_NUMBER}]*$"
+    return cells.str.contains(pattern)
+
+
+def without_unit(cells: pl.Series, unit: str) -> pl.Series:
+    """Return the cells without the unit that follows a number, if it matches the pattern `unit`."""
+    plain = CELL.str.replace("³", "3", literal=True)
+    return map_cells(cells, plain.str.replace(rf"(?i)([\d{TYPED_NUMBER}])\s*(?:{unit})\s*$", "$1"))
 
 
 def parse_numbers(cells: pl.Series, mark: DecimalMark) -> pl.Series:
@@ -50,7 +59,8 @@ def parse_numbers(cells: pl.Series, mark: DecimalMark) -> pl.Series:
     digits = stripped.str.replace_all(thousands, "", literal=True).str.replace(f"[{decimal}]", ".")
     invalid = ~stripped.str.contains(_number_pattern(mark))
     digits = digits.str.replace_all(" ", "", literal=True).set(invalid, None)
-    return values.scatter(unparsed, digits.cast(pl.Float64, strict=False))
+    typed = stripped.str.extract(f"^(.*){TYPED_NUMBER}$")
+    return values.scatter(unparsed, digits.fill_null(typed).cast(pl.Float64, strict=False))
 
 
 def is_missing_value(cells: pl.Series) -> pl.Series:
@@ -61,6 +71,7 @@ def _strip_symbols(cells: pl.Series) -> pl.Series:
     """Remove quotes and currency signs, and normalise minus signs and spaces: (5) gives -5."""
     return (
         cells.str.strip_chars()
+        .str.replace_many(FULL_WIDTH)
         .str.replace_all(r"""^["']|"$|\s*(?:R\$|US\$|[$€])\s*""", "")
         .str.replace_all(r"[\s'\u{2019}]+", " ")
         .str.replace(r"^[−–-] ?", "-")

@@ -7,21 +7,19 @@ from zoneinfo import available_timezones
 import polars as pl
 
 from tailrace.errors import InputError, did_you_mean
-from tailrace.transforms.readers.base import DateOrder, DecimalMark, File, Options, Parsed
-from tailrace.transforms.readers.tabular import clock, dates, numbers
+from tailrace.transforms.readers.base import DateOrder, DecimalMark, File, Options
+from tailrace.transforms.readers.tabular import clock, dates, numbers, units
 from tailrace.transforms.readers.tabular.clock import Keys
-from tailrace.transforms.readers.tabular.columns import is_blank, normalise_text, without_blank_rows
 from tailrace.transforms.readers.tabular.delimited import text_headers
 from tailrace.transforms.readers.tabular.header import Header, name_key
 from tailrace.transforms.readers.tabular.parquet import parquet_header
+from tailrace.transforms.readers.tabular.rows import Rows
 from tailrace.transforms.readers.tabular.workbook import worksheet_headers
-from tailrace.warehouse.schemas.ledger import REJECTS
 
-FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "sim", "s", "si", "verdadeiro"), True)
+FLAGS = dict.fromkeys(("true", "t", "yes", "y", "1", "sim", "s", "si"), True)
+FLAGS |= dict.fromkeys(("verdadeiro", "verdadero"), True)
 FLAGS |= dict.fromkeys(("false", "f", "no", "n", "0", "nao", "falso"), False)
-MAX_SHOWN_CHARS = 80  # Showing more of a bad cell helps to find it, but lengthens messages.
-
-Column = pl.Series | str | float | None
+TOO_LARGE = "is too large; a spreadsheet may have dropped its decimal point"
 
 
 def candidate_headers(file: File) -> dict[str, list[Header]]:
@@ -35,26 +33,15 @@ def candidate_headers(file: File) -> dict[str, list[Header]]:
     return {file.path: list(text_headers(file))}
 
 
-class Sheet:
-    """The rows below a header. A row with a cell that cannot be read is recorded as a reject."""
+class Sheet(Rows):
+    """The rows below a header, with methods that return a column in a given type.
+
+    `defaults_used` names the workspace's settings that decided something which the file does not.
+    """
 
     def __init__(self, header: Header, options: Options) -> None:
-        self.header, self.options = header, options
-        cells = without_blank_rows(header.body(len(header.names)))
-        self.line, *columns = cells.get_columns()
-        self._columns = columns[: len(header.names)]
-        self._excluded = pl.repeat(False, cells.height, eager=True)
-        self._rejects = [REJECTS.empty()]
-        for extra in columns[len(header.names) :]:
-            if extra.count():
-                self.reject(~is_blank(extra), None, "lies beyond the header's last column", extra)
-
-    def cells(self, name: str) -> pl.Series:
-        """Return a column as it is in the file: untrimmed text, or the file's own type."""
-        return self._columns[self.header.position(name)].rename(name)
-
-    def text(self, name: str) -> pl.Series:
-        return normalise_text(self.cells(name).cast(pl.String))
+        super().__init__(header, options)
+        self.defaults_used: set[str] = set()
 
     def choice(self, name: str, meanings: Mapping[str, object], expected: str) -> pl.Series:
         """Return each cell's value in `meanings`, regardless of case and accents."""
@@ -73,18 +60,77 @@ class Sheet:
     def number(self, name: str) -> pl.Series:
         return self.numbers([name])[name]
 
-    def numbers(self, names: Sequence[str], keep_row: bool = False) -> dict[str, pl.Series]:
-        """Return columns that share a decimal mark. With `keep_row`, a bad cell's row stays."""
-        columns = {name: self.cells(name) for name in names}
-        as_text = {n: c.cast(pl.String) for n, c in columns.items() if not c.dtype.is_numeric()}
+    def numbers(
+        self, names: Sequence[str], keep_row: bool = False, columns: Sequence[str] = ()
+    ) -> dict[str, pl.Series]:
+        """Return columns that share a decimal mark. With `keep_row`, a bad cell's row stays.
+
+        `columns` are the stored columns that they become, whose names show their units.
+        """
+        stored = dict(zip(names, columns or names, strict=True))
+        read = {name: self._without_unit(name, column) for name, column in stored.items()}
+        as_text = {n: c.cast(pl.String) for n, c in read.items() if not c.dtype.is_numeric()}
         mark = self._decimal_mark(list(as_text.values()))
         for name, cells in as_text.items():
-            columns[name] = values = numbers.parse_numbers(cells, mark)
+            values = numbers.parse_numbers(cells, mark)
             if values.null_count() > cells.null_count():
+                if unit := units.unit_pattern(stored[name]):
+                    values = numbers.parse_numbers(numbers.without_unit(cells, unit), mark)
                 unparsed = values.is_null() & ~numbers.is_missing_value(cells)
+                reason = "is a percentage, but this column is not"
+                self.reject(
+                    unparsed & (unit != "%") & _is_percent(cells), name, reason, None, keep_row
+                )
                 reason = f"is not a number with a decimal {mark}"
+                unparsed &= (unit == "%") | ~_is_percent(cells)
                 self.reject(unparsed, name, reason, keep_row=keep_row)
-        return {name: values.cast(pl.Float64) for name, values in columns.items()}
+            read[name] = values
+        for name in (name for name in names if stored[name] in units.FRACTION_COLUMNS):
+            is_percent = _is_percent(self.cells(name)) | units.is_unit(self.stated_unit(name), "%")
+            values = read[name].cast(pl.Float64)
+            read[name] = (values / 100).round_sig_figs(15).zip_with(is_percent, values)
+        return {name: values.cast(pl.Float64) for name, values in read.items()}
+
+    def _without_unit(self, name: str, column: str) -> pl.Series:
+        """Return a column's cells without their unit. Raise if the row of units gives another."""
+        cells, unit = self.cells(name), units.unit_pattern(column)
+        stated = self.stated_unit(name)
+        if unit and stated and not units.is_unit(stated, f"{unit}|{units.NO_UNIT}"):
+            raise self.header.error(
+                f"the row below gives '{name}' in {stated}, which is not the unit of {column}. "
+                "Units are never converted"
+            )
+        if unit and cells.dtype == pl.String:
+            top = cells.head(numbers.SAMPLE_ROWS)
+            if not numbers.without_unit(top, unit).equals(top):
+                return numbers.without_unit(cells, unit)
+        return cells
+
+    def reject_too_large(
+        self, columns: Mapping[str, pl.Series], limit: float, keep_row: bool = False
+    ) -> dict[str, pl.Series]:
+        """Reject the values that reach `limit`, and return the columns without them.
+
+        If one was written as 1.174.125, its neighbour 980.375 has lost its decimal point too.
+        """
+        large = {
+            n: (v.is_finite() & (v.abs() >= limit)).fill_null(False) for n, v in columns.items()
+        }
+        if not any(where.any() for where in large.values()):
+            return dict(columns)
+        grouped = {
+            name: self.cells(name).cast(pl.String).str.contains(numbers.GROUPED).fill_null(False)
+            & (values.abs() >= 1000).fill_null(False)
+            for name, values in columns.items()
+        }
+        is_damaged = any((large[name] & grouped[name]).any() for name in columns)
+        for name in columns:
+            self.reject(large[name], name, TOO_LARGE, keep_row=keep_row)
+            if is_damaged:
+                reason = "may have lost its decimal point, like the values that are too large"
+                self.reject(grouped[name] & ~large[name], name, reason, keep_row=keep_row)
+                large[name] |= grouped[name]
+        return {name: values.set(large[name], None) for name, values in columns.items()}
 
     def integer(self, name: str, minimum: int = 0, maximum: int = 1_000_000) -> pl.Series:
         """Return a column of integers. Reject other values, and those outside the bounds."""
@@ -111,9 +157,20 @@ class Sheet:
             wall = cells.dt.convert_time_zone("UTC").dt.replace_time_zone(None) if aware else cells
             frame = wall.cast(dates.WALL_DTYPE, strict=False).to_frame("wall")
             return frame.select(wall=dates.null_if_out_of_range(pl.col("wall")), offset=offset)
-        cells = cells.cast(pl.String)
+        cells = cells.cast(pl.String).rename(name)
+        if dates.lacks_year(cells):
+            cause = "may be a day with no year; write the year with four digits"
+            raise self.error(cells.is_not_null(), name, cause)
         timestamps = dates.parse_timestamps(cells, cache(lambda: order or self._date_order(cells)))
         self._reject_unparsed(cells.rename(name), timestamps["wall"], "is not a date and time")
+        if (swapped := dates.half_swapped(cells, timestamps["wall"])) is not None:
+            raise self.error(
+                swapped,
+                name,
+                "seems to have its day and month swapped: only the dates up to the 12th were "
+                "converted by a spreadsheet, and the others are still text. Import the original "
+                "file again with its own order of dates",
+            )
         return timestamps
 
     def calendar_days(self, year: pl.Series, month: pl.Series, name: str) -> pl.Series:
@@ -165,77 +222,37 @@ class Sheet:
             raise InputError(f"{self.header.file}: {cause}") from None
         return zone
 
-    def reject(
-        self,
-        where: pl.Series,
-        field: str | None,
-        reason: str,
-        values: pl.Series | None = None,
-        keep_row: bool = False,
-    ) -> None:
-        """Record the rows `where` as rejects, and exclude them unless `keep_row` is set."""
-        where = where.fill_null(False) & ~self._excluded  # Only a row's first error is recorded.
-        if not where.any():
-            return
-        values = self.cells(field or "") if values is None else values
-        shown = values.filter(where).cast(pl.String).str.strip_chars().str.head(MAX_SHOWN_CHARS)
-        rejects = pl.DataFrame({"line": self.line.filter(where), "value": shown}).with_columns(
-            file=pl.lit(self.header.file), field=pl.lit(field), reason=pl.lit(reason)
-        )
-        self._rejects.append(REJECTS.conform(rejects))
-        if not keep_row:
-            self._excluded |= where
-
-    def skip(self, where: pl.Series) -> None:
-        """Exclude rows without rejecting them, such as hours that are not yet published."""
-        self._excluded |= where.fill_null(False)
-
-    def rows(self, **columns: Column) -> pl.DataFrame:
-        """Return a frame of `columns`, with `file` and `line`, without the excluded rows."""
-        frame = self.line.to_frame().with_columns(
-            pl.lit(self.header.file).alias("file"),
-            **{name: pl.lit(v) if isinstance(v, str) else v for name, v in columns.items()},
-        )
-        return frame.filter(~self._excluded) if self._excluded.any() else frame
-
-    def long_rows(
-        self, wide: Mapping[str, pl.Series], label: str, value: str, **columns: Column
-    ) -> pl.DataFrame:
-        """Return a row for each non-empty cell of `wide`, with its column's name in `label`."""
-        cells = {str(position): values for position, values in enumerate(wide.values())}
-        rows = self.rows(**columns, **cells)
-        return pl.concat(
-            rows.select(
-                "file", "line", *columns, pl.lit(name).alias(label), pl.col(key).alias(value)
-            )
-            for key, name in zip(cells, wide, strict=True)
-        ).drop_nulls(value)
-
-    def parsed(self, **tables: pl.DataFrame) -> Parsed:
-        """Return the reader's result: these tables, and the rejects recorded so far."""
-        return Parsed(tables, pl.concat(self._rejects))
-
-    def error(self, where: pl.Series, field: str, cause: str) -> InputError:
-        """Return an error that refuses the file and names the first of the rows `where`."""
-        row = where.arg_true()[0]
-        value = str(self.cells(field)[row])[:MAX_SHOWN_CHARS]
-        return InputError(f"{self.header.file}, line {self.line[row]}: {field} {value!r} {cause}")
-
-    def _reject_unparsed(self, cells: pl.Series, values: pl.Series, reason: str) -> None:
-        if values.null_count() > cells.null_count():
-            self.reject(values.is_null() & ~is_blank(cells), cells.name, reason)
-
     def _decimal_mark(self, columns: list[pl.Series]) -> DecimalMark:
         if columns and (mark := self.options.decimal or numbers.infer_decimal_mark(columns)):
             return mark
         for cells in columns:
             if (ambiguous := numbers.is_ambiguous(cells, self.header.decimal)).any():
-                cause = "may have decimals or thousands; use --decimal point or --decimal comma"
+                if self.options.default_decimal:
+                    self.defaults_used.add("decimal")
+                    return self.options.default_decimal
+                cause = (
+                    "may have decimals or thousands; use --decimal point or --decimal comma, or "
+                    "set `decimal` in tailrace.toml"
+                )
                 raise self.error(ambiguous, cells.name, cause)
         return "point"
 
     def _date_order(self, cells: pl.Series) -> DateOrder:
         if order := self.options.dates or dates.infer_date_order(cells):
             return order
-        cause = "may have the day or the month first; use --dates day-first or --dates month-first"
+        if self.options.default_dates:
+            self.defaults_used.add("dates")
+            return self.options.default_dates
+        remedy = "use --dates day-first or --dates month-first, or set `dates` in tailrace.toml"
+        if order := dates.guess_date_order(cells):
+            self.warn(
+                f"the dates in '{cells.name}' are guessed to be {order}, which makes them "
+                f"consecutive days. To be sure, {remedy}"
+            )
+            return order
+        cause = f"may have the day or the month first; {remedy}"
         raise self.error(dates.is_ambiguous(cells), cells.name, cause)
+
+
+def _is_percent(cells: pl.Series) -> pl.Series:
+    return cells.cast(pl.String).str.contains(r"%\s*$").fill_null(False)

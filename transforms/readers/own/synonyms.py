@@ -1,6 +1,8 @@
-"""Synonyms, mostly Portuguese, for the column names and the values in a user's tables."""
+"""Other names for the columns and the values in a user's tables."""
 
-SYNONYMS = {
+from tailrace.transforms.readers.own.spanish import SPANISH
+
+PORTUGUESE_AND_ENGLISH = {
     "plant": ("usina", "central", "cod_usina", "codigo_usina"),
     "name": ("nome",),
     "downstream": ("jusante", "usina_jusante", "usina_a_jusante"),
@@ -50,8 +52,11 @@ SYNONYMS = {
     "start": ("inicio", "data_hora", "data_inicio", "instante", "timestamp", "datetime"),
     "end": ("fim", "data_fim", "termino"),
     "hours": ("horas", "duracao_h", "duracao_horas"),
-    "date": ("data", "dia"),
-    "hour": ("hora", "time"),
+    "date": ("data", "dia", "day"),
+    "hour": ("hora", "time", "horario", "period", "periodo", "intervalo", "hora_inicio"),
+    "hour_ending": ("he", "hour_end", "hora_fim", "hora_final"),
+    "month": ("mes",),
+    "year": ("ano",),
     "source": ("fonte",),
     "site": ("posto", "local", "parque"),
     "flow_m3s": (
@@ -83,7 +88,7 @@ SYNONYMS = {
     "min_down_hours": ("toff_h", "tempo_minimo_desligada_h"),
     "available_mw": ("disponibilidade_mw",),
     "kind": ("tipo",),
-    "power_mw": ("potencia_mw", "geracao_mw", "carga_mw"),
+    "power_mw": ("potencia_mw", "geracao_mw", "carga_mw", "demanda_mw"),
     "actual": ("verificado", "verificada", "realizado", "realizada"),
     "forecast": ("previsto", "prevista", "previsao"),
     "forebay_m": ("nivel_montante_m",),
@@ -93,4 +98,8 @@ SYNONYMS = {
     "outflow_ramp_up_m3s_per_h": ("rampa_subida_defluencia_m3s_h",),
     "outflow_ramp_down_m3s_per_h": ("rampa_descida_defluencia_m3s_h",),
     "turbined_ramp_m3s_per_h": ("rampa_turbinamento_m3s_h",),
+}
+SYNONYMS: dict[str, tuple[str, ...]] = {
+    name: (*PORTUGUESE_AND_ENGLISH.get(name, ()), *SPANISH.get(name, ()))
+    for name in PORTUGUESE_AND_ENGLISH | SPANISH
 }
