@@ -1,6 +1,7 @@
 """Keep `warehouse.duckdb` up to date, without blocking its users or losing their own objects."""
 
 import hashlib
+import json
 import logging
 import shutil
 from collections.abc import Callable
@@ -8,21 +9,21 @@ from functools import cache, partial
 from pathlib import Path
 
 import duckdb
-import polars as pl
 
-from tailrace.warehouse import parquet
-from tailrace.warehouse.definitions import View, template_path, views
+from tailrace.warehouse.copies import read_json
+from tailrace.warehouse.definitions import View, views
 from tailrace.warehouse.in_force.views import ensure_in_force
 from tailrace.warehouse.latest import ensure_latest
 from tailrace.warehouse.migration import migrate
 from tailrace.warehouse.schemas import LAKE_TABLES
 from tailrace.warehouse.schemas.results import RESULT_TABLES
+from tailrace.warehouse.storage_version import CONFIG, MIN_CLIENT, convert, is_too_new
+from tailrace.warehouse.templates import has_templates, write_templates
 from tailrace.warehouse.workspace import Workspace
 
 log = logging.getLogger(__name__)
 
-# This DuckDB setting stops it from downloading extensions.
-OFFLINE: dict[str, str | bool | int | float | list[str]] = {"autoinstall_known_extensions": False}
+HELD_OR_DAMAGED = "another program holds it for writing, or it is damaged"
 OBJECT_NAMES_SQL = """
     SELECT lower(concat_ws('.', nullif(table_schema, 'main'), table_name))
     FROM information_schema.tables
@@ -30,10 +31,10 @@ OBJECT_NAMES_SQL = """
 
 
 def ensure_catalog(workspace: Workspace) -> None:
-    """Update the catalog if the views changed, the workspace moved or a file is missing."""
+    """Update the catalog if the views changed, the workspace moved or a file is lost."""
 
     def write_files() -> bool:
-        _write_templates(workspace)
+        write_templates(workspace)
         ensure_latest(workspace, force=True)
         ensure_in_force(workspace, force=True)
         return True
@@ -41,12 +42,18 @@ def ensure_catalog(workspace: Workspace) -> None:
     migrate(workspace)
     schemas = [f"{table.name} {table.dtypes}" for table in (*LAKE_TABLES, *RESULT_TABLES)]
     _rebuild_if_changed(workspace, "templates", schemas, write_files)
+    if not has_templates(workspace):
+        with workspace.write_lock():
+            write_templates(workspace)
     ensure_latest(workspace)
     ensure_in_force(workspace)
     all_views = list(views(workspace))
     statements = [line for view in all_views for line in (view.creation, *view.comments)]
     update = partial(_update, workspace, all_views)
     _rebuild_if_changed(workspace, "catalog", statements + schemas, update, workspace.catalog)
+    if is_too_new(workspace.catalog):
+        with workspace.write_lock():
+            _convert(workspace)
 
 
 def _rebuild_if_changed(
@@ -66,23 +73,51 @@ def _rebuild_if_changed(
                 workspace.write(digest_file, digest.encode())
 
 
-def _write_templates(workspace: Workspace) -> None:
-    """Write the empty files: as a new folder, or one by one if they may be in use."""
-    frames = {
-        template_path(workspace, table): pl.DataFrame(schema={id_name: pl.String(), **table.dtypes})
-        for tables, id_name in ((LAKE_TABLES, "batch"), (RESULT_TABLES, "run_id"))
-        for table in tables
-    }
-    (folder,) = {path.parent for path in frames}
-    if folder.exists():
-        for path, frame in frames.items():
-            with workspace.staged(path) as staged:
-                parquet.write(frame, staged)
+def _convert(workspace: Workspace) -> None:
+    """Replace the catalog with a copy that the oldest client opens, and keep the original.
+
+    If its content is the obstacle, the next attempt waits until the file has changed.
+    """
+    catalog, failure = workspace.catalog, workspace.private / "conversion.json"
+    original = workspace.private / "warehouse-before-conversion.duckdb"
+    if not is_too_new(catalog) or read_json(failure) == _file_state(catalog):
         return
-    with workspace.staged(folder) as staged:
-        staged.mkdir()
-        for path, frame in frames.items():
-            parquet.write(frame, staged / path.name)
+    problem = f"{catalog} cannot be converted for DuckDB {MIN_CLIENT}, so it needs a newer client"
+    # Opening it for writing moves a write-ahead log that was left behind into the file.
+    if not _can_open(catalog, read_only=False) and not _can_open(catalog, read_only=True):
+        _warn_once(f"{problem}: {HELD_OR_DAMAGED}.")
+        return
+    try:
+        state = _file_state(catalog)
+        with workspace.staged(original) as staged:
+            _copy(catalog, staged)
+        with workspace.staged(catalog) as staged:
+            convert(original, staged)
+            if _file_state(catalog) != state or not _can_open(catalog, read_only=True):
+                raise PermissionError("another program is writing to it")
+    except (duckdb.IOException, OSError) as error:
+        _warn_once(f"{problem}: {_first_line(error)}.")
+    except duckdb.Error as error:
+        log.warning(
+            "%s: %s. Nothing in it is lost. If you drop or change the object that causes this, "
+            "the next command tries again.",
+            problem,
+            _first_line(error),
+        )
+        original.unlink()
+        workspace.write(failure, json.dumps(state).encode())
+    else:
+        log.warning(
+            "%s was converted, with your own objects, for DuckDB %s and later. The original is %s.",
+            catalog,
+            MIN_CLIENT,
+            original,
+        )
+
+
+def _file_state(catalog: Path) -> dict[str, int]:
+    status = catalog.stat()
+    return {"size": status.st_size, "modified_ns": status.st_mtime_ns}
 
 
 def _update(workspace: Workspace, all_views: list[View]) -> bool:
@@ -98,21 +133,25 @@ def _update(workspace: Workspace, all_views: list[View]) -> bool:
                 _copy(catalog, staged)
                 _create_views(staged, all_views)
             return True
-        reason = "another program holds it for writing, or it is damaged"
+        reason = HELD_OR_DAMAGED
     except (duckdb.Error, OSError) as error:
-        reason = str(error).partition("\n")[0]
-    _warn_once(catalog, reason)
+        reason = _first_line(error)
+    _warn_once(f"The views in {catalog} are out of date and could not be updated: {reason}.")
     return False
 
 
+def _first_line(error: Exception) -> str:
+    return str(error).partition("\n")[0].rstrip(".")
+
+
 @cache
-def _warn_once(catalog: Path, reason: str) -> None:
-    log.warning("The views in %s are out of date and could not be updated: %s.", catalog, reason)
+def _warn_once(message: str) -> None:
+    log.warning("%s", message)
 
 
 def _can_open(catalog: Path, read_only: bool) -> bool:
     try:
-        duckdb.connect(catalog, read_only=read_only, config=OFFLINE).close()
+        duckdb.connect(catalog, read_only=read_only, config=CONFIG).close()
     except duckdb.Error:
         return False
     return True
@@ -127,7 +166,7 @@ def _copy(catalog: Path, staged: Path) -> None:
 
 def _create_views(path: Path, all_views: list[View]) -> None:
     """Create the views, except any whose name a user has given to an object of their own."""
-    with duckdb.connect(path, config=OFFLINE) as connection:
+    with duckdb.connect(path, config=CONFIG) as connection:
         connection.begin()
         connection.execute("CREATE SCHEMA IF NOT EXISTS history")
         connection.execute("CREATE TABLE IF NOT EXISTS history.tailrace_views (name VARCHAR)")

@@ -1,4 +1,7 @@
-"""The SQL of every view. The data are in Parquet files, and DuckDB holds only these views."""
+"""The SQL of every view. The data are in Parquet files, and DuckDB holds only these views.
+
+The views must work in DuckDB 1.4, so they may use no function, option or syntax of a later version.
+"""
 
 import glob
 import re
@@ -16,6 +19,7 @@ from tailrace.warehouse.schemas.ledger import LOG_TABLES
 from tailrace.warehouse.schemas.results import RESULT_TABLES
 from tailrace.warehouse.schemas.series import SERIES_TABLES
 from tailrace.warehouse.schemas.table import Table
+from tailrace.warehouse.templates import table_globs
 from tailrace.warehouse.workspace import Workspace
 
 BATCH = {"batch": "Id of the batch that stored the row; a later batch has a higher id"}
@@ -57,20 +61,14 @@ def literal(text: str) -> str:
     return "'" + text.replace("'", "''") + "'"
 
 
-def template_path(workspace: Workspace, table: Table) -> Path:
-    """Return the path of the table's empty file, which a view needs if no data exist yet."""
-    return workspace.private / "templates" / f"{table.name}.parquet"
-
-
 def views(workspace: Workspace, as_of: str | None = None) -> Iterator[View]:
     """Yield each view after the views that it reads. Its history ends at the batch `as_of`."""
 
     def read_all(table: Table, folder: Path) -> str:
-        template = glob.escape(template_path(workspace, table).as_posix())
-        stored = f"{glob.escape(folder.as_posix())}/*/{table.name}.parquet"
+        globs = ", ".join(map(literal, table_globs(workspace, table, folder)))
         return (
-            f"SELECT * FROM read_parquet([{literal(template)}, {literal(stored)}], "
-            "union_by_name = true, allow_empty = true, hive_partitioning = false)"
+            f"SELECT * FROM read_parquet([{globs}], "
+            "union_by_name = true, hive_partitioning = false)"
         )
 
     until = "" if as_of is None else f" WHERE batch <= {literal(as_of)}"

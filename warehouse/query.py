@@ -12,7 +12,7 @@ import duckdb
 import polars as pl
 
 from tailrace.errors import InputError
-from tailrace.warehouse.catalog import OFFLINE, ensure_catalog
+from tailrace.warehouse.catalog import ensure_catalog
 from tailrace.warehouse.checksums import check_table
 from tailrace.warehouse.definitions import View, copy_sql, views
 from tailrace.warehouse.in_force.batches import SERIES_NAMES
@@ -23,6 +23,7 @@ from tailrace.warehouse.ledger import read_ledger
 from tailrace.warehouse.schemas import TABLES
 from tailrace.warehouse.schemas.ledger import LOG_TABLES
 from tailrace.warehouse.schemas.results import RESULT_TABLES
+from tailrace.warehouse.storage_version import OFFLINE
 from tailrace.warehouse.workspace import FORMAT, Workspace
 
 READ_ONLY_STATEMENTS = (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN)

@@ -1,6 +1,7 @@
 """The workspace folder: its layout, its settings, and atomic writing under a lock."""
 
 import os
+import re
 import shutil
 import tomllib
 from collections.abc import Iterator
@@ -20,6 +21,12 @@ from tailrace.errors import InputError, did_you_mean
 FORMAT = 2
 SETTINGS = "tailrace.toml"
 DEFAULT_TIMEZONE = "America/Sao_Paulo"
+# What a workspace's path may not hold, as regular expressions, each with its cause.
+REFUSED_IN_PATH = {
+    r"\?": "a question mark, which DuckDB takes for the end of a file's name",
+    r"\\": "a backslash, which DuckDB takes for a separator of folders",
+    r"[\ud800-\udfff]": "bytes that are not UTF-8, which DuckDB cannot read",
+}
 NEW_SETTINGS = f"""\
 # The version of this workspace's layout. Tailrace manages this number; do not change it.
 format = {FORMAT}
@@ -82,8 +89,7 @@ class Workspace:
         nearest = (folder for folder in (here, *here.parents) if (folder / SETTINGS).is_file())
         chosen = given or os.environ.get("TAILRACE_WORKSPACE") or next(nearest, None)
         workspace = cls(Path(chosen or "tailrace-workspace").expanduser().resolve())
-        if workspace.root.is_file():
-            raise InputError(f"{workspace.root} is a file, but a workspace must be a folder")
+        workspace._check_path()
         workspace._check_format()
         return workspace
 
@@ -167,6 +173,19 @@ class Workspace:
             trash.parent.mkdir(exist_ok=True)
             folder.replace(trash)
             shutil.rmtree(trash, ignore_errors=True)
+
+    def _check_path(self) -> None:
+        # The anchor is left out, because on Windows it may hold both \ and ?.
+        names = "/".join(self.root.relative_to(self.root.anchor).parts)
+        for pattern, cause in REFUSED_IN_PATH.items():
+            if re.search(pattern, names):
+                shown = os.fsencode(self.root).decode(errors="backslashreplace")
+                raise InputError(
+                    f"{shown} cannot be a workspace, because its path has {cause}; "
+                    "choose another folder, or rename this one"
+                )
+        if self.root.is_file():
+            raise InputError(f"{self.root} is a file, but a workspace must be a folder")
 
     def _check_format(self) -> None:
         stated = self.settings.get("format", FORMAT)

@@ -70,6 +70,10 @@ def configure_prefect(workspace: Workspace, url: str | None) -> None:
     for name in (API_URL, "PREFECT_PROFILE"):
         os.environ.pop(name, None)
     os.environ.update(PREFECT_HOME=str(home), PREFECT_SERVER_EPHEMERAL_ENABLED="true")
+    if "%" in str(home):
+        # Prefect puts the path into a URL as it is, and SQLAlchemy reads %20 there as a space.
+        database = f"sqlite+aiosqlite:///{home}/prefect.db".replace("%", "%25")
+        os.environ.setdefault("PREFECT_SERVER_DATABASE_CONNECTION_URL", database)
 
 
 def _served_url(workspace: Workspace) -> str | None:
