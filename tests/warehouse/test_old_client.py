@@ -50,7 +50,7 @@ def make_catalog_new(home, statements):
 def storage_version(home):
     with duckdb.connect(home / "warehouse.duckdb", read_only=True) as connection:
         query = "SELECT tags['storage_version'] FROM duckdb_databases() WHERE NOT internal"
-        return connection.sql(query).fetchone()[0]
+        return connection.sql(query).fetchall()[0][0]
 
 
 def test_every_view_is_the_same_in_an_open_old_client_before_and_after_the_first_files(
