@@ -10,6 +10,7 @@ from tailrace.flows.storage.disagreements import with_disagreements
 from tailrace.flows.storage.sources import Ingested, ingest_path, refusal_messages
 from tailrace.transforms.readers.sources import Options
 from tailrace.warehouse.lake import Lake
+from tailrace.warehouse.migration import migrate
 from tailrace.warehouse.workspace import Workspace
 
 # More paths than this share one step, because a Prefect task takes longer than a small file.
@@ -20,6 +21,7 @@ def ingest(
     steps: Steps, workspace: Workspace, paths: list[Path], options: Options
 ) -> list[Ingested]:
     """Store each source under `paths`. A refused source changes nothing and stops no other."""
+    migrate(workspace)  # first, since a repair needs the checksums
     lake = Lake(workspace)
     outcomes: list[Ingested] = []
     with lake.grouping():

@@ -37,8 +37,9 @@ class Copy:
             return None
         return pl.scan_parquet(data) if checksum(data) == label.get("checksum") else None
 
-    def write(self, rows: pl.DataFrame, **label: object) -> None:
-        data = parquet.encode(rows)
+    def write(self, rows: pl.DataFrame | bytes, **label: object) -> None:
+        """Store rows, or the bytes of a Parquet file."""
+        data = rows if isinstance(rows, bytes) else parquet.encode(rows, quickly=True)
         text = json.dumps(label | {"checksum": checksum(data)})
         with self.workspace.write_lock():
             self.workspace.write(self.path, data)

@@ -11,7 +11,6 @@ from importlib.resources import files
 from pathlib import Path
 
 from tailrace.warehouse.copies import Copy
-from tailrace.warehouse.in_force.series import MARKS
 from tailrace.warehouse.in_force.views import CURRENT_BATCHES
 from tailrace.warehouse.latest import LATEST_TABLES, latest_path
 from tailrace.warehouse.schemas import LAKE_TABLES
@@ -80,7 +79,7 @@ def views(workspace: Workspace, as_of: str | None = None) -> Iterator[View]:
     # `plants` comes last, because it reads the capacity from `units`.
     for table in sorted(LAKE_TABLES, key=lambda table: table.name == "plants"):
         if table in SERIES_TABLES:
-            query = f"SELECT * EXCLUDE ({', '.join(MARKS)}) FROM {copy_sql(workspace, table.name)}"
+            query = f"SELECT {', '.join(table.dtypes)} FROM {copy_sql(workspace, table.name)}"
             yield View(table.name, query, table.doc, _docs(table))
         elif table not in LOG_TABLES:
             yield View(table.name, _current_rows_sql(table), table.doc, _docs(table))

@@ -34,6 +34,10 @@ format = {FORMAT}
 # The time zone of times that have no offset, of "tomorrow", and of the hours in reports.
 timezone = "{DEFAULT_TIMEZONE}"
 
+# The order of dates and the decimal mark in your own files, where a file leaves them unclear.
+# dates = "day-first"
+# decimal = "comma"
+
 # The address to post to when a refresh fails or finds stale data.
 # webhook = "https://example.org/hooks/tailrace"
 

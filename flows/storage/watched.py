@@ -18,6 +18,7 @@ from tailrace.warehouse.checksums import checksum
 from tailrace.warehouse.copies import read_json
 from tailrace.warehouse.lake import Lake
 from tailrace.warehouse.ledger import batch_ids, lake_key
+from tailrace.warehouse.schemas.ledger import REJECTS
 
 # Some file systems keep times in steps of two seconds. A file that is younger than that can still
 # change without a new time, so it is read again at the next refresh.
@@ -40,7 +41,8 @@ def ingest_watched_folder(lake: Lake, folder: Path, options: Options) -> list[In
         and (last["stamps"], last["settings"]) == (stamps, settings)
         and last["is_settled"]
     ):
-        return [Ingested(**fields) for fields in last["outcomes"]]
+        no_rejects = REJECTS.empty()
+        return [Ingested(**fields, rejects=no_rejects) for fields in last["outcomes"]]
 
     arrivals = _arrivals(last["stamps"] if is_same_lake else {}, stamps)
     outcomes = ingest_path(lake, folder, options, watched=True, arrivals=arrivals)

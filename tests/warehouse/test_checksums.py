@@ -1,14 +1,14 @@
 """Damaged files are named, and ingesting their source again repairs them."""
 
 import shutil
-from functools import partialmethod
+from functools import partial
 
-import polars as pl
 import pytest
 from pytest import approx
 
 import tailrace
 from tailrace.errors import TailraceError
+from tailrace.warehouse import parquet
 
 
 def cut(path):
@@ -47,8 +47,7 @@ def test_a_file_that_cannot_be_made_again_is_set_aside(home, river, monkeypatch)
     flip(*(home / "lake").glob("*/units.parquet"))
     with pytest.raises(TailraceError, match=r"units\.parquet is damaged"):
         tailrace.sql("FROM units", workspace=home)
-    uncompressed = partialmethod(pl.DataFrame.write_parquet, compression="uncompressed")
-    monkeypatch.setattr(pl.DataFrame, "write_parquet", uncompressed)
+    monkeypatch.setattr(parquet, "encode", partial(parquet.encode, quickly=True))
     warnings = [w for outcome in tailrace.ingest(river, workspace=home) for w in outcome.warnings]
     assert "has been withdrawn" in warnings[0]
     monkeypatch.undo()

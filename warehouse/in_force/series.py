@@ -8,13 +8,12 @@ from pathlib import Path
 
 import polars as pl
 
-from tailrace.warehouse.checksums import checksum, read_checked
+from tailrace.warehouse.checksums import checked_bytes, checksum, read_checked
 from tailrace.warehouse.copies import Copy
 from tailrace.warehouse.in_force.overlay import overlay, series_key
 from tailrace.warehouse.schemas.table import Table
 from tailrace.warehouse.workspace import Workspace
 
-MARKS = {"batch": pl.String(), "own": pl.Boolean(), "cut": pl.Boolean()}
 # The history is laid over the result about this many rows at a time. More take more memory, and
 # fewer take more passes over the result.
 ROWS_AT_A_TIME = 4_000_000
@@ -36,12 +35,28 @@ def rows_in_force(workspace: Workspace, table: Table, parts: pl.DataFrame) -> pl
     label = copy.label()
     count = label.get("count", 0)
     known = copy.scan(label) if label.get("key") == parts_key(table, parts[:count]) else None
+    if known is not None and "own" in label:
+        known = known.with_columns(own=pl.lit(label["own"]), cut=pl.lit(False))
     if known is not None and count == parts.height:
         return known
     # A copy has lost the revision of a row that the other kind of file has replaced.
     if known is None or ("revision" in table.dtypes and parts["own"].n_unique() > 1):
         return laid_over(workspace.lake, table, parts).lazy()
     return laid_over(workspace.lake, table, parts[count:], known.collect()).lazy()
+
+
+def write_copy(workspace: Workspace, table: Table, parts: pl.DataFrame) -> None:
+    """Write the table's copy. A first file that is all in force is not encoded a second time."""
+    rows, copy = rows_in_force(workspace, table, parts).collect(), Copy(workspace, table.name)
+    label = {"key": parts_key(table, parts), "count": parts.height}
+    if parts.height == 1 and not rows["cut"].any():
+        data = checked_bytes(workspace.lake / parts["batch"].item() / f"{table.name}.parquet")
+        stored = pl.scan_parquet(data)
+        has_same_columns = stored.collect_schema() == rows.drop("own", "cut").schema
+        if has_same_columns and stored.select(pl.len()).collect().item() == rows.height:
+            copy.write(data, **label, own=parts["own"].item())
+            return
+    copy.write(rows, **label)
 
 
 def is_copied(workspace: Workspace, table: Table, parts: pl.DataFrame) -> bool:

@@ -7,7 +7,7 @@ from functools import cache
 from tailrace.warehouse.checksums import DamagedFileError
 from tailrace.warehouse.copies import Copy, read_json
 from tailrace.warehouse.in_force.batches import current_batches, series_parts
-from tailrace.warehouse.in_force.series import is_copied, parts_key, rows_in_force
+from tailrace.warehouse.in_force.series import is_copied, write_copy
 from tailrace.warehouse.ledger import Ledger, batch_ids, copy_ledger, lake_key, read_ledger
 from tailrace.warehouse.schemas.series import SERIES_TABLES
 from tailrace.warehouse.workspace import Workspace
@@ -51,8 +51,7 @@ def _write_copies(workspace: Workspace, ledger: Ledger) -> bool:
         if is_copied(workspace, table, own := parts.filter(table_name=table.name)):
             continue
         try:
-            rows = rows_in_force(workspace, table, own).collect()
-            Copy(workspace, table.name).write(rows, key=parts_key(table, own), count=own.height)
+            write_copy(workspace, table, own)
         except DamagedFileError as error:
             _warn_once(f"The view {table.name} is out of date: {error}")
             is_complete = False
