@@ -56,6 +56,7 @@ def test_a_run_is_exported_and_old_ones_are_pruned(cli, two_runs, home, tmp_path
     old, new = two_runs
     notes = new.folder / "run_notes.parquet"
     pl.DataFrame({"run_id": new.run_id, "note": FORMULAS}).write_parquet(notes)
+    (new.folder / "SHA256SUMS").unlink()
     book = tmp_path / "out" / "day.xlsx"
     assert cli("export", "--to", book).out.strip() == str(book)
     sheets = pl.read_excel(book, sheet_id=0)
