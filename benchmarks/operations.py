@@ -14,7 +14,6 @@ import duckdb
 import polars as pl
 
 import tailrace
-from tailrace.warehouse import parquet
 from tailrace.warehouse.latest import ensure_latest
 from tailrace.warehouse.runs import new_run_id
 from tailrace.warehouse.workspace import Workspace
@@ -49,7 +48,7 @@ def pile_up(workspace: Workspace, run: tailrace.Run, numbers: range) -> None:
         own = {"created_at": pl.lit(made), "study": pl.lit(f"study {number % STUDIES}")}
         for name, frame in tables.items():
             changes = {"run_id": pl.lit(folder.name), **(own if name == "runs.parquet" else {})}
-            parquet.write(frame.with_columns(**changes), folder / name)
+            frame.with_columns(**changes).write_parquet(folder / name)
     ensure_latest(workspace, force=True)
 
 

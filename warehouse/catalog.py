@@ -5,7 +5,7 @@ import json
 import logging
 import shutil
 from collections.abc import Callable
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import duckdb
@@ -15,6 +15,7 @@ from tailrace.warehouse.definitions import View, views
 from tailrace.warehouse.in_force.views import ensure_in_force
 from tailrace.warehouse.latest import ensure_latest
 from tailrace.warehouse.migration import migrate
+from tailrace.warehouse.notices import warn_once
 from tailrace.warehouse.schemas import LAKE_TABLES
 from tailrace.warehouse.schemas.results import RESULT_TABLES
 from tailrace.warehouse.storage_version import CONFIG, MIN_CLIENT, convert, is_too_new
@@ -85,7 +86,7 @@ def _convert(workspace: Workspace) -> None:
     problem = f"{catalog} cannot be converted for DuckDB {MIN_CLIENT}, so it needs a newer client"
     # Opening it for writing moves a write-ahead log that was left behind into the file.
     if not _can_open(catalog, read_only=False) and not _can_open(catalog, read_only=True):
-        _warn_once(f"{problem}: {HELD_OR_DAMAGED}.")
+        warn_once(f"{problem}: {HELD_OR_DAMAGED}.")
         return
     try:
         state = _file_state(catalog)
@@ -96,7 +97,7 @@ def _convert(workspace: Workspace) -> None:
             if _file_state(catalog) != state or not _can_open(catalog, read_only=True):
                 raise PermissionError("another program is writing to it")
     except (duckdb.IOException, OSError) as error:
-        _warn_once(f"{problem}: {_first_line(error)}.")
+        warn_once(f"{problem}: {_first_line(error)}.")
     except duckdb.Error as error:
         log.warning(
             "%s: %s. Nothing in it is lost. If you drop or change the object that causes this, "
@@ -136,17 +137,12 @@ def _update(workspace: Workspace, all_views: list[View]) -> bool:
         reason = HELD_OR_DAMAGED
     except (duckdb.Error, OSError) as error:
         reason = _first_line(error)
-    _warn_once(f"The views in {catalog} are out of date and could not be updated: {reason}.")
+    warn_once(f"The views in {catalog} are out of date and could not be updated: {reason}.")
     return False
 
 
 def _first_line(error: Exception) -> str:
     return str(error).partition("\n")[0].rstrip(".")
-
-
-@cache
-def _warn_once(message: str) -> None:
-    log.warning("%s", message)
 
 
 def _can_open(catalog: Path, read_only: bool) -> bool:

@@ -67,9 +67,13 @@ def checked_bytes(path: Path) -> bytes:
         data = path.read_bytes()
     except FileNotFoundError:
         raise DamagedFileError(path) from None
+    _check(path, data)
+    return data
+
+
+def _check(path: Path, data: bytes) -> None:
     if read_checksums(path.parent).get(path.name) not in (None, checksum(data)):
         raise DamagedFileError(path)
-    return data
 
 
 def read_checked(path: Path) -> pl.DataFrame:
@@ -90,11 +94,7 @@ def check_table(folder: Path, name: str) -> None:
     """Raise DamagedFileError if any batch or run in `folder` has a damaged file of this table."""
     for path in folder.glob(f"*/{name}.parquet"):
         with suppress(FileNotFoundError):  # The run has just been pruned.
-            if read_checksums(path.parent).get(path.name) not in (
-                None,
-                checksum(path.read_bytes()),
-            ):
-                raise DamagedFileError(path)
+            _check(path, path.read_bytes())
 
 
 def damaged_files(folder: Path) -> list[Path]:

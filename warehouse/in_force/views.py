@@ -1,18 +1,15 @@
 """The copies of the data in force, which the views read."""
 
 import json
-import logging
-from functools import cache
 
 from tailrace.warehouse.checksums import DamagedFileError
 from tailrace.warehouse.copies import Copy, read_json
 from tailrace.warehouse.in_force.batches import current_batches, series_parts
 from tailrace.warehouse.in_force.series import is_copied, write_copy
 from tailrace.warehouse.ledger import Ledger, batch_ids, copy_ledger, lake_key, read_ledger
+from tailrace.warehouse.notices import warn_once
 from tailrace.warehouse.schemas.series import SERIES_TABLES
 from tailrace.warehouse.workspace import Workspace
-
-log = logging.getLogger(__name__)
 
 CURRENT_BATCHES = "current_batches"
 COPIED = (CURRENT_BATCHES, *(table.name for table in SERIES_TABLES))
@@ -39,7 +36,7 @@ def ensure_in_force(
             if _write_copies(workspace, ledger):
                 workspace.write(marker, json.dumps(state()).encode())
         except OSError as error:
-            _warn_once(f"The views are out of date until the next command: {error.strerror}.")
+            warn_once(f"The views are out of date until the next command: {error.strerror}.")
 
 
 def _write_copies(workspace: Workspace, ledger: Ledger) -> bool:
@@ -53,11 +50,6 @@ def _write_copies(workspace: Workspace, ledger: Ledger) -> bool:
         try:
             write_copy(workspace, table, own)
         except DamagedFileError as error:
-            _warn_once(f"The view {table.name} is out of date: {error}")
+            warn_once(f"The view {table.name} is out of date: {error}")
             is_complete = False
     return is_complete
-
-
-@cache
-def _warn_once(message: str) -> None:
-    log.warning("%s", message)
